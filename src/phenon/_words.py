@@ -1,0 +1,35 @@
+"""Small pieces of English for messages."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+
+def counted(number: float, noun: str, plural: str | None = None) -> str:
+    """``1 row``, ``1,200 rows``, ``2.5 rows``."""
+    digits = f"{number:,.2f}".rstrip("0").rstrip(".")
+    return f"{digits} {noun if digits == '1' else plural or noun + 's'}"
+
+
+def listed(words: Sequence[object], most: int = 6, last: str = "and") -> str:
+    """``a, b and c``, ending in ``and 7 more`` where there are too many."""
+    shown = [str(word) for word in words[:most]]
+    if len(words) > most:
+        shown.append(f"{len(words) - most:,} more")
+    return f"{', '.join(shown[:-1])} {last} {shown[-1]}" if len(shown) > 1 else "".join(shown)
+
+
+def shortened(text: str, length: int = 60) -> str:
+    return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def quoted(names: Iterable[object], most: int = 6, last: str = "and") -> str:
+    """Users' words as a list, safe to print on one line."""
+    return listed([repr(shortened(str(name))) for name in names], most, last)
+
+
+def suggestion(word: str, choices: Sequence[str]) -> str:
+    """A sentence that names the nearest choice, or the choices where none is near."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    if nearest := get_close_matches(word.casefold(), by_folded, n=1):
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    return f"Choose from {quoted(choices, most=8, last='or')}."

@@ -1,0 +1,81 @@
+"""``Dataset``: the distinct encoded rows of a table, their weights, and the way back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints
+from phenon._words import counted, listed, shortened
+from phenon.data.labels import label_text
+from phenon.data.layout import Layout, lay_out, sparse_if_cheaper
+from phenon.data.rows import DenseRows, Rows, SparseRows
+from phenon.data.schema import Item, Schema
+from phenon.data.table import Column, Table
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    schema: Schema
+    rows: Rows
+    layout: Layout
+    weights: Floats  # of each distinct row
+    places: Ints  # of each input row among the distinct ones
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+def encode(table: Table, schema: Schema, weights: Floats | None = None) -> Dataset:
+    """Values that are no level of the schema count as missing, and draw a warning."""
+    columns, lookups, unseen = schema.match(table), [], []
+    dtype = np.min_scalar_type(schema.n_levels.max())
+    for item, column in zip(schema.items, columns, strict=True):
+        levels = item.locate(column)
+        unseen += _describe_unseen(item, column, levels, table.n_rows)
+        lookups.append(np.append(levels, len(item.levels)).astype(dtype))
+
+    if any(column.rows is not None for column in columns):
+        cells = [_sparse_cells(*pair) for pair in zip(columns, lookups, strict=True)]
+        rows: Rows = SparseRows.from_items(cells, table.n_rows, schema.level_starts)
+    else:
+        codes = np.empty((len(columns), table.n_rows), dtype=dtype)
+        for item_codes, column, lookup in zip(codes, columns, lookups, strict=True):
+            item_codes[:] = lookup[column.codes]
+        rows = DenseRows(codes, schema.level_starts)
+
+    warning = f"Levels never seen in training count as missing: {listed(unseen, most=10)}."
+    return collapse(schema, rows, weights, (warning,) if unseen else ())
+
+
+def collapse(
+    schema: Schema, rows: Rows, weights: Floats | None = None, warnings: tuple[str, ...] = ()
+) -> Dataset:
+    """Merge equal rows, and choose the cheaper layout."""
+    distinct, places = rows.collapse()
+    if isinstance(distinct, DenseRows) and (sparse := sparse_if_cheaper(distinct)) is not None:
+        distinct, reordered = sparse.collapse()
+        places = reordered[places]
+    merged = np.bincount(places, weights).astype(np.float64)
+    return Dataset(schema, distinct, lay_out(distinct), merged, places, warnings)
+
+
+def _sparse_cells(column: Column, lookup: Ints) -> tuple[Ints, Ints, int]:
+    codes = lookup[column.codes]
+    if column.rows is not None:
+        return column.rows, codes, int(lookup[column.fill])
+    baseline = int(np.bincount(codes).argmax())
+    others = np.flatnonzero(codes != baseline)
+    return others, codes[others], baseline
+
+
+def _describe_unseen(item: Item, column: Column, levels: Ints, n_rows: int) -> list[str]:
+    unknown = np.flatnonzero(levels == len(item.levels))
+    if not len(unknown):
+        return []
+    tally = column.tally(n_rows)
+    return [
+        f"{shortened(label_text(column.values[code]))!r} of item {item.name!r} "
+        f"({counted(tally[code], 'row')})"
+        for code in unknown[tally[unknown] > 0]
+    ]

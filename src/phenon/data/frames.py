@@ -1,0 +1,175 @@
+"""Between ``Table`` and the containers of NumPy, SciPy, pandas, polars and Arrow."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phenon._arrays import Floats, Values
+from phenon.data.limits import require_columns
+from phenon.data.table import MISSING, Column, Table, default_name, object_array, unique_names
+from phenon.errors import PhenonError
+
+_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal"}
+
+
+def is_sparse_matrix(data: object) -> bool:
+    return hasattr(data, "tocsc")
+
+
+def as_table(data: Any) -> Table:
+    if isinstance(data, Table):
+        return data
+    if is_sparse_matrix(data):
+        return _from_sparse(data)
+    if isinstance(data, pd.DataFrame):
+        _check_shape(data.shape)
+        names = unique_names([str(name) for name in data.columns])
+        cells = (series for _, series in data.items())
+        return Table(tuple(map(column_from, names, cells)), len(data))
+    if hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
+        return _from_arrow(data)
+    return _from_array(data)
+
+
+def column_from(name: str, cells: Any) -> Column:
+    """A column from a NumPy array or a pandas series."""
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return Column(name, _plain(cells.cat.categories), cells.cat.codes.to_numpy(), declared=True)
+    if isinstance(cells.dtype, pd.SparseDtype):
+        array = cells.array
+        return _sparse_column(name, array.sp_values, array.sp_index.indices, array.fill_value)
+    if cells.dtype.kind == "c":
+        raise PhenonError(f"Complex data not supported: column {name!r} must hold labels.")
+    if cells.dtype == np.float16:
+        cells = cells.astype(np.float32)
+    try:
+        codes, values = pd.factorize(cells)
+    except (TypeError, NotImplementedError):  # lists and other unhashable cells count by their text
+        codes, values = pd.factorize(pd.Series(cells, dtype=object).map(str, na_action="ignore"))
+    return Column(name, _plain(values), codes.astype(np.min_scalar_type(-len(values) - 1)))
+
+
+def column_from_arrow(name: str, cells: Any) -> Column:
+    """A column from a chunked Arrow array."""
+    import pyarrow as pa
+
+    if not pa.types.is_dictionary(cells.type):
+        if pa.types.is_integer(cells.type) and cells.null_count:  # floats would round large codes
+            return column_from(name, cells.to_pandas(types_mapper=pd.ArrowDtype))
+        return column_from(name, cells.to_pandas())
+    encoded = cells.unify_dictionaries().combine_chunks()
+    dictionary = column_from_arrow(name, pa.chunked_array([encoded.dictionary]))
+    positions = encoded.indices.cast(pa.int32()).fill_null(MISSING).to_numpy()
+    codes = np.append(dictionary.codes, MISSING).astype(dictionary.codes.dtype)[positions]
+    # An unordered dictionary lists its values as they first occur, which is no order to keep.
+    is_text = not dictionary.is_numeric
+    return Column(name, dictionary.values, codes, declared=cells.type.ordered or not is_text)
+
+
+def as_weights(weights: Any, n_rows: int) -> Floats:
+    try:
+        numbers = np.array(weights, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise PhenonError(f"Weights must be numbers: {error}.") from None
+    if numbers.ndim == 0:
+        numbers = np.full(n_rows, numbers)
+    if numbers.shape != (n_rows,):
+        raise PhenonError(f"The weights have shape {numbers.shape}; give one for each of {n_rows} rows.")
+    if len(wrong := np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))):
+        raise PhenonError(
+            f"The weight of row {wrong[0] + 1} (counting from 1) is {numbers[wrong[0]]:g}. "
+            "A weight says how often a row counts, so it must be a number, zero or more."
+        )
+    if not numbers.any():
+        raise PhenonError("All weights are zero. At least one row must have a weight above zero.")
+    return numbers
+
+
+def to_frame(table: Table) -> pd.DataFrame:
+    """Numbers become numeric columns, other labels categorical ones; sparse stays sparse."""
+    return pd.DataFrame({column.name: _cells(column, table.n_rows) for column in table.columns})
+
+
+def _cells(column: Column, n_rows: int) -> Any:
+    codes = column.all_codes(n_rows)
+    if column.is_numeric or column.rows is not None:
+        cells = pd.api.extensions.take(column.values, codes, allow_fill=True)
+        if column.rows is None:
+            return cells
+        fill = np.nan if column.fill == MISSING else column.values[column.fill]
+        return pd.arrays.SparseArray(cells, fill_value=fill)
+    return pd.Categorical.from_codes(codes, pd.Index(column.values))
+
+
+def _plain(values: Any) -> Values:
+    """Distinct values as an array of numbers if they all are, and of objects otherwise."""
+    array = np.asarray(values)
+    if array.dtype.kind in "iufb":
+        return array
+    objects = object_array(pd.Index(values) if array.dtype.kind in "mM" else array.tolist())
+    if pd.api.types.infer_dtype(objects) in _NUMBER_KINDS:
+        return np.asarray(pd.to_numeric(objects))
+    return objects
+
+
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2:
+        raise PhenonError(
+            f"Expected a table of rows and columns, but got {len(shape)} dimension(s). "
+            "Reshape your data, or read a file with phenon.read_table."
+        )
+    for size, noun in zip(shape, ("sample", "feature"), strict=True):
+        if size == 0:
+            raise PhenonError(
+                f"Found 0 {noun}(s) (shape={shape}) while a minimum of 1 is required."
+            )
+    require_columns(shape[1])
+
+
+def as_array(data: Any) -> Values:
+    if isinstance(data, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(data), np.array(None), data.data.astype(object))
+    # Left to itself, NumPy turns a list that mixes text and NaN into text.
+    return np.asarray(data, dtype=object if isinstance(data, list | tuple) else None)
+
+
+def _from_array(data: Any) -> Table:
+    array = as_array(data)
+    _check_shape(array.shape)
+    columns = (column_from(default_name(i), cells) for i, cells in enumerate(array.T))
+    return Table(tuple(columns), len(array), named=False)
+
+
+def _from_arrow(data: Any) -> Table:
+    import pyarrow as pa
+
+    try:
+        table = pa.table(data.to_arrow() if hasattr(data, "to_arrow") else data)
+    except (TypeError, ValueError):  # a single series
+        return _from_array(data)
+    _check_shape(table.shape)
+    names = unique_names(table.column_names)
+    return Table(tuple(map(column_from_arrow, names, table.columns)), table.num_rows)
+
+
+def _sparse_column(name: str, stored: Values, rows: Any, fill: object) -> Column:
+    if stored.dtype.kind in "iufb" and fill == 0 and (stored == 1).all():  # the usual case, quickly
+        values = np.arange(2).astype(stored.dtype)
+        return Column(name, values, np.ones(len(stored), dtype=np.int8), rows=rows)
+    same_kind = stored.dtype if fill == 0 or stored.dtype.kind == "f" else object
+    column = column_from(name, np.concatenate((np.array([fill], dtype=same_kind), stored)))
+    return replace(column, codes=column.codes[1:], rows=rows, fill=int(column.codes[0]))
+
+
+def _from_sparse(matrix: Any) -> Table:
+    _check_shape(matrix.shape)
+    matrix = matrix.tocsc(copy=True)
+    matrix.sum_duplicates()
+    spans = map(slice, matrix.indptr[:-1], matrix.indptr[1:])
+    columns = (
+        _sparse_column(default_name(position), matrix.data[span], matrix.indices[span], 0)
+        for position, span in enumerate(spans)
+    )
+    return Table(tuple(columns), matrix.shape[0], named=False)

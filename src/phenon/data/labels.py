@@ -1,0 +1,47 @@
+"""What counts as the same label, and how labels sort."""
+
+import math
+import re
+from typing import TypeAlias
+
+import numpy as np
+
+Label: TypeAlias = str | int | float | bool
+
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+_EXACT_INTEGERS = 2**53
+
+
+def as_label(value: object) -> Label:
+    """A plain value that JSON can hold. 1.0 becomes 1; dates and the like become their text."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, int | np.integer):
+        return int(value)
+    if isinstance(value, float | np.floating) and math.isfinite(value):
+        number = float(str(value))  # through text, so that a float32 0.1 stays 0.1
+        return int(number) if number.is_integer() and abs(number) < _EXACT_INTEGERS else number
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    return str(value)
+
+
+def label_text(value: object) -> str:
+    """Values with the same text are the same level: 1, 1.0 and "1"."""
+    return str(as_label(value))
+
+
+def as_number(value: object) -> float:
+    """The number that a value is or spells, or NaN. True and False are 1 and 0."""
+    text = label_text(value).strip().casefold()
+    if _NUMBER.fullmatch(text) or text in ("inf", "-inf"):
+        return float(text)
+    return {"true": 1.0, "false": 0.0}.get(text, math.nan)
+
+
+def natural_key(label: Label) -> tuple[float, list[str | tuple[int, str]], str]:
+    """Numbers come first, by size; in text, a run of digits counts as a number."""
+    text, number = str(label), as_number(label)
+    parts = re.split(r"0*([0-9]+)", text.casefold())
+    runs = [(len(part), part) if index % 2 else part for index, part in enumerate(parts)]
+    return math.inf if math.isnan(number) else number, runs, text

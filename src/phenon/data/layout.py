@@ -1,0 +1,103 @@
+"""Rows as the E-step reads them: lists of entries in a look-up table (see ``kernels.tables``)."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from phenon._arrays import Ints
+from phenon.data.rows import DenseRows, Rows, SparseRows, item_entries
+
+# Dense items share a look-up while they have at most this many joint patterns...
+_MOST_PATTERNS = 256
+# ...and each pattern, which costs work in every iteration, serves about this many rows.
+_ROWS_A_PATTERN = 8
+# A chunk folds a whole table into counts, so it needs many more look-ups than there are entries.
+_CHUNK_LOOKUPS_AN_ENTRY = 40
+_LEAST_CHUNK_LOOKUPS = 2**14
+_MOST_CHUNKS = 256
+LOOKUPS_A_ROW = 3  # what normalising a row costs, in look-ups
+
+
+class Layout(NamedTuple):
+    level_starts: Ints
+    baselines: Ints
+    pairs: Ints
+    row_starts: Ints
+    entries: Ints
+    chunk_starts: Ints  # fixed by the data, so that the number of threads never changes a sum
+
+    @property
+    def n_entries(self) -> int:
+        return int(self.level_starts[-1]) + len(self.baselines) + len(self.pairs) + 1
+
+
+def lay_out(rows: Rows) -> Layout:
+    pairs = np.empty((0, 2), dtype=np.int64)
+    if isinstance(rows, DenseRows):
+        rows, pairs = _pack(rows)
+    whole = np.array([0, len(rows)], dtype=np.int64)
+    layout = Layout(rows.level_starts, rows.baselines, pairs, rows.row_starts, rows.entries, whole)
+    return layout._replace(chunk_starts=_chunk_starts(rows.row_starts, layout.n_entries))
+
+
+def sparse_if_cheaper(rows: DenseRows) -> SparseRows | None:
+    """The same rows relative to each item's commonest code, if that takes fewer look-ups."""
+    tallies = [np.bincount(codes) for codes in rows.codes]
+    n_sparse = sum(len(rows) - tally.max() for tally in tallies)
+    n_bits = sum(np.log2(np.count_nonzero(tally)) for tally in tallies)
+    if n_sparse >= len(rows) * n_bits / np.log2(_pattern_limit(len(rows))):
+        return None
+    cells = []
+    for codes, tally in zip(rows.codes, tallies, strict=True):
+        others = np.flatnonzero(codes != tally.argmax())
+        cells.append((others, codes[others], int(tally.argmax())))
+    return SparseRows.from_items(cells, len(rows), rows.level_starts)
+
+
+def _pattern_limit(n_rows: int) -> int:
+    return max(2, min(_MOST_PATTERNS, n_rows // _ROWS_A_PATTERN))
+
+
+def _pack(rows: DenseRows) -> tuple[SparseRows, Ints]:
+    """Give each row one entry for each group of items. A baseline of "missing" divides by 1."""
+    pairs = [np.empty((0, 2), dtype=np.int64)]
+    groups = list(_groups(rows, pairs))
+    entries = np.empty((len(rows), len(groups)), dtype=np.uint32)
+    for position, (patterns, entry_of) in enumerate(groups):
+        entries[:, position] = entry_of.astype(np.uint32)[patterns]
+    row_starts = len(groups) * np.arange(len(rows) + 1, dtype=np.int64)
+    missing = rows.level_starts[-1] + np.arange(len(rows.codes), dtype=np.int64)
+    return SparseRows(row_starts, entries.ravel(), missing, rows.level_starts), np.vstack(pairs)
+
+
+def _groups(rows: DenseRows, pairs: list[Ints]) -> Iterator[tuple[Ints, Ints]]:
+    """Yield (each row's pattern, each pattern's entry) by group, and add their pairs to ``pairs``.
+
+    Only patterns that occur get an entry, so items that go together pack tightly.
+    """
+    limit = _pattern_limit(len(rows))
+    n_entries = int(rows.level_starts[-1]) + len(rows.codes)
+    patterns, entry_of = rows.codes[0], item_entries(rows.level_starts, 0)
+    for item in range(1, len(rows.codes)):
+        codes, own = rows.codes[item], item_entries(rows.level_starts, item)
+        if max(len(entry_of), len(own) - 1) <= limit + 1:
+            joint = patterns * np.intp(len(own)) + codes
+            occurs = np.bincount(joint) > 0
+            if len(found := np.flatnonzero(occurs)) <= limit:
+                pairs.append(np.column_stack((entry_of[found // len(own)], own[found % len(own)])))
+                patterns = (np.cumsum(occurs) - 1).astype(np.uint8)[joint]
+                entry_of = n_entries + np.arange(len(found))
+                n_entries += len(found)
+                continue
+        yield patterns, entry_of
+        patterns, entry_of = codes, own
+    yield patterns, entry_of
+
+
+def _chunk_starts(row_starts: Ints, n_entries: int) -> Ints:
+    """Chunks of equal work, a power of two of them, so that they divide among threads."""
+    work = row_starts + LOOKUPS_A_ROW * np.arange(len(row_starts))
+    least = max(_LEAST_CHUNK_LOOKUPS, _CHUNK_LOOKUPS_AN_ENTRY * n_entries)
+    n_chunks = min(_MOST_CHUNKS, 2 ** int(np.log2(max(1, work[-1] / least))))
+    return np.searchsorted(work, work[-1] * np.arange(n_chunks + 1) // n_chunks).astype(np.int64)

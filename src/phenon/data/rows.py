@@ -1,0 +1,112 @@
+"""Encoded rows, dense or sparse, and collapsing the equal ones.
+
+Distinct rows come out in an order that depends only on their cells. So shuffling the input, or
+giving a weight in place of copies, changes no result, not even by rounding.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from phenon._arrays import Ints, starts_of
+
+
+@dataclass(frozen=True, eq=False)
+class DenseRows:
+    """``codes[item, row]`` is a level of that item; one past its last level means missing."""
+
+    codes: Ints
+    level_starts: Ints
+
+    def __len__(self) -> int:
+        return int(self.codes.shape[1])
+
+    def take(self, rows: Ints) -> "DenseRows":
+        return DenseRows(self.codes.take(rows, axis=1), self.level_starts)
+
+    def collapse(self) -> tuple["DenseRows", Ints]:
+        """The distinct rows, and the place among them of each row."""
+        radices = (np.diff(self.level_starts) + 1).tolist()
+        examples, places = _rank(zip(self.codes, radices, strict=True), len(self))
+        return self.take(examples), places
+
+
+@dataclass(frozen=True, eq=False)
+class SparseRows:
+    """A row lists the entries of those cells that differ from their item's baseline entry."""
+
+    row_starts: Ints
+    entries: Ints
+    baselines: Ints
+    level_starts: Ints
+
+    @classmethod
+    def from_items(
+        cls, cells: Sequence[tuple[Ints, Ints, int]], n_rows: int, level_starts: Ints
+    ) -> "SparseRows":
+        """From each item's (rows, their codes, the code of all other rows)."""
+        lengths, baselines = np.zeros(n_rows, dtype=np.int64), np.empty(len(cells), dtype=np.int64)
+        for rows, codes, baseline in cells:
+            lengths[rows[codes != baseline]] += 1
+        row_starts = starts_of(lengths)
+        entries, ends = np.empty(row_starts[-1], dtype=np.uint32), row_starts[:-1].copy()
+        for item, (rows, codes, baseline) in enumerate(cells):
+            entry_of, differs = item_entries(level_starts, item), codes != baseline
+            entries[ends[rows[differs]]] = entry_of[codes[differs]]
+            ends[rows[differs]] += 1
+            baselines[item] = entry_of[baseline]
+        return cls(row_starts, entries, baselines, level_starts)
+
+    def __len__(self) -> int:
+        return len(self.row_starts) - 1
+
+    def take(self, rows: Ints) -> "SparseRows":
+        lengths = np.diff(self.row_starts)[rows]
+        row_starts = starts_of(lengths)
+        cells = np.repeat(self.row_starts[rows] - row_starts[:-1], lengths)
+        cells += np.arange(len(cells))
+        return SparseRows(row_starts, self.entries[cells], self.baselines, self.level_starts)
+
+    def collapse(self) -> tuple["SparseRows", Ints]:
+        """As for dense rows. Short rows come first, which keeps the kernel's branches steady."""
+        lengths = np.diff(self.row_starts)
+        by_length = np.argsort(lengths, kind="stable")
+        radix = int(self.level_starts[-1]) + len(self.baselines)
+        examples, places, n_distinct = [], np.empty(len(self), dtype=np.int64), 0
+        for rows in np.split(by_length, np.flatnonzero(np.diff(lengths[by_length])) + 1):
+            firsts = self.row_starts[rows]
+            digits = ((self.entries[firsts + cell], radix) for cell in range(lengths[rows[0]]))
+            found, ranks = _rank(digits, len(rows))
+            places[rows] = n_distinct + ranks
+            examples.append(rows[found])
+            n_distinct += len(found)
+        return self.take(np.concatenate(examples)), places
+
+
+Rows = DenseRows | SparseRows
+
+
+def item_entries(level_starts: Ints, item: int) -> Ints:
+    """The entry of each of an item's codes. All levels are numbered first, then all missings."""
+    entries = np.arange(level_starts[item], level_starts[item + 1] + 1)
+    entries[-1] = level_starts[-1] + item
+    return entries
+
+
+def _rank(digits: Iterable[tuple[Ints, int]], n_rows: int) -> tuple[Ints, Ints]:
+    """Sort rows given as (column, radix) pairs: an example of each rank, and each row's rank."""
+    keys, n_keys = np.zeros(n_rows, dtype=np.int64), 1
+    for column, radix in digits:
+        if n_keys * radix >= 2**63:
+            distinct, keys = np.unique(keys, return_inverse=True)
+            n_keys = len(distinct)
+            if n_keys == n_rows:
+                break
+        keys *= radix
+        keys += column
+        n_keys *= radix
+    distinct, ranks = np.unique(keys, return_inverse=True)
+    examples = np.empty(len(distinct), dtype=np.int64)
+    examples[ranks] = np.arange(n_rows)
+    return examples, ranks

@@ -1,0 +1,139 @@
+"""``Schema``: which columns are modelled, and which level each of their values is."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints, Values, starts_of
+from phenon._words import counted, quoted
+from phenon.data.bins import Bins
+from phenon.data.labels import Label, as_label, as_number, label_text, natural_key
+from phenon.data.limits import MAX_LEVELS
+from phenon.data.table import Column, Table, object_array
+from phenon.errors import PhenonError
+
+DEFAULT_BINS = 5
+MOST_UNBINNED_VALUES = 20
+
+
+@dataclass(frozen=True)
+class Item:
+    name: str
+    levels: tuple[Label, ...]
+    bins: Bins | None = None
+
+    def values(self) -> Values:
+        """A cell that each level could have come from."""
+        values = self.levels if self.bins is None else tuple(map(as_label, self.bins.medians))
+        types = set(map(type, values))
+        return np.array(values) if types <= {int, float} or types == {bool} else object_array(values)
+
+    def locate(self, column: Column) -> Ints:
+        """The level of each of the column's values; one past the last where it has none."""
+        unknown = len(self.levels)
+        if self.bins is not None:
+            numbers = column.numbers()
+            return np.where(np.isnan(numbers), unknown, self.bins.locate(numbers))
+        by_text = {str(label): level for level, label in enumerate(self.levels)}
+        found = np.array([by_text.get(label_text(v), unknown) for v in column.values], np.intp)
+        if len(strangers := np.flatnonzero(found == unknown)):
+            # Another file or library may spell a number or a truth value in its own way.
+            by_number = {as_number(label): level for level, label in enumerate(self.levels)}
+            numbers = column.numbers()[strangers]
+            found[strangers] = [by_number.get(number, unknown) for number in numbers.tolist()]
+        return found
+
+
+@dataclass(frozen=True)
+class Schema:
+    items: tuple[Item, ...]
+    columns: tuple[str, ...]  # of the training table, for data that come without names
+    named: bool = True
+    ignored: Mapping[str, str] = field(default_factory=dict)  # column name to reason
+
+    @cached_property
+    def n_levels(self) -> Ints:
+        return np.array([len(item.levels) for item in self.items], dtype=np.int64)
+
+    @cached_property
+    def level_starts(self) -> Ints:
+        """The levels of all items are numbered in one run; each item's begin here."""
+        return starts_of(self.n_levels)
+
+    def match(self, table: Table) -> list[Column]:
+        """The column of each item: by name, or by position where either side has no names."""
+        absent = [item.name for item in self.items if item.name not in table]
+        if table.named and not absent:
+            return [table[item.name] for item in self.items]
+        if table.named and self.named:
+            raise PhenonError(
+                f"The model needs the {'column' if len(absent) == 1 else 'columns'} "
+                f"{quoted(absent)}, which the data lack. Rename or add what is absent."
+            )
+        if len(table.columns) == len(self.columns):
+            by_name = dict(zip(self.columns, table.columns, strict=True))
+            return [by_name[item.name] for item in self.items]
+        if len(table.columns) == len(self.items) and self.named:
+            return list(table.columns)
+        raise PhenonError(
+            f"The data have {counted(len(table.columns), 'column')} and the model was fitted on "
+            f"{len(self.columns)}. Columns without names must be the same, in the same order."
+        )
+
+
+def infer_schema(
+    table: Table,
+    weights: Floats | None = None,
+    *,
+    n_bins: int = DEFAULT_BINS,
+    categorical: Collection[str] = (),
+    ignored: Mapping[str, str] | None = None,
+) -> Schema:
+    """Make an item of each column that varies and is not ``ignored``. Weights are above zero."""
+    unbinned = {table[name].name for name in categorical}
+    items, reasons = [], dict(ignored or {})
+    for column in table.columns:
+        if column.name not in reasons:
+            tally = column.tally(table.n_rows, weights)[:-1]
+            item = _infer_item(column, tally, None if column.name in unbinned else n_bins)
+            if len(item.levels) > 1:
+                items.append(item)
+            else:
+                reasons[column.name] = "constant" if item.levels else "empty"
+    if not items:
+        why = "with 1 sample (row), no column varies" if table.n_rows == 1 else _why_none(reasons)
+        raise PhenonError(f"There is no usable item: {why}. An item needs two or more values.")
+    in_order = {name: reasons[name] for name in table.names if name in reasons}
+    return Schema(tuple(items), tuple(table.names), table.named, in_order)
+
+
+def group_by_reason(ignored: Mapping[str, str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for name, reason in ignored.items():
+        groups.setdefault(reason, []).append(name)
+    return groups
+
+
+def _why_none(ignored: Mapping[str, str]) -> str:
+    groups = group_by_reason(ignored).items()
+    return "set aside " + "; ".join(f"{quoted(names, 3)} ({reason})" for reason, names in groups)
+
+
+def _infer_item(column: Column, tally: Floats, n_bins: int | None) -> Item:
+    occurs = tally > 0
+    values = column.values[occurs]
+    if n_bins and column.is_numeric and len(values) > MOST_UNBINNED_VALUES:
+        bins = Bins.at_quantiles(values.astype(np.float64), tally[occurs], n_bins)
+        return Item(column.name, bins.labels(), bins)
+    if len(values) > MAX_LEVELS:
+        raise PhenonError(
+            f"Column {column.name!r} has {len(values):,} different values, and the limit is "
+            f"{MAX_LEVELS:,}. Leave it out, or group its values."
+        )
+    labels = map(as_label, np.sort(values) if column.is_numeric else values)
+    levels = list({str(label): label for label in labels}.values())
+    if not (column.declared or column.is_numeric):
+        levels.sort(key=natural_key)
+    return Item(column.name, tuple(levels))

@@ -1,0 +1,112 @@
+"""``Table``: named columns of any labels, each held as its distinct values and their codes."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from phenon._arrays import Bools, Floats, Ints, Values
+from phenon._words import suggestion
+from phenon.data.labels import as_number
+from phenon.errors import PhenonError
+
+MISSING = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A cell is ``values[code]``, or missing.
+
+    A sparse column has codes only for ``rows``; every other row has the code ``fill``.
+    """
+
+    name: str
+    values: Values
+    codes: Ints
+    declared: bool = False  # the values are categories, in their own order
+    rows: Ints | None = None
+    fill: int = 0
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.values.dtype.kind in "iuf" and not self.declared
+
+    def numbers(self) -> Floats:
+        """The number that each value is or spells, or NaN."""
+        if self.values.dtype.kind in "iufb":
+            return self.values.astype(np.float64)
+        return np.array([as_number(value) for value in self.values], dtype=np.float64)
+
+    def all_codes(self, n_rows: int) -> Ints:
+        if self.rows is None:
+            return self.codes
+        codes = np.full(n_rows, self.fill, dtype=np.int32)
+        codes[self.rows] = self.codes
+        return codes
+
+    def tally(self, n_rows: int, weights: Floats | None = None) -> Floats:
+        """The weight of each value, and last that of the missing cells."""
+        listed = weights if weights is None or self.rows is None else weights[self.rows]
+        shifted = np.add(self.codes, 1, dtype=np.intp)
+        counts = np.bincount(shifted, listed, minlength=len(self.values) + 1).astype(np.float64)
+        if len(self.codes) < n_rows:
+            everyone = n_rows if weights is None else weights.sum()
+            counts[self.fill + 1] += max(everyone - counts.sum(), np.finfo(float).tiny)
+        return np.concatenate((counts[1:], counts[:1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    columns: tuple[Column, ...]
+    n_rows: int
+    named: bool = True  # False where the names were made up, so that only positions count
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @cached_property
+    def _by_name(self) -> dict[str, Column]:
+        return {column.name: column for column in self.columns}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._by_name
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self:
+            raise PhenonError(f"There is no column {name!r}. {suggestion(name, self.names)}")
+        return self._by_name[name]
+
+    def keep_rows(self, keep: Bools) -> "Table":
+        renumbered = np.cumsum(keep) - 1
+
+        def filtered(column: Column) -> Column:
+            if column.rows is None:
+                return replace(column, codes=column.codes[keep])
+            kept = keep[column.rows]
+            return replace(column, codes=column.codes[kept], rows=renumbered[column.rows[kept]])
+
+        return replace(self, columns=tuple(map(filtered, self.columns)), n_rows=int(keep.sum()))
+
+
+def default_name(position: int) -> str:
+    return f"x{position}"
+
+
+def unique_names(names: Sequence[str]) -> list[str]:
+    """Give blank names a default and repeated ones a number, leaving all others alone."""
+    reserved, unique = set(names), {}
+    tried: dict[str, int] = {}
+    for position, given in enumerate(names):
+        name = stem = given or default_name(position)
+        while name in unique or (name != given and name in reserved):
+            tried[stem] = tried.get(stem, 1) + 1
+            name = f"{stem}_{tried[stem]}"
+        unique[name] = position
+    return list(unique)
+
+
+def object_array(values: Iterable[object]) -> Values:
+    """A flat array of exactly these objects: NumPy would turn mixed labels into text."""
+    return np.fromiter(values, dtype=object)

@@ -1,0 +1,178 @@
+"""The E-step: expected counts and log-likelihood of several mixtures over chunks of rows.
+
+Probabilities are multiplied, which needs no ``exp``. A block of rows whose products could have
+underflowed is done again in logs, with zero probabilities counted apart so that they stay exact.
+"""
+
+import math
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints
+from phenon.kernels.blocks import gather, scatter
+from phenon.kernels.compiling import kernel, subroutine
+from phenon.kernels.intrinsics import LANES, take_ticket
+from phenon.kernels.tables import LOGS, PRODUCTS, ZEROS, fill_table, fold_sums
+
+_BLOCK = 64
+_CACHE_LINE = 8  # in doubles
+
+# Later factors can lift a product by at most 1 / root. So with these bounds, one that has
+# underflowed on the way stays below 1e-28 of its row's total, and no ratio overflows.
+_SMALLEST_ROOT = 1e-100
+_SMALLEST_TOTAL = 1e-180
+_SMALLEST_LOG_TOTAL = math.log(_SMALLEST_TOTAL)
+_SMALLEST_PENDING = 1e-120  # times the smallest total, still a normal number
+
+
+@subroutine
+def _smallest(values: Floats, length: int) -> float:
+    smallest = math.inf
+    for position in range(length):
+        smallest = min(smallest, values[position])
+    return smallest
+
+
+@subroutine
+def _leave_logs(
+    joint: Floats, zeros: Floats, n_clusters: int, totals: Floats, shifts: Floats
+) -> None:
+    """Turn log joints into joints over ``exp(shift)``.
+
+    A row that is impossible in every cluster goes to those that rule it out the fewest times.
+    """
+    for row in range(len(totals)):
+        fewest = _smallest(zeros[row], n_clusters)
+        largest = -math.inf
+        for cluster in range(n_clusters):
+            if zeros[row, cluster] == fewest:
+                largest = max(largest, joint[row, cluster])
+        totals[row] = 0.0
+        for cluster in range(n_clusters):
+            possible = zeros[row, cluster] == fewest
+            joint[row, cluster] = math.exp(joint[row, cluster] - largest) if possible else 0.0
+            totals[row] += joint[row, cluster]
+        shifts[row] = largest if fewest == 0 else -math.inf
+
+
+@subroutine
+def _keep_winners(joint: Floats, n_clusters: int, totals: Floats) -> None:
+    for row in range(len(totals)):
+        winner, largest = 0, joint[row, 0]
+        for cluster in range(n_clusters):
+            if joint[row, cluster] > largest:
+                winner, largest = cluster, joint[row, cluster]
+            joint[row, cluster] = 0.0
+        joint[row, winner] = totals[row] = largest
+
+
+@subroutine
+def _weighted_log_sum(totals: Floats, weights: Floats) -> float:
+    """The sum of weight times log total. Rows of weight 1 share one logarithm among several."""
+    log_sum, pending = 0.0, 1.0
+    for row in range(len(totals)):
+        if weights[row] == 1.0:
+            pending *= totals[row]
+            if pending < _SMALLEST_PENDING:
+                log_sum += math.log(pending)
+                pending = 1.0
+        else:
+            log_sum += weights[row] * math.log(totals[row])
+    return log_sum + math.log(pending)
+
+
+@kernel
+def expect(
+    tickets: Ints,
+    mixtures: Floats,
+    hard: bool,
+    level_starts: Ints,
+    baselines: Ints,
+    pairs: Ints,
+    row_starts: Ints,
+    entries: Ints,
+    chunk_starts: Ints,
+    weights: Floats,
+    log_offsets: Floats,
+    counts: Floats,
+    log_likelihoods: Floats,
+    posteriors: Floats,
+    log_probabilities: Floats,
+) -> None:
+    """Fill ``counts[chunk, mixture]`` and ``log_likelihoods[chunk, mixture]``.
+
+    Any number of threads may run this on the same arguments: they share out the tasks through
+    ``tickets``, and a task's result does not depend on who does it. With ``hard``, a row goes
+    whole to its likeliest cluster, and the log-likelihood is that of the classification.
+    ``log_offsets``, ``posteriors`` and ``log_probabilities`` have a line a row, or none at all.
+    """
+    n_chunks, n_clusters = len(chunk_starts) - 1, mixtures.shape[2]
+    n_entries = mixtures.shape[1] + len(baselines) + len(pairs)
+    width = -(-n_clusters // LANES) * LANES
+
+    n_lines = 4 * n_entries + 2 * _BLOCK
+    memory = np.empty(n_lines * width + _CACHE_LINE)
+    aligned = -np.intp(memory.ctypes.data // 8) % _CACHE_LINE
+    lines = memory[aligned : aligned + n_lines * width].reshape(n_lines, width)
+    joint, zeros = lines[:_BLOCK], lines[_BLOCK : 2 * _BLOCK]
+    tables = lines[2 * _BLOCK :].reshape(4, n_entries, width)
+    products, logs, zero_counts, sums = tables[0], tables[1], tables[2], tables[3]
+    all_totals, shifts, factors = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+
+    in_products = in_logs = -1  # the mixtures that the tables hold
+    while True:
+        index, chunk = divmod(take_ticket(tickets), n_chunks)
+        if index >= len(mixtures):
+            return
+        mixture = mixtures[index]
+        if in_products != index:
+            fill_table(products, np.intp(PRODUCTS), mixture, level_starts, baselines, pairs)
+            in_products = index
+        can_multiply = (
+            len(log_offsets) == 0 and _smallest(products[-1], n_clusters) >= _SMALLEST_ROOT
+        )
+        multiplying = can_multiply
+        for entry in range(n_entries):
+            for cluster in range(width):
+                sums[entry, cluster] = 0.0
+
+        log_likelihood = 0.0
+        for first in range(chunk_starts[chunk], chunk_starts[chunk + 1], _BLOCK):
+            size = min(_BLOCK, chunk_starts[chunk + 1] - first)
+            starts, totals = row_starts[first : first + size + 1], all_totals[:size]
+            block_weights = weights[first : first + size]
+            if multiplying:
+                gather(products, not multiplying, starts, entries, joint, totals)
+                multiplying = _smallest(totals, size) >= _SMALLEST_TOTAL
+            shifted = not multiplying
+            if shifted:
+                if in_logs != index:
+                    fill_table(logs, np.intp(LOGS), mixture, level_starts, baselines, pairs)
+                    fill_table(zero_counts, np.intp(ZEROS), mixture, level_starts, baselines, pairs)
+                    in_logs = index
+                gather(logs, shifted, starts, entries, joint, totals)
+                gather(zero_counts, shifted, starts, entries, zeros, totals)
+                for row in range(min(size, len(log_offsets))):
+                    for cluster in range(n_clusters):
+                        joint[row, cluster] += log_offsets[first + row, cluster]
+                _leave_logs(joint, zeros, n_clusters, totals, shifts)
+                for row in range(size):
+                    if block_weights[row] > 0:
+                        log_likelihood += block_weights[row] * shifts[row]
+                multiplying = can_multiply and _smallest(shifts, size) > _SMALLEST_LOG_TOTAL
+
+            if hard:
+                _keep_winners(joint, n_clusters, totals)
+            log_likelihood += _weighted_log_sum(totals, block_weights)
+            for row in range(size):
+                factors[row] = block_weights[row] / totals[row]
+            scatter(joint, factors, starts, entries, sums)
+
+            for row in range(min(size, len(posteriors))):
+                shift = shifts[row] if shifted else 0.0
+                log_probabilities[first + row] = math.log(totals[row]) + shift
+                for cluster in range(n_clusters):
+                    posteriors[first + row, cluster] = joint[row, cluster] / totals[row]
+
+        fold_sums(sums, level_starts, baselines, pairs, counts[chunk, index])
+        log_likelihoods[chunk, index] = log_likelihood

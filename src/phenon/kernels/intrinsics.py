@@ -1,0 +1,128 @@
+"""Explicit vectors of doubles, and an atomic counter.
+
+LLVM vectorises short loops over the clusters poorly. These helpers use its portable
+``<4 x double>`` type, several side by side: one ``<12 x double>`` would be split into scalars.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, cast
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 4  # tables are padded to a multiple of this many clusters
+_REGISTER = ir.VectorType(ir.DoubleType(), LANES)
+_INT32 = ir.IntType(32)
+
+
+class Vector(types.Type):  # type: ignore[misc]
+    def __init__(self, width: int) -> None:
+        self.n_registers = width // LANES
+        super().__init__(name=f"Vector{width}")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.ArrayType(_REGISTER, vector.n_registers))
+
+
+def _instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], intrinsic(prefer_literal=True)(definition))
+
+
+def _addresses(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> list[Any]:
+    """Pointers to the registers' worth from ``table[row, column]``, the first three arguments."""
+    table = context.make_array(signature.args[0])(context, builder, args[0])
+    row, column = (context.cast(builder, args[i], signature.args[i], types.intp) for i in (1, 2))
+    offset = builder.add(builder.mul(row, builder.extract_value(table.shape, 1)), column)
+    first = builder.bitcast(builder.gep(table.data, [offset]), _REGISTER.as_pointer())
+    return [builder.gep(first, [_INT32(register)]) for register in range(vector.n_registers)]
+
+
+def _lanes(builder: Any, register: Any, positions: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(_INT32, len(positions)), positions)
+    return builder.shuffle_vector(register, register, mask)
+
+
+def _lane_by_lane(operation: str) -> Callable[..., Any]:
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        operands = (cgutils.unpack_tuple(builder, vector) for vector in args)
+        return cgutils.pack_array(builder, list(map(getattr(builder, operation), *operands)))
+
+    return generate
+
+
+@_instruction
+def load(_: Any, table: Any, row: Any, column: Any, width: Any) -> Any:
+    """``table[row, column : column + width]``, for a width known when compiling."""
+    if not isinstance(width, types.IntegerLiteral):
+        return None
+    vector = Vector(width.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        addresses = _addresses(context, builder, signature, args, vector)
+        return cgutils.pack_array(builder, [builder.load(at, align=8) for at in addresses])
+
+    return vector(table, row, column, width), generate
+
+
+@_instruction
+def store(_: Any, table: Any, row: Any, column: Any, vector: Any) -> Any:
+    """``table[row, column : column + len(vector)] = vector``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        addresses = _addresses(context, builder, signature, args, vector)
+        for register, at in zip(cgutils.unpack_tuple(builder, args[3]), addresses, strict=True):
+            builder.store(register, at, align=8)
+
+    return types.void(table, row, column, vector), generate
+
+
+@_instruction
+def add(_: Any, left: Any, right: Any) -> Any:
+    return left(left, right), _lane_by_lane("fadd")
+
+
+@_instruction
+def multiply(_: Any, left: Any, right: Any) -> Any:
+    return left(left, right), _lane_by_lane("fmul")
+
+
+@_instruction
+def scale(_: Any, vector: Any, factor: Any) -> Any:
+    """Every lane times one number."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        in_first_lane = builder.insert_element(_REGISTER(None), args[1], _INT32(0))
+        factors = _lanes(builder, in_first_lane, [0] * LANES)
+        registers = cgutils.unpack_tuple(builder, args[0])
+        return cgutils.pack_array(builder, [builder.fmul(each, factors) for each in registers])
+
+    return vector(vector, types.float64), generate
+
+
+@_instruction
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes, in an order that is the same on every processor."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        four = reduce(builder.fadd, cgutils.unpack_tuple(builder, args[0]))
+        two = builder.fadd(_lanes(builder, four, [0, 1]), _lanes(builder, four, [2, 3]))
+        return builder.fadd(*(builder.extract_element(two, _INT32(lane)) for lane in (0, 1)))
+
+    return types.float64(vector), generate
+
+
+@_instruction
+def take_ticket(_: Any, counter: Any) -> Any:
+    """Atomically return ``counter[0]`` and add one, so that threads share out tasks."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        array = context.make_array(counter)(context, builder, args[0])
+        return builder.atomic_rmw("add", array.data, cgutils.intp_t(1), "monotonic")
+
+    return types.intp(counter), generate

@@ -1,0 +1,1 @@
+"""The mixture, its counts, priors and scores."""

@@ -1,0 +1,119 @@
+"""``Counts`` and ``Mixture``: what every method gathers, and what every method ends in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from phenon._arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class _ByLevelAndCluster:
+    """``values[level, cluster]``, with a last line for the clusters themselves.
+
+    A leading axis makes a *stack*, so that one pass over the data can serve many starts.
+    """
+
+    values: Floats
+    level_starts: Ints
+
+    @classmethod
+    def stack(cls, members: Sequence[Self]) -> Self:
+        return cls(np.array([member.values for member in members]), members[0].level_starts)
+
+    def __getitem__(self, members: int | Ints | Bools) -> Self:
+        return self.like(self.values[members])
+
+    def like(self, values: Floats) -> Self:
+        return type(self)(values, self.level_starts)
+
+    @property
+    def n_clusters(self) -> int:
+        return int(self.values.shape[-1])
+
+    def select(self, clusters: Ints | Sequence[int]) -> Self:
+        return self.like(self.values.take(clusters, axis=-1))
+
+    def per_item(self, by_level: Floats) -> Floats:
+        """Sum an array with a line for each level into one with a line for each item."""
+        return np.add.reduceat(by_level, self.level_starts[:-1], axis=-2)
+
+    def per_level(self, by_item: Floats) -> Floats:
+        """Repeat each item's line for each of its levels."""
+        return np.repeat(by_item, np.diff(self.level_starts), axis=-2)
+
+
+class Counts(_ByLevelAndCluster):
+    """How many rows, perhaps fractionally, have each level in each cluster. Counts add up."""
+
+    @property
+    def levels(self) -> Floats:
+        return self.values[..., :-1, :]
+
+    @property
+    def clusters(self) -> Floats:
+        return self.values[..., -1, :]
+
+    @property
+    def observed(self) -> Floats:
+        """By item and cluster, the rows in which that item is not missing."""
+        return self.per_item(self.levels)
+
+    def __add__(self, other: "Counts") -> "Counts":
+        return self.like(self.values + other.values)
+
+    def pooled(self) -> "Counts":
+        return self.like(self.values.sum(axis=-1, keepdims=True))
+
+    def merge(self, first: int, second: int) -> "Counts":
+        """Add the later cluster to the earlier."""
+        kept, dropped = sorted((first, second))
+        values = np.delete(self.values, dropped, axis=-1)
+        values[..., kept] += self.values[..., dropped]
+        return self.like(values)
+
+
+class Mixture(_ByLevelAndCluster):
+    """The share of each cluster, and the probability of each level within it."""
+
+    @classmethod
+    def of(cls, shares: Floats, probabilities: Floats, level_starts: Ints) -> "Mixture":
+        values = np.vstack((probabilities, shares))
+        return cls(np.ascontiguousarray(values, dtype=np.float64), level_starts)
+
+    @classmethod
+    def uniform(cls, level_starts: Ints) -> "Mixture":
+        """One cluster in which all levels of an item are equally likely."""
+        n_levels = np.diff(level_starts)
+        return cls.of(np.ones(1), np.repeat(1 / n_levels, n_levels)[:, None], level_starts)
+
+    @property
+    def probabilities(self) -> Floats:
+        return self.values[..., :-1, :]
+
+    @property
+    def shares(self) -> Floats:
+        return self.values[..., -1, :]
+
+    @property
+    def n_parameters(self) -> int:
+        free_levels = int(self.level_starts[-1]) - (len(self.level_starts) - 1)
+        return self.n_clusters - 1 + self.n_clusters * free_levels
+
+    def of_item(self, item: int) -> Floats:
+        """One item's probabilities, by level and cluster."""
+        return self.values[..., self.level_starts[item] : self.level_starts[item + 1], :]
+
+    def draw_clusters(self, n_rows: int, rng: np.random.Generator) -> Ints:
+        return rng.choice(self.n_clusters, n_rows, p=self.shares)
+
+    def draw_levels(self, item: int, clusters: Ints, rng: np.random.Generator) -> Ints:
+        """A level of one item for each row, given its cluster."""
+        # Lay the clusters' cumulative distributions end to end, to search them all at once.
+        cumulative = np.cumsum(self.of_item(item), axis=0)
+        ladder = (cumulative / cumulative[-1] + np.arange(self.n_clusters)).T.ravel()
+        rungs = np.searchsorted(ladder, clusters + rng.random(len(clusters)), side="right")
+        levels = np.minimum(rungs - clusters * len(cumulative), len(cumulative) - 1)
+        return np.asarray(levels, dtype=np.min_scalar_type(-len(cumulative) - 1))

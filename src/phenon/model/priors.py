@@ -1,0 +1,68 @@
+"""Dirichlet priors, and the estimate that each gives from counts."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from phenon._arrays import Floats
+from phenon.errors import PhenonError
+from phenon.kernels import updates
+from phenon.model.mixture import Counts, Mixture
+
+_PSEUDO_COUNTS = {"none": 0.0, "uniform": 1.0, "jeffreys": 0.5}
+
+
+def pseudo_count(prior: str | float) -> float | None:
+    """What a prior adds to every count; None for ``"weak"``, which depends on the data."""
+    if isinstance(prior, str) and prior in ("weak", *_PSEUDO_COUNTS):
+        return _PSEUDO_COUNTS.get(prior)
+    if isinstance(prior, Real) and 0 <= float(prior) < math.inf:
+        return float(prior)
+    raise PhenonError(
+        f"The prior must be 'weak', 'none', 'uniform', 'jeffreys' or a number from 0 up, "
+        f"not {prior!r}."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Imaginary counts for each level and for the shares."""
+
+    constant: float | None  # None: one imaginary average row, spread over the clusters
+    overall: Floats  # each level's frequency in all rows, and last a 1 for the shares
+
+    @classmethod
+    def named(cls, prior: str | float, totals: Counts) -> "Prior":
+        unobserved = Mixture.uniform(totals.level_starts).values[:, 0]
+        overall = cls(0.0, unobserved).estimate(totals.pooled())
+        return cls(pseudo_count(prior), overall.values[:, 0].copy())
+
+    def weakened(self) -> "Prior":
+        return Prior(None, self.overall)
+
+    def pseudo_counts(self, n_clusters: int) -> Floats:
+        if self.constant is None:
+            return self.overall / n_clusters
+        return np.full(len(self.overall), self.constant)
+
+    def estimate(self, counts: Counts) -> Mixture:
+        """The M-step, for one set of counts or a stack."""
+        values = np.empty(counts.values.shape)
+        shape = (-1, *values.shape[-2:])
+        updates.maximise(
+            np.ascontiguousarray(counts.values).reshape(shape),
+            self.pseudo_counts(counts.n_clusters),
+            counts.level_starts,
+            self.overall,
+            values.reshape(shape),
+        )
+        return Mixture(values, counts.level_starts)
+
+    def log_density(self, mixtures: Mixture) -> Floats:
+        """For a stack, and up to a constant: with the log-likelihood, what EM raises."""
+        densities = np.zeros(len(mixtures.values))
+        if self.constant != 0:
+            updates.log_prior(mixtures.values, self.pseudo_counts(mixtures.n_clusters), densities)
+        return densities

@@ -1,0 +1,60 @@
+"""Scores of a fit. Each is a function of its counts and log-likelihood, in nats."""
+
+import math
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from phenon._arrays import Floats
+from phenon.model.mixture import Counts, Mixture
+
+CRITERIA = ("bic", "aic", "sabic", "caic", "icl", "cs", "cv")
+HIGHER_IS_BETTER = ("cs", "cv")
+
+
+def cluster_log_likelihoods(counts: Counts) -> Floats:
+    """Each cluster's log-likelihood of its own rows, at their frequencies."""
+    levels, observed = counts.levels, counts.observed
+    return np.asarray(xlogy(levels, levels).sum(-2) - xlogy(observed, observed).sum(-2))
+
+
+def item_log_evidence(counts: Counts, pseudo_count: float = 1.0) -> Floats:
+    """The Dirichlet-multinomial log marginal likelihood of each item in each cluster."""
+    whole = pseudo_count * np.diff(counts.level_starts)[:, None]
+    by_level = gammaln(pseudo_count + counts.levels) - gammaln(pseudo_count)
+    return np.asarray(gammaln(whole) - gammaln(whole + counts.observed) + counts.per_item(by_level))
+
+
+def log_evidence(counts: Counts, pseudo_count: float = 1.0) -> float:
+    """The log marginal likelihood of rows and their clusters together."""
+    # The clusters are themselves the levels of one item, seen in all rows.
+    sizes = Counts(np.append(counts.clusters, 0.0)[:, None], np.array([0, counts.n_clusters]))
+    return float(sum(item_log_evidence(part, pseudo_count).sum() for part in (sizes, counts)))
+
+
+def posterior_entropy(mixture: Mixture, counts: Counts, log_likelihood: float) -> float:
+    """Minus the sum of r ln r over all posteriors r, given the mixture's expected counts.
+
+    It is the gap between the log-likelihood and its complete-data version, so no row is needed.
+    """
+    complete = xlogy(counts.values, np.where(mixture.values > 0, mixture.values, 1.0)).sum()
+    return max(log_likelihood - float(complete), 0.0)
+
+
+def fit_scores(
+    mixture: Mixture, counts: Counts, log_likelihood: float, n_rows: float
+) -> dict[str, float]:
+    """Every criterion that needs no refit, from the mixture's expected counts."""
+    n_parameters, deviance = mixture.n_parameters, -2 * log_likelihood
+    entropy = posterior_entropy(mixture, counts, log_likelihood)
+    most_entropy = n_rows * math.log(mixture.n_clusters)
+    bic = deviance + n_parameters * math.log(n_rows)
+    return {
+        "aic": deviance + 2 * n_parameters,
+        "bic": bic,
+        "sabic": deviance + n_parameters * math.log((n_rows + 2) / 24),
+        "caic": bic + n_parameters,
+        "icl": bic + 2 * entropy,
+        "cs": log_evidence(counts) + entropy,  # Cheeseman-Stutz, with the uniform prior
+        "relative_entropy": max(1 - entropy / most_entropy, 0.0) if most_entropy else math.nan,
+    }

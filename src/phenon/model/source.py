@@ -1,0 +1,128 @@
+"""What EM asks of its data, and the answer for rows held in memory."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from phenon._arrays import Floats
+from phenon._threads import run_on_threads
+from phenon.data.dataset import Dataset
+from phenon.data.layout import LOOKUPS_A_ROW
+from phenon.data.limits import require_memory
+from phenon.kernels import expectation
+from phenon.model.mixture import Counts, Mixture
+
+# Work is counted in look-ups of one cluster, about a quarter of a nanosecond each.
+_WORK_AN_ENTRY = 4
+_WORK_A_LEVEL = 40
+_WORK_A_THREAD = 250_000  # less is done before a second thread would wake
+
+_NO_LINES = np.empty((0, 0))
+_NO_ROWS = np.empty(0)
+
+
+class Expectation(NamedTuple):
+    counts: Counts
+    log_likelihoods: Floats
+
+
+class Source(Protocol):
+    """Data as the EM loop and the searches see them: never row by row."""
+
+    @property
+    def totals(self) -> Counts:
+        """The counts of all rows in one cluster."""
+
+    @property
+    def n_distinct(self) -> int:
+        """How many different rows there are."""
+
+    def expect(self, mixtures: Mixture, hard: bool = False) -> Expectation:
+        """The expected counts and log-likelihood of each mixture in a stack."""
+
+    def work(self, n_clusters: int) -> float:
+        """The cost of one iteration for one mixture."""
+
+    def folds(self, n_folds: int, rng: np.random.Generator) -> Iterator[tuple["Source", "Source"]]:
+        """Pairs of training and held-out rows."""
+
+
+class MemorySource:
+    def __init__(self, dataset: Dataset, n_threads: int = 1) -> None:
+        self.dataset = dataset
+        self.n_threads = n_threads
+        layout = dataset.layout
+        self._work_a_cluster = (
+            len(layout.entries)
+            + LOOKUPS_A_ROW * len(dataset)
+            + _WORK_AN_ENTRY * layout.n_entries * (len(layout.chunk_starts) - 1)
+            + _WORK_A_LEVEL * int(layout.level_starts[-1])
+        )
+
+    @cached_property
+    def totals(self) -> Counts:
+        uniform = Mixture.uniform(self.dataset.schema.level_starts)
+        return self.expect(Mixture.stack([uniform]), hard=True).counts[0]
+
+    @property
+    def n_distinct(self) -> int:
+        return len(self.dataset)
+
+    def work(self, n_clusters: int) -> float:
+        return self._work_a_cluster * (n_clusters + 6.0)  # much is the same for any number
+
+    def expect(
+        self, mixtures: Mixture, hard: bool = False, log_offsets: Floats = _NO_LINES
+    ) -> Expectation:
+        """``log_offsets[row, cluster]``, by distinct row, is added to the log of the share."""
+        return self._sweep(mixtures, hard, log_offsets, _NO_LINES, _NO_ROWS)
+
+    def posteriors(
+        self, mixture: Mixture, log_offsets: Floats = _NO_LINES
+    ) -> tuple[Floats, Floats]:
+        """For each distinct row, the probability of each cluster and the row's log-probability."""
+        require_memory(
+            8 * (len(self.dataset) + len(self.dataset.places)) * mixture.n_clusters,
+            "A probability for each row and cluster",
+            "Use fewer rows at a time.",
+        )
+        posteriors = np.empty((len(self.dataset), mixture.n_clusters))
+        log_probabilities = np.empty(len(self.dataset))
+        self._sweep(Mixture.stack([mixture]), False, log_offsets, posteriors, log_probabilities)
+        return posteriors, log_probabilities
+
+    def reweighted(self, weights: Floats) -> "MemorySource":
+        return MemorySource(replace(self.dataset, weights=weights), self.n_threads)
+
+    def folds(self, n_folds: int, rng: np.random.Generator) -> Iterator[tuple[Source, Source]]:
+        """Each copy of a row goes to a fold of its own, so that weights act as frequencies."""
+        weights, chances = self.dataset.weights, np.full(n_folds, 1 / n_folds)
+        copies = np.floor(weights)
+        held_out = rng.multinomial(copies.astype(np.int64), chances).astype(np.float64)
+        held_out += (weights - copies)[:, None] * rng.multinomial(1, chances, len(weights))
+        for fold in held_out.T:
+            yield self.reweighted(np.maximum(weights - fold, 0)), self.reweighted(fold.copy())
+
+    def _sweep(
+        self, mixtures: Mixture, hard: bool, log_offsets: Floats, *by_row: Floats
+    ) -> Expectation:
+        layout, values = self.dataset.layout, mixtures.values
+        n_chunks = len(layout.chunk_starts) - 1
+        counts = np.empty((n_chunks, *values.shape))
+        log_likelihoods = np.empty((n_chunks, len(values)))
+        tickets = np.zeros(1, dtype=np.intp)
+        task = partial(
+            expectation.expect,
+            *(tickets, values, hard, *layout, self.dataset.weights, log_offsets),
+            *(counts, log_likelihoods, *by_row),
+        )
+        worthwhile = 1 + int(len(values) * self.work(mixtures.n_clusters) / _WORK_A_THREAD)
+        run_on_threads(task, min(self.n_threads, log_likelihoods.size, worthwhile))
+        if n_chunks == 1:
+            return Expectation(Counts(counts[0], layout.level_starts), log_likelihoods[0])
+        return Expectation(
+            Counts(counts.sum(axis=0), layout.level_starts), log_likelihoods.sum(axis=0)
+        )
