@@ -67,12 +67,11 @@ class Counts(_ByLevelAndCluster):
     def pooled(self) -> "Counts":
         return self.like(self.values.sum(axis=-1, keepdims=True))
 
-    def merge(self, first: int, second: int) -> "Counts":
-        """Add the later cluster to the earlier."""
-        kept, dropped = sorted((first, second))
-        values = np.delete(self.values, dropped, axis=-1)
-        values[..., kept] += self.values[..., dropped]
-        return self.like(values)
+    def grouped(self, groups: Ints) -> "Counts":
+        """Add up the clusters that have the same group number."""
+        sums = np.zeros((groups.max() + 1, len(self.values)))
+        np.add.at(sums, groups, self.values.T)
+        return self.like(sums.T.copy())
 
 
 class Mixture(_ByLevelAndCluster):

@@ -12,12 +12,6 @@ CRITERIA = ("bic", "aic", "sabic", "caic", "icl", "cs", "cv")
 HIGHER_IS_BETTER = ("cs", "cv")
 
 
-def cluster_log_likelihoods(counts: Counts) -> Floats:
-    """Each cluster's log-likelihood of its own rows, at their frequencies."""
-    levels, observed = counts.levels, counts.observed
-    return np.asarray(xlogy(levels, levels).sum(-2) - xlogy(observed, observed).sum(-2))
-
-
 def item_log_evidence(counts: Counts, pseudo_count: float = 1.0) -> Floats:
     """The Dirichlet-multinomial log marginal likelihood of each item in each cluster."""
     whole = pseudo_count * np.diff(counts.level_starts)[:, None]
@@ -58,3 +52,9 @@ def fit_scores(
         "cs": log_evidence(counts) + entropy,  # Cheeseman-Stutz, with the uniform prior
         "relative_entropy": max(1 - entropy / most_entropy, 0.0) if most_entropy else math.nan,
     }
+
+
+def count_occupied(counts: Counts, n_distinct: int) -> int:
+    """The clusters that hold at least one row, allowing for a lone row's posterior below 1."""
+    one_row = min(1.0, counts.clusters.sum() / n_distinct)  # weights may be scaled down
+    return int((counts.clusters >= 0.99 * one_row).sum())

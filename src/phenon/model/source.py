@@ -37,6 +37,10 @@ class Source(Protocol):
         """The counts of all rows in one cluster."""
 
     @property
+    def n_rows(self) -> float:
+        """The sum of the weights."""
+
+    @property
     def n_distinct(self) -> int:
         """How many different rows there are."""
 
@@ -66,6 +70,10 @@ class MemorySource:
     def totals(self) -> Counts:
         uniform = Mixture.uniform(self.dataset.schema.level_starts)
         return self.expect(Mixture.stack([uniform]), hard=True).counts[0]
+
+    @cached_property
+    def n_rows(self) -> float:
+        return float(self.dataset.weights.sum())
 
     @property
     def n_distinct(self) -> int:

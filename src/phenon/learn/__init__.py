@@ -1,0 +1,1 @@
+"""The methods that fit a mixture, as plain functions."""

@@ -1,0 +1,69 @@
+"""What a user should know before trusting a fit."""
+
+import math
+
+import numpy as np
+
+from phenon._words import counted, listed
+from phenon.model.fitted import FittedModel
+
+_SAME_PROBABILITY = 1e-3
+
+
+def diagnose(model: FittedModel) -> list[str]:
+    checks = (_unreplicated, _unconverged, _empty, _identical, _unidentified)
+    return [warning for check in checks if (warning := check(model))]
+
+
+def _unreplicated(model: FittedModel) -> str | None:
+    if model.n_clusters == 1 or model.n_starts_at_best > 1 or model.settings["n_init"] == 1:
+        return None
+    return (
+        f"The best fit was reached only once in {counted(len(model.starts), 'start')}, so a "
+        "better one may exist. Fit again with other seeds and compare the log-likelihoods."
+    )
+
+
+def _unconverged(model: FittedModel) -> str | None:
+    if model.converged:
+        return None
+    return (
+        f"The fit did not converge in {counted(model.n_iter, 'iteration')}. "
+        "Allow more iterations, or use fewer clusters."
+    )
+
+
+def _empty(model: FittedModel) -> str | None:
+    n_occupied = int(model.scores["n_occupied"])
+    if n_occupied == model.n_clusters:
+        return None
+    return (
+        f"Only {n_occupied} of the {model.n_clusters} clusters hold a row or more; "
+        "the others are empty. Use fewer clusters."
+    )
+
+
+def _identical(model: FittedModel) -> str | None:
+    profiles = model.mixture.probabilities.T[: int(model.scores["n_occupied"])]
+    twins = [
+        f"{earlier} and {later}"
+        for later in range(1, len(profiles))
+        for earlier in np.flatnonzero(
+            np.abs(profiles[:later] - profiles[later]).max(axis=1) < _SAME_PROBABILITY
+        )[:1]
+    ]
+    if not twins:
+        return None
+    return f"Some clusters are identical ({listed(twins, 3, 'and also')}). Use fewer clusters."
+
+
+def _unidentified(model: FittedModel) -> str | None:
+    n_parameters = model.mixture.n_parameters
+    n_patterns = math.prod(model.schema.n_levels[:64].tolist())  # more items are always enough
+    if n_parameters < n_patterns:
+        return None
+    return (
+        f"The model is not identified: it has {n_parameters:,} parameters, and the "
+        f"{n_patterns:,} possible patterns of answers determine at most {n_patterns - 1:,}. "
+        "Other estimates fit equally well. Use fewer clusters or more items."
+    )

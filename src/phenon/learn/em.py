@@ -1,0 +1,177 @@
+"""The EM loop. It advances a stack of starts together, so that they share each pass."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from phenon._arrays import Bools, Floats
+from phenon.data.limits import require_memory
+from phenon.kernels import updates
+from phenon.model.mixture import Counts, Mixture
+from phenon.model.priors import Prior
+from phenon.model.source import Source
+
+_STEPS_A_LEAP = 3
+_STRIDE_GROWTH = 4.0
+_WORK_A_PASS = 200_000  # the interpreter's part, in the units of Source.work
+_COPIES_A_START = 16  # arrays of a mixture's size that are alive during a leap
+_STACK_BYTES = 2**28
+_HORIZON = 10  # a race drops a start that this many more cycles at its pace would not bring level
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Where one start has got to. ``counts`` and ``log_likelihood`` belong to ``mixture``."""
+
+    mixture: Mixture
+    counts: Counts
+    log_likelihood: float
+    objective: float  # the log-likelihood plus the log prior
+    n_iter: int
+    converged: bool
+
+
+class _Stack(NamedTuple):
+    mixtures: Mixture
+    counts: Counts
+    log_likelihoods: Floats
+    objectives: Floats
+
+    def keep(self, members: Bools) -> "_Stack":
+        return _Stack(
+            self.mixtures[members],
+            self.counts[members],
+            self.log_likelihoods[members],
+            self.objectives[members],
+        )
+
+    def overwrite(self, members: Bools, other: "_Stack") -> None:
+        self.mixtures.values[members] = other.mixtures.values[members]
+        self.counts.values[members] = other.counts.values[members]
+        self.log_likelihoods[members] = other.log_likelihoods[members]
+        self.objectives[members] = other.objectives[members]
+
+    def member(self, index: int, n_iter: int, converged: bool) -> Run:
+        return Run(
+            self.mixtures.like(self.mixtures.values[index].copy()),
+            self.counts.like(self.counts.values[index].copy()),
+            float(self.log_likelihoods[index]),
+            float(self.objectives[index]),
+            n_iter,
+            converged,
+        )
+
+
+@dataclass(eq=False)
+class EM:
+    """EM on one source, or with ``hard`` CEM, and the work that it has done so far."""
+
+    source: Source
+    prior: Prior
+    max_iter: int
+    tol: float
+    hard: bool = False
+    accelerate: bool = True
+    work: float = 0.0
+
+    def run(self, starts: Sequence[Mixture], most_steps: float = math.inf) -> Iterator[Run]:
+        """Take every start to convergence."""
+        for group in self._groups(starts):
+            yield from self._climb(group, self.tol, 0, most_steps)
+
+    def race(self, starts: Sequence[Mixture], tol: float, to_beat: float = -math.inf) -> Run:
+        """The best of several starts, each dropped once it is too slow to catch up."""
+        leaders = []
+        for group in self._groups(starts):
+            leaders.append(best_of(self._climb(group, max(tol, self.tol), 0, math.inf, to_beat)))
+            to_beat = max(to_beat, leaders[-1].objective)
+        return best_of(leaders)
+
+    def resume(self, run: Run, most_steps: float = math.inf) -> Run:
+        """Take a run on to convergence at the full tolerance."""
+        if run.n_iter >= self.max_iter:
+            return run
+        return self._climb([run.mixture], self.tol, run.n_iter, most_steps)[0]
+
+    def softened(self, run: Run) -> Run:
+        """The run with its mixture's expected counts and log-likelihood, also after CEM."""
+        if not self.hard:
+            return run
+        counts, log_likelihoods = self.source.expect(Mixture.stack([run.mixture]))
+        return replace(run, counts=counts[0], log_likelihood=float(log_likelihoods[0]))
+
+    def _groups(self, starts: Sequence[Mixture]) -> list[Sequence[Mixture]]:
+        n_bytes = _COPIES_A_START * starts[0].values.nbytes
+        size = max(1, _STACK_BYTES // n_bytes)
+        return [starts[first : first + size] for first in range(0, len(starts), size)]
+
+    def _climb(
+        self,
+        starts: Sequence[Mixture],
+        tol: float,
+        n_iter: int,
+        most_steps: float,
+        to_beat: float | None = None,
+    ) -> list[Run]:
+        last_iter = min(self.max_iter, n_iter + most_steps)
+        stack = self._evaluate(Mixture.stack(starts))
+        positions, strides = np.arange(len(starts)), np.ones(len(starts))
+        runs: dict[int, Run] = {}
+        while len(positions):
+            before = stack.objectives
+            if self.accelerate and not self.hard and n_iter + _STEPS_A_LEAP <= last_iter:
+                stack, n_iter = self._leap(stack, strides), n_iter + _STEPS_A_LEAP
+            else:
+                stack, n_iter = self._step(stack), n_iter + 1
+
+            gains = np.abs(stack.objectives - before)
+            converged = gains < tol * np.maximum(np.abs(stack.objectives), 1.0)
+            done = converged | (n_iter >= last_iter)
+            if to_beat is not None:
+                to_beat = max(to_beat, stack.objectives.max())
+                done |= stack.objectives + _HORIZON * gains < to_beat
+            if done.any():
+                for index in np.flatnonzero(done).tolist():
+                    runs[positions[index]] = stack.member(index, n_iter, bool(converged[index]))
+                stack, positions, strides = stack.keep(~done), positions[~done], strides[~done]
+        return [runs[position] for position in range(len(starts))]
+
+    def _evaluate(self, mixtures: Mixture) -> _Stack:
+        self.work += _WORK_A_PASS + len(mixtures.values) * self.source.work(mixtures.n_clusters)
+        counts, log_likelihoods = self.source.expect(mixtures, self.hard)
+        objectives = log_likelihoods + self.prior.log_density(mixtures)
+        return _Stack(mixtures, counts, log_likelihoods, objectives)
+
+    def _step(self, stack: _Stack) -> _Stack:
+        return self._evaluate(self.prior.estimate(stack.counts))
+
+    def _leap(self, stack: _Stack, longest: Floats) -> _Stack:
+        """One SQUAREM cycle, never worse than a plain step. It adapts ``longest`` in place."""
+        once = self._step(stack)
+        twice = self.prior.estimate(once.counts)
+        strides, leaps = longest.copy(), np.empty_like(twice.values)
+        path = (stack.mixtures.values, once.mixtures.values, twice.values)
+        updates.extrapolate(*path, twice.level_starts, self.prior.overall, strides, leaps)
+        landed = self._step(self._evaluate(twice.like(leaps)))
+
+        longest[strides == longest] *= _STRIDE_GROWTH
+        failed = ~(landed.objectives >= once.objectives)
+        if failed.any():
+            landed.overwrite(failed, once)
+            longest[failed] = np.maximum(strides[failed] / _STRIDE_GROWTH, 1.0)
+        return landed
+
+
+def best_of(runs: Sequence[Run]) -> Run:
+    return max(runs, key=lambda run: run.objective)
+
+
+def require_room(n_levels: int, n_clusters: int) -> None:
+    require_memory(
+        8.0 * n_clusters * (4 * _COPIES_A_START * n_levels + 2 * n_clusters),
+        f"Fitting {n_clusters:,} clusters to {n_levels:,} levels",
+        "Use fewer clusters or items.",
+    )

@@ -1,0 +1,134 @@
+"""Searches at many numbers of clusters, which help their neighbours, and the choice among them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from phenon.errors import PhenonError
+from phenon.learn.choosing import lowest, scan
+from phenon.learn.em import EM
+from phenon.learn.progress import Progress
+from phenon.learn.search import CHECK, GLANCE, THOROUGH, Search
+from phenon.model.mixture import Mixture
+from phenon.model.scores import HIGHER_IS_BETTER, count_occupied, fit_scores
+
+_N_FOLDS = 5
+
+
+@dataclass(eq=False)
+class Ladder:
+    em: EM
+    init: str
+    n_init: int | None  # None for the default search
+    seed: tuple[int, ...]
+    progress: Progress
+    searches: dict[int, Search] = field(default_factory=dict)
+
+    def visit(self, n_clusters: int) -> Search:
+        """The search at this number of clusters, after at least a first look."""
+        if n_clusters in self.searches:
+            return self.searches[n_clusters]
+        rng = np.random.default_rng([*self.seed, n_clusters])
+        search = Search(self.em, self.init, n_clusters, rng, self.progress)
+        if self.n_init is not None:
+            search.run_plain(self.n_init)
+        else:
+            if self.searches and n_clusters > 1:
+                nearest = min(self.searches, key=lambda tried: abs(tried - n_clusters))
+                search.borrow(self.searches[nearest].best, GLANCE)
+            search.explore(GLANCE)
+        self.searches[n_clusters] = search
+        return search
+
+
+class Selection:
+    """The choice of the number of clusters by one criterion."""
+
+    def __init__(self, ladder: Ladder, criterion: str) -> None:
+        self._ladder, self._criterion = ladder, criterion
+        self._n_rows = ladder.em.source.n_rows
+        self._cross_validation = _CrossValidation(ladder) if criterion == "cv" else None
+
+    def choose(self, candidates: Sequence[int], *, exhaustive: bool) -> Search:
+        """Try all the candidates, or as many as it takes, and search hardest at the winner."""
+        if exhaustive:
+            for n_clusters in candidates:
+                self._ladder.visit(n_clusters)
+        else:
+            scan(candidates[0], candidates[-1], self._loss)
+        settled = set()
+        while (best := self._leader()) not in settled:
+            settled.add(best)
+            self._settle(best, [rival for rival in (best - 1, best + 1) if rival in candidates])
+        return self._ladder.searches[best]
+
+    def table(self) -> list[dict[str, float]]:
+        return [self._row(n_clusters) for n_clusters in sorted(self._ladder.searches)]
+
+    def _settle(self, n_clusters: int, rivals: list[int]) -> None:
+        """Search hard here and less hard next door, so that the comparison is a fair one."""
+        search, neighbours = self._ladder.visit(n_clusters), list(map(self._ladder.visit, rivals))
+        if self._ladder.n_init is not None:
+            return
+        search.explore(THOROUGH)
+        for neighbour in neighbours:
+            neighbour.borrow(search.best, GLANCE)
+            neighbour.explore(CHECK)
+            if search.borrow(neighbour.best, CHECK):
+                search.explore(THOROUGH)
+        search.polish()
+
+    def _leader(self) -> int:
+        return lowest({n_clusters: self._loss(n_clusters) for n_clusters in self._ladder.searches})
+
+    def _loss(self, n_clusters: int) -> float:
+        row = self._row(n_clusters)
+        if row["n_occupied"] < n_clusters:  # really a solution with fewer clusters
+            return math.inf
+        return -row[self._criterion] if self._criterion in HIGHER_IS_BETTER else row[self._criterion]
+
+    def _row(self, n_clusters: int) -> dict[str, float]:
+        search = self._ladder.visit(n_clusters)
+        run, starts = self._ladder.em.softened(search.best), search.starts
+        row = {
+            "n_clusters": n_clusters,
+            "n_parameters": run.mixture.n_parameters,
+            "log_likelihood": run.log_likelihood,
+            **fit_scores(run.mixture, run.counts, run.log_likelihood, self._n_rows),
+            "smallest_share": float(run.mixture.shares.min()),
+            "n_occupied": count_occupied(search.best.counts, self._ladder.em.source.n_distinct),
+            "n_starts": len(starts),
+            "n_starts_at_best": sum(start.at_best for start in starts),
+        }
+        if self._cross_validation:
+            row["cv"] = self._cross_validation.score(n_clusters)
+        return row
+
+
+class _CrossValidation:
+    """Each fold has its own ladder: a start from the full fit would have seen the held-out rows."""
+
+    def __init__(self, ladder: Ladder) -> None:
+        em = ladder.em
+        if em.source.n_rows < 2 * _N_FOLDS:
+            raise PhenonError(
+                f"Cross-validation needs at least {2 * _N_FOLDS} rows. Use another criterion."
+            )
+        # Maximum likelihood would give some held-out row a probability of zero.
+        prior = em.prior.weakened() if em.prior.constant == 0 else em.prior
+        self._folds = []
+        pairs = em.source.folds(_N_FOLDS, np.random.default_rng(ladder.seed))
+        for number, (training, held_out) in enumerate(pairs, start=1):
+            fold_em = replace(em, source=training, prior=prior)
+            fold = replace(ladder, em=fold_em, seed=(*ladder.seed, number), searches={})
+            self._folds.append((fold, held_out))
+
+    def score(self, n_clusters: int) -> float:
+        """The log-likelihood of all rows, each under a fit that did not see it."""
+        total = 0.0
+        for fold, held_out in self._folds:
+            mixture = fold.visit(n_clusters).best.mixture
+            total += float(held_out.expect(Mixture.stack([mixture])).log_likelihoods[0])
+        return total
