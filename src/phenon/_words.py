@@ -1,7 +1,13 @@
 """Small pieces of English for messages."""
 
+import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+
+_CONTROL_CODES = re.compile(
+    r"\x1b\[[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b\n]*(?:\x07|\x1b\\)"
+    r"|[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]"
+)
 
 
 def counted(number: float, noun: str, plural: str | None = None) -> str:
@@ -33,3 +39,8 @@ def suggestion(word: str, choices: Sequence[str]) -> str:
     if nearest := get_close_matches(word.casefold(), by_folded, n=1):
         return f"Did you mean {by_folded[nearest[0]]!r}?"
     return f"Choose from {quoted(choices, most=8, last='or')}."
+
+
+def without_control_codes(text: str) -> str:
+    """Without what a terminal would obey, or an encoder refuse. Tabs and line ends stay."""
+    return _CONTROL_CODES.sub("", text)

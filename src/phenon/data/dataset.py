@@ -29,9 +29,10 @@ class Dataset:
 def encode(table: Table, schema: Schema, weights: Floats | None = None) -> Dataset:
     """Values that are no level of the schema count as missing, and draw a warning."""
     columns, lookups, unseen = schema.match(table), [], []
+    any_case = table.reading is not None and not table.reading.exact_labels
     dtype = np.min_scalar_type(schema.n_levels.max())
     for item, column in zip(schema.items, columns, strict=True):
-        levels = item.locate(column)
+        levels = item.locate(column, any_case)
         unseen += _describe_unseen(item, column, levels, table.n_rows)
         lookups.append(np.append(levels, len(item.levels)).astype(dtype))
 
@@ -44,6 +45,12 @@ def encode(table: Table, schema: Schema, weights: Floats | None = None) -> Datas
             item_codes[:] = lookup[column.codes]
         rows = DenseRows(codes, schema.level_starts)
 
+    if table.reading and table.reading.baskets:
+        known = set(schema.columns)
+        strangers = [name for name in table.names if name not in known]
+        unseen += [
+            f"{shortened(name)!r} ({counted(len(table[name].codes), 'row')})" for name in strangers
+        ]
     warning = f"Levels never seen in training count as missing: {listed(unseen, most=10)}."
     return collapse(schema, rows, weights, (warning,) if unseen else ())
 

@@ -1,4 +1,4 @@
-"""Between ``Table`` and the containers of NumPy, SciPy, pandas, polars and Arrow."""
+"""A ``Table`` from the containers of NumPy, SciPy, pandas, polars and Arrow."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,9 +8,19 @@ import pandas as pd
 
 from phenon._arrays import Floats, Values
 from phenon.data.limits import require_columns
-from phenon.data.table import MISSING, Column, Table, default_name, object_array, unique_names
+from phenon.data.reading import Reading
+from phenon.data.table import (
+    MISSING,
+    Column,
+    Table,
+    code_type,
+    default_name,
+    object_array,
+    unique_names,
+)
 from phenon.errors import PhenonError
 
+ATTRS = "phenon"  # where a frame keeps the rules that it was read by
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal"}
 
 
@@ -27,7 +37,9 @@ def as_table(data: Any) -> Table:
         _check_shape(data.shape)
         names = unique_names([str(name) for name in data.columns])
         cells = (series for _, series in data.items())
-        return Table(tuple(map(column_from, names, cells)), len(data))
+        reading = Reading.from_json(data.attrs[ATTRS]) if ATTRS in data.attrs else None
+        named = reading is None or reading.found.get("header") != "none"
+        return Table(tuple(map(column_from, names, cells)), len(data), named, reading=reading)
     if hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
         return _from_arrow(data)
     return _from_array(data)
@@ -48,13 +60,18 @@ def column_from(name: str, cells: Any) -> Column:
         codes, values = pd.factorize(cells)
     except (TypeError, NotImplementedError):  # lists and other unhashable cells count by their text
         codes, values = pd.factorize(pd.Series(cells, dtype=object).map(str, na_action="ignore"))
-    return Column(name, _plain(values), codes.astype(np.min_scalar_type(-len(values) - 1)))
+    return Column(name, _plain(values), codes.astype(code_type(len(values))))
 
 
 def column_from_arrow(name: str, cells: Any) -> Column:
     """A column from a chunked Arrow array."""
     import pyarrow as pa
 
+    if cells.type in (pa.string(), pa.large_string(), pa.string_view()):
+        encoded = cells.cast(pa.large_string()).dictionary_encode().combine_chunks()
+        values = encoded.dictionary.to_numpy(zero_copy_only=False)
+        codes = encoded.indices.fill_null(MISSING).to_numpy()
+        return Column(name, values, codes.astype(code_type(len(values))))
     if not pa.types.is_dictionary(cells.type):
         if pa.types.is_integer(cells.type) and cells.null_count:  # floats would round large codes
             return column_from(name, cells.to_pandas(types_mapper=pd.ArrowDtype))
@@ -63,9 +80,7 @@ def column_from_arrow(name: str, cells: Any) -> Column:
     dictionary = column_from_arrow(name, pa.chunked_array([encoded.dictionary]))
     positions = encoded.indices.cast(pa.int32()).fill_null(MISSING).to_numpy()
     codes = np.append(dictionary.codes, MISSING).astype(dictionary.codes.dtype)[positions]
-    # An unordered dictionary lists its values as they first occur, which is no order to keep.
-    is_text = not dictionary.is_numeric
-    return Column(name, dictionary.values, codes, declared=cells.type.ordered or not is_text)
+    return Column(name, dictionary.values, codes, declared=True)
 
 
 def as_weights(weights: Any, n_rows: int) -> Floats:
@@ -76,7 +91,9 @@ def as_weights(weights: Any, n_rows: int) -> Floats:
     if numbers.ndim == 0:
         numbers = np.full(n_rows, numbers)
     if numbers.shape != (n_rows,):
-        raise PhenonError(f"The weights have shape {numbers.shape}; give one for each of {n_rows} rows.")
+        raise PhenonError(
+            f"The weights have shape {numbers.shape}; give one for each of {n_rows} rows."
+        )
     if len(wrong := np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))):
         raise PhenonError(
             f"The weight of row {wrong[0] + 1} (counting from 1) is {numbers[wrong[0]]:g}. "
@@ -85,22 +102,6 @@ def as_weights(weights: Any, n_rows: int) -> Floats:
     if not numbers.any():
         raise PhenonError("All weights are zero. At least one row must have a weight above zero.")
     return numbers
-
-
-def to_frame(table: Table) -> pd.DataFrame:
-    """Numbers become numeric columns, other labels categorical ones; sparse stays sparse."""
-    return pd.DataFrame({column.name: _cells(column, table.n_rows) for column in table.columns})
-
-
-def _cells(column: Column, n_rows: int) -> Any:
-    codes = column.all_codes(n_rows)
-    if column.is_numeric or column.rows is not None:
-        cells = pd.api.extensions.take(column.values, codes, allow_fill=True)
-        if column.rows is None:
-            return cells
-        fill = np.nan if column.fill == MISSING else column.values[column.fill]
-        return pd.arrays.SparseArray(cells, fill_value=fill)
-    return pd.Categorical.from_codes(codes, pd.Index(column.values))
 
 
 def _plain(values: Any) -> Values:
@@ -142,11 +143,15 @@ def _from_array(data: Any) -> Table:
     return Table(tuple(columns), len(array), named=False)
 
 
-def _from_arrow(data: Any) -> Table:
+def as_arrow(data: Any) -> Any:
     import pyarrow as pa
 
+    return pa.table(data.to_arrow() if hasattr(data, "to_arrow") else data)
+
+
+def _from_arrow(data: Any) -> Table:
     try:
-        table = pa.table(data.to_arrow() if hasattr(data, "to_arrow") else data)
+        table = as_arrow(data)
     except (TypeError, ValueError):  # a single series
         return _from_array(data)
     _check_shape(table.shape)

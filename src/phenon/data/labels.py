@@ -10,6 +10,9 @@ Label: TypeAlias = str | int | float | bool
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 _EXACT_INTEGERS = 2**53
+_SHORT_WORDS = {"y", "n", "t", "f", "m", "no"}
+_THREE_LETTERS = re.compile(r"(?:[^\W\d_].*?){3}", re.DOTALL)
+_GENOTYPE = re.compile(r"(?:([a-z])/?\1[ ;]?)+", re.IGNORECASE)  # AaBb
 
 
 def as_label(value: object) -> Label:
@@ -29,6 +32,13 @@ def as_label(value: object) -> Label:
 def label_text(value: object) -> str:
     """Values with the same text are the same level: 1, 1.0 and "1"."""
     return str(as_label(value))
+
+
+def case_key(text: str) -> str:
+    """Spellings of a word share a key. Short codes, such as the genotypes AA and Aa, do not."""
+    folded = text.casefold()
+    is_word = folded in _SHORT_WORDS or _THREE_LETTERS.search(folded)
+    return folded if is_word and not _GENOTYPE.fullmatch(text) else text
 
 
 def as_number(value: object) -> float:

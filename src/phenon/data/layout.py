@@ -33,11 +33,12 @@ class Layout(NamedTuple):
 
 
 def lay_out(rows: Rows) -> Layout:
-    pairs = np.empty((0, 2), dtype=np.int64)
+    pairs: Ints = np.empty((0, 2), dtype=np.int64)
     if isinstance(rows, DenseRows):
         rows, pairs = _pack(rows)
     whole = np.array([0, len(rows)], dtype=np.int64)
-    layout = Layout(rows.level_starts, rows.baselines, pairs, rows.row_starts, rows.entries, whole)
+    level_starts = np.array(rows.level_starts)  # a read-only one would compile a second kernel
+    layout = Layout(level_starts, rows.baselines, pairs, rows.row_starts, rows.entries, whole)
     return layout._replace(chunk_starts=_chunk_starts(rows.row_starts, layout.n_entries))
 
 
@@ -61,7 +62,7 @@ def _pattern_limit(n_rows: int) -> int:
 
 def _pack(rows: DenseRows) -> tuple[SparseRows, Ints]:
     """Give each row one entry for each group of items. A baseline of "missing" divides by 1."""
-    pairs = [np.empty((0, 2), dtype=np.int64)]
+    pairs: list[Ints] = [np.empty((0, 2), dtype=np.int64)]
     groups = list(_groups(rows, pairs))
     entries = np.empty((len(rows), len(groups)), dtype=np.uint32)
     for position, (patterns, entry_of) in enumerate(groups):
@@ -100,4 +101,5 @@ def _chunk_starts(row_starts: Ints, n_entries: int) -> Ints:
     work = row_starts + LOOKUPS_A_ROW * np.arange(len(row_starts))
     least = max(_LEAST_CHUNK_LOOKUPS, _CHUNK_LOOKUPS_AN_ENTRY * n_entries)
     n_chunks = min(_MOST_CHUNKS, 2 ** int(np.log2(max(1, work[-1] / least))))
-    return np.searchsorted(work, work[-1] * np.arange(n_chunks + 1) // n_chunks).astype(np.int64)
+    bounds = work[-1] * np.arange(n_chunks + 1) // n_chunks
+    return np.asarray(np.searchsorted(work, bounds), dtype=np.int64)

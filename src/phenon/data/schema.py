@@ -1,5 +1,6 @@
 """``Schema``: which columns are modelled, and which level each of their values is."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,9 +10,9 @@ import numpy as np
 from phenon._arrays import Floats, Ints, Values, starts_of
 from phenon._words import counted, quoted
 from phenon.data.bins import Bins
-from phenon.data.labels import Label, as_label, as_number, label_text, natural_key
+from phenon.data.labels import Label, as_label, as_number, case_key, label_text, natural_key
 from phenon.data.limits import MAX_LEVELS
-from phenon.data.table import Column, Table, object_array
+from phenon.data.table import Column, Table, indicator_column, object_array
 from phenon.errors import PhenonError
 
 DEFAULT_BINS = 5
@@ -28,9 +29,11 @@ class Item:
         """A cell that each level could have come from."""
         values = self.levels if self.bins is None else tuple(map(as_label, self.bins.medians))
         types = set(map(type, values))
-        return np.array(values) if types <= {int, float} or types == {bool} else object_array(values)
+        return (
+            np.array(values) if types <= {int, float} or types == {bool} else object_array(values)
+        )
 
-    def locate(self, column: Column) -> Ints:
+    def locate(self, column: Column, any_case: bool = False) -> Ints:
         """The level of each of the column's values; one past the last where it has none."""
         unknown = len(self.levels)
         if self.bins is not None:
@@ -39,11 +42,17 @@ class Item:
         by_text = {str(label): level for level, label in enumerate(self.levels)}
         found = np.array([by_text.get(label_text(v), unknown) for v in column.values], np.intp)
         if len(strangers := np.flatnonzero(found == unknown)):
-            # Another file or library may spell a number or a truth value in its own way.
-            by_number = {as_number(label): level for level, label in enumerate(self.levels)}
-            numbers = column.numbers()[strangers]
-            found[strangers] = [by_number.get(number, unknown) for number in numbers.tolist()]
+            by_key = {_loosely(label, any_case): level for level, label in enumerate(self.levels)}
+            keys = (_loosely(value, any_case) for value in column.values[strangers])
+            found[strangers] = [by_key.get(key, unknown) for key in keys]
         return found
+
+
+def _loosely(value: object, any_case: bool) -> float | str:
+    """Another file or library may spell a number, a truth value or a word in its own way."""
+    if not math.isnan(number := as_number(value)):
+        return number
+    return case_key(label_text(value)) if any_case else label_text(value)
 
 
 @dataclass(frozen=True)
@@ -64,9 +73,19 @@ class Schema:
 
     def match(self, table: Table) -> list[Column]:
         """The column of each item: by name, or by position where either side has no names."""
-        absent = [item.name for item in self.items if item.name not in table]
+        found = {item.name: table[item.name] for item in self.items if item.name in table}
+        absent = [item.name for item in self.items if item.name not in found]
+        if table.reading and table.reading.baskets:
+            found |= {name: indicator_column(name, np.empty(0, dtype=np.intp)) for name in absent}
+        elif table.reading:  # people retype the names in a file
+            trained = set(self.columns)
+            spare = {c.name.casefold(): c for c in table.columns if c.name not in trained}
+            found |= {
+                name: spare.pop(name.casefold()) for name in absent if name.casefold() in spare
+            }
+        absent = [name for name in absent if name not in found]
         if table.named and not absent:
-            return [table[item.name] for item in self.items]
+            return [found[item.name] for item in self.items]
         if table.named and self.named:
             raise PhenonError(
                 f"The model needs the {'column' if len(absent) == 1 else 'columns'} "
@@ -91,22 +110,35 @@ def infer_schema(
     categorical: Collection[str] = (),
     ignored: Mapping[str, str] | None = None,
 ) -> Schema:
-    """Make an item of each column that varies and is not ``ignored``. Weights are above zero."""
-    unbinned = {table[name].name for name in categorical}
-    items, reasons = [], dict(ignored or {})
-    for column in table.columns:
-        if column.name not in reasons:
-            tally = column.tally(table.n_rows, weights)[:-1]
-            item = _infer_item(column, tally, None if column.name in unbinned else n_bins)
-            if len(item.levels) > 1:
-                items.append(item)
-            else:
-                reasons[column.name] = "constant" if item.levels else "empty"
+    items, reasons = infer_items(table, weights, n_bins, categorical, ignored or {})
     if not items:
         why = "with 1 sample (row), no column varies" if table.n_rows == 1 else _why_none(reasons)
         raise PhenonError(f"There is no usable item: {why}. An item needs two or more values.")
     in_order = {name: reasons[name] for name in table.names if name in reasons}
     return Schema(tuple(items), tuple(table.names), table.named, in_order)
+
+
+def infer_items(
+    table: Table,
+    weights: Floats | None,
+    n_bins: int,
+    categorical: Collection[str],
+    ignored: Mapping[str, str],
+) -> tuple[list[Item], dict[str, str]]:
+    """An item for each column that varies and is not ignored, and a reason for each other."""
+    unbinned = {table[name].name for name in categorical}
+    items, reasons = [], dict(ignored)
+    for column in table.columns:
+        if column.name not in reasons:
+            tally = column.tally(table.n_rows, weights)[:-1]
+            if column.declared and table.reading and table.reading.all_levels:
+                tally += 1
+            item = _infer_item(column, tally, None if column.name in unbinned else n_bins)
+            if len(item.levels) > 1:
+                items.append(item)
+            else:
+                reasons[column.name] = "constant" if item.levels else "empty"
+    return items, reasons
 
 
 def group_by_reason(ignored: Mapping[str, str]) -> dict[str, list[str]]:

@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from phenon._arrays import Bools, Floats, Ints, Values
 from phenon._words import suggestion
 from phenon.data.labels import as_number
+from phenon.data.reading import Reading
 from phenon.errors import PhenonError
 
 MISSING = -1
@@ -38,6 +40,14 @@ class Column:
             return self.values.astype(np.float64)
         return np.array([as_number(value) for value in self.values], dtype=np.float64)
 
+    def recoded(self, values: Values, new_codes: Ints) -> "Column":
+        """With other values, and ``new_codes[code]`` in place of each code."""
+        lookup = np.append(new_codes, MISSING).astype(code_type(len(values)))
+        is_same = np.array_equal(new_codes, np.arange(len(new_codes)))
+        codes = self.codes if is_same else lookup[self.codes]
+        fill = self.fill if self.rows is None else int(lookup[self.fill])
+        return replace(self, values=values, codes=codes, fill=fill)
+
     def all_codes(self, n_rows: int) -> Ints:
         if self.rows is None:
             return self.codes
@@ -61,6 +71,8 @@ class Table:
     columns: tuple[Column, ...]
     n_rows: int
     named: bool = True  # False where the names were made up, so that only positions count
+    row_names: tuple[Column, ...] = ()  # they say which row is which, and are never items
+    reading: Reading | None = None
 
     @property
     def names(self) -> list[str]:
@@ -70,7 +82,7 @@ class Table:
     def _by_name(self) -> dict[str, Column]:
         return {column.name: column for column in self.columns}
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self._by_name
 
     def __getitem__(self, name: str) -> Column:
@@ -87,7 +99,17 @@ class Table:
             kept = keep[column.rows]
             return replace(column, codes=column.codes[kept], rows=renumbered[column.rows[kept]])
 
-        return replace(self, columns=tuple(map(filtered, self.columns)), n_rows=int(keep.sum()))
+        columns, row_names = (tuple(map(filtered, each)) for each in (self.columns, self.row_names))
+        return replace(self, columns=columns, row_names=row_names, n_rows=int(keep.sum()))
+
+
+def code_type(n_values: int) -> np.dtype[Any]:
+    return np.min_scalar_type(-n_values - 1)
+
+
+def indicator_column(name: str, rows: Ints) -> Column:
+    """A sparse column of 1 in these rows and 0 in all others."""
+    return Column(name, np.arange(2), np.ones(len(rows), dtype=np.int8), rows=rows)
 
 
 def default_name(position: int) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from phenon._arrays import Ints, starts_of
+from phenon._checks import as_seed, non_negative, whole_number
 from phenon.errors import PhenonError
-from phenon.learn.settings import as_seed, non_negative, whole_number
 from phenon.model.mixture import Mixture
 
 _FREQUENCIES = ("never", "monthly", "weekly")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from phenon._arrays import Ints
-from phenon.learn.settings import as_seed, whole_number
+from phenon._checks import as_seed, whole_number
 
 _SHARES = (0.25, 0.18, 0.18, 0.09, 0.09, 0.09, 0.045, 0.035, 0.025, 0.015)
 _MEAN_SHIFTS = (-0.5,) * 3 + (0.0,) * 3 + (1.0,) * 4
@@ -47,7 +47,7 @@ def make_sy32k(
     clusters = row_rng.choice(len(_SHARES), n_rows, p=_SHARES)
     read = np.empty((_N_STORIES, n_rows), dtype=np.int8)
     for story in range(_N_STORIES):
-        n_parents = min(story, model_rng.integers(1, _MOST_PARENTS + 1))
+        n_parents = min(story, int(model_rng.integers(1, _MOST_PARENTS + 1)))
         parents = model_rng.choice(story, n_parents, replace=False)
         log_odds = logit(0.27 / (story + 1) ** 0.75) + model_rng.normal(_MEAN_SHIFTS, 1.0)
         log_odds = log_odds + model_rng.normal(0.0, _PARENT_SD, (2**n_parents, len(_SHARES)))

@@ -126,7 +126,7 @@ def expect(
             return
         mixture = mixtures[index]
         if in_products != index:
-            fill_table(products, np.intp(PRODUCTS), mixture, level_starts, baselines, pairs)
+            fill_table(products, PRODUCTS, mixture, level_starts, baselines, pairs)
             in_products = index
         can_multiply = (
             len(log_offsets) == 0 and _smallest(products[-1], n_clusters) >= _SMALLEST_ROOT
@@ -147,8 +147,8 @@ def expect(
             shifted = not multiplying
             if shifted:
                 if in_logs != index:
-                    fill_table(logs, np.intp(LOGS), mixture, level_starts, baselines, pairs)
-                    fill_table(zero_counts, np.intp(ZEROS), mixture, level_starts, baselines, pairs)
+                    fill_table(logs, LOGS, mixture, level_starts, baselines, pairs)
+                    fill_table(zero_counts, ZEROS, mixture, level_starts, baselines, pairs)
                     in_logs = index
                 gather(logs, shifted, starts, entries, joint, totals)
                 gather(zero_counts, shifted, starts, entries, zeros, totals)

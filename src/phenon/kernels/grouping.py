@@ -58,7 +58,11 @@ def merge_greedily(
         kept, dropped, least = 0, 0, math.inf
         for early in range(len(parts)):
             for late in range(early + 1, len(parts)):
-                if losses[early, late] < least and leaders[early] == early and leaders[late] == late:
+                if (
+                    losses[early, late] < least
+                    and leaders[early] == early
+                    and leaders[late] == late
+                ):
                     kept, dropped, least = early, late, losses[early, late]
         _accumulate(parts[kept], 1.0, parts[dropped])
         alone[kept] += alone[dropped] - least

@@ -10,13 +10,17 @@ every row, holds the share times all baselines.
 """
 
 import math
+from typing import cast
+
+import numpy as np
 
 from phenon._arrays import Floats, Ints
 from phenon.kernels.compiling import subroutine
 from phenon.kernels.intrinsics import LANES, add, load, multiply, store
 
 # What a table holds: probabilities; the logs of those that are not zero; how many are zero.
-PRODUCTS, LOGS, ZEROS = range(3)
+# As plain ints these would be literals to numba, which would compile everything three times.
+PRODUCTS, LOGS, ZEROS = cast(list[int], np.arange(3))
 
 # A baseline's count is found by subtraction. Below this part of its cluster it is rounding.
 _ROUNDING = 1e-13

@@ -55,7 +55,9 @@ class Selection:
         """Try all the candidates, or as many as it takes, and search hardest at the winner."""
         if exhaustive:
             for n_clusters in candidates:
-                self._ladder.visit(n_clusters)
+                search = self._ladder.visit(n_clusters)
+                if self._ladder.n_init is None:  # every row of such a table may be published
+                    search.explore(CHECK)
         else:
             scan(candidates[0], candidates[-1], self._loss)
         settled = set()
@@ -87,7 +89,9 @@ class Selection:
         row = self._row(n_clusters)
         if row["n_occupied"] < n_clusters:  # really a solution with fewer clusters
             return math.inf
-        return -row[self._criterion] if self._criterion in HIGHER_IS_BETTER else row[self._criterion]
+        return (
+            -row[self._criterion] if self._criterion in HIGHER_IS_BETTER else row[self._criterion]
+        )
 
     def _row(self, n_clusters: int) -> dict[str, float]:
         search = self._ladder.visit(n_clusters)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from phenon import _checks as check
 from phenon.data.schema import Schema
-from phenon.learn import settings as check
+from phenon.learn.choosing import cluster_candidates
 from phenon.learn.diagnosis import diagnose
 from phenon.learn.em import EM
 from phenon.learn.ladder import Ladder, Selection
@@ -44,7 +45,7 @@ def fit_latent_classes(
     settings: LatentClassSettings,
     progress: Progress = silent,
 ) -> FittedModel:
-    candidates = check.cluster_candidates(settings.n_clusters, source.n_distinct)
+    candidates = cluster_candidates(settings.n_clusters, source.n_distinct)
     criterion = check.one_of(settings.criterion, CRITERIA, "criterion")
     seed = check.as_seed(settings.random_state)
     ladder = _build_ladder(source, settings, seed, progress)

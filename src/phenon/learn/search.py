@@ -33,6 +33,7 @@ _RACE_TOL = 1e-7
 _STARTS_AT_ONCE = 32
 
 # The search ends at many replications, or at a few once a part of the budget is spent.
+# Where starts disagree, a poorer optimum may be as easy to reach, so "a few" is doubled.
 _MANY_REPLICATIONS = 10
 _FEW_REPLICATIONS = 3
 _PART_OF_BUDGET = 0.3
@@ -130,7 +131,9 @@ class Search:
             self._finished[position] = self._outcome(self._best, origin)
 
     def _report(self, fraction: float) -> None:
-        self.progress(f"{counted(self.n_clusters, 'cluster')}, start {len(self._finished) + 1}", fraction)
+        self.progress(
+            f"{counted(self.n_clusters, 'cluster')}, start {len(self._finished) + 1}", fraction
+        )
 
     def _budget(self, effort: Effort) -> float:
         return max(effort.work, effort.n_iter * self.em.source.work(self.n_clusters))
@@ -139,7 +142,8 @@ class Search:
         if self.n_clusters == 1:
             return len(self._finished)  # there is only one optimum
         replications, spent = sum(start.at_best for start in self.starts), self._work / budget
-        both = min(replications / _FEW_REPLICATIONS, spent / _PART_OF_BUDGET)
+        few = _FEW_REPLICATIONS * (1 if replications == len(self._finished) else 2)
+        both = min(replications / few, spent / _PART_OF_BUDGET)
         return max(replications / _MANY_REPLICATIONS, both, spent)
 
     def _improve(self, run: Run, deadline: float, effort: Effort) -> Run:

@@ -47,7 +47,7 @@ def impute(table: Table, schema: Schema, mixture: Mixture, assignment: Assignmen
         if len(gaps := np.flatnonzero(codes == MISSING)):
             posteriors = assignment.distinct_posteriors[assignment.places[gaps]]
             levels = (posteriors @ mixture.of_item(index).T).argmax(axis=1)
-            values, code_of_level = _spellings(item, column)
+            values, code_of_level = _spellings(item, column, table.reading is not None)
             codes = codes.astype(np.int32)
             codes[gaps] = code_of_level[levels]
             filled[column.name] = _with_cells(column, values, codes)
@@ -62,18 +62,21 @@ def sample(
         10.0 * n_rows * (len(schema.items) + 4), f"Drawing {n_rows:,} rows", "Ask for fewer."
     )
     clusters = mixture.draw_clusters(n_rows, rng)
-    columns = (
-        Column(item.name, item.values(), mixture.draw_levels(index, clusters, rng))
+    drawn = {
+        item.name: Column(item.name, item.values(), mixture.draw_levels(index, clusters, rng))
         for index, item in enumerate(schema.items)
-    )
-    return Table(tuple(columns), n_rows, schema.named), clusters
+    }
+    if not schema.named:  # positions must match, so the columns set aside come too, empty
+        blank = Column("", np.empty(0), np.full(n_rows, MISSING, dtype=np.int8))
+        drawn = {name: drawn.get(name, replace(blank, name=name)) for name in schema.columns}
+    return Table(tuple(drawn.values()), n_rows, schema.named), clusters
 
 
-def _spellings(item: Item, column: Column) -> tuple[Values, Ints]:
+def _spellings(item: Item, column: Column, any_case: bool) -> tuple[Values, Ints]:
     """The column's values plus any that it lacks, and the one that stands for each level."""
     code_of_level = np.full(len(item.levels) + 1, MISSING)
     if item.bins is None:
-        code_of_level[item.locate(column)] = np.arange(len(column.values))
+        code_of_level[item.locate(column, any_case)] = np.arange(len(column.values))
     lacking = np.flatnonzero(code_of_level[:-1] == MISSING)
     code_of_level[lacking] = len(column.values) + np.arange(len(lacking))
     own, added = column.values, item.values()[lacking]

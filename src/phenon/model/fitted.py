@@ -1,11 +1,21 @@
 """``FittedModel``: all that a fit leaves behind, whatever the method."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from phenon.data.reading import Reading
 from phenon.data.schema import Schema
+from phenon.data.training import Training
 from phenon.model.mixture import Counts, Mixture
+
+METHODS = {"em": "EM", "cem": "classification EM"}
+# What every row of a model's ``selection`` holds.
+SELECTION_COUNTS = ("n_clusters", "n_parameters", "n_occupied", "n_starts", "n_starts_at_best")
+SELECTION_SCORES = (
+    *("log_likelihood", "aic", "bic", "sabic", "caic", "icl", "cs"),
+    *("relative_entropy", "smallest_share"),
+)
 
 
 class Start(NamedTuple):
@@ -33,7 +43,16 @@ class FittedModel:
     selection: Sequence[Mapping[str, float]] = ()  # a row for each number of clusters tried
     starts: Sequence[Start] = ()
     warnings: Sequence[str] = ()
-    reading: Mapping[str, Any] = field(default_factory=dict)  # how the training file was read
+    reading: Reading | None = None  # of the training file
+
+    def on(self, training: Training) -> "FittedModel":
+        """With what a learner does not see: how its data were read and prepared."""
+        return replace(
+            self,
+            settings={**self.settings, **training.settings},
+            warnings=(*training.warnings, *self.warnings),
+            reading=training.reading,
+        )
 
     @property
     def n_clusters(self) -> int:

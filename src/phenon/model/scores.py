@@ -19,6 +19,12 @@ def item_log_evidence(counts: Counts, pseudo_count: float = 1.0) -> Floats:
     return np.asarray(gammaln(whole) - gammaln(whole + counts.observed) + counts.per_item(by_level))
 
 
+def relevance_log_odds(counts: Counts, pseudo_count: float = 1.0) -> Floats:
+    """For each item, the log Bayes factor of depending on the cluster against not doing so."""
+    apart, together = (item_log_evidence(each, pseudo_count) for each in (counts, counts.pooled()))
+    return np.asarray(apart.sum(axis=-1) - together[..., 0])
+
+
 def log_evidence(counts: Counts, pseudo_count: float = 1.0) -> float:
     """The log marginal likelihood of rows and their clusters together."""
     # The clusters are themselves the levels of one item, seen in all rows.
@@ -35,20 +41,25 @@ def posterior_entropy(mixture: Mixture, counts: Counts, log_likelihood: float) -
     return max(log_likelihood - float(complete), 0.0)
 
 
+def penalised_scores(log_likelihood: float, n_rows: float, n_parameters: int) -> dict[str, float]:
+    penalties = {
+        "aic": 2.0,
+        "bic": math.log(n_rows),
+        "sabic": math.log((n_rows + 2) / 24),
+        "caic": math.log(n_rows) + 1,
+    }
+    return {name: n_parameters * each - 2 * log_likelihood for name, each in penalties.items()}
+
+
 def fit_scores(
     mixture: Mixture, counts: Counts, log_likelihood: float, n_rows: float
 ) -> dict[str, float]:
     """Every criterion that needs no refit, from the mixture's expected counts."""
-    n_parameters, deviance = mixture.n_parameters, -2 * log_likelihood
+    penalised = penalised_scores(log_likelihood, n_rows, mixture.n_parameters)
     entropy = posterior_entropy(mixture, counts, log_likelihood)
     most_entropy = n_rows * math.log(mixture.n_clusters)
-    bic = deviance + n_parameters * math.log(n_rows)
-    return {
-        "aic": deviance + 2 * n_parameters,
-        "bic": bic,
-        "sabic": deviance + n_parameters * math.log((n_rows + 2) / 24),
-        "caic": bic + n_parameters,
-        "icl": bic + 2 * entropy,
+    return penalised | {
+        "icl": penalised["bic"] + 2 * entropy,
         "cs": log_evidence(counts) + entropy,  # Cheeseman-Stutz, with the uniform prior
         "relative_entropy": max(1 - entropy / most_entropy, 0.0) if most_entropy else math.nan,
     }

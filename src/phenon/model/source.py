@@ -131,6 +131,5 @@ class MemorySource:
         run_on_threads(task, min(self.n_threads, log_likelihoods.size, worthwhile))
         if n_chunks == 1:
             return Expectation(Counts(counts[0], layout.level_starts), log_likelihoods[0])
-        return Expectation(
-            Counts(counts.sum(axis=0), layout.level_starts), log_likelihoods.sum(axis=0)
-        )
+        in_order = log_likelihoods.cumsum(axis=0)[-1]  # sum() orders a lone mixture's otherwise
+        return Expectation(Counts(counts.sum(axis=0), layout.level_starts), in_order)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from phenon._words import suggestion
-from phenon.data.limits import MAX_CLUSTERS
 from phenon.errors import PhenonError
 
 
@@ -41,24 +40,3 @@ def as_seed(random_state: Any) -> int:
     if random_state is None or isinstance(random_state, np.random.Generator):
         return int(np.random.default_rng(random_state).integers(2**31))
     return whole_number(random_state, "The seed", least=0)
-
-
-def cluster_candidates(n_clusters: Any, n_distinct: int) -> Sequence[int]:
-    """The numbers of clusters to choose among, ascending, without those the data cannot have."""
-    most = min(n_distinct, MAX_CLUSTERS)
-    if is_auto(n_clusters):
-        return range(1, most + 1)
-    if isinstance(n_clusters, range):
-        wanted: Sequence[int] = (n_clusters if n_clusters.step > 0 else n_clusters[::-1])[: most + 1]
-    elif isinstance(n_clusters, list | tuple | np.ndarray):
-        wanted = sorted({whole_number(each, "The number of clusters") for each in n_clusters})
-    else:
-        wanted = [n_clusters]
-    if not wanted:
-        raise PhenonError("The range of numbers of clusters is empty. Give the smaller one first.")
-    if whole_number(wanted[0], "The number of clusters") > most:
-        bound = f"the data have only {most:,} distinct rows"
-        if most == MAX_CLUSTERS:
-            bound = f"the limit is {most:,}"
-        raise PhenonError(f"Cannot fit {wanted[0]:,} clusters: {bound}. Ask for fewer.")
-    return [int(each) for each in wanted if each <= most]

@@ -1,0 +1,27 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test bench
+
+demo: $(VENV)/with-core  ## Fit a generated example survey
+	$(BIN)/python -c "from phenon.datasets import make_survey; \
+		make_survey(random_state=0)[0].to_csv('survey.csv', index=False)"
+	$(BIN)/phenon fit survey.csv
+
+test: $(VENV)/with-dev  ## Run every check
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -n auto
+
+bench: $(VENV)/with-bench  ## Time Phenon beside its peers; ONLY=iteration runs one benchmark
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter core,$*),,[$*])"
+	touch $@

@@ -1,0 +1,3 @@
+from phenon.cli import main
+
+raise SystemExit(main())

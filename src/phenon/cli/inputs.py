@@ -1,0 +1,148 @@
+"""From a command's arguments to a table, and to the role of each of its columns."""
+
+import re
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phenon._arrays import Floats
+from phenon._words import quoted
+from phenon.cli.options import ColumnOptions, FileOptions, split_lists
+from phenon.data import roles
+from phenon.data.frames import as_weights
+from phenon.data.labels import label_text
+from phenon.data.reading import Reading
+from phenon.data.table import MISSING, Column, Table
+from phenon.data.training import Training, prepare
+from phenon.errors import PhenonError
+from phenon.io.cells import USUAL_MISSING
+from phenon.io.reading import TableFile, read_file
+from phenon.io.request import ReadOptions
+from phenon.model.fitted import FittedModel
+
+_WEIGHT_NAME = re.compile(r"freq(uency)?|counts?|w(ei)?g?h?ts?|n", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class ColumnPlan:
+    ignored: dict[str, str]  # name to reason
+    categorical: list[str]
+    id_column: str | None
+    weights: Floats | None
+    notes: list[str]
+
+
+@contextmanager
+def naming(file: TableFile) -> Iterator[None]:
+    """Put the file's name before any refusal."""
+    try:
+        yield
+    except PhenonError as error:
+        raise PhenonError(f"{file.name}: {error}") from None
+
+
+def read(data: str, given: FileOptions, model: FittedModel | None = None) -> TableFile:
+    """Read a file. For a model, its rules for cells hold beside those that are given."""
+    options = ReadOptions(**vars(given) | {"missing": split_lists(given.missing)})
+    if model is None:
+        return read_file(data, options)
+    rules = model.reading or Reading(exact_labels=True)
+    # Python takes values as given, so a model made there may have a level such as "NA".
+    levels = {str(level).casefold() for item in model.schema.items for level in item.levels}
+    has_header = options.header
+    if has_header is None and rules.found.get("header") == "none":
+        has_header = False
+    options = replace(
+        options,
+        header=has_header,
+        baskets=options.baskets or rules.baskets,
+        missing=[*rules.missing, *options.missing],
+        keep_na=options.keep_na or rules.keep_na,
+        exact_labels=options.exact_labels or rules.exact_labels,
+        known_names=[item.name for item in model.schema.items] if model.schema.named else (),
+        known_levels=levels & USUAL_MISSING,
+    )
+    return read_file(data, options)
+
+
+def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
+    row_names = [column.name for column in table.row_names]
+
+    def named(values: list[str] | None) -> list[str]:
+        return [table[name].name for name in split_lists(values, table) if name not in row_names]
+
+    items, categorical = set(named(given.items)), named(given.categorical)
+    guessed = roles.non_items(table)
+    ignored = {name: role for name, role in guessed.items() if name not in {*items, *categorical}}
+    if given.items:
+        ignored |= {name: "not in --items" for name in table.names if name not in items}
+    asked = dict.fromkeys(named(given.ignore), "by request")
+    if given.id is not None and given.id not in row_names:
+        asked[table[given.id].name] = roles.IDENTIFIER
+    if given.weights is not None:
+        asked[table[given.weights].name] = "weights"
+    if twice := sorted(items.intersection(asked)):
+        raise PhenonError(f"--items names {quoted(twice)}, which another option sets aside.")
+    ignored |= asked
+
+    notes = []
+    modelled = [column for column in table.columns if column.name not in ignored]
+    counts = [
+        each.name for each in modelled if each.is_numeric and _WEIGHT_NAME.fullmatch(each.name)
+    ]
+    if counts and given.weights is None and not given.items and len(table[counts[0]].values) > 2:
+        notes.append(f"If {counts[0]!r} says how often each row counts, add --weights {counts[0]}.")
+    if len(table.columns) == 1:
+        notes.append(
+            "The file has a single column. Set --separator, or --baskets if each line lists items."
+        )
+    return ColumnPlan(
+        ignored,
+        categorical,
+        given.id or (None if row_names else first_identifier(guessed, ignored)),
+        None if given.weights is None else _weights(table[given.weights], table.n_rows),
+        notes,
+    )
+
+
+def prepare_training(file: TableFile, plan: ColumnPlan, n_bins: int) -> Training:
+    reading = replace(
+        file.reading, id_column=plan.id_column, notes=(*file.reading.notes, *plan.notes)
+    )
+    table = replace(file.table, reading=reading)
+    try:
+        return prepare(
+            table, plan.weights, n_bins=n_bins, categorical=plan.categorical, ignored=plan.ignored
+        )
+    except PhenonError as error:  # a note may well hold the remedy
+        raise PhenonError(" ".join([str(error), *plan.notes])) from None
+
+
+def first_identifier(guessed: dict[str, str], among: Collection[str]) -> str | None:
+    for role in (roles.IDENTIFIER, roles.ROW_NUMBER):
+        for name, guess in guessed.items():
+            if guess == role and name in among:
+                return name
+    return None
+
+
+def id_columns(file: TableFile, name: str | None) -> tuple[Column, ...]:
+    """What names the rows in the output, spelt as in the file."""
+    if name is None or name in [column.name for column in file.table.row_names]:
+        return file.table.row_names
+    return (file.as_found[name],)
+
+
+def _weights(column: Column, n_rows: int) -> Floats:
+    codes = column.all_codes(n_rows)
+    numbers = np.append(column.numbers(), np.nan)[codes]
+    if len(wrong := np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))):
+        code = codes[wrong[0]]
+        cell = "missing" if code == MISSING else repr(label_text(column.values[code]))
+        raise PhenonError(
+            f"the weight in column {column.name!r} is {cell} in row {wrong[0] + 1} of the data. "
+            "Weights must be numbers, zero or more."
+        )
+    return as_weights(numbers, n_rows)

@@ -1,0 +1,90 @@
+"""``phenon inspect``."""
+
+import json
+from typing import Annotated, Any
+
+from phenon._checks import whole_number
+from phenon._words import counted
+from phenon.cli import inputs
+from phenon.cli.options import ColumnOptions, DataArgument, FileOptions, option
+from phenon.data.schema import infer_items
+from phenon.data.table import Table
+from phenon.data.training import counting_rows
+from phenon.report.text import aligned, one_line, wrapped
+
+_MOST_COLUMNS = 200
+
+
+def inspect(
+    data: DataArgument,
+    file_options: FileOptions,
+    column_options: ColumnOptions,
+    as_json: Annotated[
+        bool, option("--json", help="Print one JSON object, with all levels.")
+    ] = False,
+) -> None:
+    """Show how a file and each of its columns would be read."""
+    file = inputs.read(data, file_options)
+    with inputs.naming(file):
+        plan = inputs.plan_columns(file.table, column_options)
+        columns = _describe(
+            file.table, plan, whole_number(column_options.bins, "The number of bins", 2)
+        )
+    notes = [*file.reading.notes, *plan.notes]
+    if as_json:
+        found = {"n_rows": file.table.n_rows, **file.reading.found}
+        print(json.dumps({**found, "columns": columns, "notes": notes}))
+        return
+
+    n_items = sum(column["role"] == "item" for column in columns)
+    print(
+        f"{one_line(file.name, 200)}: {counted(file.table.n_rows, 'row')}, "
+        f"{counted(len(columns), 'column')}, {counted(n_items, 'item')}"
+    )
+    facts = [[f"  {name}", one_line(value)] for name, value in file.reading.found.items()]
+    print(*aligned(facts, "<<"), "", sep="\n")
+    # In a wide file, the columns that are set aside matter most.
+    shown = sorted(
+        columns, key=lambda each: len(columns) > _MOST_COLUMNS and each["role"] == "item"
+    )
+    lines = [["column", "role", "missing", "levels"], *map(_line, shown[:_MOST_COLUMNS])]
+    print(*aligned(lines, "<<><"), sep="\n")
+    if len(columns) > _MOST_COLUMNS:
+        print(
+            f"Not shown: {counted(len(columns) - _MOST_COLUMNS, 'column')}; --json lists them all."
+        )
+    if notes:
+        print("", *(wrapped(f"Note: {note}", "  ") for note in notes), sep="\n")
+
+
+def _describe(table: Table, plan: inputs.ColumnPlan, n_bins: int) -> list[dict[str, Any]]:
+    items, reasons = infer_items(
+        *counting_rows(table, plan.weights), n_bins, plan.categorical, plan.ignored
+    )
+    by_name = {item.name: item for item in items}
+    described = []
+    for column in (*table.row_names, *table.columns):
+        is_column = column not in table.row_names
+        item, tally = by_name.get(column.name) if is_column else None, column.tally(table.n_rows)
+        is_id = not is_column or column.name == plan.id_column
+        described.append(
+            {
+                "name": column.name,
+                "role": "item" if item else "id" if is_id else "set aside",
+                "reason": reasons.get(column.name) if is_column else "row names",
+                "n_missing": int(tally[-1]),
+                "n_values": int((tally[:-1] > 0).sum()),
+                "binned": bool(item and item.bins),
+                "levels": list(item.levels) if item else None,
+            }
+        )
+    return described
+
+
+def _line(column: dict[str, Any]) -> list[str]:
+    if levels := column["levels"]:
+        labels = [one_line(str(level), 22) for level in levels[:5]] + ["..."] * (len(levels) > 5)
+        detail = f"{len(levels)}{' bins' if column['binned'] else ''}: {' | '.join(labels)}"
+    else:
+        detail = f"{column['reason']}, {counted(column['n_values'], 'distinct value')}"
+    return [one_line(column["name"], 30), column["role"], f"{column['n_missing']:,}", detail]

@@ -1,0 +1,136 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable, Container, Iterable
+from dataclasses import dataclass, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from phenon.data.schema import DEFAULT_BINS
+
+
+def option(*flags: str, help: str, metavar: str = " ", panel: str | None = None) -> Any:
+    return typer.Option(*flags, help=help, metavar=metavar, rich_help_panel=panel)
+
+
+_file = functools.partial(option, panel="Reading the file (each is guessed if not given)")
+_cell = functools.partial(option, panel="Cells")
+_column = functools.partial(option, panel="Columns")
+
+DataArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="DATA",
+        help="A table: CSV, Excel, SPSS, Stata, Parquet and more. - is standard input.",
+    ),
+]
+ModelArgument = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model.json, or the folder that a fit wrote.")
+]
+OutputFile = Annotated[
+    Path | None,
+    option("-o", "--output", metavar="FILE", help="Write here, not to standard output."),
+]
+IdColumn = Annotated[
+    str | None, _column("--id", metavar="COL", help="The column that names the rows in the output.")
+]
+Seed = Annotated[int, option("--seed", metavar="N", help="The same seed gives the same result.")]
+Jobs = Annotated[
+    int | None, option("--jobs", metavar="N", help="How many threads; all cores by default.")
+]
+Quiet = Annotated[bool, option("-q", "--quiet", help="Show only warnings and errors.")]
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    format: Annotated[
+        str | None, _file("--format", metavar="KIND", help="csv, excel, sav, dta, parquet...")
+    ] = None
+    encoding: Annotated[
+        str | None, _file("--encoding", metavar="NAME", help="Such as utf-8 or cp1252.")
+    ] = None
+    separator: Annotated[
+        str | None,
+        _file("--separator", "--sep", metavar="MARK", help="A character, tab or blanks."),
+    ] = None
+    decimal: Annotated[
+        str | None, _file("--decimal", metavar="MARK", help="The decimal mark: . or ,")
+    ] = None
+    header: Annotated[
+        bool | None, _file("--header/--no-header", help="Whether the first row holds names.")
+    ] = None
+    header_rows: Annotated[
+        int | None, _file("--header-rows", metavar="N", help="How many rows the header takes.")
+    ] = None
+    skip: Annotated[
+        int | None, _file("--skip", metavar="N", help="How many lines stand above the table.")
+    ] = None
+    sheet: Annotated[
+        str | None, _file("--sheet", metavar="NAME", help="A sheet's name, or its number from 1.")
+    ] = None
+    baskets: Annotated[bool, _cell("--baskets", help="Each line lists the items present.")] = False
+    missing: Annotated[
+        list[str] | None,
+        _cell("--missing", metavar="TOKEN", help="Also missing, such as 98,99 or AGE=99."),
+    ] = None
+    keep_na: Annotated[
+        bool, _cell("--keep-na", help="Keep NA, null, ? and the like as levels.")
+    ] = False
+    exact_labels: Annotated[
+        bool, _cell("--exact-labels", help="Keep spellings such as Yes and YES apart.")
+    ] = False
+
+
+@dataclass(frozen=True)
+class ColumnOptions:
+    items: Annotated[
+        list[str] | None, _column("--items", metavar="A,B", help="Model only these columns.")
+    ] = None
+    ignore: Annotated[
+        list[str] | None, _column("--ignore", metavar="C,D", help="Leave these columns out.")
+    ] = None
+    id: IdColumn = None
+    weights: Annotated[
+        str | None, _column("--weights", metavar="COL", help="How often each row counts.")
+    ] = None
+    bins: Annotated[
+        int, _column("--bins", metavar="N", help="Bins for numbers with over 20 distinct values.")
+    ] = DEFAULT_BINS
+    categorical: Annotated[
+        list[str] | None,
+        _column(
+            "--categorical", metavar="A,B", help="Keep these as items with every value a level."
+        ),
+    ] = None
+
+
+def split_lists(given: Iterable[str] | None, whole: Container[str] = ()) -> list[str]:
+    """The parts of repeated, comma-separated values. One that is in ``whole`` is not split."""
+    parts = (
+        each for value in given or () for each in ([value] if value in whole else value.split(","))
+    )
+    return [part.strip() for part in parts if part.strip()]
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of each dataclass parameter as options of their own."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
+    }
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @functools.wraps(command)
+    def expanded(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field: values.pop(field) for field in members[name]})
+        command(**values)
+
+    parameters = [each for name, each in own.items() if name not in groups]
+    parameters += [each for group in members.values() for each in group.values()]
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {each.name: each.annotation for each in parameters}
+    return expanded

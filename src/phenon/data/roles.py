@@ -1,0 +1,82 @@
+"""Recognising columns that describe single rows, and so cannot tell clusters apart."""
+
+import re
+
+import numpy as np
+
+from phenon.data.schema import MOST_UNBINNED_VALUES
+from phenon.data.table import Column, Table
+
+IDENTIFIER, ROW_NUMBER, TIME_STAMP, FREE_TEXT = (
+    "identifier",
+    "row number",
+    "time stamp",
+    "free text",
+)
+
+_FEWEST_ROWS = 10  # in fewer, distinct values prove nothing
+_NEARLY_ALL = 0.9
+_MANY_VALUES = 50
+_LONG_NUMBER = 10**8  # as in telephone numbers and seconds since 1970
+_ID_NAME = re.compile(
+    r"(?i:(^|[\W_])(u?u?id|ident\w*|key|index|serial|seqn|no|nr)$|^id[\W_]"
+    r"|^(case|resp|respondent|user|patient|subject|sample|record|row)(id|no|num|number)?$)"
+    r"|[a-z](Id|ID)$"
+)
+_TIME = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[a-z]{3,9})[-/. ]\d{2,4}|\d\d?:\d\d)(\b|T)",
+    re.IGNORECASE,
+)
+
+
+def non_items(table: Table) -> dict[str, str]:
+    """The name and role of each identifier, row number, time stamp and free text."""
+    if table.n_rows < _FEWEST_ROWS:
+        return {}
+    candidates = (
+        column
+        for column in table.columns
+        if column.rows is None and len(column.values) >= _FEWEST_ROWS
+    )
+    roles = {column.name: _role(column, table.n_rows) for column in candidates}
+    return {name: role for name, role in roles.items() if role}
+
+
+def _role(column: Column, n_rows: int) -> str | None:
+    if column.is_numeric:
+        return _role_of_numbers(column, n_rows)
+    tally = column.tally(n_rows)[:-1]
+    n_values, n_filled = np.count_nonzero(tally), tally.sum()
+    if n_values < _FEWEST_ROWS:
+        return None
+    examples = [str(value) for value in column.values[tally > 0][:200]]
+    is_time = np.mean([bool(_TIME.match(text)) for text in examples]) >= _NEARLY_ALL
+    if is_time and n_values > MOST_UNBINNED_VALUES:
+        return TIME_STAMP
+    if n_values > _MANY_VALUES and _ID_NAME.search(column.name) and 20 * n_values > n_rows:
+        return IDENTIFIER
+    # Comment boxes hold a few stock answers many times, and all others once.
+    mostly_single = n_values > _MANY_VALUES and (tally == 1).sum() >= 0.8 * n_values
+    if n_values < _NEARLY_ALL * n_filled and not mostly_single:
+        return None
+    if is_time:
+        return TIME_STAMP
+    is_wordy = np.mean([text.count(" ") for text in examples]) >= 2
+    return FREE_TEXT if is_wordy or n_values < _NEARLY_ALL * n_rows else IDENTIFIER
+
+
+def _role_of_numbers(column: Column, n_rows: int) -> str | None:
+    """A measurement can differ in every row too, so distinct values alone are not enough."""
+    values = column.values
+    if 2 * len(values) < n_rows or not (np.isfinite(values) & (values == np.floor(values))).all():
+        return None
+    if _ID_NAME.search(column.name):
+        return IDENTIFIER
+    if len(values) < _NEARLY_ALL * n_rows:
+        return None
+    cells = values[column.codes[column.codes >= 0]].astype(np.float64)
+    steps = np.diff(cells)
+    if (steps == 1).all() and cells[0] in (0, 1):
+        return ROW_NUMBER
+    is_dense = len(values) == len(cells) and np.ptp(cells) < 1.5 * len(values)
+    return IDENTIFIER if is_dense or cells.min() >= _LONG_NUMBER else None

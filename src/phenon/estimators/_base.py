@@ -1,0 +1,226 @@
+"""What every estimator does once it has a mixture."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.utils.validation import check_is_fitted
+
+from phenon._arrays import Floats, Ints
+from phenon._checks import as_seed, whole_number
+from phenon._threads import count_threads
+from phenon._words import quoted
+from phenon.data.dataset import encode
+from phenon.data.export import filled_like, to_frame
+from phenon.data.frames import as_table, as_weights
+from phenon.data.roles import non_items
+from phenon.data.schema import group_by_reason
+from phenon.data.table import Table, object_array
+from phenon.data.training import Training, prepare
+from phenon.errors import PhenonError, PhenonWarning
+from phenon.io.files import text_writer, write_files
+from phenon.io.model_file import model_text
+from phenon.learn.progress import Progress
+from phenon.model import applying
+from phenon.model.applying import Assignment
+from phenon.model.fitted import FittedModel
+from phenon.model.source import MemorySource
+from phenon.report import tables
+from phenon.report.progress import verbose_progress
+from phenon.report.summary import summarise
+
+
+class MixtureEstimator(
+    ClassNamePrefixFeaturesOutMixin,  # type: ignore[misc]
+    TransformerMixin,  # type: ignore[misc]
+    ClusterMixin,  # type: ignore[misc]
+    BaseEstimator,  # type: ignore[misc]
+):
+    """A subclass has these parameters among its own, and provides ``_learn``."""
+
+    n_bins: int
+    categorical: Sequence[str | int] | None
+    random_state: Any
+    n_jobs: int | None
+    verbose: int
+
+    def _learn(self, source: MemorySource, progress: Progress) -> FittedModel:
+        raise NotImplementedError
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Find the clusters.
+
+        Parameters
+        ----------
+        X : table
+            A pandas, polars or Arrow table, an array of any labels, or a sparse matrix.
+            None and NaN are missing cells.
+        y : ignored
+        sample_weight : array-like, optional
+            How often each row counts.
+        """
+        table, n_threads = as_table(X), count_threads(self.n_jobs)
+        training = self._prepare(table, sample_weight)
+        with verbose_progress(self.verbose) as progress:
+            model = self._learn(MemorySource(training.dataset, n_threads), progress)
+        self._adopt(model.on(training))
+        self.labels_ = Assignment.of(model.mixture, training.everyone, n_threads).labels
+        _warn(self._model.warnings)
+        return self
+
+    def predict(self, X: Any) -> Ints:
+        """The most probable cluster of each row."""
+        return self._assign(self._table(X)).labels
+
+    def predict_proba(self, X: Any) -> Floats:
+        """The probability of each cluster, for each row."""
+        return self._assign(self._table(X)).posteriors
+
+    def transform(self, X: Any) -> Floats:
+        """The same as ``predict_proba``, for use in a pipeline."""
+        return self.predict_proba(X)
+
+    def score_samples(self, X: Any) -> Floats:
+        """The log-probability of each row's observed cells. The lowest are the anomalies."""
+        return self._assign(self._table(X)).log_probabilities
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The mean log-probability of the rows."""
+        log_likelihood, n_rows = self._log_likelihood(X, sample_weight)
+        return log_likelihood / n_rows
+
+    def impute(self, X: Any) -> Any:
+        """A copy of ``X`` in which each missing cell of an item has its most probable level.
+
+        A binned item gets the median of its most probable bin.
+        """
+        table = self._table(X)
+        filled = applying.impute(
+            table, self._model.schema, self._model.mixture, self._assign(table)
+        )
+        return filled_like(X, filled)
+
+    def sample(self, n_samples: int = 1, *, random_state: Any = None) -> tuple[Any, Ints]:
+        """Draw new rows, with the estimator's ``random_state`` unless one is given.
+
+        Returns
+        -------
+        X : DataFrame, or ndarray if the model was fitted on columns without names
+        clusters : ndarray
+            The cluster that each row was drawn from.
+        """
+        model, n_rows = self._fitted(), whole_number(n_samples, "The number of rows")
+        rng = np.random.default_rng(
+            as_seed(self.random_state if random_state is None else random_state)
+        )
+        table, clusters = applying.sample(model.schema, model.mixture, n_rows, rng)
+        frame = to_frame(table)
+        return frame if table.named else frame.to_numpy(), clusters
+
+    def summary(self) -> str:
+        """The findings in a page of text."""
+        return summarise(self._fitted())
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the findings as one HTML file."""
+        from phenon.report.page import render_page
+
+        write_files({Path(path).expanduser(): text_writer(render_page(self._fitted()))})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON, for ``phenon.load`` and the command line."""
+        write_files({Path(path).expanduser(): text_writer(model_text(self._fitted()))})
+
+    @property
+    def profiles_(self) -> pd.DataFrame:
+        """The ``probability`` of each ``level`` of each ``item`` in each ``cluster``."""
+        return tables.profiles(self._fitted())
+
+    @property
+    def relevance_(self) -> pd.DataFrame:
+        """For each item, three measures of how much it has to do with the clusters."""
+        return tables.relevance(self._fitted())
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        inputs = tags.input_tags
+        inputs.allow_nan = inputs.categorical = inputs.sparse = inputs.string = True
+        tags.transformer_tags.preserves_dtype = ["float64"]
+        return tags
+
+    def _prepare(self, table: Table, sample_weight: Any) -> Training:
+        given = [self.categorical] if isinstance(self.categorical, str) else self.categorical
+        names = dict(enumerate(table.names))
+        categorical = [
+            str(each) if str(each) in table else names.get(each, str(each))  # type: ignore[arg-type]
+            for each in (() if given is None else given)
+        ]
+        weights = None if sample_weight is None else as_weights(sample_weight, table.n_rows)
+        training = prepare(table, weights, n_bins=self.n_bins, categorical=categorical)
+        suspects = {
+            name: role for name, role in non_items(table).items() if name not in categorical
+        }
+        doubts = (
+            f"Modelled as items, though they look like a {role} column: {quoted(names)}. "
+            "Drop them, or name them in `categorical` if they are meant."
+            for role, names in group_by_reason(suspects).items()
+        )
+        return replace(training, warnings=(*training.warnings, *doubts))
+
+    def _adopt(self, model: FittedModel) -> None:
+        self._model = model
+        self._n_features_out = self.n_clusters_ = model.n_clusters
+        self.weights_ = model.mixture.shares.copy()
+        self.log_likelihood_ = model.log_likelihood
+        self.n_parameters_ = model.mixture.n_parameters
+        self.n_features_in_ = len(model.schema.columns)
+        if model.schema.named:
+            self.feature_names_in_ = object_array(model.schema.columns)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+
+    def _fitted(self) -> FittedModel:
+        check_is_fitted(self)
+        return self._model
+
+    def _table(self, X: Any) -> Table:
+        schema, table = self._fitted().schema, as_table(X)
+        widths = (len(schema.columns), len(schema.items) if schema.named else None)
+        if not table.named and len(table.columns) not in widths:  # in scikit-learn's words
+            raise PhenonError(
+                f"X has {len(table.columns)} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input."
+            )
+        return table
+
+    def _assign(self, table: Table) -> Assignment:
+        dataset = encode(table, self._model.schema)
+        _warn(dataset.warnings)
+        return Assignment.of(self._model.mixture, dataset, count_threads(self.n_jobs))
+
+    def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
+        """The total log-likelihood of some rows, and their total weight."""
+        scores = self.score_samples(X)
+        weights = as_weights(1.0 if sample_weight is None else sample_weight, len(scores))
+        return float(weights[weights > 0] @ scores[weights > 0]), float(weights.sum())
+
+
+def _warn(messages: Iterable[str]) -> None:
+    """Point at the first caller outside this package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals["__name__"].startswith(("phenon.", "sklearn.")):
+        level, frame = level + 1, frame.f_back
+    for message in messages:
+        warnings.warn(message, PhenonWarning, stacklevel=level)

@@ -1,0 +1,27 @@
+"""From a model file to the estimator that wrote it."""
+
+import os
+
+from phenon.estimators._base import MixtureEstimator
+from phenon.estimators._latent_class import LatentClassModel
+from phenon.io.model_file import load_model
+
+_ESTIMATORS = {"em": LatentClassModel, "cem": LatentClassModel}
+
+
+def load(path: str | os.PathLike[str]) -> MixtureEstimator:
+    """Open a ``model.json`` written by ``save`` or by ``phenon fit``.
+
+    The estimator predicts exactly as the saved one did. It has no ``labels_``, because the file
+    holds no rows.
+
+    Examples
+    --------
+    >>> load("model.json").predict_proba(new_rows)  # doctest: +SKIP
+    """
+    model = load_model(path)
+    estimator = _ESTIMATORS[model.method]()
+    known = estimator.get_params()
+    estimator.set_params(**{name: each for name, each in model.settings.items() if name in known})
+    estimator._adopt(model)
+    return estimator

@@ -1,0 +1,192 @@
+"""The rules for cells: what is missing, which spellings are one label, what is a number.
+
+They work on each column's distinct values, so their cost does not grow with the rows.
+"""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from phenon._arrays import Bools, Floats, Values, starts_of
+from phenon._words import listed, quoted, shortened
+from phenon.data.labels import as_label, as_number, case_key, label_text
+from phenon.data.schema import MOST_UNBINNED_VALUES
+from phenon.data.table import MISSING, Column, Table, object_array
+from phenon.io.cleaning import clean
+from phenon.io.numbers import parse_numbers
+from phenon.io.request import ReadOptions, Request
+
+USUAL_MISSING = frozenset({"na", "n/a", "#n/a", "nan", "null", "?", "."})
+SPREADSHEET_ERRORS = frozenset({"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"})
+_WHOLE = re.compile(r"^(-?[0-9]+)[.,]0{1,2}$")
+
+
+class MissingTokens:
+    """What stands for a missing cell in one column."""
+
+    def __init__(self, options: ReadOptions, column: str) -> None:
+        given = [clean(token).removeprefix(f"{column}=") for token in options.missing]
+        self.texts = {"", *(token.casefold() for token in given)}
+        if not options.keep_na:
+            self.texts |= (USUAL_MISSING | SPREADSHEET_ERRORS).difference(options.known_levels)
+        numbers = (as_number(token) for token in given if not token.isalpha())
+        self.numbers = [number for number in numbers if not math.isnan(number)]
+
+    def among(self, numbers: Floats) -> Bools:
+        return np.isin(numbers, self.numbers) if self.numbers else np.zeros(len(numbers), bool)
+
+
+def apply_rules(request: Request, table: Table, *, typed: bool) -> Table:
+    """Clean every column. Unless the file is ``typed``, text that spells numbers becomes them."""
+    rules = _Rules(request, table.n_rows)
+    texts = [column for column in table.columns if column.values.dtype == object]
+    cleaned = [clean(label_text(value)) for column in texts for value in column.values]
+    # All columns at once: the decimal mark is the file's, and wide files stay quick.
+    spelled = np.full((2, len(cleaned)), np.nan) if typed else rules.parse(cleaned)
+    starts = starts_of([len(column.values) for column in texts])
+    spans = {column.name: slice(*starts[i : i + 2]) for i, column in enumerate(texts)}
+    columns = [
+        rules.to_text(column, cleaned[span], spelled[:, span])
+        if (span := spans.get(column.name))
+        else rules.to_numbers(column)
+        for column in table.columns
+    ]
+    request.notes += rules.notes()
+    return replace(table, columns=tuple(columns))
+
+
+class _Rules:
+    def __init__(self, request: Request, n_rows: int) -> None:
+        self._request, self._options, self._n_rows = request, request.options, n_rows
+        self._missing: Counter[str] = Counter()
+        self._merges: dict[str, None] = {}
+        self._strays: list[str] = []
+        self._decimal_note: str | None = None
+
+    def parse(self, texts: Sequence[str]) -> Floats:
+        """Two readings of each text: by the file's decimal mark, and by the other one."""
+        given = self._options.decimal
+        by_point = parse_numbers(texts, given or ".")
+        has_comma = any("," in text for text in texts)
+        if given or not has_comma:
+            return np.array([by_point, by_point])
+        by_comma = parse_numbers(texts, ",")
+        n_commas = np.sum(np.isnan(by_point) & ~np.isnan(by_comma))
+        n_points = np.sum(np.isnan(by_comma) & ~np.isnan(by_point))
+        is_continental = self._request.found.get("separator") == "semicolon"
+        prefers_comma = n_commas > n_points or (n_commas == n_points and is_continental)
+        return np.array([by_comma, by_point] if prefers_comma else [by_point, by_comma])
+
+    def to_numbers(self, column: Column) -> Column:
+        if column.values.dtype.kind == "b":
+            return column
+        is_missing = MissingTokens(self._options, column.name).among(column.values)
+        self._count_missing(column, column.values, is_missing)
+        return _merged(column, column.values, is_missing) if is_missing.any() else column
+
+    def to_text(self, column: Column, texts: Sequence[str], readings: Floats) -> Column:
+        tokens = MissingTokens(self._options, column.name)
+        labels = object_array(texts)
+        is_missing = tokens.among(readings[0])
+        words = np.flatnonzero(np.isnan(readings[0]))
+        is_missing[words] = [text.casefold() in tokens.texts for text in labels[words]]
+        self._count_missing(column, labels, is_missing)
+
+        present = np.flatnonzero(~is_missing)
+        for numbers in readings:
+            if len(present) and not np.isnan(numbers[present]).any():
+                if merged := self._as_numbers(column, labels, numbers, is_missing):
+                    return merged
+                break
+        else:
+            self._note_strays(column, labels[present], readings[0][present])
+            if not self._options.exact_labels:  # 1 and 1.0 are one level among words too
+                whole = np.flatnonzero(np.abs(readings[0]) < 2**53)
+                labels[whole] = [_WHOLE.sub(r"\1", text) for text in labels[whole]]
+        if not self._options.exact_labels:
+            labels = self._in_one_case(column, labels, is_missing)
+        return _merged(column, labels, is_missing)
+
+    def notes(self) -> list[str]:
+        notes = [self._decimal_note] if self._decimal_note else []
+        if self._missing:
+            counts = [
+                f"{repr(token) if token else 'empty'} ({count:,})"
+                for token, count in self._missing.most_common()
+            ]
+            notes.append(f"Cells read as missing: {listed(counts, most=12)}.")
+        if self._merges:
+            notes.append(
+                f"Read as one level: {listed(list(self._merges), 4, 'and also')}. "
+                "--exact-labels keeps spellings apart."
+            )
+        if self._strays:
+            notes.append(
+                f"Numbers were read as labels, because of some text among them: "
+                f"{listed(self._strays, 4)}. If that text means no answer, add it with --missing."
+            )
+        return notes
+
+    def _as_numbers(
+        self, column: Column, labels: Values, numbers: Floats, is_missing: Bools
+    ) -> Column | None:
+        numbers = np.where(is_missing, 0.0, numbers)
+        is_whole = bool(((numbers == np.floor(numbers)) & (np.abs(numbers) < 2**53)).all())
+        merged = _merged(column, numbers.astype(np.int64) if is_whole else numbers, is_missing)
+        present = labels[~is_missing]
+        if len(merged.values) < len(set(present)):
+            if self._options.exact_labels:
+                return None
+            if len(merged.values) <= MOST_UNBINNED_VALUES:
+                self._note_merges(present, numbers[~is_missing])
+        if self._decimal_note is None and "," in "".join(present):
+            example = next(index for index in np.flatnonzero(~is_missing) if "," in labels[index])
+            self._decimal_note = (
+                f"Numbers such as {labels[example]!r} were read as {as_label(numbers[example])}; "
+                "--decimal sets the decimal mark."
+            )
+        return merged
+
+    def _in_one_case(self, column: Column, labels: Values, is_missing: Bools) -> Values:
+        """Each word in its commonest spelling."""
+        if len({text.casefold() for text in labels}) == len(set(labels)):
+            return labels
+        keys = [case_key(text) for text in labels]
+        uses: Counter[str] = Counter()
+        for text, count in zip(labels, column.tally(self._n_rows), strict=False):
+            uses[text] += count
+        spelling = {case_key(text): text for text in sorted(uses, key=lambda t: (uses[t], t))}
+        self._note_merges(labels[~is_missing], object_array(keys)[~is_missing])
+        return object_array(spelling[key] for key in keys)
+
+    def _note_merges(self, labels: Values, keys: Values) -> None:
+        spellings: dict[object, set[str]] = {}
+        for text, key in zip(labels, keys, strict=True):
+            spellings.setdefault(key, set()).add(text)
+        for texts in spellings.values():
+            if len(texts) > 1:
+                self._merges["/".join(repr(shortened(text, 30)) for text in sorted(texts))] = None
+
+    def _note_strays(self, column: Column, labels: Values, numbers: Floats) -> None:
+        strays = [text for text in labels[np.isnan(numbers)][:100] if not text.isdecimal()]
+        n_numbers = int(np.count_nonzero(~np.isnan(numbers)))
+        if strays and n_numbers > max(MOST_UNBINNED_VALUES, 2 * (len(labels) - n_numbers)):
+            self._strays.append(f"{quoted(strays, 3)} in {column.name!r}")
+
+    def _count_missing(self, column: Column, values: Values, is_missing: Bools) -> None:
+        if is_missing.any():
+            tally = column.tally(self._n_rows)[:-1]
+            for code in np.flatnonzero(is_missing & (tally > 0)):
+                self._missing[label_text(values[code])] += int(tally[code])
+
+
+def _merged(column: Column, values: Values, is_missing: Bools) -> Column:
+    """The column with new values in place of its own, of which equal ones become one."""
+    new_codes = np.full(len(values), MISSING)
+    new_codes[~is_missing], distinct = pd.factorize(values[~is_missing])
+    return column.recoded(distinct, new_codes)

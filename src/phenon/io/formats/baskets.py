@@ -1,0 +1,128 @@
+"""Baskets: each line lists the items that are present."""
+
+import re
+from array import array
+from collections.abc import Sequence
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from phenon._arrays import Ints, starts_of
+from phenon._words import counted, shortened
+from phenon.data.labels import case_key, natural_key
+from phenon.data.limits import require_columns
+from phenon.data.table import Table, indicator_column, object_array
+from phenon.io.cells import MissingTokens
+from phenon.io.cleaning import clean
+from phenon.io.formats import dialects
+from phenon.io.request import Request
+from phenon.io.text import find_encoding, open_text
+
+_HEADING = re.compile(r"(item|product|basket|transaction|article)\W?\(?s?\)?\W?\d*", re.IGNORECASE)
+
+
+def read(request: Request) -> Table:
+    spellings, cells, lengths = _read_lines(request)
+    names, item_of = _items(request, spellings)
+    rows, items = np.repeat(np.arange(len(lengths)), lengths), item_of[cells]
+    rows, items = rows[items >= 0], items[items >= 0]
+    n_rows = len(lengths)
+    has_header = n_rows > 0 and _has_header(request, names, rows, items, n_rows)
+    request.found["header"] = "first line" if has_header else "no header"
+    if has_header:
+        rows, items, n_rows = rows[rows > 0] - 1, items[rows > 0], n_rows - 1
+    if not len(items):
+        raise request.refusal("the file lists no item.")
+
+    items, rows = np.divmod(np.unique(items * n_rows + rows), n_rows)
+    starts = starts_of(np.bincount(items, minlength=len(names)))
+    columns = [
+        indicator_column(name, rows[starts[item] : starts[item + 1]])
+        for item, name in enumerate(names)
+        if starts[item + 1] > starts[item]
+    ]
+    return Table(tuple(sorted(columns, key=lambda column: natural_key(column.name))), n_rows)
+
+
+def _read_lines(request: Request) -> tuple[list[str], Ints, Ints]:
+    """The distinct words, the word in each cell, and the number of cells in each line."""
+    encoding, n_skipped = find_encoding(request), request.options.skip or 0
+    with open_text(request, encoding) as text:
+        sample = dialects.sample_lines(text, n_skipped)[n_skipped:]
+    separator = dialects.given_separator(request) or _find_separator(sample)
+    request.found["separator"] = dialects.SEPARATORS.get(separator, repr(separator))
+    # A column of baskets saved as CSV has each whole basket in quotes.
+    whole = re.compile(r'"[^"]*"\n?|[^"]*')
+    is_wrapped = any('"' in line for line in sample) and all(
+        whole.fullmatch(line) and ('"' in line or separator not in line) for line in sample
+    )
+
+    words: dict[str, int] = {}
+    cells, lengths, n_blank = array("q"), array("q"), 0
+    with open_text(request, encoding) as text:
+        lines = islice(text, n_skipped, None)
+        for _, basket in dialects.records(request, lines, separator, n_skipped + 1):
+            if not basket:
+                n_blank += 1
+                continue
+            if is_wrapped and len(basket) == 1:
+                basket = basket[0].split(separator)
+            cells.extend([words.setdefault(word, len(words)) for word in basket])
+            lengths.append(len(basket))
+            if len(lengths) % 2**14 == 0:
+                require_columns(len(words))
+                request.stream.require_memory(48 * len(cells))
+    require_columns(len(words))
+    if n_blank:
+        request.notes.append(
+            f'Skipped {counted(n_blank, "blank line")}; write "" for an empty basket.'
+        )
+    return list(words), np.array(cells, dtype=np.int64), np.array(lengths, dtype=np.int64)
+
+
+def _find_separator(lines: Sequence[str]) -> str:
+    marks = [mark for mark in dialects.SEPARATORS if mark != dialects.BLANKS]
+    n_lines = {mark: sum(mark in line for line in lines) for mark in marks}
+    commonest = max(marks, key=n_lines.__getitem__)
+    return commonest if n_lines[commonest] else dialects.BLANKS
+
+
+def _items(request: Request, spellings: Sequence[str]) -> tuple[list[str], Ints]:
+    """The names of the items, and the item of each spelling: -1 for what only pads a line."""
+    options = request.options
+    texts, padding = [clean(text) for text in spellings], MissingTokens(options, "").texts
+    key = (lambda text: text) if options.exact_labels else case_key
+    keys = object_array(None if text.casefold() in padding else key(text) for text in texts)
+    item_of, distinct = pd.factorize(keys)
+    names = {key(text): text for text in (*reversed(texts), *options.known_names)}
+    if n_merged := len({text for text in texts if text.casefold() not in padding}) - len(distinct):
+        request.notes.append(
+            f"Merged {counted(n_merged, 'spelling')} of items that differ only in case. "
+            "--exact-labels keeps them apart."
+        )
+    if dropped := sorted({text for text in texts if text and text.casefold() in padding}):
+        request.notes.append(f"Not read as items: {', '.join(map(repr, dropped))}; see --keep-na.")
+    return [names[each] for each in distinct], item_of
+
+
+def _has_header(request: Request, names: list[str], rows: Ints, items: Ints, n_rows: int) -> bool:
+    if request.options.header is not None:
+        return request.options.header
+    uses, first = np.bincount(items, minlength=len(names)), items[rows == 0]
+    words, known = [names[item] for item in first], set(request.options.known_names)
+    if not words or (uses[first] > 1).any() or known.intersection(words):
+        return False
+    others = set(names) - set(words)
+    n_like_it = n_rows - len(np.unique(rows[uses[items] > 1]))  # lines of unique words only
+    is_header = (
+        all(_HEADING.fullmatch(word) for word in words)
+        or (all(map(str.isdecimal, others)) and not any(map(str.isdecimal, words)))
+        or 100 * n_like_it <= n_rows
+    )
+    if is_header:
+        request.notes.append(
+            f"The first line ({shortened(' '.join(words), 40)!r}) was read as a header; "
+            "--no-header keeps it as a basket."
+        )
+    return is_header

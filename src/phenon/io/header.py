@@ -1,0 +1,199 @@
+"""Finding the header among the first rows of a text file or a sheet."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median_high
+from typing import NamedTuple
+
+from phenon._words import counted, shortened
+from phenon.io.cleaning import clean
+from phenon.io.request import Request
+
+SAMPLE_ROWS = 1000
+_MOST_TITLE_ROWS = 50
+_MOST_COLUMNS_JUDGED = 60
+_ROWS_FOR_CERTAINTY = 20
+_NUMBER = re.compile(r"[-+]?[0-9.,]*[0-9][0-9.,]*([eE][-+]?[0-9]+)?")
+
+
+class Record(NamedTuple):
+    line: int  # where it starts, from 1
+    cells: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]  # as found: they may be blank or repeated
+    first_line: float  # of the data; infinite if there is none
+    present: bool
+
+
+def n_filled(cells: Sequence[str]) -> int:
+    return sum(bool(cell.strip()) for cell in cells)
+
+
+def used_width(cells: Sequence[str]) -> int:
+    """The number of cells, less the empty ones at the end."""
+    width = len(cells)
+    while width and not cells[width - 1].strip():
+        width -= 1
+    return width
+
+
+class _Evidence:
+    """What the columns hold further down, to tell a row of data from a row of names."""
+
+    def __init__(self, rows: Sequence[Sequence[str]]) -> None:
+        self._rows = [[cell.strip() for cell in row[:_MOST_COLUMNS_JUDGED]] for row in rows]
+        self._copies = Counter(map(tuple, self._rows))
+        self._tallies = [
+            Counter(row[position] for row in self._rows if position < len(row) and row[position])
+            for position in range(max(map(len, self._rows)))
+        ]
+
+    def votes(self, index: int) -> list[bool]:
+        """For each cell of a row that its column can judge: is it like the others?"""
+        row = self._rows[index]
+        own = self._copies[tuple(row)]
+        if len(set(row)) < max(len(row), 3) or 4 * own > len(self._rows):
+            own = 1  # too common or too plain to be a header that is repeated on every page
+        votes = []
+        for cell, tally in zip(row, self._tallies, strict=False):
+            if not cell or (n_others := tally.total() - own) == 0:
+                continue
+            recurs = tally[cell] > own
+            n_numbers = sum(count for text, count in tally.items() if _NUMBER.fullmatch(text))
+            if 2 * (len(tally) - 1) <= n_others and (len(tally) <= 20 or not n_numbers):
+                votes.append(recurs)
+            elif n_numbers >= 0.8 * n_others:
+                votes.append(recurs or bool(_NUMBER.fullmatch(cell)))
+        return votes
+
+    def is_data(self, index: int) -> bool:
+        votes = self.votes(index)
+        return 2 * sum(votes) > len(votes)
+
+    def is_foreign(self, index: int) -> bool:
+        votes = self.votes(index)
+        return len(votes) > 1 and not any(votes)
+
+
+def find_header(request: Request, sample: Sequence[Record]) -> Header:
+    options = request.options
+    records = [record for record in sample if record.line > (options.skip or 0)]
+    filled = [record for record in records if n_filled(record.cells)]
+    if not filled:
+        raise request.refusal("the file is empty." if not options.skip else "--skip leaves no row.")
+    evidence = _Evidence([record.cells for record in filled])
+    position, is_known = _locate(request, filled, evidence)
+    top = filled[position]
+    if position:
+        title = shortened(" ".join(filled[0].cells).strip(), 40)
+        request.notes.append(
+            f"Skipped {counted(position, 'line')} above the table ({title!r}); see --skip."
+        )
+
+    present = options.header
+    if present is None:
+        present = is_known or not evidence.is_data(position) or _is_sequence(top.cells)
+        if not present:
+            request.notes.append(
+                "The first row looks like data, so the columns are named x0, x1 and so on; "
+                "--header says that it holds names."
+            )
+    request.found["header"] = request.place(top.line) if present else "none"
+    if not present:
+        width = max(used_width(top.cells), median_high(len(each.cells) for each in filled))
+        return Header([""] * width, top.line, present=False)
+
+    below = [record for record in records if record.line > top.line]
+    n_more = _count_more_header_rows(request, filled[position + 1 :])
+    if n_more == 0 and options.header_rows is None and not is_known:
+        _refuse_second_header(request, filled, position + 1, evidence)
+    body = below[n_more:]
+    names = _names(top.cells, [record.cells for record in body if n_filled(record.cells)])
+    return Header(names, body[0].line if body else math.inf, present=True)
+
+
+def _locate(request: Request, filled: Sequence[Record], evidence: _Evidence) -> tuple[int, bool]:
+    """The table's first row: the fullest of those that come before the data."""
+    fixed = request.options.skip is not None
+    top = filled[: 1 if fixed else _MOST_TITLE_ROWS]
+    if known := {name.casefold() for name in request.options.known_names}:
+        for position, record in enumerate(top):
+            if 2 * len(known & {clean(cell).casefold() for cell in record.cells}) > len(known):
+                return position, True
+
+    width = median_high(used_width(record.cells) for record in filled[len(filled) // 2 :])
+    best, fullest = None, 0
+    for position, record in enumerate(top):
+        count, first = n_filled(record.cells), record.cells[0].strip()
+        is_comment = first.startswith("# ") and len(record.cells) != width
+        is_wide = (2 * count > width or (count == width - 1 and not first)) and not is_comment
+        if best is None:
+            if evidence.is_data(position) and len(record.cells) >= width:
+                return position, False
+            if is_wide:
+                best, fullest = position, count
+        elif not is_wide:
+            continue
+        elif not evidence.is_foreign(position):
+            break
+        elif count > fullest or (count == fullest and record.line > top[position - 1].line + 1):
+            best, fullest = position, count
+    return best or 0, False
+
+
+def _is_sequence(cells: Sequence[str]) -> bool:
+    """Names such as 0, 1, 2 or A, B, C, which may well be levels too."""
+    texts = [cell.strip() for cell in cells if cell.strip()]
+    if len(texts) < 3:
+        return False
+    if all(re.fullmatch(r"[0-9]{1,9}", text) for text in texts):
+        places = [int(text) for text in texts]
+    else:
+        places = [ord(text) if len(text) == 1 else 0 for text in texts]
+    return places == list(range(places[0], places[0] + len(places)))
+
+
+def _count_more_header_rows(request: Request, below: Sequence[Record]) -> int:
+    if request.options.header_rows is not None:
+        return request.options.header_rows - 1
+    for n_rows, record in enumerate(below[:2], start=1):
+        if record.cells[0].startswith('{"ImportId"'):
+            request.notes.append(
+                f"Skipped {counted(n_rows, 'row')} that Qualtrics writes below the column names."
+            )
+            return n_rows
+    return 0
+
+
+def _refuse_second_header(
+    request: Request, filled: Sequence[Record], position: int, evidence: _Evidence
+) -> None:
+    if len(filled) - position > _ROWS_FOR_CERTAINTY and evidence.is_foreign(position):
+        line, cells = filled[position]
+        example = shortened(next(cell for cell in cells if cell.strip()), 30)
+        raise request.refusal(
+            f"this row ({example!r}...) looks like a second header. Use --header-rows 2 to drop "
+            f"it, --skip {line - 1} to take the names from it, or --header-rows 1 if it is data.",
+            line,
+        )
+
+
+def _names(cells: Sequence[str], body: Sequence[Sequence[str]]) -> list[str]:
+    names = [clean(cell) for cell in cells]
+    # R's write.table gives its row names no place in the header.
+    is_one_short = all(len(row) == len(names) + 1 for row in body) and any(row[-1] for row in body)
+    if is_one_short and len({row[0] for row in body}) == len(body) > 1:
+        return ["", *names]
+    # A blank last name is a column if rows use it, and otherwise a trailing separator.
+    width = len(names)
+    while width and not names[width - 1]:
+        if 10 * sum(used_width(row) >= width for row in body) > len(body):
+            break
+        width -= 1
+    return names[:width]

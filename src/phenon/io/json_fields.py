@@ -1,0 +1,84 @@
+"""Taking values out of JSON that may hold anything."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from phenon._arrays import Floats
+from phenon.data.labels import Label, as_label
+
+
+class Malformed(ValueError):
+    """The message says where in the document, and what is wrong there."""
+
+
+@dataclass(frozen=True)
+class Field:
+    value: Any
+    path: str = ""
+
+    def require(self, condition: object, problem: str) -> None:
+        if not condition:
+            raise Malformed(f"{self.path or 'the file'} {problem}")
+
+    def __getitem__(self, key: str) -> "Field":
+        self.require(isinstance(self.value, dict) and key in self.value, f"lacks {key!r}")
+        return Field(self.value[key], f"{self.path}.{key}" if self.path else key)
+
+    def __iter__(self) -> Iterator["Field"]:
+        self.require(isinstance(self.value, list), "must be a list")
+        return (Field(each, f"{self.path}[{index}]") for index, each in enumerate(self.value))
+
+    def members(self) -> dict[str, "Field"]:
+        self.require(isinstance(self.value, dict), "must be an object")
+        return {key: self[key] for key in self.value}
+
+    def text(self) -> str:
+        self.require(isinstance(self.value, str), "must be text")
+        return str(self.value)
+
+    def texts(self) -> tuple[str, ...]:
+        return tuple(each.text() for each in self)
+
+    def flag(self) -> bool:
+        self.require(isinstance(self.value, bool), "must be true or false")
+        return bool(self.value)
+
+    def count(self) -> int:
+        self.require(type(self.value) is int and 0 <= self.value < 2**63, "must be a whole number")
+        return int(self.value)
+
+    def number(self) -> float:
+        self.require(
+            type(self.value) in (int, float) and abs(self.value) < 1e300, "must be a number"
+        )
+        return float(self.value)
+
+    def label(self) -> Label:
+        self.require(isinstance(self.value, Label), "must be text, a number, true or false")
+        return as_label(self.value)
+
+    def amounts(self, *shape: int) -> Floats:
+        """An array of this shape, with no negative number."""
+        try:
+            array = np.array(self.value)
+        except ValueError:
+            array = np.array(None)
+        is_right = array.dtype.kind in "iuf" and array.shape == shape
+        self.require(is_right, f"must be {' by '.join(map(str, shape))} numbers")
+        self.require(((array >= 0) & (array < 1e300)).all(), "must not be negative or infinite")
+        return array.astype(np.float64)
+
+
+def plain(value: Any) -> Any:
+    """With NumPy's types as Python's, and null for what JSON has no number for."""
+    if isinstance(value, dict):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value

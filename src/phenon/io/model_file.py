@@ -1,0 +1,205 @@
+"""``model.json``: a fitted model as plain, versioned JSON. docs/model-file.md describes it."""
+
+import json
+import math
+import os
+from itertools import pairwise, starmap
+from typing import Any
+
+import numpy as np
+
+from phenon import __version__
+from phenon._arrays import Floats
+from phenon.data.bins import Bins
+from phenon.data.limits import MAX_CLUSTERS, MAX_LEVELS
+from phenon.data.reading import Reading
+from phenon.data.schema import Item, Schema
+from phenon.errors import PhenonError
+from phenon.io.json_fields import Field, Malformed, plain
+from phenon.io.streams import Stream
+from phenon.model.fitted import METHODS, SELECTION_COUNTS, SELECTION_SCORES, FittedModel, Start
+from phenon.model.mixture import Counts, Mixture
+from phenon.model.scores import CRITERIA
+
+FORMAT = "phenon-model"
+FORMAT_VERSION = 1
+_BYTES_A_BYTE = 10  # of memory, to parse the file
+
+
+def model_text(model: FittedModel) -> str:
+    """One line for each field, and for each item, start and row of the selection."""
+    schema, spans = model.schema, starmap(slice, pairwise(model.schema.level_starts))
+    document = plain(
+        {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "phenon_version": __version__,
+            "method": model.method,
+            "settings": dict(model.settings),
+            "n_rows": model.n_rows,
+            "log_likelihood": model.log_likelihood,
+            "converged": model.converged,
+            "n_iter": model.n_iter,
+            "warnings": model.warnings,
+            "shares": model.mixture.shares,
+            "sizes": model.counts.clusters,
+            "columns": schema.columns,
+            "named": schema.named,
+            "ignored": dict(schema.ignored),
+            "reading": model.reading and model.reading.to_json(),
+            "selection": [dict(row) for row in model.selection],
+            "starts": [start._asdict() for start in model.starts],
+        }
+    )
+    document["items"] = [
+        {
+            "name": item.name,
+            "levels": item.levels,
+            "bins": item.bins and vars(item.bins),
+            "probabilities": model.mixture.values[span].T.tolist(),
+            "counts": model.counts.values[span].T.tolist(),
+        }
+        for item, span in zip(schema.items, spans, strict=True)
+    ]
+    return "{\n" + ",\n".join(_line(key, value) for key, value in document.items()) + "\n}\n"
+
+
+def load_model(path: str | os.PathLike[str]) -> FittedModel:
+    stream, chunks = Stream(path), []
+    for chunk in stream.chunks():
+        chunks.append(chunk)
+        stream.require_memory(_BYTES_A_BYTE * sum(map(len, chunks)))
+    try:
+        document = json.loads(b"".join(chunks))
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise PhenonError(
+            f"{stream.name} is not a Phenon model, or is cut short. Name the model.json that a "
+            "fit wrote."
+        )
+    try:
+        root = Field(document)
+        if (version := root["format_version"].count()) > FORMAT_VERSION:
+            raise PhenonError(
+                f"{stream.name} has format version {version}, which is newer than this Phenon "
+                f"reads ({FORMAT_VERSION}). Upgrade Phenon."
+            )
+        root["format_version"].require(version > 0, "must be 1 or more")
+        return _model(root)
+    except Malformed as problem:
+        raise PhenonError(
+            f"{stream.name} is damaged: {problem}. Restore the file, or fit the model again."
+        ) from None
+
+
+def _line(key: str, value: Any) -> str:
+    def dump(part: Any) -> str:
+        return json.dumps(part, ensure_ascii=False, allow_nan=False)
+
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return f' "{key}": [\n  ' + ",\n  ".join(map(dump, value)) + "\n ]"
+    return f' "{key}": {dump(value)}'
+
+
+def _model(root: Field) -> FittedModel:
+    schema, n_clusters = _schema(root), len(list(root["shares"]))
+    root["shares"].require(1 <= n_clusters <= MAX_CLUSTERS, "has too few or too many clusters")
+    probabilities, counts = [], []
+    for field, item in zip(root["items"], schema.items, strict=True):
+        probabilities.append(_distributions(field["probabilities"], n_clusters, len(item.levels)).T)
+        counts.append(field["counts"].amounts(n_clusters, len(item.levels)).T)
+    shares, sizes = _distributions(root["shares"], n_clusters), root["sizes"].amounts(n_clusters)
+    root["sizes"].require(sizes.any(), "must not all be zero")
+
+    method, settings = root["method"], root["settings"].members()
+    method.require(method.text() in METHODS, "names a method that this Phenon does not have")
+    selection = [_selection_row(row) for row in root["selection"]]
+    is_listed = any(row["n_clusters"] == n_clusters for row in selection)
+    root["selection"].require(is_listed, "lacks the model's own number of clusters")
+    if criterion := settings.get("criterion"):
+        is_scored = criterion.text() in CRITERIA and all(
+            criterion.value in row for row in selection
+        )
+        criterion.require(is_scored, "must be a criterion in the selection")
+    root["n_rows"].require(root["n_rows"].number() > 0, "must be above zero")
+    return FittedModel(
+        method=method.text(),
+        settings={name: field.value for name, field in settings.items()},
+        schema=schema,
+        mixture=Mixture.of(shares, np.vstack(probabilities), schema.level_starts),
+        counts=Counts(np.vstack([*counts, sizes]), schema.level_starts),
+        n_rows=root["n_rows"].number(),
+        log_likelihood=root["log_likelihood"].number(),
+        converged=root["converged"].flag(),
+        n_iter=root["n_iter"].count(),
+        selection=selection,
+        starts=[_start(field) for field in root["starts"]],
+        warnings=root["warnings"].texts(),
+        reading=None if root["reading"].value is None else _reading(root["reading"]),
+    )
+
+
+def _distributions(field: Field, *shape: int) -> Floats:
+    values = field.amounts(*shape)
+    is_whole = np.abs(values.sum(axis=-1) - 1).max() < 1e-9 and values.max() <= 1
+    field.require(is_whole, "must add up to 1")
+    return values
+
+
+def _schema(root: Field) -> Schema:
+    items, columns = tuple(map(_item, root["items"])), root["columns"].texts()
+    names = {item.name for item in items}
+    root["items"].require(0 < len(items) == len(names), "must have distinct names")
+    is_complete = names <= set(columns) and len(set(columns)) == len(columns)
+    root["columns"].require(is_complete, "must be distinct and include every item")
+    ignored = {name: reason.text() for name, reason in root["ignored"].members().items()}
+    return Schema(items, columns, root["named"].flag(), ignored)
+
+
+def _item(field: Field) -> Item:
+    levels, bins = tuple(each.label() for each in field["levels"]), None
+    are_distinct = 1 < len(set(map(str, levels))) == len(levels) <= MAX_LEVELS
+    field["levels"].require(are_distinct, "must be two or more distinct labels")
+    if field["bins"].value is not None:
+        edges, medians = (
+            tuple(map(Field.number, field["bins"][key])) for key in ("edges", "medians")
+        )
+        fits = len(edges) + 1 == len(medians) == len(levels)
+        rises = all(low < high for low, high in pairwise(edges))
+        field["bins"].require(fits and rises, "must have rising edges and a median for each level")
+        bins = Bins(edges, medians)
+    return Item(field["name"].text(), levels, bins)
+
+
+def _selection_row(field: Field) -> dict[str, float]:
+    present = field.members()
+    row = {
+        name: math.nan if each.value is None else each.number() for name, each in present.items()
+    }
+    field.require(all(name in row for name in SELECTION_SCORES), "lacks a score")
+    return row | {name: field[name].count() for name in SELECTION_COUNTS}
+
+
+def _start(field: Field) -> Start:
+    return Start(
+        field["origin"].text(),
+        field["log_likelihood"].number(),
+        field["objective"].number(),
+        field["n_iter"].count(),
+        field["converged"].flag(),
+        field["at_best"].flag(),
+    )
+
+
+def _reading(field: Field) -> Reading:
+    return Reading(
+        missing=field["missing"].texts(),
+        keep_na=field["keep_na"].flag(),
+        exact_labels=field["exact_labels"].flag(),
+        baskets=field["baskets"].flag(),
+        all_levels=field["all_levels"].flag(),
+        id_column=None if field["id_column"].value is None else field["id_column"].text(),
+        found={name: each.text() for name, each in field["found"].members().items()},
+        notes=field["notes"].texts(),
+    )

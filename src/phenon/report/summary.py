@@ -1,0 +1,76 @@
+"""The summary of a fit, for a terminal or a notebook."""
+
+import numpy as np
+
+from phenon._words import counted, listed
+from phenon.analysis.relevance import item_relevance
+from phenon.model.fitted import FittedModel
+from phenon.report import wording
+from phenon.report.text import aligned, one_line, wrapped
+
+_MOST_CLUSTERS = 10
+_MOST_SELECTION_ROWS = 9
+_MOST_ITEMS = 5
+
+
+class Summary(str):
+    """Text that shows as itself, not in quotes, at a prompt or in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def summarise(model: FittedModel, *, with_remarks: bool = True) -> Summary:
+    sections = [
+        [wording.headline(model), *wording.fit_sentences(model)],
+        _choice(model),
+        *_clusters(model),
+        _items(model),
+    ]
+    if with_remarks:
+        sections.append([wrapped(f"Note: {note}", "  ") for note in wording.data_notes(model)])
+        sections.append([wrapped(f"Warning: {warning}", "  ") for warning in model.warnings])
+    return Summary("\n\n".join("\n".join(lines) for lines in sections if lines))
+
+
+def _choice(model: FittedModel) -> list[str]:
+    lines = [wrapped(wording.choice_sentence(model))]
+    if len(model.selection) > 1:
+        nearest = sorted(model.selection, key=lambda row: abs(row["n_clusters"] - model.n_clusters))
+        rows = sorted(nearest[:_MOST_SELECTION_ROWS], key=lambda row: row["n_clusters"])
+        cells = wording.selection_cells(rows, [wording.criterion_of(model)])
+        marks = ["", *("*" if row["n_clusters"] == model.n_clusters else "" for row in rows)]
+        lines += aligned([[mark, *line] for mark, line in zip(marks, cells, strict=True)], ">" * 8)
+    return lines
+
+
+def _clusters(model: FittedModel) -> list[list[str]]:
+    if model.n_clusters == 1:
+        found = len(model.selection) > 1
+        return [["The data give too little evidence for more than one group."] if found else []]
+    sections = []
+    for cluster in range(min(model.n_clusters, _MOST_CLUSTERS)):
+        cells = [
+            [f"  {one_line(item)}: {one_line(level, 28)}", inside, "against", outside, "elsewhere"]
+            for item, level, inside, outside in wording.contrast_cells(model, cluster)
+        ]
+        lines = aligned(cells, "<><><") or ["  No level sets it apart."]
+        sections.append([wording.cluster_heading(model, cluster), *lines])
+    if len(rest := model.mixture.shares[_MOST_CLUSTERS:]):
+        sections.append(
+            [f"Not shown: {counted(len(rest), 'more cluster')}, {rest.sum():.1%} of rows."]
+        )
+    return sections
+
+
+def _items(model: FittedModel) -> list[str]:
+    if model.n_clusters == 1:
+        return []
+    relevance, names = item_relevance(model.counts), [item.name for item in model.schema.items]
+    information = relevance.mutual_information
+    ranked = np.argsort(-information, kind="stable")[:_MOST_ITEMS]
+    most = [f"{one_line(names[item])} ({information[item]:.2f})" for item in ranked]
+    lines = [wrapped(f"Items that tell most about the cluster, in bits: {listed(most)}.")]
+    if idle := [one_line(names[item]) for item in np.flatnonzero(relevance.probability < 0.5)]:
+        lines.append(wrapped(f"Probably unrelated to the clusters: {listed(idle, _MOST_ITEMS)}."))
+    return lines

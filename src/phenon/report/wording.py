@@ -1,0 +1,117 @@
+"""The sentences and formatted figures that the summary and the page share."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from phenon._words import counted, listed, quoted
+from phenon.analysis.contrasts import contrasts
+from phenon.data.schema import Schema, group_by_reason
+from phenon.model.fitted import FittedModel
+from phenon.model.scores import HIGHER_IS_BETTER
+
+_CRITERION_NAMES = {"cs": "Cheeseman-Stutz score", "cv": "cross-validated log-likelihood"}
+_MOST_CONTRASTS = 4
+
+
+def headline(model: FittedModel) -> str:
+    return (
+        f"{counted(model.n_clusters, 'cluster')} in {counted(model.n_rows, 'row')} "
+        f"and {counted(len(model.schema.items), 'item')}"
+    )
+
+
+def fit_sentences(model: FittedModel) -> list[str]:
+    scores = model.scores
+    sentences = [
+        f"Log-likelihood {model.log_likelihood:,.2f} with "
+        f"{counted(scores['n_parameters'], 'parameter')}; BIC {scores['bic']:,.1f}."
+    ]
+    if model.n_clusters > 1:
+        sentences.append(
+            f"Relative entropy {scores['relative_entropy']:.2f} "
+            "(1 means that every row is assigned with certainty)."
+        )
+    if model.n_clusters > 1 and model.starts:
+        verdict = "replicated" if model.n_starts_at_best > 1 else "not replicated"
+        sentences.append(
+            f"The best fit was {verdict}: {model.n_starts_at_best} of "
+            f"{counted(len(model.starts), 'start')} reached it."
+        )
+    return sentences
+
+
+def criterion_of(model: FittedModel) -> str:
+    return str(model.settings.get("criterion", "bic"))
+
+
+def choice_sentence(model: FittedModel) -> str:
+    criterion, tried = criterion_of(model), model.selection
+    if len(tried) == 1:
+        return "The number of clusters was given, not chosen."
+    sign = -1 if criterion in HIGHER_IS_BETTER else 1
+    name = _CRITERION_NAMES.get(criterion, criterion.upper())
+    sentence = (
+        f"Of {len(tried)} numbers of clusters tried, {model.n_clusters} has the "
+        f"{'highest' if sign < 0 else 'lowest'} {name}"
+    )
+    rivals = [row for row in tried if row["n_occupied"] == row["n_clusters"] != model.n_clusters]
+    if len(rivals) < len(tried) - 1:
+        sentence += " among those without an empty cluster"
+    if rivals:
+        second = min(rivals, key=lambda row: sign * row[criterion])
+        gap = abs(second[criterion] - model.scores[criterion])
+        sentence += f"; {second['n_clusters']} comes next, {gap:,.1f} behind"
+    return sentence + "."
+
+
+def selection_cells(
+    rows: Sequence[Mapping[str, float]], criteria: Sequence[str]
+) -> list[list[str]]:
+    """A header and a line of text for each row."""
+    header = ["clusters", "log-likelihood", "parameters", *map(str.upper, criteria)]
+    lines = [[*header, "entropy", "smallest", "starts at best"]]
+    for row in rows:
+        entropy = row["relative_entropy"]
+        lines.append(
+            [
+                *(f"{row['n_clusters']}", f"{row['log_likelihood']:,.2f}"),
+                f"{row['n_parameters']:,}",
+                *(f"{row[criterion]:,.1f}" for criterion in criteria),
+                "" if math.isnan(entropy) else f"{entropy:.2f}",
+                f"{row['smallest_share']:.1%}",
+                f"{row['n_starts_at_best']} of {row['n_starts']}",
+            ]
+        )
+    return lines
+
+
+def cluster_heading(model: FittedModel, cluster: int) -> str:
+    size = round(model.counts.clusters[cluster])
+    return f"Cluster {cluster}: {model.mixture.shares[cluster]:.1%} (about {counted(size, 'row')})"
+
+
+def contrast_cells(model: FittedModel, cluster: int) -> list[tuple[str, str, str, str]]:
+    """Item, level, and its probability in the cluster and elsewhere."""
+    items = model.schema.items
+    return [
+        (items[item].name, str(items[item].levels[level]), f"{inside:.0%}", f"{outside:.0%}")
+        for item, level, inside, outside in contrasts(model.mixture, cluster, _MOST_CONTRASTS)
+    ]
+
+
+def schema_notes(schema: Schema) -> list[str]:
+    notes = []
+    if groups := group_by_reason(schema.ignored):
+        parts = [f"{quoted(names)} ({reason})" for reason, names in groups.items()]
+        notes.append(f"Set aside: {'; '.join(parts)}.")
+    if binned := [item for item in schema.items if item.bins]:
+        sizes = sorted({len(item.levels) for item in binned})
+        notes.append(
+            f"Cut into {listed(sizes, last='or')} quantile bins: "
+            f"{quoted(item.name for item in binned)}. See --bins and --categorical."
+        )
+    return notes
+
+
+def data_notes(model: FittedModel) -> list[str]:
+    return [*(model.reading.notes if model.reading else ()), *schema_notes(model.schema)]
