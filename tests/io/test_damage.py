@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import openpyxl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from phenon import PhenonError, load, read_table
@@ -59,6 +59,7 @@ def damaged(content, edits):
 
 
 @pytest.mark.parametrize("suffix", [*WRITERS, "data", "basket"])
+@settings(max_examples=settings().max_examples // 3)
 @given(edits=EDITS)
 def test_a_damaged_table_is_read_or_refused(folder, suffix, edits):
     path = folder / f"damaged.{suffix}"

@@ -7,6 +7,7 @@ import pyreadstat
 import pytest
 
 from phenon import PhenonError, read_table
+from phenon.io.formats import library
 from tests.io.writers import WRITERS
 from tests.support import cells, fit
 
@@ -68,6 +69,13 @@ def test_sheets(tmp_path):
         read_table(path, sheet="data ")
 
 
+def test_a_reader_that_hangs_is_stopped(tmp_path, survey, monkeypatch):
+    WRITERS["sav"](survey, path := tmp_path / "table.sav")
+    monkeypatch.setattr(library, "_MOST_SECONDS", (0, 0))
+    with pytest.raises(PhenonError, match="reading it does not end"):
+        read_table(path)
+
+
 def test_typed_files_keep_text_as_text_and_an_index_as_row_names(tmp_path):
     frame = pd.DataFrame(
         {"code": ["1", "1.0"], "flag": [True, False]}, pd.Index(["p", "q"], name="who")
@@ -80,6 +88,8 @@ def test_typed_files_keep_text_as_text_and_an_index_as_row_names(tmp_path):
 def test_json_lines_with_absent_keys_and_mixed_types(tmp_path):
     (path := tmp_path / "t.jsonl").write_text('{"a": 1, "b": [1]}\n\n{"a": "x", "c": null}\n')
     assert cells(read_table(path)) == [["1", "[1]", None], ["x", None, None]]
+    path.write_text('{"a": 1.5}\n{"a": "n/a"}\n')
+    assert cells(read_table(path)) == [[1.5], [None]]
     path.write_text('{"a": 1}\n{"a": \n')
     with pytest.raises(PhenonError, match="line 2: this is not valid JSON"):
         read_table(path)

@@ -2,6 +2,9 @@
 
 import pandas as pd
 import pyreadstat
+import xlwt
+
+from tests.support import cells
 
 
 def coded(frame):
@@ -24,9 +27,9 @@ def _labelled(write):
 
 def _arff(frame, path):
     lines = ["% a comment", "@RELATION table"]
-    for name, cells in frame.items():
-        numeric = pd.api.types.is_numeric_dtype(cells)
-        kind = "numeric" if numeric else "{" + ",".join(map(repr, cells.dropna().unique())) + "}"
+    for name, series in frame.items():
+        numeric = pd.api.types.is_numeric_dtype(series)
+        kind = "numeric" if numeric else "{" + ",".join(map(repr, series.dropna().unique())) + "}"
         lines.append(f"@attribute {name!r} {kind}")
     rows = frame.astype(object).to_numpy()
     lines += [
@@ -36,7 +39,17 @@ def _arff(frame, path):
     path.write_text("\n".join(lines), "utf-8")
 
 
+def _xls(frame, path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("data")
+    for row, values in enumerate([list(frame), *cells(frame)]):
+        for column, value in enumerate(values):
+            sheet.write(row, column, value)
+    book.save(path)
+
+
 WRITERS = {
+    "xls": _xls,
     "csv": lambda frame, path: frame.to_csv(path, index=False),
     "csv.gz": lambda frame, path: frame.to_csv(path, index=False),
     "xlsx": lambda frame, path: frame.to_excel(path, index=False),

@@ -220,7 +220,7 @@ class MixtureEstimator(
 def _warn(messages: Iterable[str]) -> None:
     """Point at the first caller outside this package."""
     level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals["__name__"].startswith(("phenon.", "sklearn.")):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("phenon.", "sklearn.")):
         level, frame = level + 1, frame.f_back
     for message in messages:
         warnings.warn(message, PhenonWarning, stacklevel=level)

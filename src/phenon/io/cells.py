@@ -43,11 +43,11 @@ class MissingTokens:
 
 def apply_rules(request: Request, table: Table, *, typed: bool) -> Table:
     """Clean every column. Unless the file is ``typed``, text that spells numbers becomes them."""
-    rules = _Rules(request, table.n_rows)
+    rules = _Rules(request, table.n_rows, typed)
     texts = [column for column in table.columns if column.values.dtype == object]
     cleaned = [clean(label_text(value)) for column in texts for value in column.values]
     # All columns at once: the decimal mark is the file's, and wide files stay quick.
-    spelled = np.full((2, len(cleaned)), np.nan) if typed else rules.parse(cleaned)
+    spelled = rules.parse(cleaned)
     starts = starts_of([len(column.values) for column in texts])
     spans = {column.name: slice(*starts[i : i + 2]) for i, column in enumerate(texts)}
     columns = [
@@ -61,11 +61,13 @@ def apply_rules(request: Request, table: Table, *, typed: bool) -> Table:
 
 
 class _Rules:
-    def __init__(self, request: Request, n_rows: int) -> None:
+    def __init__(self, request: Request, n_rows: int, typed: bool) -> None:
+        self._typed = typed
         self._request, self._options, self._n_rows = request, request.options, n_rows
         self._missing: Counter[str] = Counter()
         self._merges: dict[str, None] = {}
         self._strays: list[str] = []
+        self._numerals: list[str] = []
         self._decimal_note: str | None = None
 
     def parse(self, texts: Sequence[str]) -> Floats:
@@ -98,11 +100,14 @@ class _Rules:
         self._count_missing(column, labels, is_missing)
 
         present = np.flatnonzero(~is_missing)
-        for numbers in readings:
-            if len(present) and not np.isnan(numbers[present]).any():
-                if merged := self._as_numbers(column, labels, numbers, is_missing):
-                    return merged
-                break
+        numbers = next((each for each in readings if not np.isnan(each[present]).any()), None)
+        is_text = self._typed and (column.declared or set(map(type, column.values)) <= {str})
+        if is_text:
+            if numbers is not None and len(present) > MOST_UNBINNED_VALUES and not column.declared:
+                self._numerals.append(column.name)
+        elif numbers is not None:
+            if len(present) and (merged := self._as_numbers(column, labels, numbers, is_missing)):
+                return merged
         else:
             self._note_strays(column, labels[present], readings[0][present])
             if not self._options.exact_labels:  # 1 and 1.0 are one level among words too
@@ -129,6 +134,11 @@ class _Rules:
             notes.append(
                 f"Numbers were read as labels, because of some text among them: "
                 f"{listed(self._strays, 4)}. If that text means no answer, add it with --missing."
+            )
+        if self._numerals:
+            notes.append(
+                f"The file holds the numbers in {quoted(self._numerals)} as text, so each is a "
+                "level of its own. Store them as numbers to have them binned."
             )
         return notes
 

@@ -123,8 +123,8 @@ def _legacy(request: Request, runs: list[bytes]) -> str:
     if not _reads_as_western(sample.decode(encoding, errors="replace")):
         from charset_normalizer import from_bytes
 
-        if match := from_bytes(sample, cp_isolation=_CODE_PAGES).best():
-            encoding = match.encoding
+        matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
+        encoding = next((each.encoding for each in matches if not _is_jumble(str(each))), encoding)
     example = runs[0].decode(encoding, errors="replace").strip('" ')
     request.notes.append(
         f"The file is not UTF-8. It was read as {encoding}, which gives {example!r}; "
@@ -143,6 +143,11 @@ def _reads_as_western(text: str) -> bool:
         if not char.isalpha() and before.isalpha() and after.isalpha() and char not in _INNER_MARKS:
             return False
     return True
+
+
+def _is_jumble(text: str) -> bool:
+    """Chinese read as Korean mixes the two scripts within words."""
+    return bool(re.search("[\uac00-\ud7a3][\u4e00-\u9fff]", text))
 
 
 def _refuse_undecodable(request: Request, encoding: str) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from phenon.data.limits import require_columns
 from phenon.data.schema import MOST_UNBINNED_VALUES
 from phenon.data.table import Column, Table, object_array
 from phenon.io.cells import MissingTokens
-from phenon.io.formats.library import refusing_damage
+from phenon.io.formats import child
+from phenon.io.formats.library import in_child_process
 from phenon.io.request import Request
 
 _READERS = {
@@ -23,27 +25,18 @@ _READERS = {
     "sas7bdat": "read_sas7bdat",
     "xpt": "read_xport",
 }
-_BYTES_A_CELL = 40
 
 
 def read(request: Request) -> Table:
-    import pyreadstat
-
-    kind = request.found["format"]
-    reader, options = getattr(pyreadstat, _READERS[kind]), {}
-    if request.options.encoding and kind != "por":
-        options["encoding"] = request.options.encoding
-    with request.stream.as_file() as path, refusing_damage(request):
-        _, about = reader(path, metadataonly=True, **options)
-        require_columns(about.number_columns)
-        request.stream.require_memory(
-            _BYTES_A_CELL * about.number_columns * (about.number_rows or 0)
-        )
-        frame, about = reader(path, **options)
-        labels = about.variable_value_labels
-        if kind in ("sas7bdat", "xpt"):
-            labels = _catalogue_labels(request, about)
-        columns = [column_from(str(name), cells) for name, cells in frame.items()]
+    kind, encoding = request.found["format"], request.options.encoding
+    options = {"encoding": encoding} if encoding and kind != "por" else {}
+    catalogue = _find_catalogue(request) if kind in ("sas7bdat", "xpt") else None
+    cells, labels = in_child_process(request, child.statistical, _READERS[kind], options, catalogue)
+    require_columns(len(cells))
+    lengths = set(map(len, cells.values()))
+    if len(lengths) > 1:
+        raise request.refusal("the file is damaged: its columns differ in length. Export it again.")
+    columns = [column_from(str(name), each) for name, each in cells.items()]
 
     measured = [each.name for each in columns if _is_measurement(each, labels.get(each.name, {}))]
     if measured:
@@ -57,20 +50,17 @@ def read(request: Request) -> Table:
         else column
         for column in columns
     )
-    return Table(tuple(labelled), len(frame))
+    return Table(tuple(labelled), max(lengths, default=0))
 
 
-def _catalogue_labels(request: Request, about: Any) -> dict[str, Mapping[Any, str]]:
+def _find_catalogue(request: Request) -> Path | None:
     """SAS keeps labels in a catalogue of formats beside the data."""
-    import pyreadstat
-
     path = request.stream.path
     for catalogue in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
         if catalogue.is_file():
             request.found["labels"] = catalogue.name
-            formats = pyreadstat.read_sas7bcat(catalogue)[1].value_labels
-            return {name: formats.get(each, {}) for name, each in about.variable_to_label.items()}
-    return {}
+            return catalogue
+    return None
 
 
 def _is_measurement(column: Column, labels: Mapping[Any, str]) -> bool:

@@ -1,0 +1,1 @@
+"""Timings of Phenon beside its peers. Run them on an idle machine."""

@@ -1,0 +1,25 @@
+"""``python -m benchmarks [NAME ...]`` prints a Markdown table for each benchmark."""
+
+import os
+import platform
+import sys
+import warnings
+from importlib import import_module
+from importlib.metadata import version
+
+NAMES = ("iteration", "search", "startup", "reading")
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(NAMES):
+        sys.exit(f"Unknown benchmark {unknown.pop()!r}. Choose from {', '.join(NAMES)}.")
+    warnings.simplefilter("ignore")
+    packages = ", ".join(f"{name} {version(name)}" for name in ("stepmix", "pandas", "numba"))
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
+    for name in names or NAMES:
+        module = import_module(f"benchmarks.{name}")
+        print(f"\n## {module.__doc__}\n", flush=True)
+        module.main()
+
+
+main(sys.argv[1:])

@@ -1,0 +1,31 @@
+"""What the benchmarks share."""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+PUBLIC_DATA = Path(os.environ.get("PHENON_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def seconds(job: Callable[[], object], repeats: int = 1) -> float:
+    """The shortest of several runs, since other work on the machine can only add time."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def stepmix(n_clusters: int, measurement: str = "binary", **settings: Any) -> Any:
+    from stepmix.stepmix import StepMix
+
+    return StepMix(n_clusters, measurement=measurement, random_state=0, progress_bar=0, **settings)

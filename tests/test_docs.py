@@ -1,0 +1,67 @@
+"""The examples in the README, the manual and the docstrings work as written."""
+
+import doctest
+import re
+import shlex
+import sys
+
+import pytest
+
+import phenon
+from phenon.datasets import make_survey
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"```(python|console)\n(.*?)```", re.DOTALL)
+PUBLIC = [getattr(module, name) for module in (phenon, phenon.datasets) for name in module.__all__]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [each for each in PAGES if BLOCK.search(each.read_text("utf-8"))],
+    ids=lambda page: page.name,
+)
+def test_examples(page, run):
+    """Each stretch of output that a page shows must appear; ``...`` separates stretches."""
+    if page.name != "README.md":
+        make_survey(random_state=0)[0].to_csv("survey.csv", index=False)
+    names = {}
+    for language, block in BLOCK.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(block, names)
+            continue
+        for step in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
+            command, _, shown = step.partition("\n")
+            program, *arguments = shlex.split(command)
+            if program == "python":
+                exec(arguments[1], {})
+            else:
+                output = run(*arguments).out
+                for stretch in shown.split("...\n"):
+                    assert stretch in output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text("utf-8")):
+        assert (page.parent / target).exists()
+        if anchor:
+            headings = re.findall(
+                r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.MULTILINE
+            )
+            assert anchor in [
+                re.sub(r"[^\w-]", "", each.lower().replace(" ", "-")) for each in headings
+            ]
+
+
+@pytest.mark.parametrize(
+    "public",
+    [each for each in PUBLIC if callable(each) and ">>>" in each.__doc__],
+    ids=lambda each: each.__name__,
+)
+def test_docstrings(public):
+    names = vars(sys.modules[public.__module__])
+    example = doctest.DocTestParser().get_doctest(
+        public.__doc__, dict(names), public.__name__, None, 0
+    )
+    assert doctest.DocTestRunner().run(example).failed == 0
