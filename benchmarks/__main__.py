@@ -7,7 +7,7 @@ import warnings
 from importlib import import_module
 from importlib.metadata import version
 
-NAMES = ("iteration", "search", "startup", "reading")
+NAMES = ("iteration", "search", "optima", "startup", "reading")
 
 
 def main(names: list[str]) -> None:

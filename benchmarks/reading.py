@@ -13,19 +13,25 @@ from phenon.data.table import Column, object_array
 from phenon.io.csv_writer import write_csv
 
 LABELS = object_array(["never", "rarely", "sometimes", "often", "always"])
-# Each job runs in a fresh process, for its peak memory. Imports are not timed.
+# Each job runs in a fresh process, for its peak memory. A small file goes first, untimed,
+# to load what the job needs.
 SCRIPT = """
 import json, resource, sys, time
-import pandas, pyarrow.csv
+import pandas, phenon
 from phenon.data.training import prepare
 from phenon.io.reading import ReadOptions, read_file
-path, start = sys.argv[1], time.perf_counter()
-{job}
+for path in sys.argv[1:]:
+    start = time.perf_counter()
+    {job}
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 peak /= 2**20 if sys.platform == "darwin" else 2**10
 print(json.dumps([time.perf_counter() - start, peak]))
 """
-OURS, PEER = "prepare(read_file(path, ReadOptions()).table)", "pandas.read_csv(path)"
+JOBS = {
+    "`pandas.read_csv`": "pandas.read_csv(path)",
+    "`read_table`: read and encode": "phenon.read_table(path)",
+    "read, encode and collapse equal rows": "prepare(read_file(path, ReadOptions()).table)",
+}
 
 
 def write_table(path: Path, n_rows: int) -> None:
@@ -36,25 +42,29 @@ def write_table(path: Path, n_rows: int) -> None:
 
 
 def measure(job: str, path: Path) -> tuple[float, float]:
-    command = [sys.executable, "-c", SCRIPT.format(job=job), str(path)]
+    command = [
+        sys.executable,
+        "-c",
+        SCRIPT.format(job=job),
+        str(path.with_name("small.csv")),
+        str(path),
+    ]
     time, memory = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
     return time, memory
 
 
 def main() -> None:
+    results = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table.csv"
+        write_table(path.with_name("small.csv"), 20_000)
         write_table(path, 10**6)
-        peer, small = (min(measure(job, path) for _ in range(3)) for job in (PEER, OURS))
+        for name, job in JOBS.items():
+            results.append((name, 10**6, *min(measure(job, path) for _ in range(5))))
         write_table(path, 10**7)
-        large = measure(OURS, path)
-    results = [
-        ("`pandas.read_csv` alone", "1,000,000", peer),
-        ("Phenon", "1,000,000", small),
-        ("Phenon", "10,000,000", large),
-    ]
+        results += [(name, 10**7, *measure(job, path)) for name, job in list(JOBS.items())[1:]]
     rows = (
-        [name, n_rows, f"{time:.1f}", f"{time / peer[0]:.2f}", f"{memory:,.0f}"]
-        for name, n_rows, (time, memory) in results
+        [name, f"{n_rows:,}", f"{time:.2f}", f"{time / results[0][2]:.2f}", f"{memory:,.0f}"]
+        for name, n_rows, time, memory in results
     )
-    print_table(["Reader", "Rows", "Seconds", "Ratio", "Peak memory, MiB"], rows)
+    print_table(["Job", "Rows", "Seconds", "Ratio", "Peak memory, MiB"], rows)

@@ -11,6 +11,14 @@ Bools: TypeAlias = NDArray[np.bool_]
 Values: TypeAlias = NDArray[Any]
 
 
+def remap(codes: Ints, lookup: Ints) -> Ints:
+    """``lookup[codes]``, where -1 is the last. Bytes go several times faster than by indexing."""
+    if codes.itemsize > 1 or lookup.itemsize > 1 or len(lookup) > 128 or len(codes) < 4096:
+        return lookup[codes]
+    table = lookup.tobytes().ljust(256, lookup[-1:].tobytes())
+    return np.frombuffer(bytearray(np.ascontiguousarray(codes).data).translate(table), lookup.dtype)
+
+
 def starts_of(lengths: Any) -> Ints:
     """Where each of several consecutive runs starts, and last where the final one ends."""
     return np.concatenate(([0], np.cumsum(lengths))).astype(np.int64)

@@ -1,13 +1,18 @@
-"""Running one kernel on several threads at once."""
+"""Running work on several threads."""
 
 import os
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from numbers import Integral
 from queue import SimpleQueue
+from typing import TypeVar
 
 from phenon.errors import PhenonError
 
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 _Request = tuple[Callable[[], None], "SimpleQueue[BaseException | None]"]
 
 
@@ -22,6 +27,22 @@ def count_threads(n_jobs: int | None) -> int:
             f"The number of jobs must be a whole number other than 0, not {n_jobs!r}."
         )
     return int(n_jobs) if n_jobs > 0 else max(1, cores + 1 + int(n_jobs))
+
+
+def map_on_threads(
+    function: Callable[[Task], Result], tasks: Iterable[Task], n_threads: int
+) -> Iterator[Result]:
+    """Like ``map``, for tasks of milliseconds or more. It takes only a few tasks ahead."""
+    if n_threads == 1:
+        yield from map(function, tasks)
+        return
+    with ThreadPoolExecutor(n_threads) as pool:
+        running: deque[Future[Result]] = deque()
+        for task in tasks:
+            running.append(pool.submit(function, task))
+            if len(running) > n_threads:
+                yield running.popleft().result()
+        yield from (future.result() for future in running)
 
 
 class _Pool:

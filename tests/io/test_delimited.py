@@ -10,7 +10,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from phenon import PhenonError, read_table
-from phenon.io.formats import dialects
+from phenon.io.formats import delimited, dialects, regular
 from tests.support import cells
 
 ROWS = [["yes", "red", 1], ["no", "blue", 2], ["yes", "blue", 2], ["no", "red", 1]] * 8
@@ -22,9 +22,11 @@ NUMBERED = "".join(f'"{i}",{line}\n' for i, line in enumerate(BODY.splitlines(),
 
 @pytest.fixture(params=["careful", "quick"])
 def read(request, tmp_path, monkeypatch):
-    """Read text by each of the two parsers: a file longer than the sample goes to Arrow."""
+    """Read text by each of the two parsers."""
     if request.param == "quick":
         monkeypatch.setattr(dialects, "SAMPLE_ROWS", 28)
+        monkeypatch.setattr(delimited, "_LARGE_BYTES", 1)
+        monkeypatch.setattr(regular, "_CHUNK_BYTES", 100)
 
     def read(content, **options):
         path = tmp_path / "table.csv"
@@ -164,7 +166,7 @@ def test_a_second_header_row_is_refused_until_settled(read):
         (CLEAN + 'no,"red,1\nno,"red,2\n', "line 34: a quoted cell"),
         (CLEAN.replace(",", " ") + "no 1\n", "line 34: this row has 2 cells for 3"),
         ((CLEAN + "no,rosé,1\n").encode() + b"no,ros\xe9,1\n", "line 35: this is not valid utf-8"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged or cut short"),
         (bytes(range(256)) * 4, "not a text table"),
         ("<html><table>", "web page"),
     ],

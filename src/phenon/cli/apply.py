@@ -105,7 +105,7 @@ def _assign(
 ) -> tuple[TableFile, Assignment]:
     with progress_bar(shown=not quiet) as progress:
         progress("Reading", 0.0)
-        file = inputs.read(data, file_options, model)
+        file = inputs.read(data, file_options, jobs, model)
         with inputs.naming(file):
             dataset = encode(file.table, model.schema)
         progress("Assigning", 0.5)

@@ -91,7 +91,7 @@ def fit(
 
     with progress_bar(shown=not quiet) as progress:
         progress("Reading", 0.0)
-        file = inputs.read(data, file_options)
+        file = inputs.read(data, file_options, jobs)
         with inputs.naming(file):
             plan = inputs.plan_columns(file.table, column_options)
             training = inputs.prepare_training(file, plan, column_options.bins)

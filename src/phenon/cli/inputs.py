@@ -43,9 +43,11 @@ def naming(file: TableFile) -> Iterator[None]:
         raise PhenonError(f"{file.name}: {error}") from None
 
 
-def read(data: str, given: FileOptions, model: FittedModel | None = None) -> TableFile:
+def read(
+    data: str, given: FileOptions, jobs: int | None = None, model: FittedModel | None = None
+) -> TableFile:
     """Read a file. For a model, its rules for cells hold beside those that are given."""
-    options = ReadOptions(**vars(given) | {"missing": split_lists(given.missing)})
+    options = ReadOptions(**vars(given) | {"missing": split_lists(given.missing), "n_jobs": jobs})
     if model is None:
         return read_file(data, options)
     rules = model.reading or Reading(exact_labels=True)

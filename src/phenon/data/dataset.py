@@ -1,10 +1,11 @@
 """``Dataset``: the distinct encoded rows of a table, their weights, and the way back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from phenon._arrays import Floats, Ints
+from phenon._arrays import Floats, Ints, remap
 from phenon._words import counted, listed, shortened
 from phenon.data.labels import label_text
 from phenon.data.layout import Layout, lay_out, sparse_if_cheaper
@@ -17,13 +18,21 @@ from phenon.data.table import Column, Table
 class Dataset:
     schema: Schema
     rows: Rows
-    layout: Layout
     weights: Floats  # of each distinct row
     places: Ints  # of each input row among the distinct ones
     warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return lay_out(self.rows)
+
+    def reweighted(self, weights: Floats) -> "Dataset":
+        other = replace(self, weights=weights)
+        vars(other)["layout"] = self.layout  # it does not depend on the weights
+        return other
 
 
 def encode(table: Table, schema: Schema, weights: Floats | None = None) -> Dataset:
@@ -42,7 +51,7 @@ def encode(table: Table, schema: Schema, weights: Floats | None = None) -> Datas
     else:
         codes = np.empty((len(columns), table.n_rows), dtype=dtype)
         for item_codes, column, lookup in zip(codes, columns, lookups, strict=True):
-            item_codes[:] = lookup[column.codes]
+            item_codes[:] = remap(column.codes, lookup)
         rows = DenseRows(codes, schema.level_starts)
 
     if table.reading and table.reading.baskets:
@@ -64,7 +73,7 @@ def collapse(
         distinct, reordered = sparse.collapse()
         places = reordered[places]
     merged = np.bincount(places, weights).astype(np.float64)
-    return Dataset(schema, distinct, lay_out(distinct), merged, places, warnings)
+    return Dataset(schema, distinct, merged, places, warnings)
 
 
 def _sparse_cells(column: Column, lookup: Ints) -> tuple[Ints, Ints, int]:

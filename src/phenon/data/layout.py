@@ -16,6 +16,8 @@ _ROWS_A_PATTERN = 8
 _CHUNK_LOOKUPS_AN_ENTRY = 40
 _LEAST_CHUNK_LOOKUPS = 2**14
 _MOST_CHUNKS = 256
+_BLOCK_ROWS = 2**13  # written at a time, to stay in the cache
+_SAMPLE_ROWS = 10_000  # enough to choose a layout
 LOOKUPS_A_ROW = 3  # what normalising a row costs, in look-ups
 
 
@@ -44,10 +46,11 @@ def lay_out(rows: Rows) -> Layout:
 
 def sparse_if_cheaper(rows: DenseRows) -> SparseRows | None:
     """The same rows relative to each item's commonest code, if that takes fewer look-ups."""
-    tallies = [np.bincount(codes) for codes in rows.codes]
-    n_sparse = sum(len(rows) - tally.max() for tally in tallies)
+    sample = rows.codes[:, :: 1 + len(rows) // _SAMPLE_ROWS]
+    tallies = [np.bincount(codes) for codes in sample]
+    n_sparse = sum(sample.shape[1] - tally.max() for tally in tallies)
     n_bits = sum(np.log2(np.count_nonzero(tally)) for tally in tallies)
-    if n_sparse >= len(rows) * n_bits / np.log2(_pattern_limit(len(rows))):
+    if n_sparse >= sample.shape[1] * n_bits / np.log2(_pattern_limit(len(rows))):
         return None
     cells = []
     for codes, tally in zip(rows.codes, tallies, strict=True):
@@ -65,8 +68,10 @@ def _pack(rows: DenseRows) -> tuple[SparseRows, Ints]:
     pairs: list[Ints] = [np.empty((0, 2), dtype=np.int64)]
     groups = list(_groups(rows, pairs))
     entries = np.empty((len(rows), len(groups)), dtype=np.uint32)
-    for position, (patterns, entry_of) in enumerate(groups):
-        entries[:, position] = entry_of.astype(np.uint32)[patterns]
+    for first in range(0, len(rows), _BLOCK_ROWS):
+        block = slice(first, first + _BLOCK_ROWS)
+        for position, (patterns, entry_of) in enumerate(groups):
+            entries[block, position] = entry_of.take(patterns[block])
     row_starts = len(groups) * np.arange(len(rows) + 1, dtype=np.int64)
     missing = rows.level_starts[-1] + np.arange(len(rows.codes), dtype=np.int64)
     return SparseRows(row_starts, entries.ravel(), missing, rows.level_starts), np.vstack(pairs)

@@ -23,7 +23,10 @@ class DenseRows:
         return int(self.codes.shape[1])
 
     def take(self, rows: Ints) -> "DenseRows":
-        return DenseRows(self.codes.take(rows, axis=1), self.level_starts)
+        codes = np.empty((len(self.codes), len(rows)), dtype=self.codes.dtype)
+        for source, target in zip(self.codes, codes, strict=True):
+            source.take(rows, out=target, mode="clip")  # twice as fast as along an axis
+        return DenseRows(codes, self.level_starts)
 
     def collapse(self) -> tuple["DenseRows", Ints]:
         """The distinct rows, and the place among them of each row."""
@@ -96,17 +99,32 @@ def item_entries(level_starts: Ints, item: int) -> Ints:
 
 def _rank(digits: Iterable[tuple[Ints, int]], n_rows: int) -> tuple[Ints, Ints]:
     """Sort rows given as (column, radix) pairs: an example of each rank, and each row's rank."""
-    keys, n_keys = np.zeros(n_rows, dtype=np.int64), 1
+    # Sorting keys with the row number in their low bits is several times faster than argsort.
+    row_bits = n_rows.bit_length()
+    keys: Ints = np.zeros(n_rows, dtype=np.int64)
+    n_keys = 1
     for column, radix in digits:
-        if n_keys * radix >= 2**63:
-            distinct, keys = np.unique(keys, return_inverse=True)
-            n_keys = len(distinct)
-            if n_keys == n_rows:
-                break
+        if n_keys * radix >= 2 ** (63 - row_bits):
+            examples, keys = _densify(keys, n_keys, row_bits)
+            if (n_keys := len(examples)) == n_rows:
+                return examples, keys
         keys *= radix
         keys += column
         n_keys *= radix
-    distinct, ranks = np.unique(keys, return_inverse=True)
-    examples = np.empty(len(distinct), dtype=np.int64)
-    examples[ranks] = np.arange(n_rows)
-    return examples, ranks
+    return _densify(keys, n_keys, row_bits)
+
+
+def _densify(keys: Ints, n_keys: int, row_bits: int) -> tuple[Ints, Ints]:
+    """A row for each distinct key, in order, and the rank of each row's key."""
+    in_order: Ints
+    if n_keys < 2 ** (63 - row_bits):
+        tagged = (keys << row_bits) | np.arange(len(keys))
+        tagged.sort()
+        order, in_order = tagged & (2**row_bits - 1), tagged >> row_bits
+    else:
+        order = np.argsort(keys)
+        in_order = keys[order]
+    is_new = np.append(True, in_order[1:] != in_order[:-1])
+    ranks = np.empty(len(keys), dtype=np.int64)
+    ranks[order] = np.cumsum(is_new) - 1
+    return order[is_new], ranks

@@ -130,10 +130,7 @@ def infer_items(
     items, reasons = [], dict(ignored)
     for column in table.columns:
         if column.name not in reasons:
-            tally = column.tally(table.n_rows, weights)[:-1]
-            if column.declared and table.reading and table.reading.all_levels:
-                tally += 1
-            item = _infer_item(column, tally, None if column.name in unbinned else n_bins)
+            item = _infer_item(table, column, weights, None if column.name in unbinned else n_bins)
             if len(item.levels) > 1:
                 items.append(item)
             else:
@@ -153,10 +150,13 @@ def _why_none(ignored: Mapping[str, str]) -> str:
     return "set aside " + "; ".join(f"{quoted(names, 3)} ({reason})" for reason, names in groups)
 
 
-def _infer_item(column: Column, tally: Floats, n_bins: int | None) -> Item:
-    occurs = tally > 0
+def _infer_item(table: Table, column: Column, weights: Floats | None, n_bins: int | None) -> Item:
+    occurs = column.occurring(table.n_rows)
+    if column.declared and table.reading and table.reading.all_levels:
+        occurs[:] = True
     values = column.values[occurs]
     if n_bins and column.is_numeric and len(values) > MOST_UNBINNED_VALUES:
+        tally = column.tally(table.n_rows, weights)[:-1]
         bins = Bins.at_quantiles(values.astype(np.float64), tally[occurs], n_bins)
         return Item(column.name, bins.labels(), bins)
     if len(values) > MAX_LEVELS:

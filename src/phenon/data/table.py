@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from phenon._arrays import Bools, Floats, Ints, Values
+from phenon._arrays import Bools, Floats, Ints, Values, remap
 from phenon._words import suggestion
 from phenon.data.labels import as_number
 from phenon.data.reading import Reading
@@ -44,7 +44,7 @@ class Column:
         """With other values, and ``new_codes[code]`` in place of each code."""
         lookup = np.append(new_codes, MISSING).astype(code_type(len(values)))
         is_same = np.array_equal(new_codes, np.arange(len(new_codes)))
-        codes = self.codes if is_same else lookup[self.codes]
+        codes = self.codes if is_same else remap(self.codes, lookup)
         fill = self.fill if self.rows is None else int(lookup[self.fill])
         return replace(self, values=values, codes=codes, fill=fill)
 
@@ -54,6 +54,12 @@ class Column:
         codes = np.full(n_rows, self.fill, dtype=np.int32)
         codes[self.rows] = self.codes
         return codes
+
+    def occurring(self, n_rows: int) -> Bools:
+        """Which values some row has. The first rows usually settle it."""
+        seen = np.zeros(len(self.values) + 1, dtype=bool)
+        seen[self.codes[:4096]] = True
+        return seen[:-1] if seen[:-1].all() else self.tally(n_rows)[:-1] > 0
 
     def tally(self, n_rows: int, weights: Floats | None = None) -> Floats:
         """The weight of each value, and last that of the missing cells."""

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from phenon._arrays import Bools, Ints, Values
+from phenon._arrays import Bools, Ints, Values, remap
 from phenon._words import counted, quoted, shortened
 from phenon.data.limits import require_columns
 from phenon.data.table import Column, Table, code_type, unique_names
@@ -28,17 +28,15 @@ class ColumnBuilder:
         self._batches: list[tuple[Values, Ints]] = []
 
     def add(self, values: Values, codes: Ints) -> None:
-        self._batches.append((values, codes.astype(code_type(len(values)))))
+        self._batches.append((values, codes.astype(code_type(len(values)), copy=False)))
 
     def build(self) -> Column:
         batches, self._batches = self._batches, []
-        if len(batches) == 1:
-            return Column("", *batches[0])
         places, values = pd.factorize(np.concatenate([values for values, _ in batches]))
         lookups = np.split(
             places.astype(code_type(len(values))), np.cumsum([len(each) for each, _ in batches])
         )
-        codes = [lookup[codes] for lookup, (_, codes) in zip(lookups, batches, strict=False)]
+        codes = [remap(codes, lookup) for lookup, (_, codes) in zip(lookups, batches, strict=False)]
         return Column("", values, np.concatenate(codes))
 
 
@@ -97,18 +95,24 @@ def _blank(column: Column, text: str = "") -> Bools:
     return np.array([value.strip(" \t\x1a\ufeff") == text for value in column.values], dtype=bool)
 
 
-def _rows_where(columns: Sequence[Column], texts: Iterable[str], n_rows: int) -> Ints:
-    rows = np.arange(n_rows)
-    for column, text in zip(columns, texts, strict=False):
-        if len(rows):
-            rows = rows[_blank(column, text)[column.codes[rows]]]
-    return rows
+def _rows_where(columns: Sequence[Column], texts: Iterable[str]) -> Ints:
+    rows = None
+    for column, text in zip(columns, texts, strict=True):
+        matches = _blank(column, text)
+        if not matches.any():
+            return np.empty(0, dtype=np.intp)
+        rows = (
+            np.flatnonzero(matches[column.codes])
+            if rows is None
+            else rows[matches[column.codes[rows]]]
+        )
+    return np.asarray(rows)
 
 
 def _without_layout_rows(request: Request, table: Table) -> Table:
     keep = np.ones(table.n_rows, dtype=bool)
     if table.named and len(table.columns) > 1:
-        repeats = _rows_where(table.columns, table.names, table.n_rows)
+        repeats = _rows_where(table.columns, table.names)
         # Where the names are levels too, as with A, B, C, such a row may be a real one.
         if (
             0
@@ -118,7 +122,7 @@ def _without_layout_rows(request: Request, table: Table) -> Table:
             keep[repeats] = False
             request.notes.append(f"Skipped {counted(len(repeats), 'repeat')} of the header.")
 
-    empty = _rows_where(table.columns, [""] * len(table.columns), table.n_rows)
+    empty = _rows_where(table.columns, [""] * len(table.columns))
     end = _end_of_data(request, table, set(empty.tolist()))
     keep[end:] = False
     if n_inside := int((empty < end).sum()):

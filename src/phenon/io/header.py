@@ -32,7 +32,7 @@ class Header:
 
 
 def n_filled(cells: Sequence[str]) -> int:
-    return sum(bool(cell.strip()) for cell in cells)
+    return sum(map(bool, map(str.strip, cells)))
 
 
 def used_width(cells: Sequence[str]) -> int:
@@ -84,7 +84,7 @@ class _Evidence:
 def find_header(request: Request, sample: Sequence[Record]) -> Header:
     options = request.options
     records = [record for record in sample if record.line > (options.skip or 0)]
-    filled = [record for record in records if n_filled(record.cells)]
+    filled = [record for record in records if used_width(record.cells)]
     if not filled:
         raise request.refusal("the file is empty." if not options.skip else "--skip leaves no row.")
     evidence = _Evidence([record.cells for record in filled])
@@ -114,7 +114,7 @@ def find_header(request: Request, sample: Sequence[Record]) -> Header:
     if n_more == 0 and options.header_rows is None and not is_known:
         _refuse_second_header(request, filled, position + 1, evidence)
     body = below[n_more:]
-    names = _names(top.cells, [record.cells for record in body if n_filled(record.cells)])
+    names = _names(top.cells, [record.cells for record in body if used_width(record.cells)])
     return Header(names, body[0].line if body else math.inf, present=True)
 
 

@@ -23,6 +23,7 @@ class ReadOptions:
     missing: Sequence[str] = ()
     keep_na: bool = False
     exact_labels: bool = False
+    n_jobs: int | None = None
     known_names: Collection[str] = ()  # a model's items: a row that has them is the header
     known_levels: Collection[str] = ()  # a model's levels: they never stand for a missing cell
 

@@ -19,7 +19,7 @@ from phenon._words import suggestion
 from phenon.data.limits import require_memory
 from phenon.errors import PhenonError
 
-_CHUNK = 2**22
+_CHUNK = 2**18  # stays in the cache
 _TOO_LARGE = "Use a smaller file, or a machine with more memory."
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -36,6 +36,7 @@ class Stream:
         self.name = "standard input" if path == "-" else os.fspath(path)
         self.suffix = plain_name(self.path).suffix.lower()
         self._content: bytes | None = None  # of a pipe, which can be read only once
+        self._approved = 0.0
         self._decompress: Callable[..., Any] | None = None
         if path == "-":
             self._content = self._drain(sys.stdin.buffer)
@@ -72,7 +73,9 @@ class Stream:
             yield from iter(lambda: file.read(_CHUNK), b"")
 
     def require_memory(self, n_bytes: float) -> None:
-        require_memory(n_bytes, f"{self.name}: reading it", _TOO_LARGE)
+        if n_bytes > 1.1 * self._approved:  # asking the system at every chunk would be slow
+            require_memory(n_bytes, f"{self.name}: reading it", _TOO_LARGE)
+            self._approved = n_bytes
 
     @contextmanager
     def as_file(self) -> Iterator[Path]:

@@ -6,7 +6,6 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO
 
 from phenon.io.request import Request
 
@@ -52,7 +51,7 @@ def find_encoding(request: Request) -> str:
 
 
 @contextmanager
-def open_text(request: Request, encoding: str) -> Iterator[IO[str]]:
+def open_text(request: Request, encoding: str) -> Iterator[io.TextIOWrapper]:
     """Lines end in a newline, whatever the file has."""
     try:
         with request.stream.open() as file:
@@ -96,8 +95,9 @@ def _survey(request: Request) -> tuple[list[bytes], bool]:
     runs: dict[bytes, None] = {}
     cost = unbroken = 0
     for chunk in request.stream.chunks():
-        n_lines = chunk.count(b"\n") or chunk.count(b"\r")
-        unbroken = 0 if n_lines else unbroken + len(chunk)
+        probe = chunk[: 2**12]
+        n_lines = (probe.count(b"\n") or probe.count(b"\r")) * len(chunk) // len(probe)
+        unbroken = 0 if b"\n" in chunk or b"\r" in chunk else unbroken + len(chunk)
         cost += _COST_A_BYTE * len(chunk) + _COST_A_LINE * n_lines
         request.stream.require_memory(cost + _COST_IN_A_LINE * unbroken)
         if chunk.isascii() and not decoder.getstate()[0]:

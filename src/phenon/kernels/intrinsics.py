@@ -1,11 +1,11 @@
-"""Explicit vectors of doubles, and an atomic counter.
+"""Explicit vectors of doubles and of bytes, and an atomic counter.
 
 LLVM vectorises short loops over the clusters poorly. These helpers use its portable
 ``<4 x double>`` type, several side by side: one ``<12 x double>`` would be split into scalars.
 """
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, cast
 
 from llvmlite import ir
@@ -126,3 +126,39 @@ def take_ticket(_: Any, counter: Any) -> Any:
         return builder.atomic_rmw("add", array.data, cgutils.intp_t(1), "monotonic")
 
     return types.intp(counter), generate
+
+
+def _load_bytes(context: Any, builder: Any, signature: Any, args: Any, as_type: Any) -> Any:
+    """The bytes from ``text[position]`` on, the first two arguments, as one value."""
+    text = context.make_array(signature.args[0])(context, builder, args[0])
+    return builder.load(
+        builder.bitcast(builder.gep(text.data, [args[1]]), as_type.as_pointer()), align=1
+    )
+
+
+@_instruction
+def word_at(_: Any, text: Any, position: Any) -> Any:
+    """Eight bytes as an integer, the first one lowest."""
+    return types.int64(text, types.intp), partial(_load_bytes, as_type=ir.IntType(64))
+
+
+@_instruction
+def find_byte(_: Any, text: Any, position: Any, byte: Any) -> Any:
+    """An integer whose bit j says whether ``text[position + j] == byte``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        block = _load_bytes(context, builder, signature, args, ir.VectorType(ir.IntType(8), 64))
+        wanted = _lanes(builder, builder.insert_element(block, args[2], _INT32(0)), [0] * 64)
+        return builder.bitcast(builder.icmp_unsigned("==", block, wanted), ir.IntType(64))
+
+    return types.int64(text, types.intp, types.uint8), generate
+
+
+@_instruction
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set, or 64."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], cgutils.false_bit)
+
+    return types.int64(types.int64), generate

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phenon._arrays import Bools, Floats
+from phenon._arrays import Bools, Floats, Ints
 from phenon.data.limits import require_memory
 from phenon.kernels import updates
 from phenon.model.mixture import Counts, Mixture
@@ -40,7 +40,7 @@ class _Stack(NamedTuple):
     log_likelihoods: Floats
     objectives: Floats
 
-    def keep(self, members: Bools) -> "_Stack":
+    def keep(self, members: Ints) -> "_Stack":
         return _Stack(
             self.mixtures[members],
             self.counts[members],
@@ -127,16 +127,20 @@ class EM:
             else:
                 stack, n_iter = self._step(stack), n_iter + 1
 
-            gains = np.abs(stack.objectives - before)
-            converged = gains < tol * np.maximum(np.abs(stack.objectives), 1.0)
-            done = converged | (n_iter >= last_iter)
+            # In plain floats: for a few starts, NumPy's overhead would outweigh the arithmetic.
+            objectives, going = stack.objectives.tolist(), []
             if to_beat is not None:
-                to_beat = max(to_beat, stack.objectives.max())
-                done |= stack.objectives + _HORIZON * gains < to_beat
-            if done.any():
-                for index in np.flatnonzero(done).tolist():
-                    runs[positions[index]] = stack.member(index, n_iter, bool(converged[index]))
-                stack, positions, strides = stack.keep(~done), positions[~done], strides[~done]
+                to_beat = max(to_beat, *objectives)
+            for index, (old, new) in enumerate(zip(before.tolist(), objectives, strict=True)):
+                converged = abs(new - old) < tol * max(abs(new), 1.0)
+                is_lost = to_beat is not None and new + _HORIZON * abs(new - old) < to_beat
+                if converged or is_lost or n_iter >= last_iter:
+                    runs[positions[index]] = stack.member(index, n_iter, converged)
+                else:
+                    going.append(index)
+            if len(going) < len(positions):
+                kept = np.array(going, dtype=np.intp)
+                stack, positions, strides = stack.keep(kept), positions[kept], strides[kept]
         return [runs[position] for position in range(len(starts))]
 
     def _evaluate(self, mixtures: Mixture) -> _Stack:

@@ -1,7 +1,7 @@
 """Dirichlet priors, and the estimate that each gives from counts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
 import numpy as np
@@ -32,6 +32,7 @@ class Prior:
 
     constant: float | None  # None: one imaginary average row, spread over the clusters
     overall: Floats  # each level's frequency in all rows, and last a 1 for the shares
+    _latest: dict[int, Floats] = field(default_factory=dict)  # asked for twice an iteration
 
     @classmethod
     def named(cls, prior: str | float, totals: Counts) -> "Prior":
@@ -43,9 +44,14 @@ class Prior:
         return Prior(None, self.overall)
 
     def pseudo_counts(self, n_clusters: int) -> Floats:
-        if self.constant is None:
-            return self.overall / n_clusters
-        return np.full(len(self.overall), self.constant)
+        if n_clusters not in self._latest:
+            self._latest.clear()
+            is_weak = self.constant is None
+            pseudo_counts = (
+                self.overall / n_clusters if is_weak else np.full_like(self.overall, self.constant)
+            )
+            self._latest[n_clusters] = pseudo_counts
+        return self._latest[n_clusters]
 
     def estimate(self, counts: Counts) -> Mixture:
         """The M-step, for one set of counts or a stack."""

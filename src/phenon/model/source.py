@@ -1,7 +1,6 @@
 """What EM asks of its data, and the answer for rows held in memory."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple, Protocol
 
@@ -103,7 +102,7 @@ class MemorySource:
         return posteriors, log_probabilities
 
     def reweighted(self, weights: Floats) -> "MemorySource":
-        return MemorySource(replace(self.dataset, weights=weights), self.n_threads)
+        return MemorySource(self.dataset.reweighted(weights), self.n_threads)
 
     def folds(self, n_folds: int, rng: np.random.Generator) -> Iterator[tuple[Source, Source]]:
         """Each copy of a row goes to a fold of its own, so that weights act as frequencies."""
@@ -129,7 +128,9 @@ class MemorySource:
         )
         worthwhile = 1 + int(len(values) * self.work(mixtures.n_clusters) / _WORK_A_THREAD)
         run_on_threads(task, min(self.n_threads, log_likelihoods.size, worthwhile))
-        if n_chunks == 1:
-            return Expectation(Counts(counts[0], layout.level_starts), log_likelihoods[0])
-        in_order = log_likelihoods.cumsum(axis=0)[-1]  # sum() orders a lone mixture's otherwise
-        return Expectation(Counts(counts.sum(axis=0), layout.level_starts), in_order)
+        # Chunk by chunk: np.sum would order a lone mixture's sum otherwise than a stack's.
+        all_counts, all_log_likelihoods = counts[0], log_likelihoods[0]
+        for chunk in range(1, n_chunks):
+            all_counts += counts[chunk]
+            all_log_likelihoods += log_likelihoods[chunk]
+        return Expectation(Counts(all_counts, layout.level_starts), all_log_likelihoods)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from phenon.errors import PhenonError
-from phenon.io.header import SAMPLE_ROWS, Record, n_filled
+from phenon.io.header import SAMPLE_ROWS, Record, used_width
 from phenon.io.request import Request
 
 BLANKS = " "
@@ -48,12 +48,12 @@ def declared_separator(first_line: str) -> str | None:
 
 def find_separator(request: Request, lines: Sequence[str]) -> str:
     """The one that gives the most lines the same number of cells."""
-    regularity = {}
-    for separator in SEPARATORS:
+    regularity, text = dict.fromkeys(SEPARATORS, 0.0), "".join(lines)
+    for separator in filter(text.__contains__, SEPARATORS):
         widths: Counter[int] = Counter()
         with suppress(csv.Error):
             for cells in _reader(lines, separator, strict=False):
-                if n_filled(cells):
+                if used_width(cells):
                     widths[len(cells) - (separator == BLANKS and not cells[-1])] += 1
         most = max((count for width, count in widths.items() if width > 1), default=0)
         regularity[separator] = most / max(widths.total(), 1)
@@ -61,7 +61,7 @@ def find_separator(request: Request, lines: Sequence[str]) -> str:
     best = max(regularity, key=regularity.__getitem__)
     if by_blanks >= 0.8 and regularity[best] < by_blanks - 0.3:
         return BLANKS
-    if by_blanks == 1 > regularity[best] and best == "," and not re.search(r",\D", "".join(lines)):
+    if by_blanks == 1 > regularity[best] and best == "," and not re.search(r",\D", text):
         return BLANKS  # and the commas are decimal marks
     return best if regularity[best] > 0.1 else ","
 
