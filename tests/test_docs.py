@@ -13,7 +13,11 @@ from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"```(python|console)\n(.*?)```", re.DOTALL)
-PUBLIC = [getattr(module, name) for module in (phenon, phenon.datasets) for name in module.__all__]
+PUBLIC = [
+    getattr(module, name)
+    for module in (phenon, phenon.datasets, phenon.metrics)
+    for name in module.__all__
+]
 
 
 @pytest.mark.parametrize(

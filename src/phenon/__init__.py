@@ -6,27 +6,33 @@ from typing import TYPE_CHECKING, Any
 from phenon.errors import PhenonError, PhenonWarning
 
 if TYPE_CHECKING:
-    from phenon import datasets
-    from phenon.estimators import LatentClassModel, load
+    from phenon import datasets, metrics
+    from phenon.estimators import INBIAC, AgglomerativeMixture, LatentClassModel, load
     from phenon.io.reading import read_table
 
 __version__ = "0.1.0"
-__all__ = ["LatentClassModel", "PhenonError", "PhenonWarning", "datasets", "load", "read_table"]
+__all__ = [
+    "INBIAC",
+    "AgglomerativeMixture",
+    "LatentClassModel",
+    "PhenonError",
+    "PhenonWarning",
+    "datasets",
+    "load",
+    "metrics",
+    "read_table",
+]
 
 # Names load on first use, so that the command line never imports scikit-learn.
-_HOMES = {
-    "LatentClassModel": "phenon.estimators",
-    "load": "phenon.estimators",
-    "read_table": "phenon.io.reading",
-}
-_MODULES = {"datasets"}
+_MODULES = {"datasets", "metrics"}
 
 
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
         return import_module(f"phenon.{name}")
-    if name in _HOMES:
-        return getattr(import_module(_HOMES[name]), name)
+    if name in __all__:
+        home = "phenon.io.reading" if name == "read_table" else "phenon.estimators"
+        return getattr(import_module(home), name)
     raise AttributeError(f"module 'phenon' has no attribute {name!r}")
 
 

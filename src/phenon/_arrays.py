@@ -22,3 +22,7 @@ def remap(codes: Ints, lookup: Ints) -> Ints:
 def starts_of(lengths: Any) -> Ints:
     """Where each of several consecutive runs starts, and last where the final one ends."""
     return np.concatenate(([0], np.cumsum(lengths))).astype(np.int64)
+
+
+def are_whole(numbers: Floats | float) -> bool:
+    return bool(np.all(numbers == np.floor(numbers)))

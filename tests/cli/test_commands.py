@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from phenon import load
+from phenon import INBIAC, AgglomerativeMixture, LatentClassModel, load
 from tests.support import fit, fit_json
 
 QUICK = ("-k", 3, "--starts", 4)
@@ -83,6 +83,43 @@ def test_json_agrees_with_python(run, saved):
 def test_numbers_of_clusters(run, saved, text, tried):
     rows = fit_json(run, "survey.csv", "-k", text, "--starts", 2)["selection"]
     assert [row["n_clusters"] for row in rows] == tried
+
+
+@pytest.mark.parametrize(
+    ("arguments", "estimator"),
+    [
+        (
+            "ema --combine best --starts 3",
+            LatentClassModel(3, algorithm="ema", combine="best", n_init=3),
+        ),
+        (
+            "cem --init agglomerative --starts 1",
+            LatentClassModel(3, algorithm="cem", init="agglomerative", n_init=1),
+        ),
+        ("agglomerative", AgglomerativeMixture(3)),
+        (
+            "inbiac --shuffle --refine 50 --unequal-priors",
+            INBIAC(3, shuffle=True, n_refine=50, equal_priors=False),
+        ),
+    ],
+)
+def test_each_method_gives_what_python_gives(run, survey, arguments, estimator):
+    survey.to_csv("survey.csv", index=False)
+    assert (
+        "Items that tell most"
+        in run("fit", "survey.csv", "-k", 3, "--method", *arguments.split()).out
+    )
+    labels = estimator.set_params(random_state=0).fit_predict(pd.read_csv("survey.csv"))
+    assert pd.read_csv("phenon-survey/assignments.csv")["cluster"].tolist() == labels.tolist()
+
+
+def test_baskets_with_new_items_are_added_to_a_saved_model(run):
+    Path("first.txt").write_text("tea,milk\nbeer,nuts\n" * 10)
+    Path("second.txt").write_text("tea,milk,cake\n" * 2)
+    run("fit", "first.txt", "--baskets", "--method", "inbiac", "-k", 2, "-o", "out")
+    assert fit_json(run, "second.txt", "--add-to", "out", "-o", "out")["n_rows"] == 22
+    cake = pd.read_csv("out/profiles.csv").query("item == 'cake' and level == 1")["probability"]
+    assert_allclose(sorted(cake), [1 / 12, 3 / 14])
 
 
 def test_column_options(run, saved):
@@ -205,6 +242,8 @@ def test_inspect(run, saved):
         ("fit survey.csv -k few", "-k takes"),
         ("fit survey.csv --prior strong", "The prior must be"),
         ("fit survey.csv --method kmeans", "Unknown"),
+        ("fit survey.csv --refine 3", "--refine does not apply to the method em"),
+        ("fit survey.csv --add-to out", "was fitted by em"),
         ("fit survey.csv --items note", "no usable item"),
         ("fit survey.csv --weights gym", "column 'gym' is '"),
         ("fit survey.csv --items gym --id gym", "another option sets aside"),

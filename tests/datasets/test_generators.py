@@ -1,9 +1,13 @@
+from itertools import combinations
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import chi2_contingency
 
 from phenon import PhenonError
-from phenon.datasets import make_mixture, make_sy32k
+from phenon.datasets import make_mixture, make_network, make_selective, make_sy32k
 
 
 def test_a_mixture_has_the_shape_asked_for():
@@ -41,3 +45,20 @@ def test_sy32k_follows_the_recipe():
     )
     assert light < middling < heavy
     assert_array_equal(make_sy32k(random_state=0)[0], train)
+
+
+def dependence(first, second):
+    return chi2_contingency(pd.crosstab(first, second)).pvalue < 1e-6
+
+
+def test_in_a_selective_model_only_the_relevant_items_depend_on_the_cluster():
+    data, clusters, is_relevant = make_selective(20_000, 12, 3, random_state=0)
+    assert [dependence(data[name], clusters) for name in data] == is_relevant.tolist()
+    assert set(data.nunique()) <= {2, 3, 4, 5}
+
+
+def test_in_a_network_items_depend_on_each_other_within_a_cluster():
+    for make, expected in ((make_network, True), (make_selective, False)):
+        data, clusters, _ = make(20_000, 6, 2, random_state=0)
+        inside = data[clusters == np.bincount(clusters).argmax()]
+        assert any(dependence(inside[a], inside[b]) for a, b in combinations(data, 2)) == expected

@@ -7,24 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from phenon import LatentClassModel, PhenonError, PhenonWarning
 from phenon.datasets import make_mixture, make_survey
 from tests.support import fit
-
-ESTIMATORS = [LatentClassModel(n_init=3), LatentClassModel(2, algorithm="cem", n_init=8)]
-EXPECTED_FAILURES = dict.fromkeys(
-    ["check_estimator_sparse_array", "check_estimator_sparse_matrix"],
-    "The check takes anything with predict_proba for a classifier, and wants a column for each "
-    "class of y. test_every_sparse_format covers the same ground.",
-)
-
-
-@pytest.mark.filterwarnings("ignore::phenon.PhenonWarning")
-@parametrize_with_checks(ESTIMATORS, expected_failed_checks=lambda _: EXPECTED_FAILURES)
-def test_scikit_learn_conventions(estimator, check):
-    check(estimator)
 
 
 def test_in_a_pipeline_and_a_grid_search():

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.special import xlogy
 
 from phenon.analysis.relevance import item_relevance
+from phenon.model.fitted import FittedModel
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import Prior
 from phenon.model.scores import fit_scores, log_evidence
@@ -76,7 +77,9 @@ def test_evidence_sums_to_one_over_all_data_and_labels(pseudo_count):
 
 def test_relevance_of_a_telling_and_an_idle_item():
     codes = np.array([[0, 0], [0, 1], [1, 0], [1, 1]] * 4)
-    relevance = item_relevance(counts_of(codes, [2, 2], np.eye(2)[codes[:, 0]]))
+    counts = counts_of(codes, [2, 2], np.eye(2)[codes[:, 0]])
+    mixture, schema = Prior.named("none", counts).estimate(counts), dataset_of(codes, [2, 2]).schema
+    relevance = item_relevance(FittedModel("cem", {}, schema, mixture, counts, 16, 0.0))
     assert_allclose(relevance.mutual_information, [1, 0], atol=1e-12)
     assert_allclose(relevance.divergence, [np.log2(0.5 / 0.3), 0], atol=1e-12)
     pooled = np.exp(naive.log_dirichlet_multinomial([8, 8]))

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import expit, rel_entr
 
 from phenon._arrays import Floats
-from phenon.model.mixture import Counts
-from phenon.model.priors import Prior
+from phenon.model.fitted import FittedModel
+from phenon.model.priors import Prior, averaging_prior
 from phenon.model.scores import relevance_log_odds
 
 
@@ -20,16 +20,23 @@ class Relevance(NamedTuple):
     mutual_information: Floats  # with the cluster, in bits
 
 
-def item_relevance(counts: Counts) -> Relevance:
-    pooled = counts.pooled()
-    smoothing = Prior.named("uniform", pooled)  # a zero would make the divergence infinite
-    overall, within = (smoothing.estimate(each).probabilities for each in (pooled, counts))
-    divergence = counts.per_item(rel_entr(overall, within)).mean(axis=1)
+def item_relevance(model: FittedModel) -> Relevance:
+    counts, mixture = model.counts, model.mixture
+    pseudo_count, log_odds = averaging_prior(
+        model.settings if model.method == "ema" else {}, model.schema
+    )
+    probability = expit(relevance_log_odds(counts, pseudo_count) + log_odds)
 
-    observed = np.maximum(pooled.observed, np.finfo(float).tiny)
-    independent = pooled.levels * counts.per_level(counts.observed / observed)
-    terms = rel_entr(counts.levels, np.maximum(independent, np.finfo(float).tiny))
-    information = np.maximum(counts.per_item(terms).sum(axis=1) / observed[:, 0], 0.0)
+    joint = mixture.probabilities * mixture.shares
+    independent = np.maximum(
+        joint.sum(axis=1, keepdims=True) * mixture.shares, np.finfo(float).tiny
+    )
+    information = mixture.per_item(rel_entr(joint, independent)).sum(axis=1)
+
+    if not mixture.probabilities.all():  # a zero would make the divergence infinite
+        mixture = Prior.named("uniform", counts).estimate(counts)
+    overall = mixture.probabilities @ mixture.shares[:, None]
+    divergence = mixture.per_item(rel_entr(overall, mixture.probabilities)).mean(axis=1)
     return Relevance(
-        expit(relevance_log_odds(counts)), divergence / math.log(2), information / math.log(2)
+        probability, *(np.maximum(each, 0) / math.log(2) for each in (divergence, information))
     )

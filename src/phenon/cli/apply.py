@@ -9,7 +9,6 @@ from phenon._checks import as_seed, whole_number
 from phenon._threads import count_threads
 from phenon._words import counted
 from phenon.cli import inputs, outputs
-from phenon.cli.fit import MODEL_FILE
 from phenon.cli.options import (
     DataArgument,
     FileOptions,
@@ -95,7 +94,7 @@ def sample(
 
 
 def _load(model: str, output: Path | None, *other_inputs: str) -> FittedModel:
-    path = str(Path(model) / MODEL_FILE) if Path(model).is_dir() else model
+    path = inputs.model_path(model)
     check_outputs([output] if output else [], inputs=[path, *other_inputs])
     return load_model(path)
 

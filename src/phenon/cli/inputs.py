@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from phenon.io.reading import TableFile, read_file
 from phenon.io.request import ReadOptions
 from phenon.model.fitted import FittedModel
 
+MODEL_FILE = "model.json"
 _WEIGHT_NAME = re.compile(r"freq(uency)?|counts?|w(ei)?g?h?ts?|n", re.IGNORECASE)
 
 
@@ -41,6 +43,10 @@ def naming(file: TableFile) -> Iterator[None]:
         yield
     except PhenonError as error:
         raise PhenonError(f"{file.name}: {error}") from None
+
+
+def model_path(model: str) -> str:
+    return str(Path(model) / MODEL_FILE) if Path(model).is_dir() else model
 
 
 def read(
@@ -109,14 +115,22 @@ def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
     )
 
 
-def prepare_training(file: TableFile, plan: ColumnPlan, n_bins: int) -> Training:
+def prepare_training(
+    file: TableFile, plan: ColumnPlan, n_bins: int, growing: bool, earlier: FittedModel | None
+) -> Training:
     reading = replace(
         file.reading, id_column=plan.id_column, notes=(*file.reading.notes, *plan.notes)
     )
     table = replace(file.table, reading=reading)
     try:
         return prepare(
-            table, plan.weights, n_bins=n_bins, categorical=plan.categorical, ignored=plan.ignored
+            table,
+            plan.weights,
+            n_bins=n_bins,
+            categorical=plan.categorical,
+            ignored=plan.ignored,
+            growing=growing,
+            earlier=earlier.schema if earlier else None,
         )
     except PhenonError as error:  # a note may well hold the remedy
         raise PhenonError(" ".join([str(error), *plan.notes])) from None

@@ -45,11 +45,11 @@ def frame_writer(frame: pd.DataFrame) -> Writer:
 
 
 def assignments_writer(assignment: Assignment, ids: Sequence[Column]) -> Writer:
-    posteriors = assignment.posteriors
+    posteriors, labels = assignment.posteriors, assignment.labels
     added = {
         **({} if ids else {"row": np.arange(1, len(posteriors) + 1)}),
-        "cluster": assignment.labels,
-        "probability": posteriors.max(axis=1),
+        "cluster": labels,
+        "probability": np.where(labels < 0, np.nan, posteriors[np.arange(len(labels)), labels]),
         **{f"posterior_{cluster}": cells for cluster, cells in enumerate(posteriors.T)},
         "log_probability": assignment.log_probabilities,
     }

@@ -8,7 +8,7 @@ import numpy as np
 from phenon._arrays import Floats, Ints, remap
 from phenon._words import counted, listed, shortened
 from phenon.data.labels import label_text
-from phenon.data.layout import Layout, lay_out, sparse_if_cheaper
+from phenon.data.layout import Layout, is_cheaper_sparse, lay_out
 from phenon.data.rows import DenseRows, Rows, SparseRows
 from phenon.data.schema import Item, Schema
 from phenon.data.table import Column, Table
@@ -20,6 +20,7 @@ class Dataset:
     rows: Rows
     weights: Floats  # of each distinct row
     places: Ints  # of each input row among the distinct ones
+    row_weights: Floats  # of each input row
     warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -28,6 +29,15 @@ class Dataset:
     @cached_property
     def layout(self) -> Layout:
         return lay_out(self.rows)
+
+    @cached_property
+    def cells(self) -> SparseRows:
+        """The rows as the methods that move whole rows read them."""
+        return self.rows if isinstance(self.rows, SparseRows) else self.rows.to_sparse()
+
+    def subset(self, rows: Ints, weights: Floats) -> "Dataset":
+        """Some of the distinct rows, as a dataset of their own."""
+        return Dataset(self.schema, self.rows.take(rows), weights, np.arange(len(rows)), weights)
 
     def reweighted(self, weights: Floats) -> "Dataset":
         other = replace(self, weights=weights)
@@ -69,11 +79,12 @@ def collapse(
 ) -> Dataset:
     """Merge equal rows, and choose the cheaper layout."""
     distinct, places = rows.collapse()
-    if isinstance(distinct, DenseRows) and (sparse := sparse_if_cheaper(distinct)) is not None:
-        distinct, reordered = sparse.collapse()
+    if isinstance(distinct, DenseRows) and is_cheaper_sparse(distinct):
+        distinct, reordered = distinct.to_sparse().collapse()
         places = reordered[places]
     merged = np.bincount(places, weights).astype(np.float64)
-    return Dataset(schema, distinct, merged, places, warnings)
+    row_weights = np.ones(len(places)) if weights is None else weights
+    return Dataset(schema, distinct, merged, places, row_weights, warnings)
 
 
 def _sparse_cells(column: Column, lookup: Ints) -> tuple[Ints, Ints, int]:

@@ -87,4 +87,4 @@ def _cells(column: Column, n_rows: int) -> Any:
         keys = [natural_key(as_label(value)) for value in column.values]
         order = np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.intp)
         column = column.recoded(column.values[order], np.argsort(order))
-    return pd.Categorical.from_codes(column.codes, pd.Index(column.values))
+    return pd.Categorical.from_codes(column.codes, pd.Index(column.values), column.ordered)

@@ -48,7 +48,13 @@ def as_table(data: Any) -> Table:
 def column_from(name: str, cells: Any) -> Column:
     """A column from a NumPy array or a pandas series."""
     if isinstance(cells.dtype, pd.CategoricalDtype):
-        return Column(name, _plain(cells.cat.categories), cells.cat.codes.to_numpy(), declared=True)
+        return Column(
+            name,
+            _plain(cells.cat.categories),
+            cells.cat.codes.to_numpy(),
+            declared=True,
+            ordered=bool(cells.cat.ordered),
+        )
     if isinstance(cells.dtype, pd.SparseDtype):
         array = cells.array
         return _sparse_column(name, array.sp_values, array.sp_index.indices, array.fill_value)
@@ -80,7 +86,7 @@ def column_from_arrow(name: str, cells: Any) -> Column:
     dictionary = column_from_arrow(name, pa.chunked_array([encoded.dictionary]))
     positions = encoded.indices.cast(pa.int32()).fill_null(MISSING).to_numpy()
     codes = np.append(dictionary.codes, MISSING).astype(dictionary.codes.dtype)[positions]
-    return Column(name, dictionary.values, codes, declared=True)
+    return Column(name, dictionary.values, codes, declared=True, ordered=cells.type.ordered)
 
 
 def as_weights(weights: Any, n_rows: int) -> Floats:

@@ -17,7 +17,6 @@ _CHUNK_LOOKUPS_AN_ENTRY = 40
 _LEAST_CHUNK_LOOKUPS = 2**14
 _MOST_CHUNKS = 256
 _BLOCK_ROWS = 2**13  # written at a time, to stay in the cache
-_SAMPLE_ROWS = 10_000  # enough to choose a layout
 LOOKUPS_A_ROW = 3  # what normalising a row costs, in look-ups
 
 
@@ -44,19 +43,11 @@ def lay_out(rows: Rows) -> Layout:
     return layout._replace(chunk_starts=_chunk_starts(rows.row_starts, layout.n_entries))
 
 
-def sparse_if_cheaper(rows: DenseRows) -> SparseRows | None:
-    """The same rows relative to each item's commonest code, if that takes fewer look-ups."""
-    sample = rows.codes[:, :: 1 + len(rows) // _SAMPLE_ROWS]
-    tallies = [np.bincount(codes) for codes in sample]
-    n_sparse = sum(sample.shape[1] - tally.max() for tally in tallies)
+def is_cheaper_sparse(rows: DenseRows) -> bool:
+    tallies = rows.tallies()
+    n_cells = sum(1 - tally.max() / tally.sum() for tally in tallies)
     n_bits = sum(np.log2(np.count_nonzero(tally)) for tally in tallies)
-    if n_sparse >= sample.shape[1] * n_bits / np.log2(_pattern_limit(len(rows))):
-        return None
-    cells = []
-    for codes, tally in zip(rows.codes, tallies, strict=True):
-        others = np.flatnonzero(codes != tally.argmax())
-        cells.append((others, codes[others], int(tally.argmax())))
-    return SparseRows.from_items(cells, len(rows), rows.level_starts)
+    return bool(n_cells < n_bits / np.log2(_pattern_limit(len(rows))))
 
 
 def _pattern_limit(n_rows: int) -> int:

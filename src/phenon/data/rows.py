@@ -11,6 +11,9 @@ import numpy as np
 
 from phenon._arrays import Ints, starts_of
 
+_SAMPLE_ROWS = 10_000
+_BLOCK_CELLS = 2**16
+
 
 @dataclass(frozen=True, eq=False)
 class DenseRows:
@@ -27,6 +30,31 @@ class DenseRows:
         for source, target in zip(self.codes, codes, strict=True):
             source.take(rows, out=target, mode="clip")  # twice as fast as along an axis
         return DenseRows(codes, self.level_starts)
+
+    def tallies(self) -> list[Ints]:
+        """How often each item has each code, in enough evenly spaced rows to judge by."""
+        return [np.bincount(codes) for codes in self.codes[:, :: 1 + len(self) // _SAMPLE_ROWS]]
+
+    def to_sparse(self) -> "SparseRows":
+        """The same rows, relative to each item's commonest code."""
+        usual = np.array([tally.argmax() for tally in self.tallies()], dtype=self.codes.dtype)
+        n_levels, items = np.diff(self.level_starts), np.arange(len(self.codes))
+
+        def as_entries(codes: Ints) -> Ints:
+            listed = codes + self.level_starts[:-1].astype(np.uint32)
+            return np.where(
+                codes == n_levels, (self.level_starts[-1] + items).astype(np.uint32), listed
+            )
+
+        entries, lengths, size = [], [], max(1, _BLOCK_CELLS // len(self.codes))
+        for first in range(0, len(self), size):
+            block = self.codes[:, first : first + size].T.copy()
+            entries.append(as_entries(block)[block != usual])
+            lengths.append((block != usual).sum(axis=1))
+        return SparseRows(
+            *(starts_of(np.concatenate(lengths)), np.concatenate(entries)),
+            *(as_entries(usual).astype(np.int64), np.array(self.level_starts)),
+        )
 
     def collapse(self) -> tuple["DenseRows", Ints]:
         """The distinct rows, and the place among them of each row."""
@@ -59,7 +87,7 @@ class SparseRows:
             entries[ends[rows[differs]]] = entry_of[codes[differs]]
             ends[rows[differs]] += 1
             baselines[item] = entry_of[baseline]
-        return cls(row_starts, entries, baselines, level_starts)
+        return cls(row_starts, entries, baselines, np.array(level_starts))
 
     def __len__(self) -> int:
         return len(self.row_starts) - 1
@@ -70,6 +98,18 @@ class SparseRows:
         cells = np.repeat(self.row_starts[rows] - row_starts[:-1], lengths)
         cells += np.arange(len(cells))
         return SparseRows(row_starts, self.entries[cells], self.baselines, self.level_starts)
+
+    def to_dense(self) -> DenseRows:
+        n_levels, items = np.diff(self.level_starts), np.arange(len(self.baselines))
+        item_of = np.append(np.repeat(items, n_levels), items)
+        code_of = np.append(
+            np.arange(n_levels.sum()) - np.repeat(self.level_starts[:-1], n_levels), n_levels
+        )
+        code_of = code_of.astype(np.min_scalar_type(n_levels.max()))
+        codes = np.repeat(code_of[self.baselines, None], len(self), axis=1)
+        rows = np.repeat(np.arange(len(self)), np.diff(self.row_starts))
+        codes[item_of[self.entries], rows] = code_of[self.entries]
+        return DenseRows(codes, self.level_starts)
 
     def collapse(self) -> tuple["SparseRows", Ints]:
         """As for dense rows. Short rows come first, which keeps the kernel's branches steady."""

@@ -24,6 +24,7 @@ class Item:
     name: str
     levels: tuple[Label, ...]
     bins: Bins | None = None
+    ordered: bool = False
 
     def values(self) -> Values:
         """A cell that each level could have come from."""
@@ -109,8 +110,9 @@ def infer_schema(
     n_bins: int = DEFAULT_BINS,
     categorical: Collection[str] = (),
     ignored: Mapping[str, str] | None = None,
+    growing: bool = False,
 ) -> Schema:
-    items, reasons = infer_items(table, weights, n_bins, categorical, ignored or {})
+    items, reasons = infer_items(table, weights, n_bins, categorical, ignored or {}, growing)
     if not items:
         why = "with 1 sample (row), no column varies" if table.n_rows == 1 else _why_none(reasons)
         raise PhenonError(f"There is no usable item: {why}. An item needs two or more values.")
@@ -124,14 +126,20 @@ def infer_items(
     n_bins: int,
     categorical: Collection[str],
     ignored: Mapping[str, str],
+    growing: bool = False,
 ) -> tuple[list[Item], dict[str, str]]:
-    """An item for each column that varies and is not ignored, and a reason for each other."""
+    """An item for each column that varies and is not ignored, and a reason for each other.
+
+    With ``growing``, more rows are to come, so constant columns and unused declared levels stay.
+    """
     unbinned = {table[name].name for name in categorical}
     items, reasons = [], dict(ignored)
     for column in table.columns:
         if column.name not in reasons:
-            item = _infer_item(table, column, weights, None if column.name in unbinned else n_bins)
-            if len(item.levels) > 1:
+            item = infer_item(
+                table, column, weights, None if column.name in unbinned else n_bins, growing
+            )
+            if len(item.levels) > (0 if growing else 1):
                 items.append(item)
             else:
                 reasons[column.name] = "constant" if item.levels else "empty"
@@ -150,15 +158,17 @@ def _why_none(ignored: Mapping[str, str]) -> str:
     return "set aside " + "; ".join(f"{quoted(names, 3)} ({reason})" for reason, names in groups)
 
 
-def _infer_item(table: Table, column: Column, weights: Floats | None, n_bins: int | None) -> Item:
+def infer_item(
+    table: Table, column: Column, weights: Floats | None, n_bins: int | None, growing: bool
+) -> Item:
     occurs = column.occurring(table.n_rows)
-    if column.declared and table.reading and table.reading.all_levels:
+    if column.declared and (growing or (table.reading and table.reading.all_levels)):
         occurs[:] = True
     values = column.values[occurs]
     if n_bins and column.is_numeric and len(values) > MOST_UNBINNED_VALUES:
         tally = column.tally(table.n_rows, weights)[:-1]
         bins = Bins.at_quantiles(values.astype(np.float64), tally[occurs], n_bins)
-        return Item(column.name, bins.labels(), bins)
+        return Item(column.name, bins.labels(), bins, ordered=True)
     if len(values) > MAX_LEVELS:
         raise PhenonError(
             f"Column {column.name!r} has {len(values):,} different values, and the limit is "
@@ -168,4 +178,4 @@ def _infer_item(table: Table, column: Column, weights: Floats | None, n_bins: in
     levels = list({str(label): label for label in labels}.values())
     if not (column.declared or column.is_numeric):
         levels.sort(key=natural_key)
-    return Item(column.name, tuple(levels))
+    return Item(column.name, tuple(levels), ordered=column.ordered)

@@ -29,6 +29,7 @@ class Column:
     declared: bool = False  # the values are categories, in their own order
     rows: Ints | None = None
     fill: int = 0
+    ordered: bool = False  # the declared order is one of size
 
     @property
     def is_numeric(self) -> bool:

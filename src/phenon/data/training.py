@@ -3,17 +3,21 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from phenon._arrays import Floats
+import numpy as np
+
+from phenon._arrays import Floats, Ints
 from phenon._checks import whole_number
 from phenon.data.dataset import Dataset, encode
+from phenon.data.growing import grown_schema
 from phenon.data.reading import Reading
-from phenon.data.schema import DEFAULT_BINS, infer_schema
+from phenon.data.schema import DEFAULT_BINS, Schema, infer_schema
 from phenon.data.table import Table
 
 
 @dataclass(frozen=True, eq=False)
 class Training:
     dataset: Dataset  # the rows that count
+    counting: Ints  # their positions in the table
     everyone: Dataset  # also those of weight zero, which are assigned but add no level
     warnings: tuple[str, ...]
     settings: Mapping[str, object]
@@ -33,19 +37,32 @@ def prepare(
     n_bins: int = DEFAULT_BINS,
     categorical: Collection[str] = (),
     ignored: Mapping[str, str] | None = None,
+    growing: bool = False,
+    earlier: Schema | None = None,
 ) -> Training:
+    """``growing`` expects more rows to come; ``earlier`` is the schema of the rows before."""
     n_bins = whole_number(n_bins, "The number of bins", least=2)
+    positions = np.arange(table.n_rows) if weights is None else np.flatnonzero(weights)
     counting, weights = counting_rows(table, weights)
-    warnings = []
+    if earlier is None:
+        schema = infer_schema(
+            counting,
+            weights,
+            n_bins=n_bins,
+            categorical=categorical,
+            ignored=ignored,
+            growing=growing,
+        )
+    else:
+        schema = grown_schema(earlier, counting, weights, n_bins)
+    dataset = encode(counting, schema, weights)
+    everyone = dataset if counting is table else encode(table, schema)
+
+    warnings = list(dataset.warnings)
     if weights is not None and weights.mean() < 0.5:
         warnings.append(
             f"The weights of {len(weights):,} rows add up to {weights.sum():.4g}, which is "
             "taken as the sample size. Scale them to add up to the number of rows observed."
         )
-    schema = infer_schema(
-        counting, weights, n_bins=n_bins, categorical=categorical, ignored=ignored
-    )
-    dataset = encode(counting, schema, weights)
-    everyone = dataset if counting is table else encode(table, schema)
     settings = {"n_bins": n_bins, "categorical": list(categorical) or None}
-    return Training(dataset, everyone, tuple(warnings), settings, table.reading)
+    return Training(dataset, positions, everyone, tuple(warnings), settings, table.reading)

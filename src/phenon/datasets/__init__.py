@@ -1,6 +1,7 @@
 """Generated data with known clusters, for examples, tests and benchmarks."""
 
 from phenon.datasets._mixtures import make_mixture, make_survey
+from phenon.datasets._networks import make_network, make_selective
 from phenon.datasets._news import make_sy32k
 
-__all__ = ["make_mixture", "make_survey", "make_sy32k"]
+__all__ = ["make_mixture", "make_network", "make_selective", "make_survey", "make_sy32k"]

@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -32,11 +32,11 @@ from phenon.data.training import Training, prepare
 from phenon.errors import PhenonError, PhenonWarning
 from phenon.io.files import text_writer, write_files
 from phenon.io.model_file import model_text
-from phenon.learn.progress import Progress
+from phenon.learn.methods import Method, learn
+from phenon.learn.outcome import Outcome
 from phenon.model import applying
 from phenon.model.applying import Assignment
 from phenon.model.fitted import FittedModel
-from phenon.model.source import MemorySource
 from phenon.report import tables
 from phenon.report.progress import verbose_progress
 from phenon.report.summary import summarise
@@ -48,7 +48,7 @@ class MixtureEstimator(
     ClusterMixin,  # type: ignore[misc]
     BaseEstimator,  # type: ignore[misc]
 ):
-    """A subclass has these parameters among its own, and provides ``_learn``."""
+    """A subclass has these parameters among its own, and all the settings of its ``_method``."""
 
     n_bins: int
     categorical: Sequence[str | int] | None
@@ -56,8 +56,8 @@ class MixtureEstimator(
     n_jobs: int | None
     verbose: int
 
-    def _learn(self, source: MemorySource, progress: Progress) -> FittedModel:
-        raise NotImplementedError
+    _method: Method
+    _growing = False  # whether ``fit`` expects ``partial_fit`` to follow
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the clusters.
@@ -71,14 +71,7 @@ class MixtureEstimator(
         sample_weight : array-like, optional
             How often each row counts.
         """
-        table, n_threads = as_table(X), count_threads(self.n_jobs)
-        training = self._prepare(table, sample_weight)
-        with verbose_progress(self.verbose) as progress:
-            model = self._learn(MemorySource(training.dataset, n_threads), progress)
-        self._adopt(model.on(training))
-        self.labels_ = Assignment.of(model.mixture, training.everyone, n_threads).labels
-        _warn(self._model.warnings)
-        return self
+        return self._learn(as_table(X), sample_weight, self._growing, None)
 
     def predict(self, X: Any) -> Ints:
         """The most probable cluster of each row."""
@@ -160,7 +153,31 @@ class MixtureEstimator(
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
-    def _prepare(self, table: Table, sample_weight: Any) -> Training:
+    def _learn(
+        self, table: Table, sample_weight: Any, growing: bool, earlier: FittedModel | None
+    ) -> Self:
+        training, n_threads = (
+            self._prepare(table, sample_weight, growing, earlier),
+            count_threads(self.n_jobs),
+        )
+        method = self._method
+        settings = method.settings(
+            **{each.name: getattr(self, each.name) for each in fields(method.settings)}
+        )
+        with verbose_progress(self.verbose) as progress:
+            outcome, assignment = learn(method, settings, training, n_threads, progress, earlier)
+        self._adopt(outcome.model)
+        self.labels_ = assignment.labels
+        self._keep_row_results(outcome, training)
+        _warn(outcome.model.warnings)
+        return self
+
+    def _keep_row_results(self, outcome: Outcome, training: Training) -> None:
+        """Set the attributes that describe the training rows, and so are in no model file."""
+
+    def _prepare(
+        self, table: Table, sample_weight: Any, growing: bool, earlier: FittedModel | None
+    ) -> Training:
         given = [self.categorical] if isinstance(self.categorical, str) else self.categorical
         names = dict(enumerate(table.names))
         categorical = [
@@ -168,7 +185,14 @@ class MixtureEstimator(
             for each in (() if given is None else given)
         ]
         weights = None if sample_weight is None else as_weights(sample_weight, table.n_rows)
-        training = prepare(table, weights, n_bins=self.n_bins, categorical=categorical)
+        training = prepare(
+            table,
+            weights,
+            n_bins=self.n_bins,
+            categorical=categorical,
+            growing=growing,
+            earlier=earlier.schema if earlier else None,
+        )
         suspects = {
             name: role for name, role in non_items(table).items() if name not in categorical
         }
@@ -215,6 +239,21 @@ class MixtureEstimator(
         scores = self.score_samples(X)
         weights = as_weights(1.0 if sample_weight is None else sample_weight, len(scores))
         return float(weights[weights > 0] @ scores[weights > 0]), float(weights.sum())
+
+
+class StreamingEstimator(MixtureEstimator):
+    """An estimator that can take its rows block by block."""
+
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Add a block of rows to the clusters so far, also after ``load``.
+
+        A block may bring new levels; bin edges stay those of the first. ``labels_`` describes
+        the latest block. From the second block on, ``log_likelihood_`` is that of all rows
+        together with their clusters, a lower bound that needs no earlier row.
+        """
+        if not hasattr(self, "_model"):
+            return self._learn(as_table(X), sample_weight, True, None)
+        return self._learn(self._table(X), sample_weight, True, self._model)
 
 
 def _warn(messages: Iterable[str]) -> None:

@@ -1,23 +1,17 @@
 """``LatentClassModel``."""
 
 from collections.abc import Sequence
-from dataclasses import fields
 from typing import Any
 
 import pandas as pd
 
 from phenon.data.schema import DEFAULT_BINS
 from phenon.estimators._base import MixtureEstimator
-from phenon.learn.latent_classes import (
-    DEFAULT_MAX_ITER,
-    DEFAULT_TOL,
-    LatentClassSettings,
-    fit_latent_classes,
-)
-from phenon.learn.progress import Progress
+from phenon.learn.latent_classes import DEFAULT_MAX_ITER
+from phenon.learn.methods import METHODS
+from phenon.learn.starts import DEFAULT_SAMPLE_SIZE
 from phenon.model.fitted import FittedModel
 from phenon.model.scores import penalised_scores
-from phenon.model.source import MemorySource
 from phenon.report import tables
 
 
@@ -28,23 +22,33 @@ class LatentClassModel(MixtureEstimator):
     ----------
     n_clusters : "auto", int or range
         With ``"auto"`` or a range, ``criterion`` chooses.
-    algorithm : {"em", "cem"}
+    algorithm : {"em", "cem", "ema"}
         EM shares each row among the clusters; CEM gives it whole to the most probable one.
-    init : {"marginal", "random"}
-        Whether starts are drawn around the overall frequencies, or uniformly.
+        EMA averages over which items depend on the cluster, which suits few rows of many items.
+    init : {"marginal", "random", "agglomerative"}
+        Whether starts are drawn around the overall frequencies or uniformly, or come from
+        agglomerating a sample.
     prior : {"weak", "none", "uniform", "jeffreys"} or float
         ``"weak"`` adds one imaginary average row, which keeps probabilities off zero.
         ``"none"`` is maximum likelihood. The others add 1, 1/2 or that number to every count.
+        EMA reads ``"weak"`` as ``"uniform"``, and cannot use ``"none"``.
     criterion : {"bic", "aic", "sabic", "caic", "icl", "cs", "cv"}
     n_init : "auto" or int
         ``"auto"`` searches until the best optimum is replicated or a budget of work is spent.
-        A number makes exactly that many plain starts.
+        A number makes exactly that many plain starts. For EMA, ``"auto"`` is 30.
     max_iter : int
         The most iterations of one run.
-    tol : float
-        A run has converged when its objective changes by less than this part of itself.
+    tol : float, optional
+        A run has converged when its objective changes by less than this part of itself
+        (default 1e-10) or, for EMA, when no parameter moves by more than this (default 1e-6).
     accelerate : bool
         Use SQUAREM, which never lowers the objective.
+    sample_size : int
+        How many rows an agglomerative start takes.
+    combine : {"weighted", "uniform", "best"}
+        EMA averages its starts by their likelihood or equally, or keeps the likeliest.
+    relevance_log_odds : float, array-like or dict
+        EMA's prior log-odds that an item depends on the cluster: for all, for each, or by name.
     n_bins : int
         A numeric column with more than 20 distinct values is cut into this many quantile bins.
     categorical : list of str or int, optional
@@ -79,6 +83,8 @@ class LatentClassModel(MixtureEstimator):
     3
     """
 
+    _method = METHODS["em"]
+
     def __init__(
         self,
         n_clusters: int | str | Sequence[int] = "auto",
@@ -89,8 +95,11 @@ class LatentClassModel(MixtureEstimator):
         criterion: str = "bic",
         n_init: int | str = "auto",
         max_iter: int = DEFAULT_MAX_ITER,
-        tol: float = DEFAULT_TOL,
+        tol: float | None = None,
         accelerate: bool = True,
+        sample_size: int = DEFAULT_SAMPLE_SIZE,
+        combine: str = "weighted",
+        relevance_log_odds: Any = 0.0,
         n_bins: int = DEFAULT_BINS,
         categorical: Sequence[str | int] | None = None,
         random_state: Any = None,
@@ -106,6 +115,9 @@ class LatentClassModel(MixtureEstimator):
         self.max_iter = max_iter
         self.tol = tol
         self.accelerate = accelerate
+        self.sample_size = sample_size
+        self.combine = combine
+        self.relevance_log_odds = relevance_log_odds
         self.n_bins = n_bins
         self.categorical = categorical
         self.random_state = random_state
@@ -137,12 +149,8 @@ class LatentClassModel(MixtureEstimator):
             if X is None
             else self._log_likelihood(X, sample_weight)
         )
-        return penalised_scores(*fit, self.n_parameters_)
-
-    def _learn(self, source: MemorySource, progress: Progress) -> FittedModel:
-        given = {each.name: getattr(self, each.name) for each in fields(LatentClassSettings)}
-        return fit_latent_classes(
-            source, source.dataset.schema, LatentClassSettings(**given), progress
+        return penalised_scores(
+            *fit, model.scores.get("n_effective_parameters", self.n_parameters_)
         )
 
     def _adopt(self, model: FittedModel) -> None:

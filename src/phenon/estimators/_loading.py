@@ -2,11 +2,18 @@
 
 import os
 
+from phenon.estimators._agglomerative import AgglomerativeMixture
 from phenon.estimators._base import MixtureEstimator
+from phenon.estimators._inbiac import INBIAC
 from phenon.estimators._latent_class import LatentClassModel
 from phenon.io.model_file import load_model
+from phenon.learn.latent_classes import ALGORITHMS
 
-_ESTIMATORS = {"em": LatentClassModel, "cem": LatentClassModel}
+_ESTIMATORS: dict[str, type[MixtureEstimator]] = {
+    **dict.fromkeys(ALGORITHMS, LatentClassModel),
+    "agglomerative": AgglomerativeMixture,
+    "inbiac": INBIAC,
+}
 
 
 def load(path: str | os.PathLike[str]) -> MixtureEstimator:

@@ -17,8 +17,9 @@ from phenon.data.schema import Item, Schema
 from phenon.errors import PhenonError
 from phenon.io.json_fields import Field, Malformed, plain
 from phenon.io.streams import Stream
-from phenon.model.fitted import METHODS, SELECTION_COUNTS, SELECTION_SCORES, FittedModel, Start
+from phenon.model.fitted import METHOD_NAMES, SELECTION_COUNTS, SELECTION_SCORES, FittedModel, Start
 from phenon.model.mixture import Counts, Mixture
+from phenon.model.priors import averaging_prior
 from phenon.model.scores import CRITERIA
 
 FORMAT = "phenon-model"
@@ -55,6 +56,7 @@ def model_text(model: FittedModel) -> str:
         {
             "name": item.name,
             "levels": item.levels,
+            "ordered": item.ordered,
             "bins": item.bins and vars(item.bins),
             "probabilities": model.mixture.values[span].T.tolist(),
             "counts": model.counts.values[span].T.tolist(),
@@ -113,7 +115,7 @@ def _model(root: Field) -> FittedModel:
     root["sizes"].require(sizes.any(), "must not all be zero")
 
     method, settings = root["method"], root["settings"].members()
-    method.require(method.text() in METHODS, "names a method that this Phenon does not have")
+    method.require(method.text() in METHOD_NAMES, "names a method that this Phenon does not have")
     selection = [_selection_row(row) for row in root["selection"]]
     is_listed = any(row["n_clusters"] == n_clusters for row in selection)
     root["selection"].require(is_listed, "lacks the model's own number of clusters")
@@ -122,6 +124,11 @@ def _model(root: Field) -> FittedModel:
             criterion.value in row for row in selection
         )
         criterion.require(is_scored, "must be a criterion in the selection")
+    if method.value == "ema":
+        try:
+            averaging_prior(root["settings"].value, schema)
+        except PhenonError:
+            root["settings"].require(False, "hold no prior that model averaging can use")
     root["n_rows"].require(root["n_rows"].number() > 0, "must be above zero")
     return FittedModel(
         method=method.text(),
@@ -159,8 +166,8 @@ def _schema(root: Field) -> Schema:
 
 def _item(field: Field) -> Item:
     levels, bins = tuple(each.label() for each in field["levels"]), None
-    are_distinct = 1 < len(set(map(str, levels))) == len(levels) <= MAX_LEVELS
-    field["levels"].require(are_distinct, "must be two or more distinct labels")
+    are_distinct = 0 < len(set(map(str, levels))) == len(levels) <= MAX_LEVELS
+    field["levels"].require(are_distinct, "must be distinct labels")
     if field["bins"].value is not None:
         edges, medians = (
             tuple(map(Field.number, field["bins"][key])) for key in ("edges", "medians")
@@ -169,7 +176,7 @@ def _item(field: Field) -> Item:
         rises = all(low < high for low, high in pairwise(edges))
         field["bins"].require(fits and rises, "must have rising edges and a median for each level")
         bins = Bins(edges, medians)
-    return Item(field["name"].text(), levels, bins)
+    return Item(field["name"].text(), levels, bins, field["ordered"].flag())
 
 
 def _selection_row(field: Field) -> dict[str, float]:

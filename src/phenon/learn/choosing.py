@@ -1,6 +1,7 @@
 """Which numbers of clusters to try, given any way to score one."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from phenon._checks import is_auto, whole_number
 from phenon.data.limits import MAX_CLUSTERS
 from phenon.errors import PhenonError
+from phenon.model.scores import HIGHER_IS_BETTER
 
 _PATIENCE = 3  # steps in a row without a better score
 _GROWTH = 6  # a step is one cluster, or this fraction of the clusters so far
@@ -54,6 +56,12 @@ def scan(first: int, last: int, loss: Callable[[int], float]) -> None:
             return
         middle = (best + farther) // 2
         losses[middle] = loss(middle)
+
+
+def criterion_loss(row: Mapping[str, float], criterion: str) -> float:
+    if row["n_occupied"] < row["n_clusters"]:  # really a solution with fewer clusters
+        return math.inf
+    return -row[criterion] if criterion in HIGHER_IS_BETTER else row[criterion]
 
 
 def lowest(losses: dict[int, float]) -> int:

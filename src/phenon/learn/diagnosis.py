@@ -16,7 +16,12 @@ def diagnose(model: FittedModel) -> list[str]:
 
 
 def _unreplicated(model: FittedModel) -> str | None:
-    if model.n_clusters == 1 or model.n_starts_at_best > 1 or model.settings["n_init"] == 1:
+    if (
+        model.n_clusters == 1
+        or not model.starts
+        or model.n_starts_at_best > 1
+        or model.settings.get("n_init", 1) == 1
+    ):
         return None
     return (
         f"The best fit was reached only once in {counted(len(model.starts), 'start')}, so a "

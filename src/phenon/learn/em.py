@@ -10,8 +10,10 @@ import numpy as np
 from phenon._arrays import Bools, Floats, Ints
 from phenon.data.limits import require_memory
 from phenon.kernels import updates
+from phenon.model.fitted import selection_row
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import Prior
+from phenon.model.scores import count_occupied
 from phenon.model.source import Source
 
 _STEPS_A_LEAP = 3
@@ -34,21 +36,21 @@ class Run:
     converged: bool
 
 
-class _Stack(NamedTuple):
+class Stack(NamedTuple):
     mixtures: Mixture
     counts: Counts
     log_likelihoods: Floats
     objectives: Floats
 
-    def keep(self, members: Ints) -> "_Stack":
-        return _Stack(
+    def keep(self, members: Ints) -> "Stack":
+        return Stack(
             self.mixtures[members],
             self.counts[members],
             self.log_likelihoods[members],
             self.objectives[members],
         )
 
-    def overwrite(self, members: Bools, other: "_Stack") -> None:
+    def overwrite(self, members: Bools, other: "Stack") -> None:
         self.mixtures.values[members] = other.mixtures.values[members]
         self.counts.values[members] = other.counts.values[members]
         self.log_likelihoods[members] = other.log_likelihoods[members]
@@ -103,6 +105,26 @@ class EM:
         counts, log_likelihoods = self.source.expect(Mixture.stack([run.mixture]))
         return replace(run, counts=counts[0], log_likelihood=float(log_likelihoods[0]))
 
+    def at(self, mixture: Mixture, n_iter: int, converged: bool) -> Run:
+        return self._evaluate(Mixture.stack([mixture])).member(0, n_iter, converged)
+
+    def row(self, run: Run) -> dict[str, float]:
+        """The run's row of a selection."""
+        soft, n_occupied = self.softened(run), count_occupied(run.counts, self.source.n_distinct)
+        row = selection_row(soft.mixture, soft.counts, soft.log_likelihood, self.source.n_rows)
+        return row | {"n_occupied": n_occupied}
+
+    def maximise(self, counts: Counts) -> Mixture:
+        return self.prior.estimate(counts)
+
+    def log_prior(self, mixtures: Mixture) -> Floats:
+        return self.prior.log_density(mixtures)
+
+    def changes(self, before: Stack, after: Stack) -> list[float]:
+        """What ``tol`` bounds: each objective's relative change."""
+        pairs = zip(before.objectives.tolist(), after.objectives.tolist(), strict=True)
+        return [abs(new - old) / max(abs(new), 1.0) for old, new in pairs]
+
     def _groups(self, starts: Sequence[Mixture]) -> list[Sequence[Mixture]]:
         n_bytes = _COPIES_A_START * starts[0].values.nbytes
         size = max(1, _STACK_BYTES // n_bytes)
@@ -121,7 +143,7 @@ class EM:
         positions, strides = np.arange(len(starts)), np.ones(len(starts))
         runs: dict[int, Run] = {}
         while len(positions):
-            before = stack.objectives
+            before = stack
             if self.accelerate and not self.hard and n_iter + _STEPS_A_LEAP <= last_iter:
                 stack, n_iter = self._leap(stack, strides), n_iter + _STEPS_A_LEAP
             else:
@@ -131,9 +153,9 @@ class EM:
             objectives, going = stack.objectives.tolist(), []
             if to_beat is not None:
                 to_beat = max(to_beat, *objectives)
-            for index, (old, new) in enumerate(zip(before.tolist(), objectives, strict=True)):
-                converged = abs(new - old) < tol * max(abs(new), 1.0)
-                is_lost = to_beat is not None and new + _HORIZON * abs(new - old) < to_beat
+            for index, change in enumerate(self.changes(before, stack)):
+                reach = objectives[index] + _HORIZON * change * max(abs(objectives[index]), 1.0)
+                converged, is_lost = bool(change < tol), to_beat is not None and reach < to_beat
                 if converged or is_lost or n_iter >= last_iter:
                     runs[positions[index]] = stack.member(index, n_iter, converged)
                 else:
@@ -143,19 +165,19 @@ class EM:
                 stack, positions, strides = stack.keep(kept), positions[kept], strides[kept]
         return [runs[position] for position in range(len(starts))]
 
-    def _evaluate(self, mixtures: Mixture) -> _Stack:
+    def _evaluate(self, mixtures: Mixture) -> Stack:
         self.work += _WORK_A_PASS + len(mixtures.values) * self.source.work(mixtures.n_clusters)
         counts, log_likelihoods = self.source.expect(mixtures, self.hard)
-        objectives = log_likelihoods + self.prior.log_density(mixtures)
-        return _Stack(mixtures, counts, log_likelihoods, objectives)
+        objectives = log_likelihoods + self.log_prior(mixtures)
+        return Stack(mixtures, counts, log_likelihoods, objectives)
 
-    def _step(self, stack: _Stack) -> _Stack:
-        return self._evaluate(self.prior.estimate(stack.counts))
+    def _step(self, stack: Stack) -> Stack:
+        return self._evaluate(self.maximise(stack.counts))
 
-    def _leap(self, stack: _Stack, longest: Floats) -> _Stack:
+    def _leap(self, stack: Stack, longest: Floats) -> Stack:
         """One SQUAREM cycle, never worse than a plain step. It adapts ``longest`` in place."""
         once = self._step(stack)
-        twice = self.prior.estimate(once.counts)
+        twice = self.maximise(once.counts)
         strides, leaps = longest.copy(), np.empty_like(twice.values)
         path = (stack.mixtures.values, once.mixtures.values, twice.values)
         updates.extrapolate(*path, twice.level_starts, self.prior.overall, strides, leaps)

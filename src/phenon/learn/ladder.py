@@ -1,18 +1,17 @@
 """Searches at many numbers of clusters, which help their neighbours, and the choice among them."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from phenon.errors import PhenonError
-from phenon.learn.choosing import lowest, scan
+from phenon.learn.choosing import criterion_loss, lowest, scan
 from phenon.learn.em import EM
 from phenon.learn.progress import Progress
 from phenon.learn.search import CHECK, GLANCE, THOROUGH, Search
+from phenon.learn.starts import Starter
 from phenon.model.mixture import Mixture
-from phenon.model.scores import HIGHER_IS_BETTER, count_occupied, fit_scores
 
 _N_FOLDS = 5
 
@@ -20,10 +19,11 @@ _N_FOLDS = 5
 @dataclass(eq=False)
 class Ladder:
     em: EM
-    init: str
+    starter: Starter
     n_init: int | None  # None for the default search
     seed: tuple[int, ...]
     progress: Progress
+    search_type: type[Search] = Search
     searches: dict[int, Search] = field(default_factory=dict)
 
     def visit(self, n_clusters: int) -> Search:
@@ -31,7 +31,7 @@ class Ladder:
         if n_clusters in self.searches:
             return self.searches[n_clusters]
         rng = np.random.default_rng([*self.seed, n_clusters])
-        search = Search(self.em, self.init, n_clusters, rng, self.progress)
+        search = self.search_type(self.em, self.starter, n_clusters, rng, self.progress)
         if self.n_init is not None:
             search.run_plain(self.n_init)
         else:
@@ -48,7 +48,6 @@ class Selection:
 
     def __init__(self, ladder: Ladder, criterion: str) -> None:
         self._ladder, self._criterion = ladder, criterion
-        self._n_rows = ladder.em.source.n_rows
         self._cross_validation = _CrossValidation(ladder) if criterion == "cv" else None
 
     def choose(self, candidates: Sequence[int], *, exhaustive: bool) -> Search:
@@ -86,26 +85,12 @@ class Selection:
         return lowest({n_clusters: self._loss(n_clusters) for n_clusters in self._ladder.searches})
 
     def _loss(self, n_clusters: int) -> float:
-        row = self._row(n_clusters)
-        if row["n_occupied"] < n_clusters:  # really a solution with fewer clusters
-            return math.inf
-        return (
-            -row[self._criterion] if self._criterion in HIGHER_IS_BETTER else row[self._criterion]
-        )
+        return criterion_loss(self._row(n_clusters), self._criterion)
 
     def _row(self, n_clusters: int) -> dict[str, float]:
         search = self._ladder.visit(n_clusters)
-        run, starts = self._ladder.em.softened(search.best), search.starts
-        row = {
-            "n_clusters": n_clusters,
-            "n_parameters": run.mixture.n_parameters,
-            "log_likelihood": run.log_likelihood,
-            **fit_scores(run.mixture, run.counts, run.log_likelihood, self._n_rows),
-            "smallest_share": float(run.mixture.shares.min()),
-            "n_occupied": count_occupied(search.best.counts, self._ladder.em.source.n_distinct),
-            "n_starts": len(starts),
-            "n_starts_at_best": sum(start.at_best for start in starts),
-        }
+        row, at_best = self._ladder.em.row(search.best), [start.at_best for start in search.starts]
+        row |= {"n_starts": len(at_best), "n_starts_at_best": sum(at_best)}
         if self._cross_validation:
             row["cv"] = self._cross_validation.score(n_clusters)
         return row
@@ -126,7 +111,10 @@ class _CrossValidation:
         pairs = em.source.folds(_N_FOLDS, np.random.default_rng(ladder.seed))
         for number, (training, held_out) in enumerate(pairs, start=1):
             fold_em = replace(em, source=training, prior=prior)
-            fold = replace(ladder, em=fold_em, seed=(*ladder.seed, number), searches={})
+            starter = Starter(ladder.starter.init, ladder.starter.sample_size)
+            fold = replace(
+                ladder, em=fold_em, starter=starter, seed=(*ladder.seed, number), searches={}
+            )
             self._folds.append((fold, held_out))
 
     def score(self, n_clusters: int) -> float:

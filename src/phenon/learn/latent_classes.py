@@ -6,21 +6,23 @@ from typing import Any
 import numpy as np
 
 from phenon import _checks as check
-from phenon.data.schema import Schema
+from phenon.learn.averaging import COMBINATIONS, EMA, AveragingSearch
 from phenon.learn.choosing import cluster_candidates
 from phenon.learn.diagnosis import diagnose
 from phenon.learn.em import EM
 from phenon.learn.ladder import Ladder, Selection
+from phenon.learn.outcome import Outcome, plain_settings
 from phenon.learn.progress import Progress, silent
-from phenon.learn.starts import INITS
+from phenon.learn.starts import DEFAULT_SAMPLE_SIZE, INITS, Starter
 from phenon.model.fitted import FittedModel
-from phenon.model.priors import Prior
+from phenon.model.priors import Prior, averaging_prior
 from phenon.model.scores import CRITERIA
 from phenon.model.source import Source
 
-ALGORITHMS = ("em", "cem")
+ALGORITHMS = ("em", "cem", "ema")
 DEFAULT_MAX_ITER = 5000
-DEFAULT_TOL = 1e-10
+_TOL, _EMA_TOL = 1e-10, 1e-6
+_EMA_STARTS = 30  # as in the paper
 
 
 @dataclass(frozen=True)
@@ -34,17 +36,19 @@ class LatentClassSettings:
     criterion: str = "bic"
     n_init: int | str = "auto"
     max_iter: int = DEFAULT_MAX_ITER
-    tol: float = DEFAULT_TOL
+    tol: float | None = None
     accelerate: bool = True
+    sample_size: int = DEFAULT_SAMPLE_SIZE
+    combine: str = "weighted"
+    relevance_log_odds: Any = 0.0
     random_state: Any = None
 
 
 def fit_latent_classes(
     source: Source,
-    schema: Schema,
     settings: LatentClassSettings,
     progress: Progress = silent,
-) -> FittedModel:
+) -> Outcome:
     candidates = cluster_candidates(settings.n_clusters, source.n_distinct)
     criterion = check.one_of(settings.criterion, CRITERIA, "criterion")
     seed = check.as_seed(settings.random_state)
@@ -54,11 +58,10 @@ def fit_latent_classes(
     search = selection.choose(candidates, exhaustive=not check.is_auto(settings.n_clusters))
     run = search.best
     by_share = np.argsort(-run.mixture.shares, kind="stable")
-    n_clusters = settings.n_clusters if np.isscalar(settings.n_clusters) else list(candidates)
     model = FittedModel(
         method=settings.algorithm,
-        settings=vars(replace(settings, n_clusters=n_clusters, random_state=seed)),
-        schema=schema,
+        settings=plain_settings(settings, random_state=seed),
+        schema=source.schema,
         mixture=run.mixture.select(by_share),
         counts=run.counts.select(by_share),
         n_rows=source.n_rows,
@@ -74,21 +77,32 @@ def fit_latent_classes(
             f"The best number of clusters, {model.n_clusters}, is the largest that was tried. "
             "Widen the range to see whether more are better."
         )
-    return replace(model, warnings=warnings)
+    return Outcome(replace(model, warnings=warnings))
 
 
 def _build_ladder(
     source: Source, settings: LatentClassSettings, seed: int, progress: Progress
 ) -> Ladder:
-    em = EM(
-        source,
-        Prior.named(settings.prior, source.totals),
-        max_iter=check.whole_number(settings.max_iter, "The limit on iterations"),
-        tol=check.non_negative(settings.tol, "The tolerance"),
-        hard=check.one_of(settings.algorithm, ALGORITHMS, "algorithm") == "cem",
-        accelerate=bool(settings.accelerate),
-    )
+    algorithm = check.one_of(settings.algorithm, ALGORITHMS, "algorithm")
+    max_iter = check.whole_number(settings.max_iter, "The limit on iterations")
+    tol = _EMA_TOL if algorithm == "ema" else _TOL
+    if settings.tol is not None:
+        tol = check.non_negative(settings.tol, "The tolerance")
     n_init = None
     if not check.is_auto(settings.n_init):
         n_init = check.whole_number(settings.n_init, "The number of starts")
-    return Ladder(em, check.one_of(settings.init, INITS, "init"), n_init, (seed,), progress)
+    starter = Starter(
+        check.one_of(settings.init, INITS, "init"),
+        check.whole_number(settings.sample_size, "The sample size", least=2),
+    )
+    combine = check.one_of(settings.combine, COMBINATIONS, "way to combine starts")
+    if algorithm == "ema":
+        pseudo_count, log_odds = averaging_prior(vars(settings), source.schema)
+        prior = Prior.named(pseudo_count, source.totals)
+        ema = EMA(
+            source, prior, max_iter, tol, accelerate=False, log_odds=log_odds, combine=combine
+        )
+        return Ladder(ema, starter, n_init or _EMA_STARTS, (seed,), progress, AveragingSearch)
+    prior = Prior.named(settings.prior, source.totals)
+    em = EM(source, prior, max_iter, tol, algorithm == "cem", bool(settings.accelerate))
+    return Ladder(em, starter, n_init, (seed,), progress)

@@ -20,7 +20,7 @@ from phenon._words import counted
 from phenon.learn import moves
 from phenon.learn.em import EM, Run, require_room
 from phenon.learn.progress import Progress, silent
-from phenon.learn.starts import draw_starts
+from phenon.learn.starts import Starter
 from phenon.model.fitted import Start
 from phenon.model.mixture import Counts, Mixture
 
@@ -61,13 +61,14 @@ class Search:
     """The finished starts at one number of clusters. More can be added at any time."""
 
     em: EM
-    init: str
+    starter: Starter
     n_clusters: int
     rng: np.random.Generator
     progress: Progress = silent
     _best: Run | None = None
     _finished: list[Start] = field(default_factory=list)
     _work: float = 0.0
+    _n_drawn: int = 0
 
     def __post_init__(self) -> None:
         require_room(len(self.em.prior.overall), self.n_clusters)
@@ -79,10 +80,8 @@ class Search:
 
     @property
     def starts(self) -> list[Start]:
-        return [
-            start._replace(at_best=same_optimum(start.objective, self.best.objective))
-            for start in self._finished
-        ]
+        top = max((start.objective for start in self._finished), default=math.inf)
+        return [each._replace(at_best=same_optimum(each.objective, top)) for each in self._finished]
 
     def run_plain(self, n_starts: int) -> None:
         """Take exactly this many starts to convergence, with no race and no moves."""
@@ -90,7 +89,7 @@ class Search:
             self._report(first / n_starts)
             starts = self._draw(self.n_clusters, min(_STARTS_AT_ONCE, n_starts - first))
             for run in self.em.run(starts):
-                self._record(run, self.init)
+                self._record(run, self.starter.init)
 
     def explore(self, effort: Effort) -> None:
         """Make starts until the best is replicated, or this search has spent ``effort`` in all."""
@@ -98,9 +97,11 @@ class Search:
         while not self._finished or self._fraction_done(budget) < 1:
             self._report(self._fraction_done(budget))
             began = self.em.work
-            drawn = self._draw(self.n_clusters + self._n_extra(), _N_SHORT_RUNS)
+            drawn = self._draw(
+                self.n_clusters + self._n_extra(), 1 if self.starter.is_costly else _N_SHORT_RUNS
+            )
             run = self.em.race(self._regrouped(drawn), _RACE_TOL)
-            self._record(self._improve(run, began + budget - self._work, effort), self.init)
+            self._record(self._improve(run, began + budget - self._work, effort), self.starter.init)
             self._work += self.em.work - began
 
     def borrow(self, neighbour: Run, effort: Effort) -> bool:
@@ -165,7 +166,9 @@ class Search:
         return int(self.rng.integers(most // 3, most)) + 1
 
     def _draw(self, n_clusters: int, n_starts: int) -> list[Mixture]:
-        return draw_starts(self.init, self.em.source.totals, n_clusters, n_starts, self.rng)
+        numbers = range(self._n_drawn, self._n_drawn + n_starts)
+        self._n_drawn = numbers.stop
+        return self.starter.draw(self.em, n_clusters, numbers, self.rng)
 
     def _split(self, run: Run, n_splits: int) -> list[Mixture]:
         halved = (moves.split(run.counts, n_splits, self.rng) for _ in range(_N_SHORT_RUNS))

@@ -21,6 +21,7 @@ class Assignment:
     distinct_posteriors: Floats
     distinct_log_probabilities: Floats
     places: Ints
+    own_labels: Ints | None = None  # where a method has its own; -1 for a row it rejected
 
     @classmethod
     def of(cls, mixture: Mixture, dataset: Dataset, n_threads: int = 1) -> "Assignment":
@@ -28,6 +29,8 @@ class Assignment:
 
     @cached_property
     def labels(self) -> Ints:
+        if self.own_labels is not None:
+            return self.own_labels
         return np.asarray(self.distinct_posteriors.argmax(axis=1)[self.places])
 
     @property

@@ -8,14 +8,37 @@ from phenon.data.reading import Reading
 from phenon.data.schema import Schema
 from phenon.data.training import Training
 from phenon.model.mixture import Counts, Mixture
+from phenon.model.scores import fit_scores
 
-METHODS = {"em": "EM", "cem": "classification EM"}
+METHOD_NAMES = {
+    "em": "EM",
+    "cem": "classification EM",
+    "ema": "expectation model averaging",
+    "agglomerative": "agglomeration",
+    "inbiac": "INBIAC",
+}
 # What every row of a model's ``selection`` holds.
 SELECTION_COUNTS = ("n_clusters", "n_parameters", "n_occupied", "n_starts", "n_starts_at_best")
 SELECTION_SCORES = (
     *("log_likelihood", "aic", "bic", "sabic", "caic", "icl", "cs"),
     *("relative_entropy", "smallest_share"),
 )
+
+
+def selection_row(
+    mixture: Mixture, counts: Counts, log_likelihood: float, n_rows: float
+) -> dict[str, float]:
+    """A row of ``selection``, from a mixture's expected counts; a search adds its starts."""
+    return {
+        "n_clusters": mixture.n_clusters,
+        "n_parameters": mixture.n_parameters,
+        "log_likelihood": log_likelihood,
+        **fit_scores(mixture, counts, log_likelihood, n_rows),
+        "smallest_share": float(mixture.shares.min()),
+        "n_occupied": mixture.n_clusters,
+        "n_starts": 0,
+        "n_starts_at_best": 0,
+    }
 
 
 class Start(NamedTuple):

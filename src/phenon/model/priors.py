@@ -1,12 +1,17 @@
 """Dirichlet priors, and the estimate that each gives from counts."""
 
 import math
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from phenon._arrays import Floats
+from phenon._checks import one_of
+from phenon.data.schema import Schema
 from phenon.errors import PhenonError
 from phenon.kernels import updates
 from phenon.model.mixture import Counts, Mixture
@@ -23,6 +28,28 @@ def pseudo_count(prior: str | float) -> float | None:
     raise PhenonError(
         f"The prior must be 'weak', 'none', 'uniform', 'jeffreys' or a number from 0 up, "
         f"not {prior!r}."
+    )
+
+
+def averaging_prior(settings: Mapping[str, Any], schema: Schema) -> tuple[float, Floats]:
+    """EMA's pseudo-count, and each item's log-odds of being relevant, from a model's settings."""
+    constant, given = (
+        pseudo_count(settings.get("prior", "weak")),
+        settings.get("relevance_log_odds", 0),
+    )
+    if constant == 0:
+        raise PhenonError("Model averaging needs a proper prior. Use any prior but 'none'.")
+    names = [item.name for item in schema.items]
+    if isinstance(given, Mapping):
+        for name in given:
+            one_of(name, names, "item")
+        given = [given.get(name, 0) for name in names]
+    with suppress(TypeError, ValueError, OverflowError):
+        log_odds = np.broadcast_to(np.asarray(given, dtype=np.float64), len(names))
+        if np.isfinite(log_odds).all():
+            return constant or 1.0, log_odds
+    raise PhenonError(
+        "The log-odds of relevance must be a finite number, one for each item, or a dict by name."
     )
 
 

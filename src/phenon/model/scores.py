@@ -41,7 +41,7 @@ def posterior_entropy(mixture: Mixture, counts: Counts, log_likelihood: float) -
     return max(log_likelihood - float(complete), 0.0)
 
 
-def penalised_scores(log_likelihood: float, n_rows: float, n_parameters: int) -> dict[str, float]:
+def penalised_scores(log_likelihood: float, n_rows: float, n_parameters: float) -> dict[str, float]:
     penalties = {
         "aic": 2.0,
         "bic": math.log(n_rows),

@@ -6,11 +6,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from phenon._arrays import Floats
+from phenon._arrays import Floats, are_whole
 from phenon._threads import run_on_threads
 from phenon.data.dataset import Dataset
 from phenon.data.layout import LOOKUPS_A_ROW
 from phenon.data.limits import require_memory
+from phenon.data.schema import Schema
 from phenon.kernels import expectation
 from phenon.model.mixture import Counts, Mixture
 
@@ -30,6 +31,10 @@ class Expectation(NamedTuple):
 
 class Source(Protocol):
     """Data as the EM loop and the searches see them: never row by row."""
+
+    @property
+    def schema(self) -> Schema:
+        """The items and their levels."""
 
     @property
     def totals(self) -> Counts:
@@ -52,10 +57,14 @@ class Source(Protocol):
     def folds(self, n_folds: int, rng: np.random.Generator) -> Iterator[tuple["Source", "Source"]]:
         """Pairs of training and held-out rows."""
 
+    def sample(self, size: int, rng: np.random.Generator, *, resample: bool) -> Dataset:
+        """Some rows in memory. Data no larger than ``size`` come whole, or with replacement."""
+
 
 class MemorySource:
     def __init__(self, dataset: Dataset, n_threads: int = 1) -> None:
         self.dataset = dataset
+        self.schema = dataset.schema
         self.n_threads = n_threads
         layout = dataset.layout
         self._work_a_cluster = (
@@ -113,6 +122,13 @@ class MemorySource:
         for fold in held_out.T:
             yield self.reweighted(np.maximum(weights - fold, 0)), self.reweighted(fold.copy())
 
+    def sample(self, size: int, rng: np.random.Generator, *, resample: bool) -> Dataset:
+        weights = self.dataset.weights
+        if resample or np.count_nonzero(weights) > size:
+            size = min(size, max(round(self.n_rows), len(weights)))
+            weights = draw_sample(weights, size, rng)
+        return self.dataset.subset(np.flatnonzero(weights), weights[weights > 0])
+
     def _sweep(
         self, mixtures: Mixture, hard: bool, log_offsets: Floats, *by_row: Floats
     ) -> Expectation:
@@ -134,3 +150,10 @@ class MemorySource:
             all_counts += counts[chunk]
             all_log_likelihoods += log_likelihoods[chunk]
         return Expectation(Counts(all_counts, layout.level_starts), all_log_likelihoods)
+
+
+def draw_sample(weights: Floats, size: int, rng: np.random.Generator) -> Floats:
+    """How often each distinct row comes up in a sample: without replacement, where that can be."""
+    if are_whole(weights) and size < weights.sum() < 1e9:
+        return rng.multivariate_hypergeometric(weights.astype(np.int64), size).astype(np.float64)
+    return rng.multinomial(size, weights / weights.sum()).astype(np.float64)

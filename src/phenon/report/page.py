@@ -6,7 +6,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from phenon import __version__
 from phenon._words import without_control_codes
 from phenon.analysis.relevance import item_relevance
-from phenon.model.fitted import METHODS, FittedModel
+from phenon.model.fitted import METHOD_NAMES, FittedModel
 from phenon.report import wording
 
 _MOST_CLUSTERS = 30
@@ -19,7 +19,7 @@ def render_page(model: FittedModel) -> str:
     )
     clusters = range(min(model.n_clusters, _MOST_CLUSTERS))
     criteria = dict.fromkeys(["aic", "bic", "sabic", "caic", wording.criterion_of(model)])
-    information = item_relevance(model.counts).mutual_information
+    information = item_relevance(model).mutual_information
     ranked = np.argsort(-information, kind="stable")
     n_shown = max(1, int((np.cumsum(model.schema.n_levels[ranked]) <= _MOST_PROFILE_LINES).sum()))
     page = environment.get_template("page.html").render(
@@ -32,7 +32,7 @@ def render_page(model: FittedModel) -> str:
             for item in ranked[:n_shown]
         ],
         most_levels=_MOST_PROFILE_LINES,
-        method=METHODS[model.method],
+        method=METHOD_NAMES[model.method],
         version=__version__,
     )
     return without_control_codes(page)

@@ -49,16 +49,17 @@ def _clusters(model: FittedModel) -> list[list[str]]:
         found = len(model.selection) > 1
         return [["The data give too little evidence for more than one group."] if found else []]
     sections = []
-    for cluster in range(min(model.n_clusters, _MOST_CLUSTERS)):
+    by_share = np.argsort(-model.mixture.shares, kind="stable")
+    for cluster in sorted(by_share[:_MOST_CLUSTERS].tolist()):
         cells = [
             [f"  {one_line(item)}: {one_line(level, 28)}", inside, "against", outside, "elsewhere"]
             for item, level, inside, outside in wording.contrast_cells(model, cluster)
         ]
         lines = aligned(cells, "<><><") or ["  No level sets it apart."]
         sections.append([wording.cluster_heading(model, cluster), *lines])
-    if len(rest := model.mixture.shares[_MOST_CLUSTERS:]):
+    if len(rest := model.mixture.shares[by_share[_MOST_CLUSTERS:]]):
         sections.append(
-            [f"Not shown: {counted(len(rest), 'more cluster')}, {rest.sum():.1%} of rows."]
+            [f"Not shown: {counted(len(rest), 'smaller cluster')}, {rest.sum():.1%} of rows."]
         )
     return sections
 
@@ -66,7 +67,7 @@ def _clusters(model: FittedModel) -> list[list[str]]:
 def _items(model: FittedModel) -> list[str]:
     if model.n_clusters == 1:
         return []
-    relevance, names = item_relevance(model.counts), [item.name for item in model.schema.items]
+    relevance, names = item_relevance(model), [item.name for item in model.schema.items]
     information = relevance.mutual_information
     ranked = np.argsort(-information, kind="stable")[:_MOST_ITEMS]
     most = [f"{one_line(names[item])} ({information[item]:.2f})" for item in ranked]

@@ -24,7 +24,7 @@ def profiles(model: FittedModel) -> pd.DataFrame:
 
 def relevance(model: FittedModel) -> pd.DataFrame:
     names = [item.name for item in model.schema.items]
-    return pd.DataFrame({"item": names, **item_relevance(model.counts)._asdict()})
+    return pd.DataFrame({"item": names, **item_relevance(model)._asdict()})
 
 
 def selection(model: FittedModel) -> pd.DataFrame:

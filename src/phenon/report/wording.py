@@ -26,10 +26,18 @@ def fit_sentences(model: FittedModel) -> list[str]:
         f"Log-likelihood {model.log_likelihood:,.2f} with "
         f"{counted(scores['n_parameters'], 'parameter')}; BIC {scores['bic']:,.1f}."
     ]
-    if model.n_clusters > 1:
+    if not math.isnan(scores["relative_entropy"]):
         sentences.append(
             f"Relative entropy {scores['relative_entropy']:.2f} "
             "(1 means that every row is assigned with certainty)."
+        )
+    if "confidence" in scores:
+        sentences.append(
+            f"Rows joined their clusters with a mean confidence of {scores['confidence']:.2f}."
+        )
+    if "n_effective_parameters" in scores:
+        sentences.append(
+            f"The criteria count {scores['n_effective_parameters']:,.1f} effective parameters."
         )
     if model.n_clusters > 1 and model.starts:
         verdict = "replicated" if model.n_starts_at_best > 1 else "not replicated"
@@ -82,7 +90,7 @@ def selection_cells(
                 f"{row['n_starts_at_best']} of {row['n_starts']}",
             ]
         )
-    return lines
+    return lines if any(row["n_starts"] for row in rows) else [line[:-1] for line in lines]
 
 
 def cluster_heading(model: FittedModel, cluster: int) -> str:

@@ -1,0 +1,72 @@
+"""Model-based agglomerative clustering, from settings and data to a fitted model."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints
+from phenon._checks import as_seed, whole_number
+from phenon.learn import outcome
+from phenon.learn.choosing import cluster_candidates
+from phenon.learn.hierarchy import Hierarchy
+from phenon.learn.outcome import BY_MIXTURE, Outcome
+from phenon.learn.progress import Progress, silent
+from phenon.model.priors import Prior
+from phenon.model.source import MemorySource, draw_sample
+
+DEFAULT_SAMPLE_SIZE = 10_000
+
+
+@dataclass(frozen=True)
+class AgglomerativeSettings:
+    n_clusters: Any = "auto"
+    sample_size: int | None = DEFAULT_SAMPLE_SIZE
+    prior: str | float = "weak"
+    criterion: str = "bic"
+    random_state: Any = None
+
+
+def fit_agglomerative(
+    source: MemorySource, settings: AgglomerativeSettings, progress: Progress = silent
+) -> Outcome:
+    dataset, seed = source.dataset, as_seed(settings.random_state)
+    prior, weights, warnings = Prior.named(settings.prior, source.totals), dataset.weights, []
+    cluster_candidates(settings.n_clusters, len(dataset))  # refuse before the long part
+    if settings.sample_size is not None and len(dataset) > whole_number(
+        settings.sample_size, "The sample size", 2
+    ):
+        weights = draw_sample(weights, settings.sample_size, np.random.default_rng(seed))
+        warnings.append(
+            f"Agglomerated a sample of {settings.sample_size:,} rows, and assigned the others by "
+            "its clusters. Raise the sample size to use all; time grows with its square."
+        )
+    sampled = np.flatnonzero(weights)
+    hierarchy = Hierarchy.of(
+        dataset.subset(sampled, weights[sampled]) if warnings else dataset, progress
+    )
+
+    n_clusters, selection = outcome.choose_by_score(
+        *(settings.n_clusters, settings.criterion, len(sampled)),
+        lambda number: outcome.score_partition(source, prior, hierarchy.counts(number)),
+    )
+    labels = np.full(len(dataset), BY_MIXTURE)
+    counts, labels[sampled] = outcome.by_size(
+        hierarchy.counts(n_clusters), hierarchy.cut(n_clusters)
+    )
+    plain = outcome.plain_settings(settings, random_state=seed)
+    model = outcome.partition_model("agglomerative", plain, source, prior, counts, selection)
+    leaves = _leaves(dataset.places, weights) if warnings else np.arange(len(dataset.places))
+    linkage = hierarchy.linkage(np.searchsorted(sampled, dataset.places[leaves]))
+    return Outcome(
+        replace(model, warnings=[*warnings, *model.warnings]),
+        labels[dataset.places],
+        {"linkage": linkage, "leaves": leaves},
+    )
+
+
+def _leaves(places: Ints, times_drawn: Floats) -> Ints:
+    """The input rows in a sample: of each distinct row, as many copies as were drawn."""
+    order = np.argsort(places, kind="stable")
+    copy_number = np.arange(len(places)) - np.searchsorted(places[order], places[order])
+    return np.sort(order[copy_number < times_drawn[places[order]]])

@@ -1,0 +1,44 @@
+"""Judging fitted models."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import rel_entr
+
+from phenon.errors import PhenonError
+from phenon.model.fitted import FittedModel
+from phenon.model.matching import match_clusters
+from phenon.model.mixture import Mixture
+
+
+def held_out_bits(model: Any, X: Any, *, sample_weight: Any = None) -> float:
+    """The mean log-probability of new rows under a fitted estimator, in bits: higher is better."""
+    return float(model.score(X, sample_weight=sample_weight)) / math.log(2)
+
+
+def kl_divergence(model: Any, other: Any) -> float:
+    """How far the second fitted estimator is from the first, in bits.
+
+    This is the Kullback-Leibler divergence between their joint distributions of cluster and row,
+    as in Santafé et al. (2006), after matching the clusters. Both need the same items and number
+    of clusters. It is infinite if the second rules out a level that the first allows.
+    """
+    first, second = model._fitted(), other._fitted()
+    names = [{item.name for item in each.schema.items} for each in (first, second)]
+    if names[0] != names[1] or first.n_clusters != second.n_clusters:
+        raise PhenonError("The two models must have the same items and number of clusters.")
+    p, q = first.mixture, _on_levels_of(first, second)
+    q = q.select(match_clusters(p, q))
+    joint = p.probabilities * p.shares
+    nats = rel_entr(p.shares, q.shares).sum() + rel_entr(joint, q.probabilities * p.shares).sum()
+    return max(float(nats), 0.0) / math.log(2)
+
+
+def _on_levels_of(first: FittedModel, second: FittedModel) -> Mixture:
+    def keys(model: FittedModel) -> list[tuple[str, str]]:
+        return [(item.name, str(level)) for item in model.schema.items for level in item.levels]
+
+    lines = dict(zip(keys(second), second.mixture.probabilities, strict=True))
+    probabilities = np.array([lines.get(key, np.zeros(second.n_clusters)) for key in keys(first)])
+    return Mixture.of(second.mixture.shares, probabilities, first.schema.level_starts)
