@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test bench
+.PHONY: demo test bench reproduce
 
 demo: $(VENV)/with-core  ## Fit a generated example survey
 	$(BIN)/python -c "from phenon.datasets import make_survey; \
@@ -18,6 +18,9 @@ test: $(VENV)/with-dev  ## Run every check
 
 bench: $(VENV)/with-bench  ## Time Phenon beside its peers; ONLY=iteration runs one benchmark
 	$(BIN)/python -m benchmarks $(ONLY)
+
+reproduce: $(VENV)/with-bench  ## Repeat the papers' experiments; ONLY=NAME runs one
+	$(BIN)/python -m experiments $(ONLY)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -7,7 +7,16 @@ import warnings
 from importlib import import_module
 from importlib.metadata import version
 
-NAMES = ("iteration", "search", "optima", "startup", "reading")
+NAMES = (
+    "iteration",
+    "search",
+    "optima",
+    "agglomeration",
+    "averaging",
+    "inbiac",
+    "startup",
+    "reading",
+)
 
 
 def main(names: list[str]) -> None:

@@ -212,6 +212,16 @@ def test_baskets_are_fitted_and_new_ones_assigned(run):
     assert "'kale' (1 row)" in result.err
 
 
+def test_tick_boxes_are_read_alike_in_a_file_where_none_is_ticked(run):
+    Path("boxes.csv").write_text("sex,tea,beer\n" + "f,x,\nm,,x\n" * 20)
+    Path("new.csv").write_text("sex,tea,beer\nm,,x\n")
+    run("fit", "boxes.csv", "--tick-boxes", "-k", 2, "-o", "out")
+    trained = pd.read_csv("out/assignments.csv")["log_probability"][1]
+    assert table(run("predict", "out", "new.csv").out)["log_probability"][0] == pytest.approx(
+        trained
+    )
+
+
 def test_inspect(run, saved):
     lines = [" ".join(line.split()) for line in run("inspect", "survey.csv").out.splitlines()]
     assert lines[:5] == [

@@ -74,10 +74,13 @@ def test_warnings(survey, settings, message):
     assert message in " ".join(model.summary().split())
 
 
+@pytest.mark.filterwarnings("ignore::phenon.PhenonWarning")
 def test_identifiers_and_tiny_weights_draw_warnings(survey):
     model = LatentClassModel(1)
     with pytest.warns(PhenonWarning, match="identifier.*'name'"):
         model.fit(survey.assign(name=[f"p{i}" for i in range(600)]))
+    with pytest.warns(PhenonWarning, match=r"parameters go to 'town' \(60 levels\)"):
+        model.fit(survey.assign(town=[f"t{i % 60}" for i in range(600)]))
     with pytest.warns(PhenonWarning, match="add up to 1, which is taken as the sample size"):
         model.fit(survey, sample_weight=np.full(600, 1 / 600))
 

@@ -40,6 +40,8 @@ def column(tmp_path):
         (["1", "1.0", "2.0", "DK"], {}, ["1", "1", "2", "DK"]),
         (["1.1", "1.10"], {"exact_labels": True}, ["1.1", "1.10"]),
         (["\uff12", "1"], {}, [2, 1]),
+        (["$1,200.50", "12%", "3 €", "$"], {"missing": "$"}, [1200.5, 12, 3, None]),
+        (["9", "8"], {"missing": {"q": [9]}}, [None, 8]),
         (["007", "7"], {}, ["007", "7"]),
         (
             ["12345678901234567", "12345678901234568"],
@@ -63,6 +65,7 @@ def test_rules(column, texts, options, expected):
     [
         (["NA", "NA", "?", "", "x"], "'NA' (2), '?' (1) and empty (1)"),
         (["Yes", "YES"], "'YES'/'Yes'. --exact-labels"),
+        (["Ja", "ja", "Don't", "Don\u2019t"], "nearly alike: 'Ja'/'ja' in 'q' and also"),
         (["1.1", "1.10"], "'1.1'/'1.10'"),
         (["1,234", "5"], "'1,234' were read as 1234; --decimal"),
         ([*map(str, range(30)), "refused"], "'refused' in 'q'"),
@@ -70,3 +73,7 @@ def test_rules(column, texts, options, expected):
 )
 def test_each_rule_leaves_a_note(column, texts, note):
     assert note in column(texts)[1]
+
+
+def test_a_token_for_an_unknown_column_is_reported(column):
+    assert "there is no column 'Q'. Did you mean 'q'?" in column(["1", "2"], missing="Q=1")[1]

@@ -74,6 +74,8 @@ FORMS = {
     "blank lines": CLEAN.replace("\nno", "\n\n  \nno") + "\n\n",
     "empty rows below": CLEAN + ",,\n,,\n",
     "total": CLEAN + "Total,,48\n",
+    "summaries": CLEAN + "Mean,,1.5\nSD,,0.5\n",
+    "unlabelled sums": CLEAN + ",32,48\n",
     "footnote": CLEAN + ",,\nSource: our own survey,,\n",
     "repeated header": CLEAN[: -len(BODY) // 2] + "smokes,colour,visits\n" + BODY[len(BODY) // 2 :],
     "trailing separators": CLEAN.replace("\n", ",\n"),
@@ -100,6 +102,7 @@ def test_forms_of_one_table(read, form):
         ("cp1252", ["très bien", "Größe", "señal"]),
         ("cp1252", ["café", "don\u2019t", "5 €"]),
         ("cp1251", ["очень хорошо", "плохо", "не знаю"]),
+        ("cp1251", ["да", "нет", "иногда"]),
         ("cp1250", ["bardzo mało", "dużo", "może być"]),
         ("cp932", ["とても良い", "わからない", "悪い"]),
         ("gb18030", ["非常满意", "不知道", "一般情况"]),
@@ -137,6 +140,34 @@ def test_rows_with_no_value_or_too_few_cells_are_kept_and_reported(read):
     assert cells(frame)[-3:] == [[None] * 3, ["yes", "red", None], ["no", "red", 2]]
     assert "line 35" in notes(frame)
     assert "1 row with no value" in notes(frame)
+
+
+@pytest.mark.parametrize("last", ["refused,,", "Total,red,1"])
+def test_a_real_last_row_with_a_rare_answer_stays(read, last):
+    assert len(read(CLEAN + last + "\n")) == 33
+
+
+def test_the_footer_can_be_given(read):
+    assert (len(read(CLEAN + "Total,,48\n", footer=0)), len(read(CLEAN, footer=2))) == (33, 30)
+
+
+def test_rows_swallowed_between_two_stray_quotes_are_reported(read):
+    assert "in row 33 spans 3 lines" in notes(read(CLEAN + 'no,red,"1\nno,red,2\nno,red,2"\n'))
+
+
+def test_tick_boxes(read):
+    text = "id,Apple,Pear\n" + "".join(f"{i},Apple,\n{i + 50},,Pear\n" for i in range(15))
+    assert "add --tick-boxes" in notes(read(text))
+    assert cells(read(text, tick_boxes=True))[:2] == [
+        [0, "Apple", "not ticked"],
+        [50, "not ticked", "Pear"],
+    ]
+    with pytest.raises(PhenonError, match="second header"):
+        read("Respondent,Fruit,,Sex\n," + text.replace("\n", ",f\n").removeprefix("id,"))
+
+
+def test_a_tiny_table_without_a_header(read):
+    assert len(read("yes,red\nno,blue\nyes,green\nmaybe,red\n")) == 4
 
 
 def test_quotes(read):

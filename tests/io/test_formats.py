@@ -159,3 +159,25 @@ def test_a_first_basket_of_a_rare_item_is_not_a_header(tmp_path):
         [0] * 4,
         [0, 1, 0, 1],
     ]
+
+
+def test_a_unique_first_word_names_its_basket(tmp_path):
+    (path := tmp_path / "baskets.txt").write_text(
+        "".join(f"T{i},milk,{'ab'[i % 2]}\n" for i in range(12))
+    )
+    found = read_table(path, baskets=True)
+    assert (list(found), found.index[3]) == (["a", "b", "milk"], "T3")
+
+
+def test_a_declared_label_is_a_level_however_it_is_spelt(tmp_path):
+    WRITERS["sav"](pd.DataFrame({"region": ["NA", "EU"]}), path := tmp_path / "table.sav")
+    assert read_table(path)["region"].tolist() == ["NA", "EU"]
+
+
+def test_dates_are_the_same_labels_in_every_format(tmp_path):
+    frame = pd.DataFrame(
+        {"wave": pd.to_datetime(["2020-01-01", "2021-06-01"] * 3), "a": [1, 2] * 3}
+    )
+    for suffix in ("csv", "xlsx", "parquet"):
+        WRITERS[suffix](frame, path := tmp_path / f"table.{suffix}")
+        assert read_table(path)["wave"].tolist()[:2] == ["2020-01-01", "2021-06-01"]

@@ -69,6 +69,7 @@ def read(
         missing=[*rules.missing, *options.missing],
         keep_na=options.keep_na or rules.keep_na,
         exact_labels=options.exact_labels or rules.exact_labels,
+        tick_boxes=rules.tick_boxes or options.tick_boxes,
         known_names=[item.name for item in model.schema.items] if model.schema.named else (),
         known_levels=levels & USUAL_MISSING,
     )

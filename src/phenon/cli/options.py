@@ -68,6 +68,9 @@ class FileOptions:
     skip: Annotated[
         int | None, _file("--skip", metavar="N", help="How many lines stand above the table.")
     ] = None
+    footer: Annotated[
+        int | None, _file("--footer", metavar="N", help="How many rows at the end are not data.")
+    ] = None
     sheet: Annotated[
         str | None, _file("--sheet", metavar="NAME", help="A sheet's name, or its number from 1.")
     ] = None
@@ -81,6 +84,9 @@ class FileOptions:
     ] = False
     exact_labels: Annotated[
         bool, _cell("--exact-labels", help="Keep spellings such as Yes and YES apart.")
+    ] = False
+    tick_boxes: Annotated[
+        bool, _cell("--tick-boxes", help="In a column of one value, a gap is a level too.")
     ] = False
 
 

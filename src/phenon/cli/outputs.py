@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from phenon._arrays import Values
+from phenon._words import without_control_codes
 from phenon.data.table import Column, unique_names
 from phenon.io.csv_writer import write_csv
 from phenon.io.files import Writer, write_files
@@ -18,8 +19,8 @@ from phenon.report.text import wrapped
 
 def remark(kind: str, messages: Iterable[str]) -> None:
     for message in messages:
-        text = wrapped(f"{kind}: {message}", "  ")
-        print(text if sys.stderr.isatty() else text.replace("\n  ", " "), file=sys.stderr)
+        text = without_control_codes(f"{kind}: {message}")
+        print(wrapped(text, "  ") if sys.stderr.isatty() else text, file=sys.stderr)
 
 
 def emit(write: Writer, output: Path | None) -> None:

@@ -71,6 +71,10 @@ def encode(table: Table, schema: Schema, weights: Floats | None = None) -> Datas
             f"{shortened(name)!r} ({counted(len(table[name].codes), 'row')})" for name in strangers
         ]
     warning = f"Levels never seen in training count as missing: {listed(unseen, most=10)}."
+    if unseen and all(
+        (lookup == size).all() for lookup, size in zip(lookups, schema.n_levels, strict=True)
+    ):
+        warning = f"No cell matches the model; are the data coded in another way? {warning}"
     return collapse(schema, rows, weights, (warning,) if unseen else ())
 
 

@@ -125,7 +125,7 @@ def _check_shape(shape: tuple[int, ...]) -> None:
     if len(shape) != 2:
         raise PhenonError(
             f"Expected a table of rows and columns, but got {len(shape)} dimension(s). "
-            "Reshape your data, or read a file with phenon.read_table."
+            "Reshape your data."
         )
     for size, noun in zip(shape, ("sample", "feature"), strict=True):
         if size == 0:
@@ -144,6 +144,11 @@ def as_array(data: Any) -> Values:
 
 def _from_array(data: Any) -> Table:
     array = as_array(data)
+    if array.ndim == 0:
+        raise PhenonError(
+            f"Expected a table, not a {type(data).__name__}. Pass a data frame or an array, or "
+            "read a file with phenon.read_table."
+        )
     _check_shape(array.shape)
     columns = (column_from(default_name(i), cells) for i, cells in enumerate(array.T))
     return Table(tuple(columns), len(array), named=False)

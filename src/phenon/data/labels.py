@@ -2,6 +2,7 @@
 
 import math
 import re
+from datetime import datetime
 from typing import TypeAlias
 
 import numpy as np
@@ -24,6 +25,8 @@ def as_label(value: object) -> Label:
     if isinstance(value, float | np.floating) and math.isfinite(value):
         number = float(str(value))  # through text, so that a float32 0.1 stays 0.1
         return int(number) if number.is_integer() and abs(number) < _EXACT_INTEGERS else number
+    if isinstance(value, datetime):  # one format stores a date with a time, another without
+        return str(value).removesuffix(" 00:00:00")
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     return str(value)

@@ -32,7 +32,8 @@ _TIME = re.compile(
 def non_items(table: Table) -> dict[str, str]:
     """The name and role of each identifier, row number, time stamp and free text."""
     if table.n_rows < _FEWEST_ROWS:
-        return {}
+        named = (column for column in table.columns if _ID_NAME.search(column.name))
+        return {each.name: IDENTIFIER for each in named if len(each.values) == table.n_rows > 2}
     candidates = (
         column
         for column in table.columns

@@ -197,7 +197,7 @@ class MixtureEstimator(
             name: role for name, role in non_items(table).items() if name not in categorical
         }
         doubts = (
-            f"Modelled as items, though they look like a {role} column: {quoted(names)}. "
+            f"Modelled as items, though they look like another kind ({role}): {quoted(names)}. "
             "Drop them, or name them in `categorical` if they are meant."
             for role, names in group_by_reason(suspects).items()
         )

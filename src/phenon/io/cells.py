@@ -18,11 +18,13 @@ from phenon.data.labels import as_label, as_number, case_key, label_text
 from phenon.data.schema import MOST_UNBINNED_VALUES
 from phenon.data.table import MISSING, Column, Table, object_array
 from phenon.io.cleaning import clean
+from phenon.io.doubts import is_tick_box
 from phenon.io.numbers import parse_numbers
 from phenon.io.request import ReadOptions, Request
 
 USUAL_MISSING = frozenset({"na", "n/a", "#n/a", "nan", "null", "?", "."})
 SPREADSHEET_ERRORS = frozenset({"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"})
+_NOT_TICKED = "not ticked"
 _WHOLE = re.compile(r"^(-?[0-9]+)[.,]0{1,2}$")
 
 
@@ -60,6 +62,23 @@ def apply_rules(request: Request, table: Table, *, typed: bool) -> Table:
     return replace(table, columns=tuple(columns))
 
 
+def fill_tick_boxes(request: Request, table: Table) -> tuple[Table, tuple[str, ...]]:
+    """Make the gaps of the columns asked for a level, and say which columns those are."""
+    asked = request.options.tick_boxes
+    if not asked:
+        return table, ()
+    filled = {}
+    for column in table.columns:
+        if is_tick_box(column) if asked is True else column.name in asked:
+            values = object_array([_NOT_TICKED, *column.values.tolist()])
+            codes = column.all_codes(table.n_rows) + 1
+            filled[column.name] = Column(column.name, values, codes, declared=True)
+    if filled:
+        request.notes.append(f"Gaps in {quoted(filled, 4)} were read as {_NOT_TICKED!r}.")
+    columns = tuple(filled.get(column.name, column) for column in table.columns)
+    return replace(table, columns=columns), tuple(filled)
+
+
 class _Rules:
     def __init__(self, request: Request, n_rows: int, typed: bool) -> None:
         self._typed = typed
@@ -92,7 +111,9 @@ class _Rules:
         return _merged(column, column.values, is_missing) if is_missing.any() else column
 
     def to_text(self, column: Column, texts: Sequence[str], readings: Floats) -> Column:
-        tokens = MissingTokens(self._options, column.name)
+        # A label that the file declares is a level, however it is spelt.
+        options = replace(self._options, keep_na=True) if column.declared else self._options
+        tokens = MissingTokens(options, column.name)
         labels = object_array(texts)
         is_missing = tokens.among(readings[0])
         words = np.flatnonzero(np.isnan(readings[0]))
@@ -132,7 +153,7 @@ class _Rules:
             )
         if self._strays:
             notes.append(
-                f"Numbers were read as labels, because of some text among them: "
+                f"Numbers were read as labels and not binned, because of text among them: "
                 f"{listed(self._strays, 4)}. If that text means no answer, add it with --missing."
             )
         if self._numerals:

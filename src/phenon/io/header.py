@@ -9,6 +9,7 @@ from statistics import median_high
 from typing import NamedTuple
 
 from phenon._words import counted, shortened
+from phenon.io.cells import USUAL_MISSING
 from phenon.io.cleaning import clean
 from phenon.io.request import Request
 
@@ -70,11 +71,21 @@ class _Evidence:
                 votes.append(recurs)
             elif n_numbers >= 0.8 * n_others:
                 votes.append(recurs or bool(_NUMBER.fullmatch(cell)))
+            elif recurs:
+                votes.append(True)
         return votes
 
     def is_data(self, index: int) -> bool:
         votes = self.votes(index)
-        return 2 * sum(votes) > len(votes)
+        return 2 * sum(votes) > len(votes) and not self._names_numbers(index)
+
+    def _names_numbers(self, index: int) -> bool:
+        """Whether the row has a word above a column of many different numbers."""
+        for cell, tally in zip(self._rows[index], self._tallies, strict=False):
+            words = [text for text in tally if not _NUMBER.fullmatch(text)]
+            if words == [cell] and tally[cell] == 1 and 2 * len(tally) > max(tally.total(), 8):
+                return cell.casefold() not in USUAL_MISSING
+        return False
 
     def is_foreign(self, index: int) -> bool:
         votes = self.votes(index)
@@ -150,6 +161,8 @@ def _locate(request: Request, filled: Sequence[Record], evidence: _Evidence) -> 
 def _is_sequence(cells: Sequence[str]) -> bool:
     """Names such as 0, 1, 2 or A, B, C, which may well be levels too."""
     texts = [cell.strip() for cell in cells if cell.strip()]
+    if len(texts) > 4 and texts[0].isalpha() and texts[1].isdecimal():
+        del texts[0]  # as in id, 1, 2, 3, 4
     if len(texts) < 3:
         return False
     if all(re.fullmatch(r"[0-9]{1,9}", text) for text in texts):
@@ -174,8 +187,13 @@ def _count_more_header_rows(request: Request, below: Sequence[Record]) -> int:
 def _refuse_second_header(
     request: Request, filled: Sequence[Record], position: int, evidence: _Evidence
 ) -> None:
-    if len(filled) - position > _ROWS_FOR_CERTAINTY and evidence.is_foreign(position):
-        line, cells = filled[position]
+    if len(filled) - position <= _ROWS_FOR_CERTAINTY:
+        return
+    (_, above), (line, cells) = filled[position - 1 : position + 1]
+    # SurveyMonkey names a question once, and its options in the row below.
+    gaps = [at for at in range(1, min(used_width(above), len(cells))) if not above[at].strip()]
+    names_options = gaps and all(cells[at].strip() for at in gaps) and not cells[0].strip()
+    if names_options or evidence.is_foreign(position):
         example = shortened(next(cell for cell in cells if cell.strip()), 30)
         raise request.refusal(
             f"this row ({example!r}...) looks like a second header. Use --header-rows 2 to drop "

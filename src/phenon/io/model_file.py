@@ -205,6 +205,7 @@ def _reading(field: Field) -> Reading:
         keep_na=field["keep_na"].flag(),
         exact_labels=field["exact_labels"].flag(),
         baskets=field["baskets"].flag(),
+        tick_boxes=field["tick_boxes"].texts(),
         all_levels=field["all_levels"].flag(),
         id_column=None if field["id_column"].value is None else field["id_column"].text(),
         found={name: each.text() for name, each in field["found"].members().items()},

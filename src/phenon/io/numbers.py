@@ -8,16 +8,20 @@ import pyarrow.compute as pc
 
 from phenon._arrays import Floats
 
+_SIGNS = "%$\u20ac\u00a3\u00a5"
 _EXPONENT = r"([eE][-+]?[0-9]{1,3})?"
 _MOST_EXACT_DIGITS = 15
 
 
 def parse_numbers(texts: Sequence[str], decimal: str) -> Floats:
-    """The number that each text spells, or NaN. Thousands may be grouped.
+    """The number that each text spells, or NaN. Thousands may be grouped, and a currency or
+    per cent sign is passed over.
 
     Digits with a zero in front, or too many for a float, are a code and not a number.
     """
     array = pa.array(texts, pa.large_string())
+    if any(map("".join(texts).__contains__, _SIGNS)):
+        array = pc.replace_substring_regex(array, f"^[{_SIGNS}] ?| ?[{_SIGNS}]$", "")
     mark, groups = f"[{decimal}]", "[, ']" if decimal == "." else "[. ']"
     whole = (
         f"(0|[1-9][0-9]{{0,{_MOST_EXACT_DIGITS - 1}}}|[1-9][0-9]{{0,2}}({groups}[0-9]{{3}}){{1,4}})"

@@ -2,9 +2,9 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,8 +13,10 @@ from phenon.data.export import to_frame
 from phenon.data.labels import label_text
 from phenon.data.reading import Reading
 from phenon.data.table import Table
-from phenon.io.cells import apply_rules
+from phenon.errors import PhenonError
+from phenon.io.cells import apply_rules, fill_tick_boxes
 from phenon.io.cleaning import clean
+from phenon.io.doubts import doubts
 from phenon.io.formats import (
     arff,
     baskets,
@@ -71,11 +73,13 @@ def read_table(
     header: bool | None = None,
     header_rows: int | None = None,
     skip: int | None = None,
+    footer: int | None = None,
     sheet: str | int | None = None,
     baskets: bool = False,
-    missing: str | float | Sequence[str | float] = (),
+    missing: Any = (),
     keep_na: bool = False,
     exact_labels: bool = False,
+    tick_boxes: bool = False,
 ) -> pd.DataFrame:
     """Read a table as the command line does. Whatever is left at None is found from the file.
 
@@ -95,16 +99,21 @@ def read_table(
         How many rows the header takes. The names come from the first.
     skip : int, optional
         How many lines stand above the table.
+    footer : int, optional
+        How many rows at the end are not data.
     sheet : str or int, optional
         A sheet's name, or its number from 1.
     baskets : bool
         Each line lists the items that are present. The frame is sparse.
-    missing : str, number or sequence of them
-        More values that stand for a missing cell. ``"AGE=99"`` holds for one column.
+    missing : str, number, sequence of them, or dict
+        More values that stand for a missing cell. ``"AGE=99"`` or ``{"AGE": [99]}`` holds for
+        one column.
     keep_na : bool
         Keep ``NA``, ``null``, ``?`` and the like as levels.
     exact_labels : bool
         Keep spellings that differ only in case apart.
+    tick_boxes : bool
+        In a column that has only one value, a gap is the level ``"not ticked"``.
 
     Returns
     -------
@@ -121,14 +130,23 @@ def read_table(
     --------
     >>> survey = read_table("survey.xlsx", missing=[98, 99])  # doctest: +SKIP
     """
-    tokens = [missing] if isinstance(missing, str | int | float) else missing
+    if not isinstance(path, str | os.PathLike):
+        raise PhenonError(f"read_table takes the path of a file, not a {type(path).__name__}.")
     options = ReadOptions(
-        *(format, encoding, separator, decimal, header, header_rows, skip, sheet, baskets),
-        missing=[label_text(token) for token in tokens],
+        *(format, encoding, separator, decimal, header, header_rows, skip, footer, sheet, baskets),
+        missing=_tokens(missing),
         keep_na=keep_na,
         exact_labels=exact_labels,
+        tick_boxes=bool(tick_boxes),
     )
     return to_frame(read_file(path, options).table)
+
+
+def _tokens(missing: Any) -> list[str]:
+    if isinstance(missing, Mapping):
+        return [f"{name}={token}" for name, tokens in missing.items() for token in _tokens(tokens)]
+    is_several = isinstance(missing, Iterable) and not isinstance(missing, str)
+    return [label_text(token) for token in (missing if is_several else [missing])]
 
 
 def read_file(path: str | os.PathLike[str], options: ReadOptions) -> TableFile:
@@ -143,15 +161,19 @@ def read_file(path: str | os.PathLike[str], options: ReadOptions) -> TableFile:
         raise request.refusal("there is no row of data.")
 
     table = found
+    boxes: tuple[str, ...] = ()
     if not options.baskets:
         columns = tuple(replace(column, name=clean(column.name)) for column in found.columns)
         found = with_unique_names(request, replace(found, columns=columns))
         table = apply_rules(request, found, typed=FORMATS[kind].typed)
+        table, boxes = fill_tick_boxes(request, table)
+        request.notes += doubts(request, found, table)
     reading = Reading(
         missing=tuple(options.missing),
         keep_na=options.keep_na,
         exact_labels=options.exact_labels,
         baskets=options.baskets,
+        tick_boxes=boxes,
         all_levels=kind == "binclass",
         found=request.found,
         notes=tuple(request.notes),
@@ -166,6 +188,8 @@ def _check(options: ReadOptions) -> None:
         one_of(options.decimal, (".", ","), "decimal mark")
     if options.skip is not None:
         whole_number(options.skip, "The number of lines to skip", least=0)
+    if options.footer is not None:
+        whole_number(options.footer, "The number of footer rows", least=0)
     if options.header_rows is not None:
         whole_number(options.header_rows, "The number of header rows")
 

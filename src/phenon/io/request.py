@@ -18,11 +18,13 @@ class ReadOptions:
     header: bool | None = None
     header_rows: int | None = None
     skip: int | None = None
+    footer: int | None = None
     sheet: str | int | None = None
     baskets: bool = False
     missing: Sequence[str] = ()
     keep_na: bool = False
     exact_labels: bool = False
+    tick_boxes: bool | Sequence[str] = False  # all such columns, or these
     n_jobs: int | None = None
     known_names: Collection[str] = ()  # a model's items: a row that has them is the header
     known_levels: Collection[str] = ()  # a model's levels: they never stand for a missing cell

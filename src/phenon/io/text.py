@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from phenon._words import quoted
 from phenon.io.request import Request
 
 _MARKS = (
@@ -125,17 +126,17 @@ def _legacy(request: Request, runs: list[bytes]) -> str:
 
         matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
         encoding = next((each.encoding for each in matches if not _is_jumble(str(each))), encoding)
-    example = runs[0].decode(encoding, errors="replace").strip('" ')
+    words = re.findall(r"\w*[^\x00-\x7f][^\s\"]*", sample.decode(encoding, errors="replace"))
     request.notes.append(
-        f"The file is not UTF-8. It was read as {encoding}, which gives {example!r}; "
-        "if that looks wrong, set --encoding."
+        f"The file is not UTF-8. It was read as {encoding}, which gives "
+        f"{quoted(dict.fromkeys(words), 5)}; if that looks wrong, set --encoding."
     )
     return encoding
 
 
 def _reads_as_western(text: str) -> bool:
     """Detectors often mistake a few Western accents for another code page, so try that first."""
-    if "\ufffd" in text or re.search(r"[^\x00-\x7f]{4}", text):
+    if "\ufffd" in text or re.search(r"[^\x00-\x7f]{4}|\b[\xc0-\xff]{2,}\b", text):
         return False
     for before, char, after in re.findall(r"(?<=(.))([^\x00-\x7f])(?=(.))", f" {text} ", re.DOTALL):
         if unicodedata.category(char) == "Lu" and before.islower():

@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from phenon._words import counted, listed
+from phenon.data.schema import MOST_UNBINNED_VALUES
 from phenon.model.fitted import FittedModel
 
 _SAME_PROBABILITY = 1e-3
 
 
 def diagnose(model: FittedModel) -> list[str]:
-    checks = (_unreplicated, _unconverged, _empty, _identical, _unidentified)
+    checks = (_unreplicated, _unconverged, _empty, _identical, _unidentified, _many_levels)
     return [warning for check in checks if (warning := check(model))]
 
 
@@ -60,6 +61,20 @@ def _identical(model: FittedModel) -> str | None:
     if not twins:
         return None
     return f"Some clusters are identical ({listed(twins, 3, 'and also')}). Use fewer clusters."
+
+
+def _many_levels(model: FittedModel) -> str | None:
+    n_levels = model.schema.n_levels
+    is_heavy = n_levels > max(MOST_UNBINNED_VALUES, 4 * np.median(n_levels))
+    part = (n_levels[is_heavy] - 1).sum() / max((n_levels - 1).sum(), 1)
+    if part < 0.5:
+        return None
+    items = [model.schema.items[item] for item in np.flatnonzero(is_heavy)]
+    named = listed([f"{item.name!r} ({len(item.levels):,} levels)" for item in items], 3)
+    return (
+        f"{part:.0%} of the parameters go to {named}, which can hide clusters. "
+        "Leave such an item out, or group its levels."
+    )
 
 
 def _unidentified(model: FittedModel) -> str | None:

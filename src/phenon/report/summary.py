@@ -22,7 +22,7 @@ class Summary(str):
 
 def summarise(model: FittedModel, *, with_remarks: bool = True) -> Summary:
     sections = [
-        [wording.headline(model), *wording.fit_sentences(model)],
+        [wording.headline(model), *map(wrapped, wording.fit_sentences(model))],
         _choice(model),
         *_clusters(model),
         _items(model),
@@ -41,6 +41,8 @@ def _choice(model: FittedModel) -> list[str]:
         cells = wording.selection_cells(rows, [wording.criterion_of(model)])
         marks = ["", *("*" if row["n_clusters"] == model.n_clusters else "" for row in rows)]
         lines += aligned([[mark, *line] for mark, line in zip(marks, cells, strict=True)], ">" * 8)
+        if len(rows) < len(model.selection):
+            lines.append(f"These are the nearest {len(rows)}; the selection table has all.")
     return lines
 
 

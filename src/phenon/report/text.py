@@ -1,5 +1,6 @@
 """Plain text for a terminal: safe, aligned and wrapped."""
 
+import shutil
 import textwrap
 from collections.abc import Sequence
 
@@ -7,7 +8,7 @@ from rich.cells import cell_len
 
 from phenon._words import shortened, without_control_codes
 
-WIDTH = 96
+_WIDEST = 96
 
 
 def one_line(text: str, length: int = 40) -> str:
@@ -17,7 +18,7 @@ def one_line(text: str, length: int = 40) -> str:
 def wrapped(text: str, indent: str = "") -> str:
     return textwrap.fill(
         without_control_codes(text),
-        WIDTH,
+        min(_WIDEST, shutil.get_terminal_size((_WIDEST, 0)).columns),
         subsequent_indent=indent,
         break_on_hyphens=False,
         break_long_words=False,

@@ -12,13 +12,14 @@ from phenon._arrays import Ints, starts_of
 from phenon._words import counted, shortened
 from phenon.data.labels import case_key, natural_key
 from phenon.data.limits import require_columns
-from phenon.data.table import Table, indicator_column, object_array
+from phenon.data.table import Column, Table, indicator_column, object_array
 from phenon.io.cells import MissingTokens
 from phenon.io.cleaning import clean
 from phenon.io.formats import dialects
 from phenon.io.request import Request
 from phenon.io.text import find_encoding, open_text
 
+_FEWEST_NAMED = 10  # in fewer lines, unique first words prove nothing
 _HEADING = re.compile(r"(item|product|basket|transaction|article)\W?\(?s?\)?\W?\d*", re.IGNORECASE)
 
 
@@ -35,6 +36,18 @@ def read(request: Request) -> Table:
     if not len(items):
         raise request.refusal("the file lists no item.")
 
+    row_names: tuple[Column, ...] = ()
+    firsts = items[np.unique(rows, return_index=True)[1]]
+    if len(firsts) == n_rows >= _FEWEST_NAMED and (np.bincount(items)[firsts] == 1).all():
+        request.notes.append(
+            "The first word of each line occurs only once, and was read as its name."
+        )
+        row_names = (
+            Column("basket", object_array(names[item] for item in firsts), np.arange(n_rows)),
+        )
+        is_item = ~np.isin(items, firsts)
+        rows, items = rows[is_item], items[is_item]
+
     items, rows = np.divmod(np.unique(items * n_rows + rows), n_rows)
     starts = starts_of(np.bincount(items, minlength=len(names)))
     columns = [
@@ -42,7 +55,11 @@ def read(request: Request) -> Table:
         for item, name in enumerate(names)
         if starts[item + 1] > starts[item]
     ]
-    return Table(tuple(sorted(columns, key=lambda column: natural_key(column.name))), n_rows)
+    return Table(
+        tuple(sorted(columns, key=lambda column: natural_key(column.name))),
+        n_rows,
+        row_names=row_names,
+    )
 
 
 def _read_lines(request: Request) -> tuple[list[str], Ints, Ints]:

@@ -28,8 +28,8 @@ def workbook(path: Path, wanted: str | None) -> tuple[list[str], str | None, lis
 
     chosen = None
     for sheet in map(book.get_sheet_by_name, candidates):
-        is_table = sheet.height > 1 and sheet.width > 1  # more than a cover with a title
-        if chosen is None or is_table or sheet.height > chosen.height:
+        is_table = sheet.height > 10 and sheet.width > 1  # more than a cover with some facts
+        if chosen is None or is_table or sheet.height > max(chosen.height, 1):
             chosen = sheet
         if is_table:
             break

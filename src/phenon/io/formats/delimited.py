@@ -7,6 +7,7 @@ from itertools import islice
 from phenon._words import counted
 from phenon.data.table import Table
 from phenon.io import grid
+from phenon.io.doubts import swallowed_rows
 from phenon.io.formats import dialects, regular
 from phenon.io.header import Header, Record, find_header, n_filled, used_width
 from phenon.io.request import Request
@@ -60,7 +61,9 @@ def read(request: Request) -> Table:
     if columns is None:
         rows = _rows(request, encoding, separator, header)
         columns = grid.columns_of(request, rows, width)
-    return grid.assemble(request, header, columns)
+    table = grid.assemble(request, header, columns)
+    request.notes += swallowed_rows(table.columns, separator)
+    return table
 
 
 def _rows(request: Request, encoding: str, separator: str, header: Header) -> Iterator[list[str]]:

@@ -1,0 +1,117 @@
+"""Rows of a text file or a sheet that are not data: repeated headers, totals and footnotes."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from phenon._arrays import Bools, Ints
+from phenon._words import counted, shortened
+from phenon.data.schema import MOST_UNBINNED_VALUES
+from phenon.data.table import Column, Table
+from phenon.io.request import Request
+
+_MOST_FOOTER_ROWS = 10
+_ROWS_FOR_CERTAINTY = 20
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|median|sd|std\.? ?dev|min|max|count)\W*",
+    re.IGNORECASE,
+)
+_FOOTNOTE = re.compile(r"[#*`(\[]|\S+ \S+ \S|[^:]+: ?\S")
+
+
+def values_equal(column: Column, text: str) -> Bools:
+    return np.array([value.strip(" \t\x1a\ufeff") == text for value in column.values], dtype=bool)
+
+
+def without_furniture(request: Request, table: Table) -> Table:
+    keep, first = np.ones(table.n_rows, dtype=bool), table.columns[0]
+    if table.named and len(table.columns) > 1:
+        repeats = _rows_where(table.columns, table.names)
+        # Where the names are levels too, as with A, B, C, such a row may be a real one.
+        if len(repeats) and len(repeats) == values_equal(first, first.name)[first.codes].sum():
+            keep[repeats] = False
+            request.notes.append(f"Skipped {counted(len(repeats), 'repeat')} of the header.")
+
+    empty = _rows_where(table.columns, [""] * len(table.columns))
+    end = _end_of_data(request, table, set(empty.tolist()))
+    keep[end:] = False
+    if n_inside := int((empty < end).sum()):
+        request.notes.append(
+            f"Kept {counted(n_inside, 'row')} with no value, so that row numbers match the file."
+        )
+    if keep.all():
+        return table
+    table = table.keep_rows(keep)
+    return replace(table, columns=tuple(map(_without_unused_values, table.columns)))
+
+
+def _rows_where(columns: Sequence[Column], texts: Iterable[str]) -> Ints:
+    rows: Ints | None = None
+    for column, text in zip(columns, texts, strict=True):
+        matches = values_equal(column, text)
+        if not matches.any():
+            return np.empty(0, dtype=np.intp)
+        rows = (
+            np.flatnonzero(matches[column.codes])
+            if rows is None
+            else rows[matches[column.codes[rows]]]
+        )
+    return np.asarray(rows)
+
+
+def _without_unused_values(column: Column) -> Column:
+    used = np.bincount(column.codes, minlength=len(column.values)) > 0
+    return column.recoded(column.values[used], np.cumsum(used) - 1)
+
+
+def _end_of_data(request: Request, table: Table, empty: set[int]) -> int:
+    """Where the empty rows, totals and footnotes below the data begin."""
+    end = table.n_rows
+    if request.options.footer is not None:
+        return max(end - request.options.footer, 0)
+    footer: list[int] = []
+    while end and (end - 1 in empty or _is_footer(request, table, end - 1, len(footer))):
+        end -= 1
+        footer += [] if end in empty else [end]
+    if footer:
+        example = shortened(" ".join(_cells(table, footer[-1])).strip(), 40)
+        request.notes.append(
+            f"Skipped {counted(len(footer), 'row')} of totals or notes below the table "
+            f"({example!r}); --footer 0 keeps all rows."
+        )
+    elif end < table.n_rows:
+        request.notes.append(
+            f"Skipped {counted(table.n_rows - end, 'empty row')} below the table; "
+            "--footer 0 keeps all rows."
+        )
+    return end
+
+
+def _cells(table: Table, row: int) -> list[str]:
+    return [column.values[column.codes[row]].strip() for column in table.columns]
+
+
+def _is_footer(request: Request, table: Table, row: int, n_below: int) -> bool:
+    """A row none of whose answers occurs above it, or that is labelled as a summary or a note."""
+    if row == 0 or n_below == _MOST_FOOTER_ROWS:
+        return False
+    cells, recurs = _cells(table, row), {}
+    for position, (column, cell) in enumerate(zip(table.columns, cells, strict=True)):
+        has_few_values = len(column.values) <= min(MOST_UNBINNED_VALUES, row / 4) + n_below
+        if cell and (position == 0 or has_few_values):
+            code = column.codes[row]
+            recurs[position] = code in column.codes[: min(row, 4096)] or code in column.codes[:row]
+            if recurs[position] and position == 0:
+                return False
+            if recurs[position] and not _SUMMARY.fullmatch(cells[0]):
+                return False
+            if not has_few_values:
+                del recurs[position]
+    if _SUMMARY.fullmatch(cells[0]):
+        # A sum may well equal a code, but it is never a word.
+        return not any(found and not cells[at][:1].isdigit() for at, found in recurs.items())
+    if len(cells) > 2 and not any(cells[1:]):
+        return bool(_FOOTNOTE.match(cells[0]))
+    return len(recurs) > 1 and row >= _ROWS_FOR_CERTAINTY and not request.options.known_names
