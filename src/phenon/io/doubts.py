@@ -18,7 +18,9 @@ def doubts(request: Request, as_found: Table, table: Table) -> Iterator[str]:
     texts = [column for column in table.columns if column.values.dtype == object]
     few = [column for column in texts if len(column.values) <= _MOST_VALUES]
     if not request.options.exact_labels and (twins := list(_near_twins(few))):
-        yield f"Kept apart, though spelt nearly alike: {listed(twins, 4, 'and also')}."names = set(table.names)
+        yield f"Kept apart, though spelt nearly alike: {listed(twins, 4, 'and also')}."
+
+    names = set(table.names)
     strays = [each.name for each in few if names.intersection(each.values) - {each.name}]
     if len(strays) > 1 and all(len(name) > 1 for name in strays) and table.named:
         yield (
