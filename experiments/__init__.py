@@ -1,0 +1,1 @@
+"""Published experiments, repeated with Phenon's public interface."""
