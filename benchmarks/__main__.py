@@ -14,6 +14,7 @@ NAMES = (
     "agglomeration",
     "averaging",
     "inbiac",
+    "complexity",
     "startup",
     "reading",
 )

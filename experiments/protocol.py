@@ -1,10 +1,7 @@
 """How Meilă and Heckerman (2001) fit and judge a model."""
 
-import json
 import math
 from collections.abc import Iterable
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from experiments.data import Split
@@ -51,17 +48,8 @@ def judge(model: Model, split: Split) -> Scores:
     accuracy = None
     if split.test_clusters is not None:
         accuracy = mapped_accuracy(split.test_clusters, model.predict(split.test))
-    marginal = chosen_row(model)["cs"] / math.log(2) / len(split.train)
+    marginal = model.selection_.query("chosen")["cs"].item() / math.log(2) / len(split.train)
     return Scores(model.n_clusters_, marginal, held_out_bits(model, split.test), accuracy)
-
-
-def chosen_row(model: Model) -> dict[str, float]:
-    """The chosen row of the selection, from the model file since every estimator writes one."""
-    with TemporaryDirectory() as folder:
-        path = Path(folder) / "model.json"
-        model.save(path)
-        selection = json.loads(path.read_text(encoding="utf-8"))["selection"]
-    return next(row for row in selection if row["n_clusters"] == model.n_clusters_)
 
 
 def cells(runs: Iterable[Scores]) -> list[str]:

@@ -69,3 +69,12 @@ def dataset_of(codes, n_levels, weights=None):
 def cells(frame):
     """A frame as lists of plain values, with None for missing."""
     return frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+
+
+def bit_rows(*texts):
+    return np.array([list(map(int, text)) for text in texts])
+
+
+# The toy data of the BinClass tests, and their classes by name.
+TOY = bit_rows("11000", "11100", "11000", "00111", "00011", "00111", "10101", "10100")
+TOY_NAMES = np.repeat(["ALPHA", "BETA", "GAMMA"], [3, 3, 2])

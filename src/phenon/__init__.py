@@ -6,25 +6,35 @@ from typing import TYPE_CHECKING, Any
 from phenon.errors import PhenonError, PhenonWarning
 
 if TYPE_CHECKING:
-    from phenon import datasets, metrics
-    from phenon.estimators import INBIAC, AgglomerativeMixture, LatentClassModel, load
+    from phenon import datasets, metrics, stability
+    from phenon.estimators import (
+        INBIAC,
+        AgglomerativeMixture,
+        CumulativeClustering,
+        LatentClassModel,
+        MinimumComplexity,
+        load,
+    )
     from phenon.io.reading import read_table
 
 __version__ = "0.1.0"
 __all__ = [
     "INBIAC",
     "AgglomerativeMixture",
+    "CumulativeClustering",
     "LatentClassModel",
+    "MinimumComplexity",
     "PhenonError",
     "PhenonWarning",
     "datasets",
     "load",
     "metrics",
     "read_table",
+    "stability",
 ]
 
 # Names load on first use, so that the command line never imports scikit-learn.
-_MODULES = {"datasets", "metrics"}
+_MODULES = {"datasets", "metrics", "stability"}
 
 
 def __getattr__(name: str) -> Any:

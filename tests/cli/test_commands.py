@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from phenon import INBIAC, AgglomerativeMixture, LatentClassModel, load
+from phenon import INBIAC, AgglomerativeMixture, LatentClassModel, MinimumComplexity, load
 from tests.support import fit, fit_json
 
 QUICK = ("-k", 3, "--starts", 4)
@@ -95,6 +95,11 @@ def test_numbers_of_clusters(run, saved, text, tried):
         (
             "cem --init agglomerative --starts 1",
             LatentClassModel(3, algorithm="cem", init="agglomerative", n_init=1),
+        ),
+        ("complexity --effort 0.02", MinimumComplexity(3, effort=0.02)),
+        (
+            "complexity --search local --moves 9",
+            MinimumComplexity(3, search="local", n_moves=9),
         ),
         ("agglomerative", AgglomerativeMixture(3)),
         (

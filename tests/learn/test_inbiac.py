@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from phenon import INBIAC, PhenonError, load
-from phenon.datasets import make_mixture
+from phenon import INBIAC, PhenonError, PhenonWarning, load
+from phenon.datasets import make_mixture, make_sy32k
 from phenon.metrics import mapped_accuracy
 from tests import naive
 from tests.support import random_codes
@@ -143,3 +143,8 @@ def test_the_number_of_clusters_can_be_chosen():
 def test_bad_seeds(settings):
     with pytest.raises(PhenonError):
         INBIAC(**settings).fit(PEOPLE)
+
+
+def test_a_collapse_on_sparse_data_is_reported():
+    with pytest.warns(PhenonWarning, match="gained hardly a row"):
+        INBIAC(10, random_state=0).fit(make_sy32k(4000, 0, random_state=0)[0])

@@ -1,14 +1,20 @@
 """The table of one partition against another, from which every comparison follows."""
 
+from collections import defaultdict, deque
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from phenon._arrays import Floats, Ints, Values
+from phenon._arrays import Bools, Floats, Ints, Values
+from phenon._checks import one_of
 from phenon.data.frames import as_array, as_weights
+from phenon.data.limits import require_memory
 from phenon.errors import PhenonError
+
+INTERSECTIONS = ("maximal", "minimal", "unique", "relative")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +58,48 @@ class Concordance:
     def column_maxima(self) -> Floats:
         return _maxima(self.seconds, self.counts, len(self.second_labels))
 
+    def matrix(self) -> Floats:
+        require_memory(
+            16.0 * len(self.first_labels) * len(self.second_labels),
+            "The concordance",
+            "Use fewer clusters.",
+        )
+        matrix = np.zeros((len(self.first_labels), len(self.second_labels)))
+        matrix[self.firsts, self.seconds] = self.counts
+        return matrix
+
+    def dissimilarity(self, kind: int) -> float:
+        if kind == 1:
+            return self.n_rows - float(self.row_maxima().sum() + self.column_maxima().sum()) / 2
+        if kind == 2:
+            return self.n_rows - float(self.counts[self._agreeing("maximal")].sum())
+        raise PhenonError(f"The kind of dissimilarity must be 1 or 2, not {kind!r}.")
+
+    def intersection(self, kind: str) -> Ints:
+        """A label for each row, or -1."""
+        if one_of(kind, INTERSECTIONS, "intersection") == "relative":
+            labels = np.unique(self.firsts, return_inverse=True)[1]
+        else:
+            agreeing = self._agreeing(kind)
+            labels = np.where(agreeing, np.cumsum(agreeing) - 1, -1)
+        return np.append(labels, -1)[self.cell_of]
+
+    def adjusted_rand_index(self) -> float:
+        in_both, in_first, in_second, n_pairs = self.pairs()
+        by_chance = in_first * in_second / n_pairs if n_pairs else 0.0
+        room = (in_first + in_second) / 2 - by_chance
+        return (in_both - by_chance) / room if room else 1.0
+
+    def _agreeing(self, kind: str) -> Bools:
+        sides = [(self.firsts, self.row_maxima()), (self.seconds, self.column_maxima())]
+        agreeing = np.ones(len(self.counts), dtype=bool)
+        for clusters, maxima in sides[: 1 if kind == "unique" else 2]:
+            is_top = self.counts == maxima[clusters]
+            agreeing &= is_top & (
+                (np.bincount(clusters, is_top) == 1)[clusters] | (kind == "maximal")
+            )
+        return agreeing
+
     def pairs(self) -> tuple[float, float, float, float]:
         """The pairs of rows together in both, in the first and in the second; and all pairs."""
         sizes = (
@@ -64,12 +112,26 @@ class Concordance:
 
 
 def label_codes(labels: Any) -> tuple[Ints, Values]:
-    """Codes from 0 in the sorted order of the labels, with -1 for None and NaN; and the labels."""
+    """Codes from 0 in the sorted order of the labels, -1 for None, NaN and -1; and the labels."""
     array = as_array(labels)
     if array.ndim != 1 or not len(array):
         raise PhenonError(f"A partition must be a list of labels, not of shape {array.shape}.")
     codes, distinct = pd.factorize(array, sort=True)
-    return codes, np.asarray(distinct)
+    is_label = np.array([each != -1 for each in distinct.tolist()], dtype=bool)
+    renumbered = np.append(np.where(is_label, np.cumsum(is_label) - 1, -1), -1)
+    return renumbered[codes], np.asarray(distinct)[is_label]
+
+
+def pair_rows(first: Sequence[Hashable], second: Sequence[Hashable]) -> tuple[Ints, Ints]:
+    """The positions of the keys that both have. A key's n-th occurrence goes with its n-th."""
+    waiting: defaultdict[Hashable, deque[int]] = defaultdict(deque)
+    for position, key in enumerate(second):
+        waiting[key].append(position)
+    pairs = [
+        (position, waiting[key].popleft()) for position, key in enumerate(first) if waiting[key]
+    ]
+    in_first, in_second = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+    return in_first, in_second
 
 
 def _maxima(groups: Ints, counts: Floats, n_groups: int) -> Floats:

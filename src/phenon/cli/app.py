@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from phenon import __version__
-from phenon.cli import apply, fit, inspect
+from phenon.cli import apply, fit, inspect, partitions
 from phenon.cli.options import with_option_groups
 
 app = typer.Typer(
@@ -38,5 +38,13 @@ def _root(
     """Find groups in categorical and binary data. Start with: phenon fit DATA"""
 
 
-for command in (fit.fit, inspect.inspect, apply.predict, apply.impute, apply.sample):
+for command in (
+    fit.fit,
+    inspect.inspect,
+    apply.predict,
+    apply.impute,
+    apply.sample,
+    partitions.tree,
+    partitions.compare,
+):
     app.command()(with_option_groups(command))

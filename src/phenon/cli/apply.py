@@ -26,6 +26,7 @@ from phenon.data.table import MISSING
 from phenon.io.files import check_outputs
 from phenon.io.model_file import load_model
 from phenon.io.reading import TableFile
+from phenon.learn.methods import assign
 from phenon.model import applying
 from phenon.model.applying import Assignment
 from phenon.model.fitted import FittedModel
@@ -108,7 +109,7 @@ def _assign(
         with inputs.naming(file):
             dataset = encode(file.table, model.schema)
         progress("Assigning", 0.5)
-        assignment = Assignment.of(model.mixture, dataset, count_threads(jobs))
+        assignment = assign(model, dataset, count_threads(jobs))
     if not quiet:
         outputs.remark("Note", file.reading.notes)
     outputs.remark("Warning", dataset.warnings)

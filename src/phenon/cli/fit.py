@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from phenon._checks import one_of
 from phenon._threads import count_threads
 from phenon._words import listed, without_control_codes
+from phenon.analysis.concordance import label_codes
 from phenon.cli import inputs, outputs
 from phenon.cli.method_options import MethodOptions
 from phenon.cli.options import ColumnOptions, DataArgument, FileOptions, Jobs, Quiet, Seed, option
@@ -42,6 +43,15 @@ def fit(
         str | None,
         option("--add-to", metavar="MODEL", help="Add the rows to a saved model.", panel="Model"),
     ] = None,
+    base: Annotated[
+        str | None,
+        option(
+            "--base",
+            metavar="COL",
+            help="The labels of rows already classified.",
+            panel="Cumulative classification",
+        ),
+    ] = None,
     seed: Seed = 0,
     jobs: Jobs = None,
     output: Annotated[
@@ -61,6 +71,8 @@ def fit(
     method = earlier.method if earlier else one_of(method or "em", list(METHODS), "method")
     stored = dict(earlier.settings) if earlier else {}
     settings = method_options.settings(method, stored | {"random_state": seed})
+    if base is not None and method != "cumulative":
+        raise PhenonError("--base applies only to --method cumulative.")
     n_threads = count_threads(jobs)
     folder = output or Path(f"phenon-{'stdin' if data == '-' else plain_name(Path(data)).stem}")
     names = _FILES if no_report else (*_FILES, _REPORT)
@@ -71,11 +83,13 @@ def fit(
         file = inputs.read(data, file_options, jobs, earlier)
         with inputs.naming(file):
             plan = inputs.plan_columns(file.table, column_options)
+            labels = None if base is None else label_codes(inputs.cells(file.table, base))[0]
+            plan.ignored.update({base: "base classification"} if base else {})
             training = inputs.prepare_training(
                 file, plan, column_options.bins, METHODS[method].can_continue, earlier
             )
         outcome, assignment = learn(
-            METHODS[method], settings, training, n_threads, progress, earlier
+            METHODS[method], settings, training, n_threads, progress, earlier, labels
         )
         model = outcome.model
 

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from phenon._arrays import Floats
+from phenon._arrays import Floats, Values
 from phenon._words import quoted
 from phenon.cli.options import ColumnOptions, FileOptions, split_lists
 from phenon.data import roles
+from phenon.data.export import plain_cells
 from phenon.data.frames import as_weights
 from phenon.data.labels import label_text
 from phenon.data.reading import Reading
@@ -143,6 +144,12 @@ def first_identifier(guessed: dict[str, str], among: Collection[str]) -> str | N
             if guess == role and name in among:
                 return name
     return None
+
+
+def cells(table: Table, name: str) -> Values:
+    """The values of a column, or of one that names the rows."""
+    row_names = {column.name: column for column in table.row_names}
+    return plain_cells(row_names.get(name) or table[name], table.n_rows)
 
 
 def id_columns(file: TableFile, name: str | None) -> tuple[Column, ...]:

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, get_type_hints
 
@@ -14,6 +14,8 @@ from phenon.learn.methods import METHODS
 _common = partial(option, panel="Model")
 _em = partial(option, panel="EM, CEM and EMA")
 _inbiac = partial(option, panel="INBIAC")
+_complexity = partial(option, panel="Minimum complexity")
+_cumulative = partial(option, panel="Cumulative classification")
 
 Text = str | None
 Whole = int | None
@@ -50,10 +52,10 @@ class MethodOptions:
         Whole, _common("--sample-size", metavar="N", help="The most rows to agglomerate.")
     ] = None
     init: Annotated[
-        Text, _em("--init", metavar="NAME", help="marginal (default), random or agglomerative.")
+        Text, _common("--init", metavar="NAME", help="For EM: marginal, random or agglomerative.")
     ] = None
     max_iter: Annotated[
-        Whole, _em("--max-iter", metavar="N", help="The most iterations of one run.")
+        Whole, _common("--max-iter", metavar="N", help="The most iterations of one run.")
     ] = None
     tol: Annotated[Real, _em("--tol", metavar="X", help="The change at which a run stops.")] = None
     combine: Annotated[
@@ -76,18 +78,55 @@ class MethodOptions:
     smoothing: Annotated[
         Text, _inbiac("--smoothing", metavar="NAME", help="laplace (default) or article.")
     ] = None
-    shuffle: Annotated[Flag, _inbiac("--shuffle", help="Take the rows in random order.")] = None
+    shuffle: Annotated[Flag, _common("--shuffle", help="Take the rows in random order.")] = None
     n_refine: Annotated[
         Whole, _inbiac("--refine", metavar="N", help="Reassign this many random rows afterwards.")
+    ] = None
+    search: Annotated[
+        Text,
+        _complexity(
+            "--search", metavar="NAME", help="anneal (default), lloyd, local, split or join."
+        ),
+    ] = None
+    effort: Annotated[
+        Real, _complexity("--effort", metavar="X", help="Multiplies the work of the search.")
+    ] = None
+    distance: Annotated[
+        Text, _complexity("--distance", metavar="NAME", help="By which Lloyd assigns rows.")
+    ] = None
+    operator: Annotated[
+        Text,
+        _complexity("--operator", metavar="NAME", help="Of local search; adaptive by default."),
+    ] = None
+    n_moves: Annotated[
+        Whole, _complexity("--moves", metavar="N", help="The iterations of a local search.")
+    ] = None
+    exact: Annotated[
+        Flag, _complexity("--exact", help="Split and join without drawing at random.")
+    ] = None
+    rule: Annotated[
+        Text, _cumulative("--rule", metavar="NAME", help="predictive (default) or complexity.")
+    ] = None
+    delta: Annotated[
+        Real, _cumulative("--delta", metavar="X", help="The prior weight of a new cluster.")
+    ] = None
+    decreasing: Annotated[
+        Flag, _cumulative("--decreasing/--fixed", help="Lower delta by one for each cluster.")
+    ] = None
+    allow_new: Annotated[
+        Flag, _cumulative("--new/--no-new", help="Whether rows may found clusters.")
+    ] = None
+    reject: Annotated[
+        Flag, _cumulative("--reject/--no-reject", help="Label a row -1 if it would found one.")
     ] = None
 
     def settings(self, method: str, stored: dict[str, Any]) -> Any:
         """The method's settings: its defaults, then ``stored``, then the options given."""
         given = {name: value for name, value in vars(self).items() if value is not None}
         for name in given:
-            if name not in _setting_names(method):
+            if name not in METHODS[method].setting_names:
                 flag = get_type_hints(type(self), include_extras=True)[name].__metadata__[0]
-                owners = [each for each in METHODS if name in _setting_names(each)]
+                owners = [each for each in METHODS if name in METHODS[each].setting_names]
                 raise PhenonError(
                     f"{flag.default} does not apply to the method {method}. "
                     f"Drop it, or use --method {listed(owners, last='or')}."
@@ -95,13 +134,7 @@ class MethodOptions:
         for name, parse in (("n_clusters", _clusters), ("prior", _number), ("n_init", _number)):
             if name in given:
                 given[name] = parse(given[name])
-        values = {**stored, "algorithm": method, **given}
-        known = _setting_names(method)
-        return METHODS[method].settings(**{name: values[name] for name in known if name in values})
-
-
-def _setting_names(method: str) -> list[str]:
-    return [each.name for each in fields(METHODS[method].settings)]
+        return METHODS[method].settings_from({**stored, "algorithm": method, **given})
 
 
 def _clusters(text: str) -> int | range | list[int] | str:

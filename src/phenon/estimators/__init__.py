@@ -1,8 +1,17 @@
 """The scikit-learn estimators."""
 
 from phenon.estimators._agglomerative import AgglomerativeMixture
+from phenon.estimators._complexity import MinimumComplexity
+from phenon.estimators._cumulative import CumulativeClustering
 from phenon.estimators._inbiac import INBIAC
 from phenon.estimators._latent_class import LatentClassModel
 from phenon.estimators._loading import load
 
-__all__ = ["INBIAC", "AgglomerativeMixture", "LatentClassModel", "load"]
+__all__ = [
+    "INBIAC",
+    "AgglomerativeMixture",
+    "CumulativeClustering",
+    "LatentClassModel",
+    "MinimumComplexity",
+    "load",
+]

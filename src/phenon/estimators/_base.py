@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,6 +22,7 @@ from phenon._arrays import Floats, Ints
 from phenon._checks import as_seed, whole_number
 from phenon._threads import count_threads
 from phenon._words import quoted
+from phenon.analysis.trees import ClusterTree, model_tree
 from phenon.data.dataset import encode
 from phenon.data.export import filled_like, to_frame
 from phenon.data.frames import as_table, as_weights
@@ -32,7 +33,7 @@ from phenon.data.training import Training, prepare
 from phenon.errors import PhenonError, PhenonWarning
 from phenon.io.files import text_writer, write_files
 from phenon.io.model_file import model_text
-from phenon.learn.methods import Method, learn
+from phenon.learn.methods import Method, assign, learn
 from phenon.learn.outcome import Outcome
 from phenon.model import applying
 from phenon.model.applying import Assignment
@@ -57,7 +58,6 @@ class MixtureEstimator(
     verbose: int
 
     _method: Method
-    _growing = False  # whether ``fit`` expects ``partial_fit`` to follow
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the clusters.
@@ -71,7 +71,7 @@ class MixtureEstimator(
         sample_weight : array-like, optional
             How often each row counts.
         """
-        return self._learn(as_table(X), sample_weight, self._growing, None)
+        return self._learn(as_table(X), sample_weight, False, None)
 
     def predict(self, X: Any) -> Ints:
         """The most probable cluster of each row."""
@@ -132,6 +132,26 @@ class MixtureEstimator(
 
         write_files({Path(path).expanduser(): text_writer(render_page(self._fitted()))})
 
+    def tree(self, criterion: str = "complexity", X: Any = None) -> ClusterTree:
+        """Merge the clusters two at a time, always the pair that is lowest by ``criterion``.
+
+        Parameters
+        ----------
+        criterion : {"complexity", "hellinger", "mean-minimum", "parsimony", "distortion"}
+        X : table, optional
+            Rows, which only ``"mean-minimum"`` needs. They go to their likeliest clusters.
+
+        Returns
+        -------
+        ClusterTree
+            With SciPy's ``linkage``, ``complexities``, ``cut(n)`` and ``newick(names)``.
+        """
+        model, rows = self._fitted(), None
+        if X is not None:
+            dataset = encode(self._table(X), model.schema)
+            rows = dataset, assign(model, dataset, count_threads(self.n_jobs)).labels
+        return model_tree(model, criterion, rows)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for ``phenon.load`` and the command line."""
         write_files({Path(path).expanduser(): text_writer(model_text(self._fitted()))})
@@ -146,6 +166,11 @@ class MixtureEstimator(
         """For each item, three measures of how much it has to do with the clusters."""
         return tables.relevance(self._fitted())
 
+    @property
+    def selection_(self) -> pd.DataFrame:
+        """A row for each number of clusters tried, with every criterion."""
+        return tables.selection(self._fitted())
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         inputs = tags.input_tags
@@ -154,23 +179,31 @@ class MixtureEstimator(
         return tags
 
     def _learn(
-        self, table: Table, sample_weight: Any, growing: bool, earlier: FittedModel | None
+        self,
+        table: Table,
+        sample_weight: Any,
+        growing: bool,
+        earlier: FittedModel | None,
+        base: Ints | None = None,
     ) -> Self:
         training, n_threads = (
             self._prepare(table, sample_weight, growing, earlier),
             count_threads(self.n_jobs),
         )
-        method = self._method
-        settings = method.settings(
-            **{each.name: getattr(self, each.name) for each in fields(method.settings)}
-        )
+        settings = self._method.settings_from(self.get_params())
         with verbose_progress(self.verbose) as progress:
-            outcome, assignment = learn(method, settings, training, n_threads, progress, earlier)
+            outcome, assignment = learn(
+                self._method, settings, training, n_threads, progress, earlier, base
+            )
         self._adopt(outcome.model)
         self.labels_ = assignment.labels
         self._keep_row_results(outcome, training)
         _warn(outcome.model.warnings)
         return self
+
+    def _live_settings(self) -> dict[str, Any]:
+        """Parameters that act at prediction, and so may be changed after a fit."""
+        return {}
 
     def _keep_row_results(self, outcome: Outcome, training: Training) -> None:
         """Set the attributes that describe the training rows, and so are in no model file."""
@@ -232,7 +265,8 @@ class MixtureEstimator(
     def _assign(self, table: Table) -> Assignment:
         dataset = encode(table, self._model.schema)
         _warn(dataset.warnings)
-        return Assignment.of(self._model.mixture, dataset, count_threads(self.n_jobs))
+        model = replace(self._model, settings={**self._model.settings, **self._live_settings()})
+        return assign(model, dataset, count_threads(self.n_jobs))
 
     def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
         """The total log-likelihood of some rows, and their total weight."""

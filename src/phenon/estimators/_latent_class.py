@@ -125,11 +125,6 @@ class LatentClassModel(MixtureEstimator):
         self.verbose = verbose
 
     @property
-    def selection_(self) -> pd.DataFrame:
-        """A row for each number of clusters tried, with every criterion."""
-        return tables.selection(self._fitted())
-
-    @property
     def starts_(self) -> pd.DataFrame:
         """How each finished start at the chosen number of clusters ended."""
         return tables.starts(self._fitted())

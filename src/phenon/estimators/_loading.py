@@ -4,6 +4,8 @@ import os
 
 from phenon.estimators._agglomerative import AgglomerativeMixture
 from phenon.estimators._base import MixtureEstimator
+from phenon.estimators._complexity import MinimumComplexity
+from phenon.estimators._cumulative import CumulativeClustering
 from phenon.estimators._inbiac import INBIAC
 from phenon.estimators._latent_class import LatentClassModel
 from phenon.io.model_file import load_model
@@ -13,6 +15,8 @@ _ESTIMATORS: dict[str, type[MixtureEstimator]] = {
     **dict.fromkeys(ALGORITHMS, LatentClassModel),
     "agglomerative": AgglomerativeMixture,
     "inbiac": INBIAC,
+    "complexity": MinimumComplexity,
+    "cumulative": CumulativeClustering,
 }
 
 

@@ -24,6 +24,7 @@ from phenon.model.scores import CRITERIA
 
 FORMAT = "phenon-model"
 FORMAT_VERSION = 1
+_METHOD_SCORES = {"complexity": ("complexity",), "cumulative": ("complexity", "predictive_fit")}
 _BYTES_A_BYTE = 10  # of memory, to parse the file
 
 
@@ -124,6 +125,8 @@ def _model(root: Field) -> FittedModel:
             criterion.value in row for row in selection
         )
         criterion.require(is_scored, "must be a criterion in the selection")
+    for name in _METHOD_SCORES.get(method.value, ()):
+        root["selection"].require(all(name in row for row in selection), f"lacks {name!r}")
     if method.value == "ema":
         try:
             averaging_prior(root["settings"].value, schema)

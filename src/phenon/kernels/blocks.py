@@ -7,7 +7,7 @@ import numpy as np
 
 from phenon._arrays import Floats, Ints
 from phenon.kernels.compiling import subroutine
-from phenon.kernels.intrinsics import add, load, multiply, scale, store, total
+from phenon.kernels.intrinsics import LANES, add, load, maximum, multiply, scale, store, total
 
 _STRIP = 16
 
@@ -92,3 +92,17 @@ def scatter(joint: Floats, factors: Floats, row_starts: Ints, entries: Ints, sum
             _scatter_strip(12, column, joint, factors, row_starts, entries, sums)
         else:
             _scatter_strip(16, column, joint, factors, row_starts, entries, sums)
+
+
+@subroutine
+def first_largest(joint: Floats, row: int, scratch: Floats) -> int:
+    """The first column at which a row of ``joint`` is largest. ``scratch`` is one vector."""
+    lanes = load(joint, row, 0, LANES)
+    for column in range(LANES, joint.shape[1], LANES):
+        lanes = maximum(lanes, load(joint, row, column, LANES))
+    store(scratch, 0, 0, lanes)
+    largest = max(scratch[0, 0], scratch[0, 1], scratch[0, 2], scratch[0, 3])
+    for column in range(joint.shape[1]):
+        if joint[row, column] == largest:
+            return column
+    return 0

@@ -162,3 +162,13 @@ def lowest_bit(_: Any, bits: Any) -> Any:
         return builder.cttz(args[0], cgutils.false_bit)
 
     return types.int64(types.int64), generate
+
+
+@_instruction
+def maximum(_: Any, left: Any, right: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        pairs = zip(*(cgutils.unpack_tuple(builder, vector) for vector in args), strict=True)
+        larger = [builder.select(builder.fcmp_ordered(">", a, b), a, b) for a, b in pairs]
+        return cgutils.pack_array(builder, larger)
+
+    return left(left, right), generate

@@ -34,7 +34,7 @@ def quick_log(number: float, half_logs: Floats) -> float:
 
 @subroutine
 def add_row(clusters: Clusters, row: int, weight: float, cluster: int) -> None:
-    """A negative weight takes the row out. The table is stale until ``refresh``."""
+    """A negative weight takes the row out. The table is stale until ``fill_column``."""
     counts = clusters.counts[cluster]
     for cell in range(clusters.row_starts[row], clusters.row_starts[row + 1]):
         counts[clusters.entries[cell]] += weight
@@ -54,21 +54,19 @@ def tally_item(clusters: Clusters, counts: Floats, item: int) -> tuple[float, fl
 
 
 @subroutine
-def refresh(clusters: Clusters, cluster: int) -> None:
-    """Bring one cluster's column of the table up to date. Its root leaves out the share."""
-    _, _, level_starts, baselines, pseudo_count, padding, half_logs, all_counts, table = clusters
+def fill_column(clusters: Clusters, cluster: int, removed: float, table: Floats) -> None:
+    """One cluster's logs, without its share, for a row whose ``removed`` weight is in it."""
+    _, _, level_starts, baselines, pseudo_count, padding, half_logs, all_counts, _ = clusters
     counts, n_levels, root = all_counts[cluster], level_starts[-1], 0.0
     column = np.uintp(cluster)
     for item in range(len(baselines)):
         observed, at_baseline = tally_item(clusters, counts, item)
-        whole = quick_log(observed + padding[item], half_logs)
-        base = (
-            quick_log(at_baseline + pseudo_count, half_logs)
-            if baselines[item] < n_levels
-            else whole
-        )
+        whole = base = quick_log(max(observed - removed, 0.0) + padding[item], half_logs)
+        if baselines[item] < n_levels:
+            base = quick_log(max(at_baseline - removed, 0.0) + pseudo_count, half_logs)
         root += base - whole
         table[np.uintp(n_levels + item), column] = whole - base
         for level in range(np.uintp(level_starts[item]), np.uintp(level_starts[item + 1])):
-            table[level, column] = quick_log(counts[level] + pseudo_count, half_logs) - base
+            count = max(counts[level] - removed, 0.0)
+            table[level, column] = quick_log(count + pseudo_count, half_logs) - base
     table[-1, column] = root

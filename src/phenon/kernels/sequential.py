@@ -7,8 +7,8 @@ import numpy as np
 
 from phenon._arrays import Floats, Ints
 from phenon.kernels.blocks import gather
-from phenon.kernels.compiling import kernel
-from phenon.kernels.predictive import Clusters, add_row, quick_log, refresh
+from phenon.kernels.compiling import kernel, subroutine
+from phenon.kernels.predictive import Clusters, add_row, fill_column, quick_log
 
 UNASSIGNED = -1
 _TIE = 1e-9  # in nats; a smaller lead is rounding
@@ -26,6 +26,15 @@ class Rule(NamedTuple):
     delta_step: float = 0.0
     by_complexity: bool = False
     rejecting: bool = False  # a row that would found a cluster stays unassigned
+
+
+def founding_weight(rule: Rule, n_clusters: int, n_rows: float) -> float:
+    if rule.by_complexity:  # the ratio of the evidence with one more cluster to that without
+        return n_clusters / (n_rows + n_clusters + 1)
+    return max(rule.delta - rule.delta_step * n_clusters, 0.0)
+
+
+_founding_weight = subroutine(founding_weight)
 
 
 @kernel
@@ -49,7 +58,7 @@ def assign_in_turn(
     joint, unused = np.empty((1, table.shape[1])), np.empty(1)
     scores, log_shares, n_rows = joint[0], np.zeros(table.shape[1]), 0.0
     for cluster in range(table.shape[1]):
-        refresh(clusters, cluster)
+        fill_column(clusters, cluster, 0.0, table)
         log_shares[cluster] = math.log(rule.share_factor * counts[cluster, -1] + rule.share_offset)
         n_rows += counts[cluster, -1]
 
@@ -62,17 +71,15 @@ def assign_in_turn(
             if counts[home, -1] <= weight * (1 + _TIE):
                 continue  # it would leave its cluster empty
             add_row(clusters, place, -weight, home)
-            refresh(clusters, home)
+            fill_column(clusters, home, 0.0, table)
             log_shares[home] = math.log(rule.share_factor * counts[home, -1] + rule.share_offset)
             n_rows -= weight
         gather(
             table, row >= 0, clusters.row_starts[place : place + 2], clusters.entries, joint, unused
         )
 
-        delta = rule.delta - rule.delta_step * n_clusters
-        if rule.by_complexity:
-            delta = n_clusters / (n_rows + n_clusters + 1)
-        winner, best = n_clusters, scores[n_clusters] + math.log(max(delta, 0.0))
+        delta = _founding_weight(rule, n_clusters, n_rows)
+        winner, best = n_clusters, scores[n_clusters] + math.log(delta)
         for cluster in range(n_clusters):
             scores[cluster] += log_shares[cluster]
             if scores[cluster] > best + _TIE:
@@ -85,7 +92,7 @@ def assign_in_turn(
         if winner < n_clusters or not rule.rejecting:
             n_clusters, n_rows, labels[row] = max(n_clusters, winner + 1), n_rows + weight, winner
             add_row(clusters, place, weight, winner)
-            refresh(clusters, winner)
+            fill_column(clusters, winner, 0.0, table)
             prior_weight = rule.share_factor * counts[winner, -1] + rule.share_offset
             log_shares[winner] = quick_log(prior_weight, clusters.half_logs)
     return len(order), n_clusters

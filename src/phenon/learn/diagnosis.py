@@ -12,7 +12,15 @@ _SAME_PROBABILITY = 1e-3
 
 
 def diagnose(model: FittedModel) -> list[str]:
-    checks = (_unreplicated, _unconverged, _empty, _identical, _unidentified, _many_levels)
+    checks = (
+        _unreplicated,
+        _unconverged,
+        _empty,
+        _identical,
+        _unidentified,
+        _many_levels,
+        _collapsed,
+    )
     return [warning for check in checks if (warning := check(model))]
 
 
@@ -61,6 +69,17 @@ def _identical(model: FittedModel) -> str | None:
     if not twins:
         return None
     return f"Some clusters are identical ({listed(twins, 3, 'and also')}). Use fewer clusters."
+
+
+def _collapsed(model: FittedModel) -> str | None:
+    """INBIAC's first large cluster can predict every sparse row better than a lone seed does."""
+    n_tiny = int((model.counts.clusters < model.n_rows / model.n_clusters / 100).sum())
+    if model.method != "inbiac" or not n_tiny:
+        return None
+    return (
+        f"{n_tiny} of the {model.n_clusters} clusters gained hardly a row beyond their seeds, as "
+        "happens on sparse or sorted data. Shuffle the rows, or use EM."
+    )
 
 
 def _many_levels(model: FittedModel) -> str | None:

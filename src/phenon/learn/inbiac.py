@@ -58,7 +58,7 @@ def fit_inbiac(
             _intake(dataset, earlier.counts, earlier.counts.n_clusters, settings), settings, rng
         )
         model = continued(
-            earlier, source, prior, intake.counts, {"confidence": _confidence(intake)}
+            earlier, plain, source, prior, intake.counts, {"confidence": _confidence(intake)}
         )
         return Outcome(model, intake.labels)
 

@@ -1,13 +1,17 @@
 """The table of methods: for each name, its settings and the function that fits it."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from phenon._arrays import Ints
+from phenon.data.dataset import Dataset
 from phenon.data.training import Training
 from phenon.learn.agglomerative import AgglomerativeSettings, fit_agglomerative
+from phenon.learn.complexity.fitting import ComplexitySettings, fit_complexity
+from phenon.learn.cumulative import CumulativeSettings, fit_cumulative, fits_no_cluster
 from phenon.learn.inbiac import InbiacSettings, fit_inbiac
 from phenon.learn.latent_classes import ALGORITHMS, LatentClassSettings, fit_latent_classes
 from phenon.learn.outcome import BY_MIXTURE, Outcome
@@ -15,6 +19,7 @@ from phenon.learn.progress import Progress
 from phenon.learn.streaming import Earlier
 from phenon.model.applying import Assignment
 from phenon.model.fitted import FittedModel
+from phenon.model.mixture import Mixture
 from phenon.model.source import MemorySource
 
 
@@ -23,11 +28,23 @@ class Method(NamedTuple):
     fit: Callable[..., Outcome]
     can_continue: bool = False
 
+    def settings_from(self, values: Mapping[str, Any]) -> Any:
+        """The method's settings: those of ``values`` that it has, and otherwise its defaults."""
+        return self.settings(
+            **{name: values[name] for name in self.setting_names if name in values}
+        )
+
+    @property
+    def setting_names(self) -> list[str]:
+        return [each.name for each in fields(self.settings)]
+
 
 METHODS = {
     **dict.fromkeys(ALGORITHMS, Method(LatentClassSettings, fit_latent_classes)),
     "agglomerative": Method(AgglomerativeSettings, fit_agglomerative),
     "inbiac": Method(InbiacSettings, fit_inbiac, can_continue=True),
+    "complexity": Method(ComplexitySettings, fit_complexity),
+    "cumulative": Method(CumulativeSettings, fit_cumulative, can_continue=True),
 }
 
 
@@ -38,15 +55,31 @@ def learn(
     n_threads: int,
     progress: Progress,
     earlier: FittedModel | None = None,
+    base: Ints | None = None,
 ) -> tuple[Outcome, Assignment]:
     """Fit, or carry on from an earlier model, and assign every row of the table."""
-    source = MemorySource(training.dataset, n_threads)
-    more = [] if earlier is None else [Earlier.of(earlier, training.dataset.schema)]
-    outcome = method.fit(source, settings, progress, *more)
-    assignment = Assignment.of(outcome.model.mixture, training.everyone, n_threads)
+    given: dict[str, Any] = {} if base is None else {"base": base[training.counting]}
+    if earlier is not None:
+        given["earlier"] = Earlier.of(earlier, training.dataset.schema)
+    outcome = method.fit(MemorySource(training.dataset, n_threads), settings, progress, **given)
+    assignment = assign(outcome.model, training.everyone, n_threads)
     if outcome.labels is not None:
         labels = assignment.labels.copy()
         own = np.where(outcome.labels == BY_MIXTURE, labels[training.counting], outcome.labels)
         labels[training.counting] = own
         assignment = replace(assignment, own_labels=labels)
     return replace(outcome, model=outcome.model.on(training)), assignment
+
+
+def assign(model: FittedModel, dataset: Dataset, n_threads: int) -> Assignment:
+    """Assign new rows. A cumulative model that rejects gives -1 to those that fit no cluster."""
+    assignment = Assignment.of(model.mixture, dataset, n_threads)
+    if model.method != "cumulative" or not model.settings.get("reject"):
+        return assignment
+    best = assignment.distinct_log_probabilities + np.log(
+        assignment.distinct_posteriors.max(axis=1)
+    )
+    in_new = Assignment.of(Mixture.uniform(model.schema.level_starts), dataset, n_threads)
+    settings = METHODS[model.method].settings_from(model.settings)
+    rejected = fits_no_cluster(settings, model.counts, best, in_new.distinct_log_probabilities)
+    return replace(assignment, own_labels=np.where(rejected[dataset.places], -1, assignment.labels))

@@ -35,9 +35,7 @@ def rearrange(counts: Counts, n_moves: int, rng: np.random.Generator) -> list[Co
     moves = []
     for turn in range(n_moves):
         kept, dropped = nearest[_pick(1 / np.arange(1, len(nearest) + 1), rng)]
-        merged = counts.grouped(
-            np.where(clusters == dropped, kept, clusters - (clusters > dropped))
-        )
+        merged = counts.merged(kept, dropped)
         if turn % 3 == 0:
             moves.append(split(merged, 1, rng))
         elif turn % 3 == 1:

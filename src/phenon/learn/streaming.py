@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
@@ -39,6 +40,7 @@ class Earlier:
 
 def continued(
     earlier: Earlier,
+    settings: Mapping[str, Any],
     source: MemorySource,
     prior: Prior,
     counts: Counts,
@@ -54,6 +56,7 @@ def continued(
     row = selection_row(mixture, counts, log_likelihood, n_rows)
     model = replace(
         earlier.model,
+        settings=settings,
         schema=source.dataset.schema,
         mixture=mixture,
         counts=counts,

@@ -2,6 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from phenon._arrays import Ints
 from phenon.analysis.concordance import Concordance
 
 
@@ -32,3 +36,52 @@ def pairwise_disagreement(first: Any, second: Any, *, sample_weight: Any = None)
     """
     in_both, in_first, in_second, n_pairs = Concordance.of(first, second, sample_weight).pairs()
     return (in_first + in_second - 2 * in_both) / n_pairs if n_pairs > 0 else 0.0
+
+
+def adjusted_rand_index(first: Any, second: Any, *, sample_weight: Any = None) -> float:
+    """Agreement on pairs of rows: 1 for the same partition, and about 0 by chance."""
+    return Concordance.of(first, second, sample_weight).adjusted_rand_index()
+
+
+def concordance(first: Any, second: Any, *, sample_weight: Any = None) -> pd.DataFrame:
+    """How many rows each cluster of the first partition (down) shares with each of the second."""
+    table = Concordance.of(first, second, sample_weight)
+    counts = table.matrix().astype(np.int64) if sample_weight is None else table.matrix()
+    return pd.DataFrame(counts, table.first_labels, table.second_labels)
+
+
+def dissimilarity(first: Any, second: Any, kind: int = 1, *, sample_weight: Any = None) -> float:
+    """BinClass's distances between partitions, in rows.
+
+    Kind 1 counts the rows outside each cluster's largest overlap, averaged over both directions.
+    Kind 2 counts those outside the maximal intersection.
+
+    Examples
+    --------
+    >>> dissimilarity([0, 0, 0, 1, 1, 1, 2, 2], [0, 0, 1, 1, 1, 1, 1, 1], kind=2)
+    3.0
+    """
+    return Concordance.of(first, second, sample_weight).dissimilarity(kind)
+
+
+def affinity(first: Any, second: Any, kind: int = 1, *, sample_weight: Any = None) -> float:
+    """One minus the dissimilarity over the number of rows: 1 for the same partition."""
+    table = Concordance.of(first, second, sample_weight)
+    return 1 - table.dissimilarity(kind) / table.n_rows
+
+
+def intersection(
+    first: Any, second: Any, kind: str = "maximal", *, sample_weight: Any = None
+) -> Ints:
+    """The clusters that two partitions agree on, as labels from 0, with -1 for the other rows.
+
+    ``kind`` says which cells of the concordance become clusters:
+
+    ============  ===========================================================
+    "maximal"     those that are largest in both their row and their column
+    "minimal"     the same, but ties do not count
+    "unique"      the one largest of each row; columns are not looked at
+    "relative"    none: the first partition, on the rows that the second has
+    ============  ===========================================================
+    """
+    return Concordance.of(first, second, sample_weight).intersection(kind)

@@ -16,6 +16,8 @@ METHOD_NAMES = {
     "ema": "expectation model averaging",
     "agglomerative": "agglomeration",
     "inbiac": "INBIAC",
+    "complexity": "minimum stochastic complexity",
+    "cumulative": "cumulative classification",
 }
 # What every row of a model's ``selection`` holds.
 SELECTION_COUNTS = ("n_clusters", "n_parameters", "n_occupied", "n_starts", "n_starts_at_best")

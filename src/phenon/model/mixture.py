@@ -67,6 +67,11 @@ class Counts(_ByLevelAndCluster):
     def pooled(self) -> "Counts":
         return self.like(self.values.sum(axis=-1, keepdims=True))
 
+    def merged(self, first: int, second: int) -> "Counts":
+        """With the later of two clusters added to the earlier."""
+        clusters, (kept, dropped) = np.arange(self.n_clusters), sorted((first, second))
+        return self.grouped(np.where(clusters == dropped, kept, clusters - (clusters > dropped)))
+
     def grouped(self, groups: Ints) -> "Counts":
         """Add up the clusters that have the same group number."""
         sums = np.zeros((groups.max() + 1, len(self.values)))

@@ -31,6 +31,16 @@ def pseudo_count(prior: str | float) -> float | None:
     )
 
 
+def proper_pseudo_count(prior: str | float) -> float:
+    """The pseudo-count of a prior under which a stochastic complexity exists."""
+    if constant := pseudo_count(prior):
+        return constant
+    raise PhenonError(
+        "Stochastic complexity needs the prior 'uniform', 'jeffreys' or a number above 0, "
+        f"not {prior!r}."
+    )
+
+
 def averaging_prior(settings: Mapping[str, Any], schema: Schema) -> tuple[float, Floats]:
     """EMA's pseudo-count, and each item's log-odds of being relevant, from a model's settings."""
     constant, given = (

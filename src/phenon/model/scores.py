@@ -7,6 +7,7 @@ from scipy.special import gammaln, xlogy
 
 from phenon._arrays import Floats
 from phenon.model.mixture import Counts, Mixture
+from phenon.model.priors import Prior
 
 CRITERIA = ("bic", "aic", "sabic", "caic", "icl", "cs", "cv")
 HIGHER_IS_BETTER = ("cs", "cv")
@@ -30,6 +31,18 @@ def log_evidence(counts: Counts, pseudo_count: float = 1.0) -> float:
     # The clusters are themselves the levels of one item, seen in all rows.
     sizes = Counts(np.append(counts.clusters, 0.0)[:, None], np.array([0, counts.n_clusters]))
     return float(sum(item_log_evidence(part, pseudo_count).sum() for part in (sizes, counts)))
+
+
+def stochastic_complexity(counts: Counts, pseudo_count: float = 1.0) -> float:
+    """The bits a row that it takes to send rows and their clusters, empty ones aside."""
+    occupied = counts.select(np.flatnonzero(counts.clusters > 0))
+    return -log_evidence(occupied, pseudo_count) / math.log(2) / float(counts.clusters.sum())
+
+
+def predictive_fit(counts: Counts) -> float:
+    """The bits a row that the rows cost under their own clusters' smoothed frequencies."""
+    smoothed = Prior.named("uniform", counts).estimate(counts).probabilities
+    return float(-(counts.levels * np.log2(smoothed)).sum() / counts.clusters.sum())
 
 
 def posterior_entropy(mixture: Mixture, counts: Counts, log_likelihood: float) -> float:

@@ -9,7 +9,11 @@ from phenon.data.schema import Schema, group_by_reason
 from phenon.model.fitted import FittedModel
 from phenon.model.scores import HIGHER_IS_BETTER
 
-_CRITERION_NAMES = {"cs": "Cheeseman-Stutz score", "cv": "cross-validated log-likelihood"}
+_CRITERION_NAMES = {
+    "complexity": "stochastic complexity",
+    "cs": "Cheeseman-Stutz score",
+    "cv": "cross-validated log-likelihood",
+}
 _MOST_CONTRASTS = 4
 
 
@@ -31,6 +35,8 @@ def fit_sentences(model: FittedModel) -> list[str]:
             f"Relative entropy {scores['relative_entropy']:.2f} "
             "(1 means that every row is assigned with certainty)."
         )
+    if "complexity" in scores:
+        sentences.append(f"Stochastic complexity {scores['complexity']:.4f} bits a row.")
     if "confidence" in scores:
         sentences.append(
             f"Rows joined their clusters with a mean confidence of {scores['confidence']:.2f}."
@@ -49,11 +55,15 @@ def fit_sentences(model: FittedModel) -> list[str]:
 
 
 def criterion_of(model: FittedModel) -> str:
-    return str(model.settings.get("criterion", "bic"))
+    return "complexity" if "complexity" in model.scores else model.settings.get("criterion", "bic")
 
 
 def choice_sentence(model: FittedModel) -> str:
     criterion, tried = criterion_of(model), model.selection
+    if model.method == "cumulative":
+        return "Rows founded the clusters as they arrived."
+    if len(tried) == 1 and model.settings.get("n_clusters") == "auto":
+        return "The search saw no other number of clusters."
     if len(tried) == 1:
         return "The number of clusters was given, not chosen."
     sign = -1 if criterion in HIGHER_IS_BETTER else 1
@@ -68,7 +78,7 @@ def choice_sentence(model: FittedModel) -> str:
     if rivals:
         second = min(rivals, key=lambda row: sign * row[criterion])
         gap = abs(second[criterion] - model.scores[criterion])
-        sentence += f"; {second['n_clusters']} comes next, {gap:,.1f} behind"
+        sentence += f"; {second['n_clusters']} comes next, {_figure(gap, criterion)} behind"
     return sentence + "."
 
 
@@ -84,13 +94,17 @@ def selection_cells(
             [
                 *(f"{row['n_clusters']}", f"{row['log_likelihood']:,.2f}"),
                 f"{row['n_parameters']:,}",
-                *(f"{row[criterion]:,.1f}" for criterion in criteria),
+                *(_figure(row[criterion], criterion) for criterion in criteria),
                 "" if math.isnan(entropy) else f"{entropy:.2f}",
                 f"{row['smallest_share']:.1%}",
                 f"{row['n_starts_at_best']} of {row['n_starts']}",
             ]
         )
     return lines if any(row["n_starts"] for row in rows) else [line[:-1] for line in lines]
+
+
+def _figure(value: float, criterion: str) -> str:
+    return f"{value:.4f}" if criterion == "complexity" else f"{value:,.1f}"
 
 
 def cluster_heading(model: FittedModel, cluster: int) -> str:

@@ -1,0 +1,58 @@
+"""Summaries and least-squares fits of a search's results."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phenon._arrays import Floats
+
+
+class Spread(NamedTuple):
+    """With the divisor n, as BinClass has it."""
+
+    mean: float
+    sd: float
+    se: float
+    variance: float
+    range: float
+
+    @classmethod
+    def of(cls, values: ArrayLike) -> "Spread":
+        x = np.asarray(values, dtype=np.float64)
+        return cls(*map(float, (x.mean(), x.std(), x.std() / np.sqrt(len(x)), x.var(), np.ptp(x))))
+
+
+class Line(NamedTuple):
+    """``y = intercept + slope * x``. The correlation is NaN where either does not vary."""
+
+    intercept: float
+    slope: float
+    mean_squared_error: float
+    correlation: float
+
+    @classmethod
+    def through(cls, x: ArrayLike, y: ArrayLike) -> "Line":
+        xs, ys = np.asarray(x, dtype=np.float64), np.asarray(y, dtype=np.float64)
+        varies = [np.ptp(each) > 1e-12 * np.abs(each).max() for each in (xs, ys)]
+        slope = ((xs - xs.mean()) * (ys - ys.mean())).mean() / xs.var() if varies[0] else 0.0
+        intercept = ys.mean() - slope * xs.mean()
+        correlation = np.clip(slope * xs.std() / ys.std(), -1, 1) if all(varies) else np.nan
+        return cls(
+            *map(
+                float, (intercept, slope, ((ys - intercept - slope * xs) ** 2).mean(), correlation)
+            )
+        )
+
+
+def complexity_curves(n_clusters: Floats, complexities: Floats) -> dict[str, tuple[float, ...]]:
+    """For each curve: a, b, c and the residual sum of squares."""
+    curves = {}
+    for name, bend in (("a/k + bk + c", 1 / n_clusters), ("a lg k + bk + c", np.log2(n_clusters))):
+        terms = np.column_stack((bend, n_clusters, np.ones(len(bend))))
+        coefficients = np.linalg.lstsq(terms, complexities)[0]
+        curves[name] = (
+            *coefficients.tolist(),
+            float(((terms @ coefficients - complexities) ** 2).sum()),
+        )
+    return curves

@@ -1,0 +1,154 @@
+"""``phenon tree`` and ``phenon compare``: how clusters and partitions relate."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from phenon._arrays import Values
+from phenon._words import counted, listed
+from phenon.analysis.concordance import Concordance, pair_rows
+from phenon.analysis.trees import CRITERIA, model_tree
+from phenon.cli import inputs, outputs
+from phenon.cli.options import FileOptions, ModelArgument, OutputFile, option
+from phenon.data.dataset import encode
+from phenon.data.labels import as_label, label_text
+from phenon.errors import PhenonError
+from phenon.io.files import check_outputs, text_writer
+from phenon.io.json_fields import plain
+from phenon.io.model_file import load_model
+from phenon.io.reading import TableFile
+from phenon.learn.methods import assign
+from phenon.report.text import aligned, one_line
+
+_MOST_SHOWN = 15
+_PartitionArgument = typer.Argument(
+    metavar="TABLE", help="A table with a column of labels, or the folder that a fit wrote."
+)
+
+
+def tree(
+    model: ModelArgument,
+    file_options: FileOptions,
+    data: Annotated[
+        str | None, typer.Argument(metavar="DATA", help="Rows, which only mean-minimum needs.")
+    ] = None,
+    criterion: Annotated[
+        str, option("--criterion", metavar="C", help=f"{listed(CRITERIA, last='or')}.")
+    ] = "complexity",
+    as_json: Annotated[
+        bool, option("--json", help="Print the linkage and complexities too.")
+    ] = False,
+    output: OutputFile = None,
+) -> None:
+    """Write the tree of a saved model's clusters, as Newick."""
+    path = inputs.model_path(model)
+    check_outputs([output] if output else [], inputs=[path, data or path])
+    fitted, rows = load_model(path), None
+    if data is not None:
+        file = inputs.read(data, file_options, None, fitted)
+        with inputs.naming(file):
+            dataset = encode(file.table, fitted.schema)
+        outputs.remark("Warning", dataset.warnings)
+        rows = dataset, assign(fitted, dataset, 1).labels
+    found = model_tree(fitted, criterion, rows)
+    text = (
+        json.dumps(plain({"newick": found.newick(), **vars(found)})) if as_json else found.newick()
+    )
+    outputs.emit(text_writer(text + "\n"), output)
+
+
+def compare(
+    first: Annotated[str, _PartitionArgument],
+    second: Annotated[str, _PartitionArgument],
+    file_options: FileOptions,
+    first_column: Annotated[
+        str, option("--first-column", metavar="COL", help="The first table's labels.")
+    ] = "cluster",
+    second_column: Annotated[
+        str, option("--second-column", metavar="COL", help="The second table's labels.")
+    ] = "cluster",
+    id: Annotated[
+        str | None,
+        option("--id", metavar="COL", help="Pair the rows by this column, not by position."),
+    ] = None,
+    as_json: Annotated[bool, option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Compare two partitions of the same rows."""
+    files = [
+        inputs.read(
+            str(Path(each) / "assignments.csv") if Path(each).is_dir() else each, file_options
+        )
+        for each in (first, second)
+    ]
+    a, b = _cells(files[0], first_column), _cells(files[1], second_column)
+    if id is None:
+        id = _shared_identifier(files, {first_column, second_column})
+    if id is not None:
+        in_first, in_second = pair_rows(
+            *(list(map(label_text, _cells(file, id))) for file in files)
+        )
+        if n_left := len(a) + len(b) - 2 * len(in_first):
+            outputs.remark(
+                "Note", [f"Left out {counted(n_left, 'row')} whose {id!r} is in one table only."]
+            )
+        a, b = a[in_first], b[in_second]
+    if len(a) != len(b) or not len(a):
+        raise PhenonError(
+            f"The tables have {len(a):,} and {len(b):,} rows to pair. "
+            "Name a column that they share with --id."
+        )
+
+    table = Concordance.of(a, b)
+    figures = {
+        "adjusted_rand_index": table.adjusted_rand_index(),
+        "affinity": 1 - table.dissimilarity(1) / table.n_rows,
+        "dissimilarity_1": table.dissimilarity(1),
+        "dissimilarity_2": table.dissimilarity(2),
+    }
+    labels = [list(map(as_label, each)) for each in (table.first_labels, table.second_labels)]
+    matrix = table.matrix().astype(np.int64)
+    if as_json:
+        found = {
+            "n_rows": int(table.n_rows),
+            **figures,
+            "first_labels": labels[0],
+            "second_labels": labels[1],
+            "concordance": matrix,
+        }
+        print(json.dumps(plain(found)))
+        return
+    print(
+        f"{counted(table.n_rows, 'row')} in {len(labels[0])} and "
+        f"{counted(len(labels[1]), 'cluster')}, paired by {'position' if id is None else repr(id)}"
+    )
+    print(
+        *aligned(
+            [[name.replace("_", " "), f"{value:,.4g}"] for name, value in figures.items()], "<>"
+        ),
+        "",
+        sep="\n",
+    )
+    if max(matrix.shape) > _MOST_SHOWN:
+        print("The table of shared rows is too large to show; --json has it.")
+        return
+    names = [[one_line(str(label), 14) for label in each] for each in labels]
+    lines = [
+        ["first \\ second", *names[1]],
+        *([name, *(f"{n:,}" for n in row)] for name, row in zip(names[0], matrix, strict=True)),
+    ]
+    print(*aligned(lines, "<" + ">" * len(names[1])), sep="\n")
+
+
+def _cells(file: TableFile, name: str) -> Values:
+    with inputs.naming(file):
+        return inputs.cells(file.table, name)
+
+
+def _shared_identifier(files: list[TableFile], label_columns: set[str]) -> str | None:
+    """The first column of both tables, if it has one name and mostly different values."""
+    first, second = (file.table.columns[0] for file in files)
+    is_shared = first.name == second.name and first.name not in label_columns
+    return first.name if is_shared and 2 * len(first.values) > files[0].table.n_rows else None

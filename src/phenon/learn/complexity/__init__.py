@@ -1,0 +1,1 @@
+"""Searches for the partition of least stochastic complexity (Gyllenberg, Koski and Lund)."""

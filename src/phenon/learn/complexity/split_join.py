@@ -1,0 +1,97 @@
+"""Searches that go from one K to the next by splitting a cluster or joining two."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints
+from phenon.data.limits import MAX_CLUSTERS
+from phenon.learn.complexity.centroids import Geometry
+from phenon.learn.complexity.lloyd import Lloyd
+from phenon.learn.complexity.seeding import row_points
+from phenon.learn.complexity.solution import Solution
+from phenon.model.distances import centroid_distances, farthest_distances
+from phenon.model.mixture import Mixture
+
+N_RUNS = 10  # of a search that draws at random
+DEFAULT_THRESHOLD = 1.1
+
+
+def split_run(lloyd: Lloyd, last: int, patience: float, *, exact: bool) -> Iterator[Solution]:
+    """From one cluster, split the worst until ``patience`` steps bring no new best.
+
+    The new centroids are a random member and the one farthest from it or, if ``exact``, the two
+    members that are farthest apart.
+    """
+    geometry = lloyd.geometry
+    best = solution = lloyd.run(geometry.centroids(geometry.totals))
+    yield solution
+    while solution.n_clusters < last and solution.n_clusters - best.n_clusters < patience:
+        worst = lloyd.worst(solution.labels, solution.counts)
+        if worst is None:
+            return
+        members = np.flatnonzero(solution.labels == worst)
+        row = _outermost(geometry, members) if exact else geometry.random_row(lloyd.rng, members)
+        ends = geometry.centroids(
+            geometry.rows_as_counts(np.array([row, geometry.farthest(row, members)]))
+        )
+        values = lloyd.centroids(solution.counts).values
+        ends.shares[:] = values[-1, worst] / 2
+        values[:, worst] = ends.values[:, 0]
+        solution = lloyd.run(ends.like(np.column_stack((values, ends.values[:, 1]))))
+        best = min(best, solution, key=lambda each: each.complexity)
+        yield solution
+
+
+def join_run(lloyd: Lloyd, centroids: Mixture, first: int, *, exact: bool) -> Iterator[Solution]:
+    """Down to ``first`` clusters, join the closest pair (PNN) or any with its nearest (RPNN)."""
+    while True:
+        solution = lloyd.run(centroids)
+        yield solution
+        if solution.n_clusters <= first:
+            return
+        distances = centroid_distances(lloyd.centroids(solution.counts))
+        one = int(distances.min(axis=1).argmin() if exact else lloyd.rng.integers(len(distances)))
+        centroids = lloyd.centroids(solution.counts.merged(one, int(distances[one].argmin())))
+
+
+def join_close_rows(geometry: Geometry, threshold: float, fewest: int = 1) -> Mixture:
+    """From single rows, join the closest pair of centroids while it is within the threshold."""
+    points, sizes = row_points(geometry), geometry.dataset.weights.copy()
+    norms = (points**2).sum(axis=1)
+    nearest, bounds = np.zeros(len(points), dtype=np.intp), np.zeros(len(points))
+
+    def look_around(point: int) -> Floats:
+        distances = (norms + norms[point]) / 2 - points @ points[point]
+        distances[point] = np.inf
+        nearest[point] = distances.argmin()
+        bounds[point] = distances[nearest[point]]
+        return np.asarray(distances)
+
+    # A bound is exact or too low, and is repaired when it comes out lowest.
+    is_stale, n_left = np.ones(len(points), dtype=bool), len(points)
+    while n_left > fewest:
+        kept = int(bounds.argmin())
+        if is_stale[kept]:
+            look_around(kept)
+            is_stale[kept] = False
+            continue
+        if bounds[kept] >= threshold and n_left <= MAX_CLUSTERS:
+            break
+        pair = [kept, nearest[kept]]
+        points[kept] = np.average(points[pair], axis=0, weights=sizes[pair])
+        sizes[pair], norms[pair] = (sizes[pair].sum(), 0), (points[kept] @ points[kept], np.inf)
+        bounds[pair[1]], n_left = np.inf, n_left - 1
+        is_stale |= (nearest == pair[0]) | (nearest == pair[1])
+        distances = look_around(kept)
+        closer = distances < bounds
+        nearest[closer], bounds[closer], is_stale[closer] = kept, distances[closer], False
+        is_stale[kept] = False
+    points[:, -1] = sizes
+    return geometry.centroids(geometry.totals.like(points[sizes > 0].T.copy()))
+
+
+def _outermost(geometry: Geometry, members: Ints) -> int:
+    """One end of the pair of these rows that is farthest apart."""
+    cells = geometry.dataset.cells.take(members)
+    return int(members[farthest_distances(cells).argmax()])

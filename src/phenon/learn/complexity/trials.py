@@ -1,0 +1,102 @@
+"""Trials of the Lloyd algorithm or of local search, over a range of K or with K found."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from phenon._words import counted
+from phenon.learn.complexity.lloyd import Lloyd
+from phenon.learn.complexity.local import local_search
+from phenon.learn.complexity.seeding import draw_centroids
+from phenon.learn.complexity.solution import Record, Solution
+from phenon.learn.progress import Progress, silent
+
+
+class Trial(NamedTuple):
+    n_passes: int
+    error: float
+    complexity: float
+    successes: Counter[str]
+
+
+class Visit(NamedTuple):
+    """Some trials in a row at one number of clusters."""
+
+    trials: list[Trial]
+    best: Solution
+
+
+@dataclass(eq=False)
+class Trials:
+    lloyd: Lloyd
+    start: str = "rows"
+    strategy: str | None = None  # of local search; None is plain Lloyd
+    n_iterations: int = 50
+    n_trials: int = 1
+    most_trials: int = 500  # to reach a goal; local search makes no more than ``n_trials``
+    by_error: bool = False  # the best trial has the lowest mean error, not the lowest complexity
+    progress: Progress = silent
+    record: Record = field(default_factory=Record)
+    visits: list[Visit] = field(default_factory=list)
+
+    def trial(self, n_clusters: int) -> tuple[Solution, Counter[str]]:
+        centroids = draw_centroids(self.lloyd.geometry, self.start, n_clusters, self.lloyd.rng)
+        if self.strategy is None:
+            return self.lloyd.run(centroids), Counter()
+        return local_search(self.lloyd, centroids, self.strategy, self.n_iterations)
+
+    def visit(self, n_clusters: int, error: float = np.inf, complexity: float = np.inf) -> Solution:
+        """Make ``n_trials``, and more while the best is above either goal."""
+        most = (
+            1 if n_clusters == 1 else max(self.n_trials, 1 if self.strategy else self.most_trials)
+        )
+        trials: list[Trial] = []
+        best, least_error = None, np.inf
+        while len(trials) < most:
+            self.progress(
+                counted(n_clusters, "cluster"), len(trials) / max(self.n_trials, len(trials) + 1)
+            )
+            found, successes = self.trial(n_clusters)
+            trials.append(Trial(found.n_passes, found.error, found.complexity, successes))
+            best = found if best is None else min(best, found, key=self._loss)
+            least_error = min(least_error, found.error)
+            if (
+                len(trials) >= self.n_trials
+                and least_error <= error
+                and best.complexity <= complexity
+            ):
+                break
+        assert best is not None
+        self.visits.append(Visit(trials, best))
+        return self.record.offer(best)
+
+    def over_range(self, numbers: Iterable[int], error_bound: float | None = None) -> Record:
+        """With a bound for the first, each number is tried until its error is below the last's."""
+        for n_clusters in numbers:
+            best = self.visit(n_clusters, np.inf if error_bound is None else error_bound)
+            error_bound = None if error_bound is None else best.error
+        return self.record
+
+    def automatic(self, first: int, last: int, patience: int) -> Record:
+        """Scan upward; then retry wherever the complexity does not fall toward the best K."""
+        record, error, scanned = self.record, np.inf, first - 1
+        while scanned < last and (
+            not record.by_size or scanned - record.best.n_clusters < patience
+        ):
+            scanned += 1
+            error = self.visit(scanned, error).error
+        lowest = np.inf
+        while record.best.complexity < lowest:
+            lowest, best = record.best.complexity, record.best.n_clusters
+            ping = ((k, k + 1) for k in range(first, best))
+            pong = ((k, k - 1) for k in range(scanned, best, -1))
+            for outer, inner in (*ping, *pong):
+                if record.complexity(outer) < record.complexity(inner):
+                    self.visit(inner, complexity=record.complexity(outer))
+        return record
+
+    def _loss(self, solution: Solution) -> float:
+        return solution.error if self.by_error else solution.complexity

@@ -1,0 +1,136 @@
+"""Judging a partition of a table by the bits that it takes to describe."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phenon._arrays import Ints
+from phenon._checks import whole_number
+from phenon.analysis import fits, trees
+from phenon.analysis import partition_scores as figures
+from phenon.analysis.concordance import label_codes
+from phenon.data.dataset import Dataset
+from phenon.data.frames import as_table, as_weights
+from phenon.data.training import prepare
+from phenon.errors import PhenonError
+from phenon.model import scores
+from phenon.model.distances import DEFAULT_EPSILON
+from phenon.model.mixture import Counts
+from phenon.model.partition import count_rows
+from phenon.model.priors import proper_pseudo_count
+
+
+def stochastic_complexity(
+    X: Any, labels: Any, prior: str | float = "uniform", *, sample_weight: Any = None
+) -> float:
+    """The bits a row that it takes to send the rows and their labels: lower is better.
+
+    It is minus the log of their probability, with all shares and probabilities integrated out.
+
+    Parameters
+    ----------
+    X : table
+    labels : array-like
+        Any labels, one a row. A row labelled None, NaN or -1 is left out.
+    prior : {"uniform", "jeffreys"} or float
+    sample_weight : array-like, optional
+
+    Examples
+    --------
+    >>> round(stochastic_complexity([[0], [0], [1], [1]], ["a", "a", "b", "b"]), 3)
+    2.019
+    """
+    return scores.stochastic_complexity(
+        _partition(X, labels, sample_weight)[2], proper_pseudo_count(prior)
+    )
+
+
+def partition_scores(
+    X: Any, labels: Any, *, sample_weight: Any = None, epsilon: float = DEFAULT_EPSILON
+) -> dict[str, float]:
+    """BinClass's figures for a partition, each a mean over the rows.
+
+    They are ``complexity``, ``jeffreys_complexity``, ``codelength`` (cl1), ``two_part_codelength``
+    (cl2), ``predictive_fit``, ``mean_l2`` and ``distortion``. Code lengths keep probabilities at
+    least ``epsilon`` from 0 and 1.
+    """
+    return figures.partition_scores(_partition(X, labels, sample_weight)[2], epsilon)
+
+
+def partition_tree(
+    X: Any,
+    labels: Any,
+    criterion: str = "complexity",
+    *,
+    prior: str | float = "uniform",
+    sample_weight: Any = None,
+) -> trees.ClusterTree:
+    """The tree over any partition, as an estimator's ``tree``. Leaves follow the sorted labels."""
+    dataset, codes, counts = _partition(X, labels, sample_weight)
+    members = (
+        trees.Members.of(dataset, codes, counts.n_clusters) if criterion == "mean-minimum" else None
+    )
+    return trees.build_tree(counts, criterion, proper_pseudo_count(prior), members)
+
+
+def join_clusters(
+    X: Any,
+    labels: Any,
+    n_clusters: int,
+    *,
+    prior: str | float = "uniform",
+    sample_weight: Any = None,
+) -> Ints:
+    """SC-join: merge the pair that gives the least complexity, until ``n_clusters`` are left."""
+    groups = partition_tree(X, labels, prior=prior, sample_weight=sample_weight).cut(
+        whole_number(n_clusters, "The number of clusters")
+    )
+    return np.append(groups, -1)[_codes(labels, sample_weight)]
+
+
+def complexity_curves(n_clusters: Any, complexities: Any) -> pd.DataFrame:
+    """Fit ``a/k + bk + c`` and ``a lg k + bk + c`` to the complexity at each number k of clusters.
+
+    Returns a row for each ``curve``, with ``a``, ``b``, ``c`` and the residual sum of
+    squares ``rss``.
+    """
+    numbers, values = (np.asarray(each, dtype=np.float64) for each in (n_clusters, complexities))
+    if (
+        numbers.shape != values.shape
+        or len(np.unique(numbers)) < 3
+        or not (numbers > 0).all()
+        or not np.isfinite(values).all()
+    ):
+        raise PhenonError(
+            "A curve needs a complexity for each of three or more numbers of clusters."
+        )
+    rows = [(name, *fit) for name, fit in fits.complexity_curves(numbers, values).items()]
+    return pd.DataFrame(rows, columns=["curve", "a", "b", "c", "rss"])
+
+
+def _codes(labels: Any, sample_weight: Any) -> Ints:
+    """Codes from 0 for the labels that some row of any weight has, and -1 for the others."""
+    codes, distinct = label_codes(labels)
+    weights = as_weights(1.0 if sample_weight is None else sample_weight, len(codes))
+    is_used = np.bincount(codes + 1, weights, len(distinct) + 1)[1:] > 0
+    if not is_used.any():
+        raise PhenonError("No row has a label.")
+    return np.append(np.where(is_used, np.cumsum(is_used) - 1, -1), -1)[codes]
+
+
+def _partition(X: Any, labels: Any, sample_weight: Any) -> tuple[Dataset, Ints, Counts]:
+    table, codes = as_table(X), _codes(labels, sample_weight)
+    if len(codes) != table.n_rows:
+        raise PhenonError(
+            f"There are {len(codes):,} labels for {table.n_rows:,} rows; give one a row."
+        )
+    training = prepare(
+        table, None if sample_weight is None else as_weights(sample_weight, table.n_rows)
+    )
+    dataset, codes = training.dataset, codes[training.counting]
+    return (
+        dataset,
+        codes,
+        count_rows(dataset, dataset.places, dataset.row_weights, codes, int(codes.max()) + 1),
+    )
