@@ -8,6 +8,7 @@ import sys
 import pytest
 
 import phenon
+from phenon import binclass
 from phenon.datasets import make_survey
 from tests.support import ROOT
 
@@ -25,7 +26,7 @@ PUBLIC = [
     [each for each in PAGES if BLOCK.search(each.read_text("utf-8"))],
     ids=lambda page: page.name,
 )
-def test_examples(page, run):
+def test_examples(page, run, capsys):
     """Each stretch of output that a page shows must appear; ``...`` separates stretches."""
     if page.name != "README.md":
         make_survey(random_state=0)[0].to_csv("survey.csv", index=False)
@@ -39,10 +40,12 @@ def test_examples(page, run):
             program, *arguments = shlex.split(command)
             if program == "python":
                 exec(arguments[1], {})
-            else:
-                output = run(*arguments).out
-                for stretch in shown.split("...\n"):
-                    assert stretch in output
+                continue
+            if program == "binclass":
+                assert binclass.main(arguments) == 0
+            output = capsys.readouterr().out if program == "binclass" else run(*arguments).out
+            for stretch in shown.split("...\n"):
+                assert stretch.removesuffix("\n") in output
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -92,16 +92,17 @@ class ClusterTree:
             " ".join(without_control_codes(str(each)).split())
             for each in (range(len(self.sizes)) if names is None else names)
         ]
-        return self._nested(["'" + text.replace("'", "''") + "'" for text in texts])[0] + ";"
+        return bracketed(self, ["'" + text.replace("'", "''") + "'" for text in texts]) + ";"
 
-    def _nested(self, leaves: Sequence[str]) -> tuple[str, int]:
-        """The bracketed tree with these texts as its leaves, and the root's level."""
-        nodes = dict(enumerate((text, len(leaves)) for text in leaves))
-        for step, children in enumerate(self.linkage[:, :2].astype(int).tolist()):
-            level = len(leaves) - step - 1
-            branches = (f"{text}:{below - level:.1f}" for text, below in map(nodes.pop, children))
-            nodes[len(leaves) + step] = f"({','.join(branches)})", level
-        return nodes.popitem()[1]
+
+def bracketed(tree: ClusterTree, leaves: Sequence[str]) -> str:
+    """The tree in Newick's brackets, with these texts as its leaves."""
+    nodes = dict(enumerate((text, len(leaves)) for text in leaves))
+    for step, children in enumerate(tree.linkage[:, :2].astype(int).tolist()):
+        level = len(leaves) - step - 1
+        branches = (f"{text}:{below - level:.1f}" for text, below in map(nodes.pop, children))
+        nodes[len(leaves) + step] = f"({','.join(branches)})", level
+    return nodes.popitem()[1][0]
 
 
 def model_tree(

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from phenon import __version__
-from phenon.cli import apply, fit, inspect, partitions
+from phenon.cli import apply, export, fit, inspect, partitions
 from phenon.cli.options import with_option_groups
 
 app = typer.Typer(
@@ -46,5 +46,6 @@ for command in (
     apply.sample,
     partitions.tree,
     partitions.compare,
+    export.export,
 ):
     app.command()(with_option_groups(command))

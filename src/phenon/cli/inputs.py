@@ -50,6 +50,10 @@ def model_path(model: str) -> str:
     return str(Path(model) / MODEL_FILE) if Path(model).is_dir() else model
 
 
+def assignments_path(table: str) -> str:
+    return str(Path(table) / "assignments.csv") if Path(table).is_dir() else table
+
+
 def read(
     data: str, given: FileOptions, jobs: int | None = None, model: FittedModel | None = None
 ) -> TableFile:

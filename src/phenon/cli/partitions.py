@@ -1,7 +1,6 @@
 """``phenon tree`` and ``phenon compare``: how clusters and partitions relate."""
 
 import json
-from pathlib import Path
 from typing import Annotated
 
 import numpy as np
@@ -77,12 +76,7 @@ def compare(
     as_json: Annotated[bool, option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Compare two partitions of the same rows."""
-    files = [
-        inputs.read(
-            str(Path(each) / "assignments.csv") if Path(each).is_dir() else each, file_options
-        )
-        for each in (first, second)
-    ]
+    files = [inputs.read(inputs.assignments_path(each), file_options) for each in (first, second)]
     a, b = _cells(files[0], first_column), _cells(files[1], second_column)
     if id is None:
         id = _shared_identifier(files, {first_column, second_column})
@@ -143,12 +137,16 @@ def compare(
 
 
 def _cells(file: TableFile, name: str) -> Values:
+    if name == "cluster" and file.reading.all_levels:
+        name = "class"  # as a BinClass partition calls it
     with inputs.naming(file):
         return inputs.cells(file.table, name)
 
 
 def _shared_identifier(files: list[TableFile], label_columns: set[str]) -> str | None:
-    """The first column of both tables, if it has one name and mostly different values."""
+    """BinClass's ID, or the tables' first column if it has one name and mostly unlike values."""
+    if all(file.reading.all_levels for file in files):
+        return "id"
     first, second = (file.table.columns[0] for file in files)
     is_shared = first.name == second.name and first.name not in label_columns
     return first.name if is_shared and 2 * len(first.values) > files[0].table.n_rows else None

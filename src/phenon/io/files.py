@@ -60,8 +60,12 @@ def write_files(writers: Mapping[Path, Writer]) -> None:
                 temporary.unlink()
 
 
+def bytes_writer(content: bytes) -> Writer:
+    return lambda file: file.write(content)
+
+
 def text_writer(text: str) -> Writer:
-    return lambda file: file.write(text.encode(errors="backslashreplace"))
+    return bytes_writer(text.encode(errors="backslashreplace"))
 
 
 def _refusal(path: Path, cause: str) -> PhenonError:

@@ -14,6 +14,7 @@ from phenon.data.labels import label_text
 from phenon.data.reading import Reading
 from phenon.data.table import Table
 from phenon.errors import PhenonError
+from phenon.io.binclass.header import header_path
 from phenon.io.cells import apply_rules, fill_tick_boxes
 from phenon.io.cleaning import clean
 from phenon.io.doubts import doubts
@@ -206,7 +207,7 @@ def _detect_format(request: Request) -> str:
     for name, form in FORMATS.items():
         if stream.suffix in form.suffixes.split():
             return name
-    if stream.suffix == ".data" and binclass.header_path(stream.path).is_file():
+    if stream.suffix in binclass.SUFFIXES and header_path(stream.path).is_file():
         return "binclass"
     if re.match(rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table)", head):
         raise request.refusal("this is a web page or XML, not a table. Save the table as CSV.")

@@ -13,6 +13,7 @@ from phenon.learn.complexity.local import local_search
 from phenon.learn.complexity.seeding import draw_centroids
 from phenon.learn.complexity.solution import Record, Solution
 from phenon.learn.progress import Progress, silent
+from phenon.model.mixture import Mixture
 
 
 class Trial(NamedTuple):
@@ -44,6 +45,9 @@ class Trials:
 
     def trial(self, n_clusters: int) -> tuple[Solution, Counter[str]]:
         centroids = draw_centroids(self.lloyd.geometry, self.start, n_clusters, self.lloyd.rng)
+        return self.trial_from(centroids)
+
+    def trial_from(self, centroids: Mixture) -> tuple[Solution, Counter[str]]:
         if self.strategy is None:
             return self.lloyd.run(centroids), Counter()
         return local_search(self.lloyd, centroids, self.strategy, self.n_iterations)
@@ -73,6 +77,13 @@ class Trials:
         self.visits.append(Visit(trials, best))
         return self.record.offer(best)
 
+    def note(self, found: Solution, successes: Counter[str]) -> None:
+        """Keep a solution that was found in another way, as a visit of one trial."""
+        self.visits.append(
+            Visit([Trial(found.n_passes, found.error, found.complexity, successes)], found)
+        )
+        self.record.offer(found)
+
     def over_range(self, numbers: Iterable[int], error_bound: float | None = None) -> Record:
         """With a bound for the first, each number is tried until its error is below the last's."""
         for n_clusters in numbers:
@@ -80,9 +91,9 @@ class Trials:
             error_bound = None if error_bound is None else best.error
         return self.record
 
-    def automatic(self, first: int, last: int, patience: int) -> Record:
+    def automatic(self, first: int, last: int, patience: int, error: float = np.inf) -> Record:
         """Scan upward; then retry wherever the complexity does not fall toward the best K."""
-        record, error, scanned = self.record, np.inf, first - 1
+        record, scanned = self.record, first - 1
         while scanned < last and (
             not record.by_size or scanned - record.best.n_clusters < patience
         ):

@@ -1,0 +1,132 @@
+"""compare, intersection and sortpart."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints, Values
+from phenon.analysis import stability
+from phenon.analysis.concordance import Concordance, pair_rows
+from phenon.binclass.job import Job
+from phenon.io.binclass.vectors import Vectors
+from phenon.learn.complexity.fitting import ComplexitySettings, search
+
+_COLUMNS_A_BLOCK = 9
+_INTERSECTIONS = {"m": "maximal", "s": "minimal", "r": "relative", None: "unique"}
+
+
+def concordance(first: Vectors, second: Vectors) -> Concordance:
+    """Over the first's vectors. Those of one ID pair off in turn, but wholly equal ones first."""
+    partners = np.full(len(first), -1)
+    keys: tuple[Callable[[Vectors, int], object], ...] = (
+        lambda vectors, row: (vectors.ids[row], vectors.names[row], vectors.bits[row].tobytes()),
+        lambda vectors, row: vectors.ids[row],
+    )
+    for key in keys:
+        ours, theirs = np.flatnonzero(partners < 0), np.setdiff1d(np.arange(len(second)), partners)
+        a, b = pair_rows(
+            [key(first, row) for row in ours.tolist()],
+            [key(second, row) for row in theirs.tolist()],
+        )
+        partners[ours[a]] = theirs[b]
+    return Concordance.of(first.classes, np.append(second.classes, -1)[partners])
+
+
+def compare(job: Job) -> None:
+    first, second = job.partition("partition1"), job.partition("partition2")
+    if job.given.at_most_one("MR") == "R":
+        data = job.data()
+        table = Concordance.of(
+            *(
+                data.distances(each.centroids, "codelength").argmin(axis=1)
+                for each in (first, second)
+            )
+        )
+    else:
+        table = concordance(first.vectors, second.vectors)
+    matrix = np.zeros((first.vectors.n_classes, second.vectors.n_classes))
+    matrix[np.ix_(table.first_labels, table.second_labels)] = table.matrix()
+
+    views, lines = set(job.given.all("V")), ["COMPARISON RESULTS", "=" * 18, ""]
+    if 3 in views:
+        lines += ["Transitions from P1 to P2", "", *_transitions(matrix)]
+        lines += ["", "Transitions from P2 to P1", "", *_transitions(matrix.T)]
+    verdict = [
+        f"Overal distance = {table.dissimilarity(1):.4f}",
+        f"Affinity = {1 - table.dissimilarity(1) / table.n_rows:.4f}",
+    ]
+    blocks = _blocks(matrix.T, counts=1 in views or 2 not in views, shares=2 in views)
+    job.write_log("result", [*lines, "", "Matrix", "----", *blocks, "----", *verdict])
+    job.say(verdict[0])
+
+
+def intersect(job: Job) -> None:
+    mode = job.given.at_most_one("msraA")
+    if mode in ("a", "A"):
+        result = _core(job, mode)
+    else:
+        first, second = job.partition("partition1").vectors, job.partition("partition2").vectors
+        result = first.classified(
+            concordance(first, second).intersection(_INTERSECTIONS[mode]), by_size=True
+        )
+    kept = result.take(result.classes >= 0)
+    job.write_partition("partition", kept)
+    job.say(f"{kept.n_classes} classes with {len(kept)} of {len(result)} vectors")
+
+
+def sortpart(job: Job) -> None:
+    vectors = job.as_found("partition1")
+    job.write_partition("partition2", vectors.classified(vectors.classes, by_size=True))
+
+
+def _core(job: Job, mode: str) -> Vectors:
+    data = job.data()
+    weights, settings = (
+        data.dataset.weights,
+        ComplexitySettings(job.given[mode], "local", operator="cycle"),
+    )
+
+    def draw() -> Ints:
+        return search(data.dataset, settings, job.rng, job.progress).best.labels
+
+    if mode == "a":
+        cores = list(stability.shrinking_core(draw, weights))
+    else:
+        partitions = [draw() for _ in range(stability.N_PARTITIONS)]
+        cores = list(stability.cores_by_order(partitions, weights, stability.N_ORDERS, job.rng))
+    for number, core in enumerate(cores, start=1):
+        job.say(f"{number:3d}: {core.max() + 1} classes, {weights[core >= 0].sum():.0f} vectors")
+    return data.classified(cores[-1])
+
+
+def _transitions(matrix: Floats) -> Iterator[str]:
+    for source, row in enumerate(matrix, start=1):
+        for target in np.flatnonzero(row):
+            share = row[target] / row.sum()
+            yield f"{source:3d} -> {target + 1:3d}: {row[target]:4.0f} ({share:.4f})"
+        yield from (f"{row.sum():4.0f}", "--")
+
+
+def _blocks(matrix: Floats, *, counts: bool, shares: bool) -> Iterator[str]:
+    def line(cells: Values, form: str) -> str:
+        return "".join(form.format(cell) if cell else " " * 7 for cell in cells)
+
+    for first in range(0, matrix.shape[1], _COLUMNS_A_BLOCK):
+        block = matrix[:, first : first + _COLUMNS_A_BLOCK]
+        heading = "    " + line(np.arange(block.shape[1]) + first + 1.0, "{:7.0f}") + " "
+        yield heading
+        for number, (row, total) in enumerate(zip(block, matrix.sum(axis=1), strict=True), start=1):
+            texts = [
+                line(row / np.maximum(whole, 1), "{:7.4f}")
+                for whole in (block.sum(axis=0), total)
+                if shares
+            ]
+            texts += [line(row, " [{:4.0f}]" if shares else "{:7.0f}")] if counts else []
+            *upper, last = (f"{number:3d} {text} {number:4d}" for text in texts)
+            yield from (*upper, f"{last} {total:5.0f}")
+        yield from (
+            heading,
+            "    " + "".join(f"{total:7.0f}" for total in block.sum(axis=0)) + " ",
+            "--",
+            "",
+        )

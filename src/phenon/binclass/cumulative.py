@@ -1,0 +1,127 @@
+"""The cumulative command."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from phenon._arrays import Ints
+from phenon.analysis import stability
+from phenon.analysis.partition_scores import partition_scores
+from phenon.binclass.comparing import concordance
+from phenon.binclass.job import Job, Sample
+from phenon.binclass.logs import label, regression_lines, spread_lines
+from phenon.kernels.sequential import Rule
+from phenon.learn.cumulative import CumulativeSettings, as_rule, classify, costs
+from phenon.learn.sequential import Intake
+from phenon.model.partition import no_counts
+
+
+def cumulative(job: Job) -> None:
+    given, vectors = job.given, job.data().vectors
+    order_by, delta = given.at_most_one("OIN"), given[given.at_most_one("Dd") or "D"]
+    if job.path("base").exists():
+        vectors = job.partition("base").vectors.followed_by(vectors)
+    data = Sample(vectors)
+    settings = CumulativeSettings(
+        "complexity" if "S" in given else "predictive", delta, "d" in given, "n" not in given
+    )
+    rule = as_rule(settings)
+    head = [
+        f"Input file: {job.path('data')}",
+        f"DELTA: {delta}",
+        f"Size: {len(vectors)}",
+        f"Seed: {job.seed}",
+        "",
+    ]
+    if order_by == "N":
+        job.write_log("output", [*head, *_compare_orders(job, data, rule)])
+        return
+
+    order = np.flatnonzero(vectors.classes < 0)
+    if order_by == "O":
+        order = np.array(sorted(order, key=lambda row: job.layout.sort_key(str(vectors.ids[row]))))
+    elif order_by is None:
+        order = job.rng.permutation(order)
+    intake = classify(data.dataset, rule, order, no_counts(data.dataset), vectors.classes)
+    _save(job, data, intake, order, rule, "")
+    scores = partition_scores(intake.counts, given["E"])
+    ending = [
+        f"PF = {scores['predictive_fit']:.6f}",
+        f"SC = {scores['complexity']:.6f}",
+        f"CL = {scores['codelength']:.6f}",
+    ]
+    job.write_log("output", [*head, *_arrivals(data, intake, order), "", *ending])
+    job.say(f"{intake.counts.n_clusters} classes, {', '.join(ending[:2])}")
+
+
+def _save(job: Job, data: Sample, intake: Intake, order: Ints, rule: Rule, number: str) -> None:
+    delta = job.given.get("d", job.given["D"]) - round(rule.delta_step) * intake.counts.n_clusters
+    job.write_partition(
+        f"partition{number}", data.vectors.classified(intake.labels), f"Delta {delta}\n"
+    )
+    job.write_data(f"order{number}", data.vectors.take(order[data.vectors.classes[order] < 0]))
+
+
+def _base_first(data: Sample, order: Ints) -> Ints:
+    is_base = data.vectors.classes >= 0
+    return np.append(np.flatnonzero(is_base), order[~is_base[order]])
+
+
+def _arrivals(data: Sample, intake: Intake, order: Ints) -> Iterator[str]:
+    rows, n_classes, bits = _base_first(data, order), data.vectors.n_classes, costs(intake)
+    for row, (_, fit, complexity) in zip(rows, stability.history(intake, rows, 1), strict=True):
+        if data.vectors.classes[row] < 0:
+            number = intake.labels[row] + 1
+            if number > n_classes:
+                n_classes = number
+                yield "First class" if number == 1 else f"New class {number}:"
+            cost = 0.0 if math.isnan(bits[row]) else bits[row]
+            figures = f"d = {cost:.4f}, pf = {fit:.4f}, sc = {complexity:.4f}"
+            yield f"{number:4d}: {label(data.vectors, row)} ({figures})"
+
+
+def _compare_orders(job: Job, data: Sample, rule: Rule) -> Iterator[str]:
+    vectors, n_orders, runs = data.vectors, job.given["N"], []
+    for number in range(n_orders):
+        job.progress(f"Order {number + 1}", number / n_orders)
+        runs.append(stability.random_ordering(data.dataset, rule, job.rng, vectors.classes))
+    fits, complexities = [run.predictive_fit for run in runs], [run.complexity for run in runs]
+    ranking = complexities if "c" in job.given else fits
+    best, worst = runs[np.argmin(ranking)], runs[np.argmax(ranking)]
+    for digit, run in (("1", best), ("2", worst)):
+        _save(job, data, run.intake, run.order, rule, digit)
+
+    reference = job.partition("compare").vectors if job.path("compare").exists() else None
+    partitions = (vectors.classified(run.intake.labels) for run in runs)
+    distances = (
+        []
+        if reference is None
+        else [concordance(each, reference).dissimilarity(1) for each in partitions]
+    )
+    apart = concordance(
+        *(vectors.classified(run.intake.labels) for run in (best, worst))
+    ).dissimilarity(1)
+    yield from (f"d(best, worst) = {apart:.1f}", "", "RESULTS:", "--")
+    for number, run in enumerate(runs):
+        distance = f" d = {distances[number]:7.1f}," if distances else ""
+        yield (
+            f"{number + 1:4d}: k = {run.n_clusters:3d} ({run.n_larger_clusters:3d}){distance} "
+            f"pf = {run.predictive_fit:.4f} ({run.predictive_fit - min(fits):7.4f}), "
+            f"sc = {run.complexity:.4f}"
+        )
+    yield from spread_lines("Predictive fit", fits)
+    yield from spread_lines("Stochastic complexity", complexities)
+    if distances:
+        yield from spread_lines("Distance", distances)
+        yield from regression_lines("D", distances, "PF", fits)
+    yield from regression_lines("SC", complexities, "PF", fits)
+
+    stride = max(1, len(vectors) // job.given["s"])
+    points = np.array(
+        [list(stability.history(run.intake, _base_first(data, run.order), stride)) for run in runs]
+    )
+    for column, name in ((1, "PF"), (2, "SC")):
+        yield from ("", f"RESULTS: ({name} development)", "--")
+        for size, values in zip(points[0, :, 0], points[:, :, column].T, strict=True):
+            yield f"{size:5.0f}, avg = {values.mean():.4f} [{values.max():.4f}:{values.min():.4f}]"

@@ -1,0 +1,159 @@
+"""One run of a command: its input files, and the outputs that are written together at its end."""
+
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from phenon import __version__
+from phenon._arrays import Floats, Ints
+from phenon._checks import as_seed
+from phenon._words import without_control_codes
+from phenon.binclass.switches import Given
+from phenon.data.dataset import Dataset
+from phenon.data.reading import Reading
+from phenon.data.table import MISSING
+from phenon.data.training import prepare
+from phenon.errors import PhenonError
+from phenon.io.binclass import vectors as files
+from phenon.io.binclass.centroids import read_centroids
+from phenon.io.binclass.header import read_fields
+from phenon.io.binclass.vectors import Vectors
+from phenon.io.files import bytes_writer, check_outputs, write_files
+from phenon.io.request import ReadOptions, Request
+from phenon.io.streams import Stream
+from phenon.learn.choosing import cluster_candidates
+from phenon.learn.progress import Progress, silent
+from phenon.model.distances import cell_costs, row_costs
+from phenon.model.mixture import Counts, Mixture
+from phenon.model.partition import count_rows
+from phenon.model.priors import Prior
+from phenon.report.progress import progress_bar
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Vectors, with the forms in which the library takes them."""
+
+    vectors: Vectors
+
+    @cached_property
+    def dataset(self) -> Dataset:
+        return prepare(replace(self.vectors.to_table(), reading=Reading(all_levels=True))).dataset
+
+    @cached_property
+    def counts(self) -> Counts:
+        return self.counts_by(self.vectors.classes)
+
+    @cached_property
+    def centroids(self) -> Mixture:
+        return Prior.named("none", self.counts).estimate(self.counts)
+
+    def counts_by(self, labels: Ints) -> Counts:
+        dataset = self.dataset
+        return count_rows(
+            dataset, dataset.places, dataset.row_weights, labels, int(labels.max()) + 1
+        )
+
+    def distances(self, centroids: Mixture, distance: str, *, weighted: bool = False) -> Floats:
+        """By vector and centroid."""
+        costs = row_costs(self.dataset.cells, cell_costs(centroids, distance))[self.dataset.places]
+        return costs - np.log2(centroids.shares) if weighted else costs
+
+    def classified(self, distinct_labels: Ints, *, by_size: bool = True) -> Vectors:
+        return self.vectors.classified(distinct_labels[self.dataset.places], by_size=by_size)
+
+    def possible(self, n_classes: int) -> int:
+        return cluster_candidates(n_classes, len(self.dataset))[0]
+
+
+class Job:
+    def __init__(self, base: str, given: Given, seed: int | None, missing: str) -> None:
+        self.base, self.given, self.seed = base, given, as_seed(seed)
+        self.rng = np.random.default_rng(self.seed)
+        self.progress: Progress = silent
+        self._coin_seed, self._options = seed or 0, ReadOptions(missing=list(missing))
+        self._inputs = [f"{base}.header", f"{base}.data"]
+        self._outputs: dict[Path, bytes] = {}
+        self._messages: list[str] = []
+        self.layout = read_fields(Path(self._inputs[0]))
+
+    def run(self, command: Callable[["Job"], None]) -> None:
+        self.warn(self.given.idle())
+        with progress_bar(shown="q" not in self.given) as self.progress:
+            command(self)
+        check_outputs(self._outputs, self._inputs)
+        write_files({path: bytes_writer(content) for path, content in self._outputs.items()})
+        if "q" not in self.given:
+            lines = [*self._messages, f"Wrote {', '.join(map(str, self._outputs))}"]
+            print(
+                without_control_codes("\n".join(lines)).encode("ascii", "backslashreplace").decode()
+            )
+
+    def path(self, suffix: str) -> Path:
+        return Path(f"{self.base}.{suffix}")
+
+    def say(self, message: str) -> None:
+        self._messages.append(message)
+
+    def warn(self, messages: Iterable[str]) -> None:
+        for message in messages:
+            print(f"Warning: {without_control_codes(message)}", file=sys.stderr)
+
+    def required(self, letter: str) -> int:
+        if letter not in self.given:
+            raise PhenonError(f"Give the number of classes, as in -{letter}12.")
+        return int(self.given[letter])
+
+    @property
+    def pseudo_count(self) -> float:
+        is_jeffreys = any(each <= 1 for each in self.given.all("J"))  # join's -JN is another switch
+        return 0.5 if is_jeffreys else 1.0
+
+    def as_found(self, suffix: str) -> Vectors:
+        request = Request(Stream(self.path(suffix)), self._options)
+        self._inputs.append(request.stream.name)
+        vectors = (files.read_data if suffix == "data" else files.read_partition)(
+            request, self.layout
+        )
+        self.warn(f"{request.stream.name}: {note}" for note in request.notes)
+        return vectors
+
+    def filled(self, vectors: Vectors) -> Vectors:
+        """Each missing bit by a fair coin, which falls alike in every command."""
+        bits, gaps = vectors.bits.copy(), vectors.bits == MISSING
+        bits[gaps] = np.random.default_rng(self._coin_seed).integers(2, size=int(gaps.sum()))
+        return replace(vectors, bits=bits)
+
+    def data(self) -> Sample:
+        return Sample(self.filled(self.as_found("data")))
+
+    def partition(self, suffix: str = "partition") -> Sample:
+        """Without its trash."""
+        vectors = self.filled(self.as_found(suffix))
+        return Sample(vectors.take(vectors.classes >= 0))
+
+    def centroid_sets(self, path: Path) -> list[Mixture]:
+        return read_centroids(Request(Stream(path), ReadOptions()), self.layout.veclen)
+
+    def write(self, target: str | Path, text: str) -> None:
+        """``target`` is a suffix, or a whole path."""
+        path = self.path(target) if isinstance(target, str) else target
+        self._outputs[path] = text.encode("latin-1", "replace")
+
+    def write_log(self, suffix: str, lines: Iterable[str]) -> None:
+        banner = f"\nBinClass-compatible output of Phenon {__version__}\n\n"
+        self.write(suffix, banner + "".join(f"{line}\n" for line in lines))
+
+    def write_data(self, target: str | Path, vectors: Vectors) -> None:
+        self.write(target, files.data_text(vectors, self.layout))
+
+    def write_partition(self, target: str | Path, vectors: Vectors, first_line: str = "") -> None:
+        if any(name.startswith("Class") for name in vectors.names):
+            raise PhenonError(
+                "A name starts with 'Class', which a partition file cannot hold. Rename it."
+            )
+        self.write(target, first_line + files.partition_text(vectors, self.layout))

@@ -1,0 +1,88 @@
+"""The mixture command."""
+
+from collections.abc import Iterator
+
+from phenon.analysis.concordance import Concordance
+from phenon.binclass.job import Job, Sample
+from phenon.binclass.logs import label, posterior_cells, regression_lines, spread_lines
+from phenon.io.binclass.centroids import centroids_text
+from phenon.learn.complexity.bernoulli import MixtureRun, run_mixture
+from phenon.learn.complexity.centroids import Geometry
+
+
+def mixture(job: Job) -> None:
+    data, n_runs = job.data(), job.given.get("s", 1)
+    n_classes, geometry, runs = (
+        data.possible(job.required("k")),
+        Geometry(data.dataset, job.given["E"]),
+        [],
+    )
+    for number in range(n_runs):
+        job.progress(f"Run {number + 1}", number / n_runs)
+        runs.append(run_mixture(geometry, n_classes, job.rng))
+    best = min(runs, key=lambda run: run.solution.complexity)
+
+    lines = [
+        "MIXTURE CLASSIFICATION",
+        "",
+        f"Set size: {len(data.vectors)}",
+        f"Classes:  {n_classes}",
+        f"Seed:     {job.seed}",
+        "",
+    ]
+    lines += [
+        f"TRY: {number:3d} m  = {run.solution.n_clusters:4d}, wf = {run.n_well_fit:6.0f}, "
+        f"L  = {run.bits[-1]:.0f}, SC = {run.solution.complexity:.4f}, I  = {len(run.bits):4d}"
+        for number, run in enumerate(runs, start=1)
+    ]
+    job.write_partition("partition", data.classified(best.solution.labels, by_size=False))
+    if "s" in job.given:
+        least_sure = min(runs, key=lambda run: run.n_well_fit)
+        job.write_partition(
+            "partition1", data.classified(least_sure.solution.labels, by_size=False)
+        )
+        job.write_partition("partition2", data.classified(best.solution.labels, by_size=False))
+        lines += _comparison(data, runs, best)
+    else:
+        lines += [
+            "",
+            *(f"{step:4d}: L = {bits:.4f}" for step, bits in enumerate(best.bits, start=1)),
+        ]
+        lines += ["", "Parameters:", centroids_text(best.mixture)]
+    job.write_log("output", lines)
+    job.write("result", "".join(f"{line}\n" for line in _matrix(job, data, best)))
+    job.say(f"Best: {best.solution.n_clusters} classes, SC = {best.solution.complexity:.5f}")
+
+
+def _comparison(data: Sample, runs: list[MixtureRun], best: MixtureRun) -> Iterator[str]:
+    tables = (
+        Concordance.of(run.solution.labels, best.solution.labels, data.dataset.weights)
+        for run in runs
+    )
+    distances, size = [table.dissimilarity(1) for table in tables], len(data.vectors)
+    shares, losses = [each / size for each in distances], [-run.bits[-1] for run in runs]
+    complexities, leader = (
+        [run.solution.complexity for run in runs],
+        [run is best for run in runs].index(True) + 1,
+    )
+    yield from ("", "Distances")
+    for number, distance in enumerate(distances, start=1):
+        yield f" D({number:4d},{leader:4d}) = {distance / size:.2f} ({distance:.1f})"
+    for title, values in (("-L", losses), ("SC", complexities), ("D", shares)):
+        yield from spread_lines(title, values)
+    yield from regression_lines("SC", complexities, "-L", losses)
+    yield from regression_lines("SC", complexities, "D", shares)
+
+
+def _matrix(job: Job, data: Sample, run: MixtureRun) -> Iterator[str]:
+    vectors, n_classes = data.vectors, run.mixture.n_clusters
+    # Classes that won no vector come last, so that the others are numbered as in the partition.
+    winners = set(run.posteriors.argmax(axis=1).tolist())
+    posteriors = run.posteriors[:, sorted(range(n_classes), key=lambda each: each not in winners)]
+    yield from ("", f"P[{len(vectors)},{n_classes}]")
+    for row in sorted(
+        range(len(vectors)), key=lambda row: job.layout.sort_key(str(vectors.ids[row]))
+    ):
+        yield label(vectors, row) + posterior_cells(
+            range(n_classes), posteriors[data.dataset.places[row]]
+        )
