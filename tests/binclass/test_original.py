@@ -4,7 +4,7 @@ The exceptions, each an error of that program:
 
 - Jeffreys complexities, which it overstates by 2 lg G(k/2) in all.
 - Heights in the parsimony tree, where it shows the last pair that it scanned.
-- Matching by ID, where it miscounts repeated IDs.
+- Matching by ID, where it miscounts repeated IDs, and their posteriors in the report.
 - The curve fits; figures a bit, which it divides by d + 1; the mean over neighbours.
 """
 
@@ -12,6 +12,7 @@ import math
 import re
 import shutil
 from collections import Counter
+from functools import cache
 
 import numpy as np
 import pytest
@@ -27,6 +28,12 @@ def original(shared, binclass):
     for source, target in (("", ""), ("", "1"), (".split", "2")):
         shutil.copyfile(folder / f"vibrio{source}.partition", f"vibrio.partition{target}")
     return lambda name: folder / f"vibrio.{name}"
+
+
+@cache
+def repeated_ids():
+    ids = Counter(line[19:28] for line in text("vibrio.data").splitlines())
+    return {key for key, count in ids.items() if count > 1}
 
 
 def numbers(found):
@@ -86,7 +93,11 @@ def test_report(binclass, original):
         sorted(lines(each, r".*(\d:[01]\.\d{6}|[-01]{36})"))
         for each in ("vibrio.report", original("p7.report"))
     )
+    ours, theirs = (
+        [line for line in each if line[18:27] not in repeated_ids()] for each in (ours, theirs)
+    )
     assert ours == theirs
+    assert len(ours) > 1400
 
 
 def test_compare(binclass, original):
@@ -107,9 +118,11 @@ def test_compare(binclass, original):
 @pytest.mark.parametrize(("switch", "name"), [("-m", "maximal"), ("-s", "minimal")])
 def test_intersections_differ_only_in_repeated_ids(binclass, original, switch, name):
     binclass(f"intersect {switch} vibrio")
-    ids = Counter(line[19:28] for line in text("vibrio.data").splitlines())
     ours, theirs = (
-        sorted([line for line in members if ids[line[19:28]] == 1] for members in classes(each))
+        sorted(
+            [line for line in members if line[19:28] not in repeated_ids()]
+            for members in classes(each)
+        )
         for each in ("vibrio.partition", original(f"{name}.partition"))
     )
     assert ours == theirs

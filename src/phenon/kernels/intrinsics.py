@@ -172,3 +172,18 @@ def maximum(_: Any, left: Any, right: Any) -> Any:
         return cgutils.pack_array(builder, larger)
 
     return left(left, right), generate
+
+
+@_instruction
+def prefetch(_: Any, array: Any, position: Any) -> Any:
+    """Start loading ``array[position]`` into the cache. Any position is safe."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        element = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for_reading, to_keep, as_data = _INT32(0), _INT32(3), _INT32(1)
+        address = builder.bitcast(element, cgutils.voidptr_t)
+        builder.call(function, [address, for_reading, to_keep, as_data])
+
+    return types.void(array, types.intp), generate

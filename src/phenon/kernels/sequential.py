@@ -8,9 +8,11 @@ import numpy as np
 from phenon._arrays import Floats, Ints
 from phenon.kernels.blocks import gather
 from phenon.kernels.compiling import kernel, subroutine
+from phenon.kernels.intrinsics import prefetch
 from phenon.kernels.predictive import Clusters, add_row, fill_column, quick_log
 
 UNASSIGNED = -1
+_AHEAD = 4
 _TIE = 1e-9  # in nats; a smaller lead is rounding
 
 
@@ -65,6 +67,11 @@ def assign_in_turn(
     for turn in range(len(order)):
         if n_clusters == table.shape[1]:
             return turn, n_clusters
+        if turn + 2 * _AHEAD < len(order):  # distinct rows lie in another order than they come
+            prefetch(clusters.row_starts, places[order[turn + 2 * _AHEAD]])
+            first = clusters.row_starts[places[order[turn + _AHEAD]]]
+            prefetch(clusters.entries, first)
+            prefetch(clusters.entries, first + 15)
         row = order[turn]
         place, weight, home = places[row], weights[row], labels[row]
         if home != UNASSIGNED:
