@@ -15,6 +15,8 @@ NAMES = (
     "averaging",
     "inbiac",
     "complexity",
+    "simulation",
+    "bootstrap",
     "startup",
     "reading",
 )

@@ -108,6 +108,11 @@ class Concordance:
             np.bincount(self.seconds, self.counts),
         )
         in_both, in_first, in_second = (float((each * (each - 1)).sum() / 2) for each in sizes)
+        if in_both < 0:
+            raise PhenonError(
+                f"Weights that add up to {self.n_rows:.4g} are too small to count pairs of rows. "
+                "Scale them to add up to the number of rows observed."
+            )
         return in_both, in_first, in_second, self.n_rows * (self.n_rows - 1) / 2
 
 
@@ -122,7 +127,7 @@ def label_codes(labels: Any) -> tuple[Ints, Values]:
     return renumbered[codes], np.asarray(distinct)[is_label]
 
 
-def pair_rows(first: Sequence[Hashable], second: Sequence[Hashable]) -> tuple[Ints, Ints]:
+def _pair_in_turn(first: Sequence[Hashable], second: Sequence[Hashable]) -> tuple[Ints, Ints]:
     """The positions of the keys that both have. A key's n-th occurrence goes with its n-th."""
     waiting: defaultdict[Hashable, deque[int]] = defaultdict(deque)
     for position, key in enumerate(second):
@@ -132,6 +137,22 @@ def pair_rows(first: Sequence[Hashable], second: Sequence[Hashable]) -> tuple[In
     ]
     in_first, in_second = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
     return in_first, in_second
+
+
+def pair_by_id(
+    first: Sequence[tuple[Hashable, ...]], second: Sequence[tuple[Hashable, ...]]
+) -> Ints:
+    """Each first row's partner, or -1. Rows of one ID, their first field, pair off in turn, but
+    wholly equal ones first."""
+    partners = np.full(len(first), -1)
+    for fields in (slice(None), slice(1)):
+        ours, theirs = np.flatnonzero(partners < 0), np.setdiff1d(np.arange(len(second)), partners)
+        a, b = _pair_in_turn(
+            [first[row][fields] for row in ours.tolist()],
+            [second[row][fields] for row in theirs.tolist()],
+        )
+        partners[ours[a]] = theirs[b]
+    return partners
 
 
 def _maxima(groups: Ints, counts: Floats, n_groups: int) -> Floats:

@@ -40,7 +40,8 @@ class Members(NamedTuple):
         places, labels = np.divmod(pairs, n_clusters)
         if len(np.unique(labels)) < n_clusters:
             raise PhenonError(
-                "The mean minimum distance needs rows of every cluster. Give more rows."
+                "The mean minimum distance needs rows of every cluster, and some cluster is the "
+                "likeliest for none of these. Give more rows, or choose another criterion."
             )
         weights = np.bincount(which, dataset.row_weights[kept]).astype(np.float64)
         return cls(weights, labels, nearest_members(dataset.cells.take(places), labels, n_clusters))

@@ -1,12 +1,12 @@
 """compare, intersection and sortpart."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from phenon._arrays import Floats, Ints, Values
 from phenon.analysis import stability
-from phenon.analysis.concordance import Concordance, pair_rows
+from phenon.analysis.concordance import Concordance, pair_by_id
 from phenon.binclass.job import Job
 from phenon.io.binclass.vectors import Vectors
 from phenon.learn.complexity.fitting import ComplexitySettings, search
@@ -16,19 +16,13 @@ _INTERSECTIONS = {"m": "maximal", "s": "minimal", "r": "relative", None: "unique
 
 
 def concordance(first: Vectors, second: Vectors) -> Concordance:
-    """Over the first's vectors. Those of one ID pair off in turn, but wholly equal ones first."""
-    partners = np.full(len(first), -1)
-    keys: tuple[Callable[[Vectors, int], object], ...] = (
-        lambda vectors, row: (vectors.ids[row], vectors.names[row], vectors.bits[row].tobytes()),
-        lambda vectors, row: vectors.ids[row],
-    )
-    for key in keys:
-        ours, theirs = np.flatnonzero(partners < 0), np.setdiff1d(np.arange(len(second)), partners)
-        a, b = pair_rows(
-            [key(first, row) for row in ours.tolist()],
-            [key(second, row) for row in theirs.tolist()],
+    """Over the first's vectors."""
+    partners = pair_by_id(
+        *(
+            list(zip(each.ids, each.names, map(np.ndarray.tobytes, each.bits), strict=True))
+            for each in (first, second)
         )
-        partners[ours[a]] = theirs[b]
+    )
     return Concordance.of(first.classes, np.append(second.classes, -1)[partners])
 
 

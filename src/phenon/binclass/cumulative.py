@@ -57,9 +57,11 @@ def cumulative(job: Job) -> None:
 
 def _save(job: Job, data: Sample, intake: Intake, order: Ints, rule: Rule, number: str) -> None:
     delta = job.given.get("d", job.given["D"]) - round(rule.delta_step) * intake.counts.n_clusters
-    job.write_partition(
-        f"partition{number}", data.vectors.classified(intake.labels), f"Delta {delta}\n"
-    )
+    classified = data.vectors.classified(intake.labels)
+    if job.path("base").exists():
+        base = job.as_found("base")
+        classified = classified.followed_by(base.take(base.classes < 0))
+    job.write_partition(f"partition{number}", classified, f"Delta {delta}\n")
     job.write_data(f"order{number}", data.vectors.take(order[data.vectors.classes[order] < 0]))
 
 

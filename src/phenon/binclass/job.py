@@ -119,7 +119,8 @@ class Job:
         vectors = (files.read_data if suffix == "data" else files.read_partition)(
             request, self.layout
         )
-        self.warn(f"{request.stream.name}: {note}" for note in request.notes)
+        if self._inputs.count(request.stream.name) == 1:
+            self.warn(f"{request.stream.name}: {note}" for note in request.notes)
         return vectors
 
     def filled(self, vectors: Vectors) -> Vectors:

@@ -35,7 +35,7 @@ class Switch:
             wanted = (
                 "a file name"
                 if self.kind is str
-                else f"a number from {self.least:g} to {self.most:g}"
+                else f"a number from {self.least:.10g} to {self.most:.10g}"
             )
             raise PhenonError(f"-{self.letter} needs {wanted} glued on, not {text!r}.")
         return value

@@ -8,6 +8,7 @@ import numpy as np
 from phenon._checks import as_seed, whole_number
 from phenon._threads import count_threads
 from phenon._words import counted
+from phenon.analysis.inference.one_step import lacking_covariates
 from phenon.cli import inputs, outputs
 from phenon.cli.options import (
     DataArgument,
@@ -109,8 +110,9 @@ def _assign(
         with inputs.naming(file):
             dataset = encode(file.table, model.schema)
         progress("Assigning", 0.5)
-        assignment = assign(model, dataset, count_threads(jobs))
+        matrix = model.regression.design.matrix_if_present(file.table) if model.regression else None
+        assignment = assign(model, dataset, count_threads(jobs), matrix)
     if not quiet:
         outputs.remark("Note", file.reading.notes)
-    outputs.remark("Warning", dataset.warnings)
+    outputs.remark("Warning", [*dataset.warnings, *lacking_covariates(model, matrix)])
     return file, assignment

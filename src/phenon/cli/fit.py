@@ -1,19 +1,24 @@
 """``phenon fit``."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from phenon._checks import one_of
+import pandas as pd
+
+from phenon._checks import one_of, whole_number
 from phenon._threads import count_threads
 from phenon._words import listed, without_control_codes
 from phenon.analysis.concordance import label_codes
-from phenon.cli import inputs, outputs
+from phenon.analysis.inference.one_step import problem_of, with_covariates
+from phenon.cli import inference, inputs, outputs
+from phenon.cli.inference import InferenceOptions
 from phenon.cli.method_options import MethodOptions
 from phenon.cli.options import ColumnOptions, DataArgument, FileOptions, Jobs, Quiet, Seed, option
 from phenon.data.labels import as_label
 from phenon.errors import PhenonError
-from phenon.io.files import check_outputs, text_writer, write_files
+from phenon.io.files import Writer, check_outputs, text_writer, write_files
 from phenon.io.json_fields import plain
 from phenon.io.model_file import load_model, model_text
 from phenon.io.streams import plain_name
@@ -33,6 +38,7 @@ def fit(
     file_options: FileOptions,
     column_options: ColumnOptions,
     method_options: MethodOptions,
+    wanted: InferenceOptions,
     method: Annotated[
         str | None,
         option(
@@ -73,10 +79,17 @@ def fit(
     settings = method_options.settings(method, stored | {"random_state": seed})
     if base is not None and method != "cumulative":
         raise PhenonError("--base applies only to --method cumulative.")
-    n_threads = count_threads(jobs)
+    if base is not None and earlier is not None:
+        raise PhenonError("--base founds a model's first clusters, so --add-to cannot take it.")
+    if wanted.is_wanted and method != "em":
+        raise PhenonError(f"Inference and covariates need --method em, not {method}.")
+    n_threads, n_boot = (
+        count_threads(jobs),
+        whole_number(wanted.bootstrap, "The number of draws", 0),
+    )
     folder = output or Path(f"phenon-{'stdin' if data == '-' else plain_name(Path(data)).stem}")
-    names = _FILES if no_report else (*_FILES, _REPORT)
-    check_outputs((folder / name for name in names), inputs=[data])
+    possible = [*_FILES, *[_REPORT] * (not no_report), *inference.FILES * wanted.is_wanted]
+    check_outputs((folder / name for name in possible), inputs=[data])
 
     with progress_bar(shown=not quiet) as progress:
         progress("Reading", 0.0)
@@ -85,26 +98,29 @@ def fit(
             plan = inputs.plan_columns(file.table, column_options)
             labels = None if base is None else label_codes(inputs.cells(file.table, base))[0]
             plan.ignored.update({base: "base classification"} if base else {})
+            covariates = inputs.set_aside(file.table, plan, wanted.covariates, "covariate")
+            outcomes = inputs.set_aside(file.table, plan, wanted.outcomes, "outcome")
             training = inputs.prepare_training(
-                file, plan, column_options.bins, METHODS[method].can_continue, earlier
+                file, plan, column_options.bins, METHODS[method].can_continue, earlier, covariates
             )
-        outcome, assignment = learn(
-            METHODS[method], settings, training, n_threads, progress, earlier, labels
-        )
+        fitted = learn(METHODS[method], settings, training, n_threads, progress, earlier, labels)
+        outcome, assignment = with_covariates(*fitted, training, n_threads, progress)
         model = outcome.model
+        frames: dict[str, pd.DataFrame] = {}
+        if wanted.is_wanted:
+            problem = problem_of(model, training, n_threads, progress)
+            model = inference.with_tests(problem, outcome, n_boot) if n_boot else model
+            frames, doubts = inference.inference_tables(
+                problem, training, assignment, outcomes, n_boot
+            )
+            model = replace(model, warnings=[*model.warnings, *doubts])
 
         progress("Writing", 0.0)
-        writers = [
-            text_writer(model_text(model)),
-            outputs.assignments_writer(assignment, inputs.id_columns(file, plan.id_column)),
-            outputs.frame_writer(tables.profiles(model)),
-            outputs.frame_writer(tables.selection(model)),
-        ]
-        if not no_report:
-            from phenon.report.page import render_page
-
-            writers.append(text_writer(render_page(model)))
-        write_files({folder / name: writer for name, writer in zip(names, writers, strict=True)})
+        ids = inputs.id_columns(file, plan.id_column)
+        writers = _writers(
+            model, outputs.assignments_writer(assignment, ids), frames, not no_report
+        )
+        write_files({folder / name: writer for name, writer in writers.items()})
 
     if not quiet:
         outputs.remark("Note", data_notes(model))
@@ -112,10 +128,29 @@ def fit(
         print(json.dumps(_as_json(model, folder), allow_nan=False))
     elif not quiet:
         print(summarise(model, with_remarks=False))
-        print(without_control_codes(f"\nWrote {listed(names)} to {folder}"), flush=True)
+        print(without_control_codes(f"\nWrote {listed(list(writers), 12)} to {folder}"), flush=True)
     outputs.remark("Warning", model.warnings)
-    if no_report and (folder / _REPORT).exists():
-        outputs.remark("Warning", [f"{folder / _REPORT} is left from an earlier fit."])
+    stale = [
+        name
+        for name in (_REPORT, *inference.FILES)
+        if name not in writers and (folder / name).exists()
+    ]
+    if stale:
+        outputs.remark("Warning", [f"Left in {folder} from an earlier fit: {listed(stale, 7)}."])
+
+
+def _writers(
+    model: FittedModel, assignments: Writer, frames: dict[str, pd.DataFrame], with_report: bool
+) -> dict[str, Writer]:
+    usual = [text_writer(model_text(model)), assignments]
+    usual += [outputs.frame_writer(table(model)) for table in (tables.profiles, tables.selection)]
+    writers = dict(zip(_FILES, usual, strict=True))
+    writers |= {name: outputs.frame_writer(frame) for name, frame in frames.items()}
+    if with_report:
+        from phenon.report.page import render_page
+
+        writers[_REPORT] = text_writer(render_page(model))
+    return writers
 
 
 def _load_to_continue(path: str, method: str | None) -> FittedModel:
@@ -141,6 +176,9 @@ def _as_json(model: FittedModel, folder: Path) -> Any:
             "converged": model.converged,
             "n_iter": model.n_iter,
             "selection": [dict(row) for row in model.selection],
+            "coefficients": tables.coefficients(model).to_dict("records")
+            if model.regression
+            else None,
             "notes": data_notes(model),
             "warnings": model.warnings,
             "output": str(folder),

@@ -12,6 +12,7 @@ from phenon._arrays import Floats, Values
 from phenon._words import quoted
 from phenon.cli.options import ColumnOptions, FileOptions, split_lists
 from phenon.data import roles
+from phenon.data.design import select_columns
 from phenon.data.export import plain_cells
 from phenon.data.frames import as_weights
 from phenon.data.labels import label_text
@@ -122,7 +123,12 @@ def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
 
 
 def prepare_training(
-    file: TableFile, plan: ColumnPlan, n_bins: int, growing: bool, earlier: FittedModel | None
+    file: TableFile,
+    plan: ColumnPlan,
+    n_bins: int,
+    growing: bool,
+    earlier: FittedModel | None,
+    covariates: Table | None = None,
 ) -> Training:
     reading = replace(
         file.reading, id_column=plan.id_column, notes=(*file.reading.notes, *plan.notes)
@@ -136,10 +142,19 @@ def prepare_training(
             categorical=plan.categorical,
             ignored=plan.ignored,
             growing=growing,
+            covariates=covariates,
             earlier=earlier.schema if earlier else None,
         )
     except PhenonError as error:  # a note may well hold the remedy
         raise PhenonError(" ".join([str(error), *plan.notes])) from None
+
+
+def set_aside(table: Table, plan: ColumnPlan, given: list[str] | None, role: str) -> Table | None:
+    """The columns named, which are then no items."""
+    if not (names := split_lists(given, table)):
+        return None
+    plan.ignored.update(dict.fromkeys(names, role))
+    return select_columns(table, names)
 
 
 def first_identifier(guessed: dict[str, str], among: Collection[str]) -> str | None:

@@ -6,9 +6,9 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from phenon._arrays import Values
+from phenon._arrays import Ints, Values
 from phenon._words import counted, listed
-from phenon.analysis.concordance import Concordance, pair_rows
+from phenon.analysis.concordance import Concordance, pair_by_id
 from phenon.analysis.trees import CRITERIA, model_tree
 from phenon.cli import inputs, outputs
 from phenon.cli.options import FileOptions, ModelArgument, OutputFile, option
@@ -81,9 +81,8 @@ def compare(
     if id is None:
         id = _shared_identifier(files, {first_column, second_column})
     if id is not None:
-        in_first, in_second = pair_rows(
-            *(list(map(label_text, _cells(file, id))) for file in files)
-        )
+        partners = _partners(files, id, {first_column, second_column})
+        in_first, in_second = np.flatnonzero(partners >= 0), partners[partners >= 0]
         if n_left := len(a) + len(b) - 2 * len(in_first):
             outputs.remark(
                 "Note", [f"Left out {counted(n_left, 'row')} whose {id!r} is in one table only."]
@@ -143,9 +142,37 @@ def _cells(file: TableFile, name: str) -> Values:
         return inputs.cells(file.table, name)
 
 
+def _names(file: TableFile) -> list[str]:
+    return [column.name for column in (*file.table.row_names, *file.table.columns)]
+
+
+def _partners(files: list[TableFile], id: str, label_columns: set[str]) -> Ints:
+    """Where an ID repeats, the other columns that the tables share tell its rows apart."""
+
+    def keys(names: list[str]) -> list[list[tuple[str, ...]]]:
+        return [
+            list(zip(*(map(label_text, _cells(file, name)) for name in names), strict=True))
+            for file in files
+        ]
+
+    first, second = keys([id])
+    if n_repeats := max(len(each) - len(set(each)) for each in (first, second)):
+        shared = set(_names(files[0])) & set(_names(files[1]))
+        first, second = keys([id, *sorted(shared - {id, "class", *label_columns})])
+        outputs.remark(
+            "Warning",
+            [
+                f"{id!r} repeats in {counted(n_repeats, 'row')}. Those pair off by the other "
+                "columns that the tables share, and then in turn."
+            ],
+        )
+    return pair_by_id(first, second)
+
+
 def _shared_identifier(files: list[TableFile], label_columns: set[str]) -> str | None:
     """BinClass's ID, or the tables' first column if it has one name and mostly unlike values."""
-    if all(file.reading.all_levels for file in files):
+    is_binclass = any(file.reading.all_levels for file in files)
+    if is_binclass and all("id" in _names(file) for file in files):
         return "id"
     first, second = (file.table.columns[0] for file in files)
     is_shared = first.name == second.name and first.name not in label_columns

@@ -9,6 +9,7 @@ from phenon._arrays import Floats, Ints, remap
 from phenon._words import counted, listed, shortened
 from phenon.data.labels import label_text
 from phenon.data.layout import Layout, is_cheaper_sparse, lay_out
+from phenon.data.limits import require_memory
 from phenon.data.rows import DenseRows, Rows, SparseRows
 from phenon.data.schema import Item, Schema
 from phenon.data.table import Column, Table
@@ -34,6 +35,27 @@ class Dataset:
     def cells(self) -> SparseRows:
         """The rows as the methods that move whole rows read them."""
         return self.rows if isinstance(self.rows, SparseRows) else self.rows.to_sparse()
+
+    @cached_property
+    def dense(self) -> DenseRows:
+        if isinstance(self.rows, DenseRows):
+            return self.rows
+        require_memory(
+            4.0 * len(self) * len(self.schema.items), "Holding every cell", "Use fewer items."
+        )
+        return self.rows.to_dense()
+
+    def split_by(self, matrix: Floats) -> tuple["Dataset", Floats]:
+        """With rows kept apart where their lines of ``matrix`` differ, and each one's line."""
+        keys, places = np.unique(
+            np.column_stack((self.places, matrix)), axis=0, return_inverse=True
+        )
+        rows, weights = (
+            self.rows.take(keys[:, 0].astype(np.intp)),
+            np.bincount(places.ravel(), self.row_weights),
+        )
+        split = replace(self, rows=rows, weights=weights.astype(np.float64), places=places.ravel())
+        return split, np.ascontiguousarray(keys[:, 1:])
 
     def subset(self, rows: Ints, weights: Floats) -> "Dataset":
         """Some of the distinct rows, as a dataset of their own."""

@@ -7,11 +7,14 @@ import numpy as np
 
 from phenon._arrays import Floats, Ints
 from phenon._checks import whole_number
+from phenon._words import counted, quoted
 from phenon.data.dataset import Dataset, encode
+from phenon.data.design import Design, is_complete
 from phenon.data.growing import grown_schema
 from phenon.data.reading import Reading
 from phenon.data.schema import DEFAULT_BINS, Schema, infer_schema
 from phenon.data.table import Table
+from phenon.errors import PhenonError
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,8 @@ class Training:
     warnings: tuple[str, ...]
     settings: Mapping[str, object]
     reading: Reading | None
+    design: Design | None = None
+    matrix: Floats | None = None  # the covariates of every row
 
 
 def counting_rows(table: Table, weights: Floats | None) -> tuple[Table, Floats | None]:
@@ -39,9 +44,22 @@ def prepare(
     ignored: Mapping[str, str] | None = None,
     growing: bool = False,
     earlier: Schema | None = None,
+    covariates: Table | None = None,
 ) -> Training:
     """``growing`` expects more rows to come; ``earlier`` is the schema of the rows before."""
     n_bins = whole_number(n_bins, "The number of bins", least=2)
+    design = matrix = None
+    warnings = []
+    if covariates is not None:
+        design = Design.of(covariates)
+        has_all = is_complete(matrix := design.matrix(covariates))
+        weights = np.ones(table.n_rows) if weights is None else weights
+        if n_left_out := weights[~has_all].sum():
+            warnings.append(f"Left out {counted(n_left_out, 'row')} with a missing covariate.")
+        if not (weights := weights * has_all).any():
+            raise PhenonError(
+                "No row has all the covariates. Leave out those that are mostly missing."
+            )
     positions = np.arange(table.n_rows) if weights is None else np.flatnonzero(weights)
     counting, weights = counting_rows(table, weights)
     if earlier is None:
@@ -55,14 +73,19 @@ def prepare(
         )
     else:
         schema = grown_schema(earlier, counting, weights, n_bins)
+        known = {*schema.columns, *(ignored or ())}
+        if schema.named and (strangers := [name for name in table.names if name not in known]):
+            warnings.append(f"Left out {quoted(strangers)}, which the model does not have.")
     dataset = encode(counting, schema, weights)
     everyone = dataset if counting is table else encode(table, schema)
 
-    warnings = list(dataset.warnings)
+    warnings += dataset.warnings
     if weights is not None and weights.mean() < 0.5:
         warnings.append(
             f"The weights of {len(weights):,} rows add up to {weights.sum():.4g}, which is "
             "taken as the sample size. Scale them to add up to the number of rows observed."
         )
     settings = {"n_bins": n_bins, "categorical": list(categorical) or None}
-    return Training(dataset, positions, everyone, tuple(warnings), settings, table.reading)
+    return Training(
+        dataset, positions, everyone, tuple(warnings), settings, table.reading, design, matrix
+    )

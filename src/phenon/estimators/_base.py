@@ -22,8 +22,10 @@ from phenon._arrays import Floats, Ints
 from phenon._checks import as_seed, whole_number
 from phenon._threads import count_threads
 from phenon._words import quoted
+from phenon.analysis.inference.one_step import lacking_covariates, with_covariates
 from phenon.analysis.trees import ClusterTree, model_tree
 from phenon.data.dataset import encode
+from phenon.data.design import outside_table
 from phenon.data.export import filled_like, to_frame
 from phenon.data.frames import as_table, as_weights
 from phenon.data.roles import non_items
@@ -185,9 +187,10 @@ class MixtureEstimator(
         growing: bool,
         earlier: FittedModel | None,
         base: Ints | None = None,
+        covariates: Any = None,
     ) -> Self:
         training, n_threads = (
-            self._prepare(table, sample_weight, growing, earlier),
+            self._prepare(table, sample_weight, growing, earlier, covariates),
             count_threads(self.n_jobs),
         )
         settings = self._method.settings_from(self.get_params())
@@ -195,10 +198,13 @@ class MixtureEstimator(
             outcome, assignment = learn(
                 self._method, settings, training, n_threads, progress, earlier, base
             )
+            outcome, assignment = with_covariates(
+                outcome, assignment, training, n_threads, progress
+            )
         self._adopt(outcome.model)
         self.labels_ = assignment.labels
         self._keep_row_results(outcome, training)
-        _warn(outcome.model.warnings)
+        warn(outcome.model.warnings)
         return self
 
     def _live_settings(self) -> dict[str, Any]:
@@ -209,7 +215,12 @@ class MixtureEstimator(
         """Set the attributes that describe the training rows, and so are in no model file."""
 
     def _prepare(
-        self, table: Table, sample_weight: Any, growing: bool, earlier: FittedModel | None
+        self,
+        table: Table,
+        sample_weight: Any,
+        growing: bool,
+        earlier: FittedModel | None,
+        covariates: Any,
     ) -> Training:
         given = [self.categorical] if isinstance(self.categorical, str) else self.categorical
         names = dict(enumerate(table.names))
@@ -218,16 +229,21 @@ class MixtureEstimator(
             for each in (() if given is None else given)
         ]
         weights = None if sample_weight is None else as_weights(sample_weight, table.n_rows)
+        outside, taken = (None, []) if covariates is None else outside_table(covariates, table)
         training = prepare(
             table,
             weights,
             n_bins=self.n_bins,
             categorical=categorical,
+            ignored=dict.fromkeys(taken, "covariate"),
+            covariates=outside,
             growing=growing,
             earlier=earlier.schema if earlier else None,
         )
         suspects = {
-            name: role for name, role in non_items(table).items() if name not in categorical
+            name: role
+            for name, role in non_items(table).items()
+            if name not in (*categorical, *taken)
         }
         doubts = (
             f"Modelled as items, though they look like another kind ({role}): {quoted(names)}. "
@@ -241,7 +257,7 @@ class MixtureEstimator(
         self._n_features_out = self.n_clusters_ = model.n_clusters
         self.weights_ = model.mixture.shares.copy()
         self.log_likelihood_ = model.log_likelihood
-        self.n_parameters_ = model.mixture.n_parameters
+        self.n_parameters_ = model.n_parameters
         self.n_features_in_ = len(model.schema.columns)
         if model.schema.named:
             self.feature_names_in_ = object_array(model.schema.columns)
@@ -262,15 +278,32 @@ class MixtureEstimator(
             )
         return table
 
-    def _assign(self, table: Table) -> Assignment:
+    def _assign(self, table: Table, covariates: Any = None) -> Assignment:
         dataset = encode(table, self._model.schema)
-        _warn(dataset.warnings)
+        warn(dataset.warnings)
         model = replace(self._model, settings={**self._model.settings, **self._live_settings()})
-        return assign(model, dataset, count_threads(self.n_jobs))
+        matrix = self._covariate_matrix(table, covariates, required=False)
+        warn(lacking_covariates(model, matrix))
+        return assign(model, dataset, count_threads(self.n_jobs), matrix)
 
-    def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
+    def _covariate_matrix(self, table: Table, covariates: Any, *, required: bool) -> Floats | None:
+        """From the covariates given, or else from the table's columns of their names."""
+        if (regression := self._model.regression) is None:
+            if covariates is not None:
+                raise PhenonError("The model was fitted without covariates, so it cannot use them.")
+            return None
+        if covariates is not None:
+            return regression.design.matrix(outside_table(covariates, table)[0])
+        matrix = regression.design.matrix_if_present(table)
+        if matrix is None and required:
+            raise PhenonError(f"Give the covariates too: {quoted(regression.design.names)}.")
+        return matrix
+
+    def _log_likelihood(
+        self, X: Any, sample_weight: Any, covariates: Any = None
+    ) -> tuple[float, float]:
         """The total log-likelihood of some rows, and their total weight."""
-        scores = self.score_samples(X)
+        scores = self._assign(self._table(X), covariates).log_probabilities
         weights = as_weights(1.0 if sample_weight is None else sample_weight, len(scores))
         return float(weights[weights > 0] @ scores[weights > 0]), float(weights.sum())
 
@@ -290,7 +323,7 @@ class StreamingEstimator(MixtureEstimator):
         return self._learn(self._table(X), sample_weight, True, self._model)
 
 
-def _warn(messages: Iterable[str]) -> None:
+def warn(messages: Iterable[str]) -> None:
     """Point at the first caller outside this package."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("phenon.", "sklearn.")):

@@ -1,12 +1,14 @@
 """``LatentClassModel``."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
+from phenon._arrays import Floats, Ints
+from phenon.data.frames import as_table
 from phenon.data.schema import DEFAULT_BINS
-from phenon.estimators._base import MixtureEstimator
+from phenon.estimators._inference import Inference
 from phenon.learn.latent_classes import DEFAULT_MAX_ITER
 from phenon.learn.methods import METHODS
 from phenon.learn.starts import DEFAULT_SAMPLE_SIZE
@@ -15,7 +17,7 @@ from phenon.model.scores import penalised_scores
 from phenon.report import tables
 
 
-class LatentClassModel(MixtureEstimator):
+class LatentClassModel(Inference):
     """Latent class analysis: a mixture in which the items are independent within each cluster.
 
     Parameters
@@ -123,6 +125,35 @@ class LatentClassModel(MixtureEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, covariates: Any = None
+    ) -> Self:
+        """Find the clusters of a table, in which None and NaN are missing cells.
+
+        ``sample_weight`` says how often each row counts. With ``covariates``, a table or names of
+        columns of ``X``, the shares are a multinomial logit of those; see ``coef_``.
+        """
+        return self._learn(as_table(X), sample_weight, False, None, covariates=covariates)
+
+    def predict(self, X: Any, *, covariates: Any = None) -> Ints:
+        """The most probable cluster of each row. Covariates may also be columns of ``X``."""
+        return self._assign(self._table(X), covariates).labels
+
+    def predict_proba(self, X: Any, *, covariates: Any = None) -> Floats:
+        """The probability of each cluster, for each row."""
+        return self._assign(self._table(X), covariates).posteriors
+
+    def score_samples(self, X: Any, *, covariates: Any = None) -> Floats:
+        """The log-probability of each row's observed cells. The lowest are the anomalies."""
+        return self._assign(self._table(X), covariates).log_probabilities
+
+    @property
+    def coef_(self) -> pd.DataFrame:
+        """Each term's effect on the log-odds of each cluster against 0, with poLCA's errors."""
+        if self._fitted().regression is None:
+            raise AttributeError("coef_ exists only after a fit with covariates.")
+        return tables.coefficients(self._model)
 
     @property
     def starts_(self) -> pd.DataFrame:

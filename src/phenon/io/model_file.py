@@ -11,6 +11,7 @@ import numpy as np
 from phenon import __version__
 from phenon._arrays import Floats
 from phenon.data.bins import Bins
+from phenon.data.design import Design
 from phenon.data.limits import MAX_CLUSTERS, MAX_LEVELS
 from phenon.data.reading import Reading
 from phenon.data.schema import Item, Schema
@@ -20,6 +21,7 @@ from phenon.io.streams import Stream
 from phenon.model.fitted import METHOD_NAMES, SELECTION_COUNTS, SELECTION_SCORES, FittedModel, Start
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import averaging_prior
+from phenon.model.regression import Regression
 from phenon.model.scores import CRITERIA
 
 FORMAT = "phenon-model"
@@ -49,6 +51,7 @@ def model_text(model: FittedModel) -> str:
             "named": schema.named,
             "ignored": dict(schema.ignored),
             "reading": model.reading and model.reading.to_json(),
+            "regression": model.regression and _regression_fields(model.regression),
             "selection": [dict(row) for row in model.selection],
             "starts": [start._asdict() for start in model.starts],
         }
@@ -146,6 +149,9 @@ def _model(root: Field) -> FittedModel:
         selection=selection,
         starts=[_start(field) for field in root["starts"]],
         warnings=root["warnings"].texts(),
+        regression=None
+        if root["regression"].value is None
+        else _regression(root["regression"], n_clusters),
         reading=None if root["reading"].value is None else _reading(root["reading"]),
     )
 
@@ -189,6 +195,39 @@ def _selection_row(field: Field) -> dict[str, float]:
     }
     field.require(all(name in row for name in SELECTION_SCORES), "lacks a score")
     return row | {name: field[name].count() for name in SELECTION_COUNTS}
+
+
+def _regression_fields(regression: Regression) -> dict[str, Any]:
+    return {
+        "covariates": [
+            {"name": each.name, "levels": each.levels} for each in regression.design.variables
+        ],
+        "coefficients": regression.coefficients.T,
+        "errors": regression.errors.T,
+        "scores": regression.scores,
+    }
+
+
+def _regression(field: Field, n_clusters: int) -> Regression:
+    variables = (
+        Item(each["name"].text(), tuple(map(Field.label, each["levels"])))
+        for each in field["covariates"]
+    )
+    design = Design(tuple(variables))
+
+    def by_term(part: Field, if_null: float) -> Floats:
+        rows = [[if_null if each.value is None else each.number() for each in row] for row in part]
+        is_whole = [len(row) for row in rows] == [len(design.terms)] * n_clusters
+        part.require(
+            is_whole and not np.isnan(rows).any(), "must have a number for each cluster and term"
+        )
+        return np.transpose(rows)
+
+    coefficients, errors = (
+        by_term(field["coefficients"], math.nan),
+        by_term(field["errors"], math.inf),
+    )
+    return Regression(design, coefficients, errors, _selection_row(field["scores"]))
 
 
 def _start(field: Field) -> Start:

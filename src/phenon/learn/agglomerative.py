@@ -7,6 +7,7 @@ import numpy as np
 
 from phenon._arrays import Floats, Ints
 from phenon._checks import as_seed, whole_number
+from phenon.errors import PhenonError
 from phenon.learn import outcome
 from phenon.learn.choosing import cluster_candidates
 from phenon.learn.hierarchy import Hierarchy
@@ -32,10 +33,17 @@ def fit_agglomerative(
 ) -> Outcome:
     dataset, seed = source.dataset, as_seed(settings.random_state)
     prior, weights, warnings = Prior.named(settings.prior, source.totals), dataset.weights, []
-    cluster_candidates(settings.n_clusters, len(dataset))  # refuse before the long part
+    candidates = cluster_candidates(settings.n_clusters, len(dataset))
     if settings.sample_size is not None and len(dataset) > whole_number(
         settings.sample_size, "The sample size", 2
     ):
+        if settings.prior in ("none", 0):
+            raise PhenonError(
+                "With no prior, the clusters of a sample would rule out some of the other rows. "
+                f"Choose a prior, or raise the sample size to {len(dataset):,}."
+            )
+        if (fewest := candidates[0]) > settings.sample_size:
+            raise PhenonError(f"{fewest:,} clusters need a larger sample. Raise the sample size.")
         weights = draw_sample(weights, settings.sample_size, np.random.default_rng(seed))
         warnings.append(
             f"Agglomerated a sample of {settings.sample_size:,} rows, and assigned the others by "

@@ -57,6 +57,8 @@ def fit_cumulative(
         model = outcome.partition_model("cumulative", plain, source, prior, counts, selection)
     else:
         model = continued(earlier, plain, source, prior, counts, scores)
+    idle = outcome.changed(settings, ("delta", "decreasing") if rule.by_complexity else ())
+    model = outcome.with_idle_warning(model, idle, "not used by the rule 'complexity'")
     return Outcome(model, intake.labels, {"costs": costs(intake)})
 
 

@@ -96,11 +96,18 @@ def _many_levels(model: FittedModel) -> str | None:
     )
 
 
+def exceeds_patterns(model: FittedModel) -> bool:
+    return model.mixture.n_parameters >= _n_patterns(model)
+
+
+def _n_patterns(model: FittedModel) -> int:
+    return int(math.prod(model.schema.n_levels[:64].tolist()))  # more items are always enough
+
+
 def _unidentified(model: FittedModel) -> str | None:
-    n_parameters = model.mixture.n_parameters
-    n_patterns = math.prod(model.schema.n_levels[:64].tolist())  # more items are always enough
-    if n_parameters < n_patterns:
+    if not exceeds_patterns(model):
         return None
+    n_parameters, n_patterns = model.mixture.n_parameters, _n_patterns(model)
     return (
         f"The model is not identified: it has {n_parameters:,} parameters, and the "
         f"{n_patterns:,} possible patterns of answers determine at most {n_patterns - 1:,}. "

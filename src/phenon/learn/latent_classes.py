@@ -77,7 +77,8 @@ def fit_latent_classes(
             f"The best number of clusters, {model.n_clusters}, is the largest that was tried. "
             "Widen the range to see whether more are better."
         )
-    return Outcome(replace(model, warnings=warnings))
+    mixtures = {number: each.best.mixture for number, each in ladder.searches.items()}
+    return Outcome(replace(model, warnings=warnings), None, {"mixtures": mixtures})
 
 
 def _build_ladder(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phenon._arrays import Ints
+from phenon._arrays import Floats, Ints
 from phenon.data.dataset import Dataset
 from phenon.data.training import Training
 from phenon.learn.agglomerative import AgglomerativeSettings, fit_agglomerative
@@ -71,8 +71,17 @@ def learn(
     return replace(outcome, model=outcome.model.on(training)), assignment
 
 
-def assign(model: FittedModel, dataset: Dataset, n_threads: int) -> Assignment:
-    """Assign new rows. A cumulative model that rejects gives -1 to those that fit no cluster."""
+def assign(
+    model: FittedModel, dataset: Dataset, n_threads: int, matrix: Floats | None = None
+) -> Assignment:
+    """Assign rows, given their covariates if any. A cumulative model may reject some, as -1."""
+    if model.regression is not None and matrix is not None:
+        split, offsets = dataset.split_by(
+            model.regression.log_offsets(matrix, model.mixture.shares)
+        )
+        return Assignment(
+            *MemorySource(split, n_threads).posteriors(model.mixture, offsets), split.places
+        )
     assignment = Assignment.of(model.mixture, dataset, n_threads)
     if model.method != "cumulative" or not model.settings.get("reject"):
         return assignment

@@ -1,6 +1,6 @@
 """What a method hands back, and how a method that yields partitions makes a model of one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from phenon._arrays import Ints
 from phenon._checks import is_auto, one_of
+from phenon._words import quoted
 from phenon.learn.choosing import cluster_candidates, criterion_loss, lowest, scan
 from phenon.learn.diagnosis import diagnose
 from phenon.model.fitted import FittedModel, selection_row
@@ -34,6 +35,17 @@ def plain_settings(settings: Any, **resolved: Any) -> dict[str, Any]:
         name: list(each[:10_000]) if isinstance(each, range) else each
         for name, each in plain.items()
     }
+
+
+def with_idle_warning(model: FittedModel, names: Sequence[str], why: str) -> FittedModel:
+    """Name the settings that were given and had no effect, if any."""
+    warnings = [f"Ignored {quoted(names)}: {why}."] if names else []
+    return replace(model, warnings=[*warnings, *model.warnings])
+
+
+def changed(settings: Any, names: Iterable[str]) -> list[str]:
+    """Those of these settings that are not at their defaults."""
+    return [name for name in names if getattr(settings, name) != getattr(type(settings), name)]
 
 
 def score_partition(source: MemorySource, prior: Prior, counts: Counts) -> dict[str, float]:

@@ -115,7 +115,7 @@ class Search:
         if n_lacking > 0:
             starts += self._split(neighbour, n_lacking)
         else:
-            starts.append(self._smoothed(self._regroup(neighbour.counts)))
+            starts.append(self.em.prior.estimate_smoothed(self._regroup(neighbour.counts)))
         to_beat = self._best.objective if self._best else -math.inf
         run = self.em.race(starts, _RACE_TOL, to_beat)
         if better := _beats(run, to_beat):
@@ -154,7 +154,7 @@ class Search:
                 starts = self._regrouped(self._split(run, self._n_extra()))
             else:
                 variations = moves.rearrange(run.counts, _N_REARRANGEMENTS, self.rng)
-                starts = list(map(self._smoothed, variations))
+                starts = list(map(self.em.prior.estimate_smoothed, variations))
             rival = self.em.race(starts, _RACE_TOL, run.objective)
             n_rounds += 1
             n_idle = 0 if _beats(rival, run.objective) else n_idle + 1
@@ -172,21 +172,16 @@ class Search:
 
     def _split(self, run: Run, n_splits: int) -> list[Mixture]:
         halved = (moves.split(run.counts, n_splits, self.rng) for _ in range(_N_SHORT_RUNS))
-        return list(map(self._smoothed, halved))
+        return list(map(self.em.prior.estimate_smoothed, halved))
 
     def _regrouped(self, too_many: Sequence[Mixture]) -> list[Mixture]:
         short_runs = self.em.run(too_many, _SHORT_RUN_STEPS)
-        return [self._smoothed(self._regroup(run.counts)) for run in short_runs]
+        return [self.em.prior.estimate_smoothed(self._regroup(run.counts)) for run in short_runs]
 
     def _regroup(self, counts: Counts) -> Counts:
         regrouped, work = moves.regroup(counts, self.n_clusters, self.rng)
         self.em.work += work
         return regrouped
-
-    def _smoothed(self, counts: Counts) -> Mixture:
-        """With one average row more in each cluster, which frees probabilities stuck at zero."""
-        prior = self.em.prior
-        return prior.estimate(counts.like(counts.values + prior.overall[:, None]))
 
     def _outcome(self, run: Run, origin: str) -> Start:
         log_likelihood = self.em.softened(run).log_likelihood

@@ -9,10 +9,13 @@ from scipy.special import xlogy
 
 from phenon.data.schema import Schema
 from phenon.learn.diagnosis import diagnose
+from phenon.learn.outcome import with_idle_warning
 from phenon.model.fitted import FittedModel, selection_row
 from phenon.model.mixture import Counts
 from phenon.model.priors import Prior
 from phenon.model.source import MemorySource
+
+_FOUNDING = ("n_clusters", "n_trials", "n_init", "seed_distance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +57,11 @@ def continued(
     mixture, n_rows = prior.estimate(counts), float(counts.clusters.sum())
     log_likelihood = float(xlogy(counts.values, mixture.values).sum())
     row = selection_row(mixture, counts, log_likelihood, n_rows)
+    before = earlier.model.settings
+    idle = [name for name in _FOUNDING if settings.get(name) != before.get(name)]
     model = replace(
         earlier.model,
-        settings=settings,
+        settings={**settings, **{name: before.get(name) for name in idle}},
         schema=source.dataset.schema,
         mixture=mixture,
         counts=counts,
@@ -64,4 +69,6 @@ def continued(
         log_likelihood=log_likelihood,
         selection=[row | {"relative_entropy": np.nan, "n_occupied": counts.n_clusters, **scores}],
     )
-    return replace(model, warnings=diagnose(model))
+    return with_idle_warning(
+        replace(model, warnings=diagnose(model)), idle, "the first rows settled the clusters"
+    )

@@ -8,6 +8,7 @@ from phenon.data.reading import Reading
 from phenon.data.schema import Schema
 from phenon.data.training import Training
 from phenon.model.mixture import Counts, Mixture
+from phenon.model.regression import Regression
 from phenon.model.scores import fit_scores
 
 METHOD_NAMES = {
@@ -28,14 +29,19 @@ SELECTION_SCORES = (
 
 
 def selection_row(
-    mixture: Mixture, counts: Counts, log_likelihood: float, n_rows: float
+    mixture: Mixture,
+    counts: Counts,
+    log_likelihood: float,
+    n_rows: float,
+    n_parameters: int | None = None,
+    entropy: float | None = None,
 ) -> dict[str, float]:
     """A row of ``selection``, from a mixture's expected counts; a search adds its starts."""
     return {
         "n_clusters": mixture.n_clusters,
-        "n_parameters": mixture.n_parameters,
+        "n_parameters": n_parameters or mixture.n_parameters,
         "log_likelihood": log_likelihood,
-        **fit_scores(mixture, counts, log_likelihood, n_rows),
+        **fit_scores(mixture, counts, log_likelihood, n_rows, n_parameters, entropy),
         "smallest_share": float(mixture.shares.min()),
         "n_occupied": mixture.n_clusters,
         "n_starts": 0,
@@ -69,6 +75,7 @@ class FittedModel:
     starts: Sequence[Start] = ()
     warnings: Sequence[str] = ()
     reading: Reading | None = None  # of the training file
+    regression: Regression | None = None  # ``selection`` is then that of the fits without it
 
     def on(self, training: Training) -> "FittedModel":
         """With what a learner does not see: how its data were read and prepared."""
@@ -88,6 +95,14 @@ class FittedModel:
         return sum(start.at_best for start in self.starts)
 
     @property
+    def n_parameters(self) -> int:
+        return int(self.scores["n_parameters"])
+
+    @property
     def scores(self) -> Mapping[str, float]:
-        """The row of ``selection`` that describes this model."""
+        return self.regression.scores if self.regression else self.chosen_row
+
+    @property
+    def chosen_row(self) -> Mapping[str, float]:
+        """The row of ``selection`` for this model's number of clusters."""
         return next(row for row in self.selection if row["n_clusters"] == self.n_clusters)

@@ -103,6 +103,10 @@ class Prior:
         )
         return Mixture(values, counts.level_starts)
 
+    def estimate_smoothed(self, counts: Counts) -> Mixture:
+        """With one average row more in each cluster: a start with no probability stuck at zero."""
+        return self.estimate(counts.like(counts.values + self.overall[:, None]))
+
     def log_density(self, mixtures: Mixture) -> Floats:
         """For a stack, and up to a constant: with the log-likelihood, what EM raises."""
         densities = np.zeros(len(mixtures.values))

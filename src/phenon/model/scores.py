@@ -65,11 +65,17 @@ def penalised_scores(log_likelihood: float, n_rows: float, n_parameters: float) 
 
 
 def fit_scores(
-    mixture: Mixture, counts: Counts, log_likelihood: float, n_rows: float
+    mixture: Mixture,
+    counts: Counts,
+    log_likelihood: float,
+    n_rows: float,
+    n_parameters: int | None = None,
+    entropy: float | None = None,
 ) -> dict[str, float]:
     """Every criterion that needs no refit, from the mixture's expected counts."""
-    penalised = penalised_scores(log_likelihood, n_rows, mixture.n_parameters)
-    entropy = posterior_entropy(mixture, counts, log_likelihood)
+    penalised = penalised_scores(log_likelihood, n_rows, n_parameters or mixture.n_parameters)
+    if entropy is None:
+        entropy = posterior_entropy(mixture, counts, log_likelihood)
     most_entropy = n_rows * math.log(mixture.n_clusters)
     return penalised | {
         "icl": penalised["bic"] + 2 * entropy,

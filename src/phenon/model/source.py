@@ -94,7 +94,7 @@ class MemorySource:
         self, mixtures: Mixture, hard: bool = False, log_offsets: Floats = _NO_LINES
     ) -> Expectation:
         """``log_offsets[row, cluster]``, by distinct row, is added to the log of the share."""
-        return self._sweep(mixtures, hard, log_offsets, _NO_LINES, _NO_ROWS)
+        return self.sweep(mixtures, hard, log_offsets, _NO_LINES, _NO_ROWS)
 
     def posteriors(
         self, mixture: Mixture, log_offsets: Floats = _NO_LINES
@@ -107,7 +107,7 @@ class MemorySource:
         )
         posteriors = np.empty((len(self.dataset), mixture.n_clusters))
         log_probabilities = np.empty(len(self.dataset))
-        self._sweep(Mixture.stack([mixture]), False, log_offsets, posteriors, log_probabilities)
+        self.sweep(Mixture.stack([mixture]), False, log_offsets, posteriors, log_probabilities)
         return posteriors, log_probabilities
 
     def reweighted(self, weights: Floats) -> "MemorySource":
@@ -129,9 +129,10 @@ class MemorySource:
             weights = draw_sample(weights, size, rng)
         return self.dataset.subset(np.flatnonzero(weights), weights[weights > 0])
 
-    def _sweep(
+    def sweep(
         self, mixtures: Mixture, hard: bool, log_offsets: Floats, *by_row: Floats
     ) -> Expectation:
+        """The E-step. ``by_row`` are arrays to fill with posteriors and log-probabilities."""
         layout, values = self.dataset.layout, mixtures.values
         n_chunks = len(layout.chunk_starts) - 1
         counts = np.empty((n_chunks, *values.shape))

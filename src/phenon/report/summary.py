@@ -5,12 +5,13 @@ import numpy as np
 from phenon._words import counted, listed
 from phenon.analysis.relevance import item_relevance
 from phenon.model.fitted import FittedModel
-from phenon.report import wording
+from phenon.report import tables, wording
 from phenon.report.text import aligned, one_line, wrapped
 
 _MOST_CLUSTERS = 10
 _MOST_SELECTION_ROWS = 9
 _MOST_ITEMS = 5
+_MOST_COEFFICIENTS = 24
 
 
 class Summary(str):
@@ -26,6 +27,7 @@ def summarise(model: FittedModel, *, with_remarks: bool = True) -> Summary:
         _choice(model),
         *_clusters(model),
         _items(model),
+        _coefficients(model),
     ]
     if with_remarks:
         sections.append([wrapped(f"Note: {note}", "  ") for note in wording.data_notes(model)])
@@ -40,7 +42,7 @@ def _choice(model: FittedModel) -> list[str]:
         rows = sorted(nearest[:_MOST_SELECTION_ROWS], key=lambda row: row["n_clusters"])
         cells = wording.selection_cells(rows, [wording.criterion_of(model)])
         marks = ["", *("*" if row["n_clusters"] == model.n_clusters else "" for row in rows)]
-        lines += aligned([[mark, *line] for mark, line in zip(marks, cells, strict=True)], ">" * 8)
+        lines += aligned([[mark, *line] for mark, line in zip(marks, cells, strict=True)], ">" * 9)
         if len(rows) < len(model.selection):
             lines.append(f"These are the nearest {len(rows)}; the selection table has all.")
     return lines
@@ -64,6 +66,19 @@ def _clusters(model: FittedModel) -> list[list[str]]:
             [f"Not shown: {counted(len(rest), 'smaller cluster')}, {rest.sum():.1%} of rows."]
         )
     return sections
+
+
+def _coefficients(model: FittedModel) -> list[str]:
+    if model.regression is None or model.n_clusters == 1:
+        return []
+    table = tables.coefficients(model)
+    cells = [
+        [f"  {cluster}", one_line(term), f"{estimate:.4g}", f"{se:.3g}", f"{p_value:.3f}"]
+        for cluster, term, estimate, se, p_value in table.head(_MOST_COEFFICIENTS).to_numpy()
+    ]
+    lines = aligned([["  cluster", "term", "estimate", "se", "p"], *cells], "<<>>>")
+    more = [f"  and {len(table) - len(cells):,} more"] * (len(table) > len(cells))
+    return ["Log-odds of each cluster against cluster 0:", *lines, *more]
 
 
 def _items(model: FittedModel) -> list[str]:

@@ -77,9 +77,9 @@ def choice_sentence(model: FittedModel) -> str:
         sentence += " among those without an empty cluster"
     if rivals:
         second = min(rivals, key=lambda row: sign * row[criterion])
-        gap = abs(second[criterion] - model.scores[criterion])
+        gap = abs(second[criterion] - model.chosen_row[criterion])
         sentence += f"; {second['n_clusters']} comes next, {_figure(gap, criterion)} behind"
-    return sentence + "."
+    return sentence + (", all without the covariates." if model.regression else ".")
 
 
 def selection_cells(
@@ -87,6 +87,8 @@ def selection_cells(
 ) -> list[list[str]]:
     """A header and a line of text for each row."""
     header = ["clusters", "log-likelihood", "parameters", *map(str.upper, criteria)]
+    is_tested = all("bootstrap_p_value" in row for row in rows)
+    header += ["bootstrap p"] * is_tested
     lines = [[*header, "entropy", "smallest", "starts at best"]]
     for row in rows:
         entropy = row["relative_entropy"]
@@ -95,6 +97,11 @@ def selection_cells(
                 *(f"{row['n_clusters']}", f"{row['log_likelihood']:,.2f}"),
                 f"{row['n_parameters']:,}",
                 *(_figure(row[criterion], criterion) for criterion in criteria),
+                *(
+                    ["" if math.isnan(p := row["bootstrap_p_value"]) else f"{p:.3f}"]
+                    if is_tested
+                    else []
+                ),
                 "" if math.isnan(entropy) else f"{entropy:.2f}",
                 f"{row['smallest_share']:.1%}",
                 f"{row['n_starts_at_best']} of {row['n_starts']}",

@@ -33,6 +33,19 @@ _LOCAL_ITERATIONS = 500
 _AUTOMATIC_LOCAL_ITERATIONS = 50
 _MOST_TRIALS = 50
 
+_SEARCHES_OF = {
+    **dict.fromkeys(
+        ("distance", "weighted", "repair", "n_init", "rounded", "trash"),
+        ("lloyd", "local", "split", "join"),
+    ),
+    "init": ("lloyd", "local"),
+    "operator": ("local",),
+    "n_moves": ("local",),
+    "patience": ("lloyd", "local", "split"),
+    "exact": ("split", "join"),
+    "threshold": ("join",),
+}
+
 
 @dataclass(frozen=True)
 class ComplexitySettings:
@@ -69,6 +82,10 @@ def fit_complexity(
     counts, labels = outcome.by_size(record.best.counts, record.best.labels)
     plain = outcome.plain_settings(settings, random_state=seed)
     model = outcome.partition_model("complexity", plain, source, prior, counts, selection)
+    idle = [name for name, users in _SEARCHES_OF.items() if settings.search not in users]
+    model = outcome.with_idle_warning(
+        model, outcome.changed(settings, idle), f"not used by the search {settings.search!r}"
+    )
     return Outcome(model, labels[dataset.places])
 
 

@@ -1,0 +1,127 @@
+"""How well a model fits: over whole patterns, by pairs of items, and against one cluster fewer."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from phenon._arrays import Floats
+from phenon._checks import whole_number
+from phenon.analysis.inference.problem import Problem, indicators, p_values, row_blocks
+from phenon.data.dataset import Dataset
+from phenon.data.limits import require_memory
+from phenon.learn import moves
+from phenon.learn.starts import draw_starts
+from phenon.model.mixture import Mixture
+from phenon.model.source import MemorySource
+
+DEFAULT_STARTS = 10
+_RACE_TOL = 1e-7
+
+
+def goodness_of_fit(problem: Problem, n_boot: int = 0) -> pd.DataFrame:
+    """Rows with the same cells missing form a table of their own."""
+    problem.require_no_covariates("A test of fit")
+    dataset, mixture = problem.dataset, problem.model.mixture
+    g2, chi2 = _pattern_statistics(dataset, mixture)
+    observed = np.unique(dataset.schema.n_levels > dataset.dense.codes.T, axis=0)
+    with np.errstate(over="ignore"):
+        n_cells = np.where(observed, dataset.schema.n_levels, 1.0).prod(axis=1)
+    df = float((n_cells - 1).sum()) - mixture.n_parameters
+    row = {"G2": g2, "chi2": chi2, "df": df}
+    # The chi-squared law fails where most patterns are expected less than once.
+    is_usable = 0 < df < dataset.weights.sum()
+    row |= {
+        f"{name}_p_value": chdtrc(df, row[name]) if is_usable else np.nan for name in ("G2", "chi2")
+    }
+    if whole_number(n_boot, "The number of draws", least=0):
+        drawn = problem.parametric_bootstrap("Bootstrap test of fit", n_boot, _pattern_statistics)
+        row |= dict(zip(("G2_bootstrap_p_value", "chi2_bootstrap_p_value"), drawn, strict=True))
+    return pd.DataFrame([row])
+
+
+def bivariate_residuals(problem: Problem, n_boot: int = 0) -> pd.DataFrame:
+    """The largest first."""
+    schema = problem.model.schema
+    require_memory(
+        48.0 * int(schema.level_starts[-1]) ** 2,
+        "A table for every pair of items",
+        "Use fewer items.",
+    )
+    names, (first, second) = (
+        np.array([item.name for item in schema.items], dtype=object),
+        np.triu_indices(len(schema.items), 1),
+    )
+    table = pd.DataFrame({"item_1": names[first], "item_2": names[second]})
+    table["residual"] = _pair_statistics(problem.dataset, problem.model.mixture)
+    table["df"] = (schema.n_levels[first] - 1) * (schema.n_levels[second] - 1)
+    if whole_number(n_boot, "The number of draws", least=0):
+        table["p_value"] = problem.parametric_bootstrap(
+            "Bootstrap residuals", n_boot, _pair_statistics
+        )
+    return table.sort_values("residual", ascending=False, kind="stable", ignore_index=True)
+
+
+def likelihood_ratio_test(
+    problem: Problem, fewer: Mixture, more: Mixture, n_boot: int, n_init: int
+) -> dict[str, float]:
+    """The parametric bootstrap test (McLachlan 1987), with ``n_init`` starts for each refit."""
+    source, n_init = MemorySource(problem.dataset), whole_number(n_init, "The number of starts")
+    (null_counts, null_fit), (_, fit) = (
+        source.expect(Mixture.stack([each])) for each in (fewer, more)
+    )
+
+    def draw(rng: np.random.Generator) -> float:
+        em = problem.em(problem.simulate(fewer, rng))
+        totals, smoothed = em.source.totals, em.prior.estimate_smoothed
+        null = em.race(
+            [
+                smoothed(null_counts[0]),
+                *draw_starts("marginal", totals, fewer.n_clusters, n_init - 1, rng),
+            ],
+            _RACE_TOL,
+        )
+        starts = [smoothed(moves.split(null.counts, 1, rng)) for _ in range((n_init + 1) // 2)]
+        starts += draw_starts("marginal", totals, more.n_clusters, n_init // 2, rng)
+        return 2 * max(em.race(starts, _RACE_TOL).log_likelihood - null.log_likelihood, 0.0)
+
+    drawn = np.array(problem.repeat(f"Bootstrap test of {more.n_clusters} clusters", n_boot, draw))
+    statistic = 2 * np.maximum(fit - null_fit, 0.0)
+    return {
+        "n_clusters": more.n_clusters,
+        "statistic": float(statistic[0]),
+        "p_value": float(p_values(statistic, drawn[:, None])[0]),
+        "critical_value": float(np.quantile(drawn, 0.95)),
+        "n_boot": n_boot,
+    }
+
+
+def _pattern_statistics(dataset: Dataset, mixture: Mixture) -> Floats:
+    """G² and chi². Patterns that do not occur add their expectation to chi², which is known."""
+    is_missing, counts = dataset.schema.n_levels == dataset.dense.codes.T, dataset.weights
+    tables = np.unique(np.packbits(is_missing, axis=1), axis=0, return_inverse=True)[1].ravel()
+    log_ratios = (
+        np.log(counts / np.bincount(tables, counts)[tables])
+        - MemorySource(dataset).posteriors(mixture)[1]
+    )
+    with np.errstate(over="ignore"):
+        return np.array([2 * counts @ log_ratios, counts @ np.exp(log_ratios) - counts.sum()])
+
+
+def _pair_statistics(dataset: Dataset, mixture: Mixture) -> Floats:
+    n_levels, n_lines = dataset.schema.n_levels, len(mixture.probabilities)
+    observed = np.zeros((n_lines, n_lines))
+    for rows in row_blocks(len(dataset), n_lines):
+        has = indicators(dataset, rows)[0]
+        observed += has.T @ (dataset.weights[rows, None] * has)
+
+    def by_pair(cells: Floats) -> Floats:
+        return mixture.per_item(mixture.per_item(cells).T)
+
+    in_both = mixture.per_level(mixture.per_level(by_pair(observed)).T)
+    expected = in_both * ((mixture.probabilities * mixture.shares) @ mixture.probabilities.T)
+    pearson = by_pair((observed - expected) ** 2 / np.maximum(expected, 1e-12))
+    return np.asarray(
+        (pearson / np.maximum(np.outer(n_levels - 1, n_levels - 1), 1))[
+            np.triu_indices(len(n_levels), 1)
+        ]
+    )

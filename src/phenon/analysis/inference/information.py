@@ -1,0 +1,140 @@
+"""The information in the data about a model's log-odds, and the covariance that follows.
+
+The parameters are the shares' coefficients, and then each cluster's log-odds of a level against
+its item's likeliest. A probability at the boundary is held fixed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phenon._arrays import Bools, Floats
+from phenon.analysis.inference.problem import indicators, row_blocks
+from phenon.errors import PhenonError
+from phenon.learn.covariates import RegressionEM, RegressionRun
+from phenon.model.distances import modes
+from phenon.model.regression import log_shares, logit_information, logit_scores
+
+MOST_PARAMETERS = 4000
+_BOUNDARY_ROWS = 0.01  # a level that fewer of a cluster's rows are expected to have
+_NO_INFORMATION = 1e-6  # as a part of what the rows would give if their clusters were known
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    matrix: Floats
+    unknown: Floats  # by column, the directions that the data say nothing of
+    scales: Floats
+
+    def errors(self, gradients: Floats, block: slice) -> Floats:
+        """By the delta method, for quantities that depend on one block of the parameters."""
+        variances = ((gradients @ self.matrix[block, block]) * gradients).sum(axis=1)
+        scaled = gradients * self.scales[block]
+        is_unknown = np.linalg.norm(scaled @ self.unknown[block], axis=1) > 0.01 * np.linalg.norm(
+            scaled, axis=1
+        )
+        return np.where(is_unknown, np.inf, np.sqrt(np.maximum(variances, 0.0)))
+
+
+class Information:
+    def __init__(self, fit: RegressionEM, run: RegressionRun) -> None:
+        self._fit, self._run, mixture = fit, run, run.mixture
+        expected = mixture.probabilities * mixture.per_level(run.counts.observed)
+        self.is_free: Bools = (expected >= _BOUNDARY_ROWS) & (modes(mixture) == 0)
+        self.at_boundary: Bools = (expected < _BOUNDARY_ROWS) | (
+            mixture.per_level(mixture.per_item(1.0 * self.is_free)) == 0
+        )
+        sizes = [run.coefficients[:, 1:].size, *self.is_free.sum(axis=0).tolist()]
+        self._blocks = [
+            slice(end - size, end)
+            for size, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True)
+        ]
+        self.size = sum(sizes)
+        if self.size > MOST_PARAMETERS:
+            raise PhenonError(
+                f"The information matrix of {self.size:,} parameters is too large; the limit is "
+                f"{MOST_PARAMETERS:,}. Use the bootstrap: method='bootstrap'."
+            )
+        self._shares = np.exp(log_shares(fit.basis.matrix, run.coefficients))
+
+    def covariance(self, method: str) -> Covariance:
+        complete = self._complete()
+        outer, lost = self._from_rows()
+        scales = 1 / np.sqrt(np.maximum(complete.diagonal(), 1e-12))
+        information = outer if method == "opg" else complete - lost + outer  # Louis (1982)
+        values, vectors = np.linalg.eigh(information * np.outer(scales, scales))
+        known = vectors[:, values > _NO_INFORMATION] * scales[:, None]
+        inverse = (known / values[values > _NO_INFORMATION]) @ known.T
+        matrix = inverse @ outer @ inverse if method == "sandwich" else inverse
+        return Covariance(matrix, vectors[:, values <= _NO_INFORMATION], scales)
+
+    def probability_errors(self, covariance: Covariance) -> Floats:
+        clusters = range(self._run.mixture.n_clusters)
+        return np.transpose(
+            [covariance.errors(self._jacobian(each), self._blocks[each + 1]) for each in clusters]
+        )
+
+    def share_errors(self, covariance: Covariance) -> Floats:
+        weights, shares = self._fit.source.dataset.weights, self._shares
+        gradients = [
+            (weights * own) @ logit_scores(self._fit.basis.matrix, unit - shares) / weights.sum()
+            for unit, own in zip(np.eye(shares.shape[1]), shares.T, strict=True)
+        ]
+        return covariance.errors(np.array(gradients), self._blocks[0])
+
+    def coefficient_errors(self, covariance: Covariance) -> Floats:
+        """By term and cluster."""
+        basis, n_others = self._fit.basis, self._run.mixture.n_clusters - 1
+        to_terms = np.kron(np.eye(n_others), basis.to_terms).astype(np.float64)
+        errors = covariance.errors(to_terms, self._blocks[0])
+        by_term = errors.reshape(n_others, len(basis.is_kept)).T
+        return np.column_stack(
+            (np.zeros(len(by_term)), np.where(basis.is_kept[:, None], by_term, np.inf))
+        )
+
+    def _jacobian(self, cluster: int) -> Floats:
+        """Of a cluster's probabilities in its own log-odds."""
+        mixture, free = self._run.mixture, np.flatnonzero(self.is_free[:, cluster])
+        chances = mixture.probabilities[:, cluster]
+        items = np.searchsorted(mixture.level_starts, np.arange(len(chances)), side="right")
+        is_own = np.arange(len(chances))[:, None] == free
+        return np.asarray(
+            chances[:, None] * (is_own - (items[:, None] == items[free]) * chances[free])
+        )
+
+    def _complete(self) -> Floats:
+        """The information if every row's cluster were known, with the prior's."""
+        fit, counts = self._fit, self._run.counts
+        information = np.zeros((self.size, self.size))
+        first = self._blocks[0]
+        information[first, first] = logit_information(
+            fit.basis.matrix, self._shares, fit.source.dataset.weights
+        )
+        pseudo_counts = fit.em.prior.pseudo_counts(counts.n_clusters)[:-1, None]
+        observed = counts.per_level(counts.per_item(counts.levels + pseudo_counts))
+        for cluster, block in enumerate(self._blocks[1:]):
+            free = self.is_free[:, cluster]
+            information[block, block] = (
+                observed[free, cluster, None] * self._jacobian(cluster)[free]
+            )
+        return information
+
+    def _from_rows(self) -> tuple[Floats, Floats]:
+        """The sum of the scores' outer products, and its expectation for known clusters."""
+        dataset, run = self._fit.source.dataset, self._run
+        outer, lost = np.zeros((2, self.size, self.size))
+        for rows in row_blocks(len(dataset), self.size + len(self.is_free)):
+            (has, observes), weights = indicators(dataset, rows), dataset.weights[rows, None]
+            scores = np.zeros((len(has), self.size))
+            for cluster, unit in enumerate(np.eye(run.mixture.n_clusters)):
+                free, posteriors = self.is_free[:, cluster], run.posteriors[rows, cluster, None]
+                for_shares = logit_scores(self._fit.basis.matrix[rows], unit - self._shares[rows])
+                own = has[:, free] - observes[:, free] * run.mixture.probabilities[free, cluster]
+                gradients, where = (
+                    np.hstack((for_shares, own)),
+                    np.r_[self._blocks[0], self._blocks[cluster + 1]],
+                )
+                scores[:, where] += posteriors * gradients
+                lost[np.ix_(where, where)] += gradients.T @ (weights * posteriors * gradients)
+            outer += scores.T @ (weights * scores)
+        return outer, lost

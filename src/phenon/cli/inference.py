@@ -1,0 +1,123 @@
+"""The options of ``phenon fit`` for inference, and the tables that they add."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+
+from phenon.analysis.inference import errors, fit_tests
+from phenon.analysis.inference.classification import classification_table
+from phenon.analysis.inference.information import MOST_PARAMETERS
+from phenon.analysis.inference.problem import Problem
+from phenon.analysis.inference.three_step import ThreeStep
+from phenon.cli.options import option
+from phenon.data.table import Table
+from phenon.data.training import Training
+from phenon.errors import PhenonError
+from phenon.learn.outcome import Outcome
+from phenon.model.applying import Assignment
+from phenon.model.fitted import FittedModel
+from phenon.report import tables
+
+FILES = tuple(
+    f"{name}.csv"
+    for name in ("errors", "fit", "residuals", "classification", "coefficients", "outcomes")
+)
+_inference = partial(
+    option, panel="Inference (each also writes errors, residuals and tests of fit)"
+)
+
+
+@dataclass(frozen=True)
+class InferenceOptions:
+    inference: Annotated[bool, _inference("--inference", help="Write those tables.")] = False
+    covariates: Annotated[
+        list[str] | None,
+        _inference("--covariates", metavar="X,Y", help="Let the shares depend on these."),
+    ] = None
+    outcomes: Annotated[
+        list[str] | None,
+        _inference("--outcomes", metavar="Z", help="Compare the clusters on these, by BCH."),
+    ] = None
+    bootstrap: Annotated[
+        int,
+        _inference(
+            "--bootstrap", metavar="N", help="Test each number of clusters, and the residuals."
+        ),
+    ] = 0
+
+    @property
+    def is_wanted(self) -> bool:
+        return any(vars(self).values())
+
+
+def with_tests(problem: Problem, outcome: Outcome, n_boot: int) -> FittedModel:
+    """The model, with the bootstrap test of each K in its selection against K - 1."""
+    mixtures, selection = outcome.about_rows["mixtures"], []
+    for row in problem.model.selection:
+        number, p_value = row["n_clusters"], np.nan
+        if number - 1 in mixtures:
+            pair = mixtures[number - 1], mixtures[number]
+            p_value = fit_tests.likelihood_ratio_test(
+                problem, *pair, n_boot, fit_tests.DEFAULT_STARTS
+            )["p_value"]
+        selection.append({**row, "bootstrap_p_value": p_value})
+    return replace(problem.model, selection=selection)
+
+
+def inference_tables(
+    problem: Problem,
+    training: Training,
+    assignment: Assignment,
+    outcomes: Table | None,
+    n_boot: int,
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The tables by file name, and warnings. One that is too large does not stop the others."""
+    model, weights = problem.model, problem.dataset.row_weights
+    frames = {
+        "classification.csv": classification_table(
+            assignment.posteriors[training.counting], weights, model.mixture.shares
+        )
+    }
+    warnings: list[str] = []
+
+    def with_errors() -> pd.DataFrame:
+        found = errors.standard_errors(
+            problem,
+            "bootstrap" if n_boot > 1 and model.n_parameters > MOST_PARAMETERS else "hessian",
+            n_boot,
+        )
+        warnings.extend(tables.error_warnings(table := tables.with_errors(model, found)))
+        return table
+
+    def by_outcomes(table: Table) -> pd.DataFrame:
+        analysis = ThreeStep.of(
+            Assignment.of(model.mixture, problem.dataset).posteriors, weights, "bch"
+        )
+        result = analysis.on_outcomes(
+            table.keep_rows(np.isin(np.arange(table.n_rows), training.counting))
+        )
+        warnings.extend(analysis.warnings)
+        return result
+
+    n_draws = n_boot if model.regression is None else 0
+    jobs: dict[str, Callable[[], pd.DataFrame]] = {
+        "errors.csv": with_errors,
+        "residuals.csv": partial(fit_tests.bivariate_residuals, problem, n_draws),
+    }
+    if model.regression is None:
+        jobs["fit.csv"] = partial(fit_tests.goodness_of_fit, problem, n_draws)
+    else:
+        frames["coefficients.csv"] = tables.coefficients(model)
+    if outcomes is not None:
+        jobs["outcomes.csv"] = partial(by_outcomes, outcomes)
+    for name, job in jobs.items():
+        try:
+            frames[name] = job()
+        except PhenonError as refusal:
+            reason = str(refusal).replace("method='bootstrap'", "--bootstrap N")
+            warnings.append(f"{name} was not written. {reason}")
+    return frames, warnings

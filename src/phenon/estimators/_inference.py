@@ -1,0 +1,193 @@
+"""The methods of ``LatentClassModel`` that need the data again: errors, tests and relations."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phenon._arrays import Floats
+from phenon._checks import as_seed
+from phenon._threads import count_threads
+from phenon.analysis.inference import errors, fit_tests
+from phenon.analysis.inference.classification import classification_table
+from phenon.analysis.inference.problem import Problem
+from phenon.analysis.inference.three_step import ThreeStep
+from phenon.data.dataset import encode
+from phenon.data.design import is_complete, outside_table
+from phenon.data.frames import as_weights
+from phenon.data.training import counting_rows
+from phenon.errors import PhenonError
+from phenon.estimators._base import MixtureEstimator, warn
+from phenon.learn.latent_classes import fit_latent_classes
+from phenon.model.applying import Assignment
+from phenon.model.source import MemorySource
+from phenon.report import tables
+from phenon.report.progress import verbose_progress
+
+
+class Inference(MixtureEstimator):
+    """Each method takes the rows that the model was fitted to, with the same weights.
+
+    Resampling repeats for the estimator's ``random_state``.
+    """
+
+    def standard_errors(
+        self,
+        X: Any,
+        method: str = "hessian",
+        *,
+        level: float = 0.95,
+        n_boot: int = 200,
+        covariates: Any = None,
+        sample_weight: Any = None,
+    ) -> pd.DataFrame:
+        """``profiles_`` and then the shares, with ``se``, ``lower``, ``upper`` and a ``flag``.
+
+        ``method`` is ``"hessian"`` (observed information), ``"opg"`` (as poLCA), ``"sandwich"`` or
+        ``"bootstrap"``. A share's ``item`` is ``"(share)"``. The flag ``"boundary"`` marks an
+        estimate at 0 or 1, which has no error; ``"not identified"`` marks an infinite one.
+        """
+        with self._problem(X, sample_weight, covariates, needs_covariates=True) as problem:
+            table = tables.with_errors(
+                problem.model, errors.standard_errors(problem, method, n_boot), level
+            )
+        warn(tables.error_warnings(table))
+        return table
+
+    def coefficient_errors(
+        self,
+        X: Any,
+        method: str = "hessian",
+        *,
+        n_boot: int = 200,
+        covariates: Any = None,
+        sample_weight: Any = None,
+    ) -> pd.DataFrame:
+        """``coef_``, with its errors by any method of ``standard_errors``."""
+        if (regression := self._fitted().regression) is None:
+            raise PhenonError("The model has no coefficients. Fit it with covariates.")
+        with self._problem(X, sample_weight, covariates, needs_covariates=True) as problem:
+            found = errors.standard_errors(problem, method, n_boot).of_coefficients
+        return errors.coefficient_table(regression.design.terms, regression.coefficients, found)
+
+    def goodness_of_fit(
+        self, X: Any, *, n_boot: int = 0, sample_weight: Any = None
+    ) -> pd.DataFrame:
+        """One row: ``G2``, ``chi2``, ``df`` and p-values, by bootstrap too if ``n_boot`` is given.
+
+        The chi-squared p-values are NaN where there are more possible patterns than rows.
+        """
+        with self._problem(X, sample_weight) as problem:
+            return fit_tests.goodness_of_fit(problem, n_boot)
+
+    def bivariate_residuals(
+        self, X: Any, *, n_boot: int = 0, sample_weight: Any = None
+    ) -> pd.DataFrame:
+        """For each pair of items, Pearson's statistic over its ``df``, the largest first.
+
+        A large ``residual`` marks a pair that is related in a way the clusters do not explain.
+        """
+        with self._problem(X, sample_weight) as problem:
+            return fit_tests.bivariate_residuals(problem, n_boot)
+
+    def likelihood_ratio_test(
+        self,
+        X: Any,
+        n_boot: int = 100,
+        *,
+        n_init: int = fit_tests.DEFAULT_STARTS,
+        sample_weight: Any = None,
+    ) -> pd.DataFrame:
+        """The bootstrap test of this model against one with a cluster fewer.
+
+        One row, with the ``statistic``, its ``p_value`` and the 5% ``critical_value``. Each
+        simulated data set is fitted from ``n_init`` starts.
+        """
+        if self._fitted().n_clusters < 2:
+            raise PhenonError("The test needs a model with two or more clusters.")
+        with self._problem(X, sample_weight) as problem:
+            problem.require_no_covariates("The likelihood-ratio test")
+            settings = self._method.settings_from(
+                {**problem.model.settings, "n_clusters": self.n_clusters_ - 1}
+            )
+            fewer = fit_latent_classes(
+                MemorySource(problem.dataset, problem.n_threads), settings, problem.progress
+            ).model
+            row = fit_tests.likelihood_ratio_test(
+                problem, fewer.mixture, problem.model.mixture, n_boot, n_init
+            )
+        return pd.DataFrame([row])
+
+    def classification_table(
+        self, X: Any, *, covariates: Any = None, sample_weight: Any = None
+    ) -> pd.DataFrame:
+        """By assigned cluster: the mean posteriors, and the odds of correct classification."""
+        posteriors = self._assign(self._table(X), covariates).posteriors
+        return classification_table(
+            posteriors, _weights(sample_weight, len(posteriors)), self.weights_
+        )
+
+    def three_step(
+        self,
+        X: Any,
+        *,
+        covariates: Any = None,
+        outcomes: Any = None,
+        correction: str = "bch",
+        sample_weight: Any = None,
+    ) -> pd.DataFrame:
+        """Relate the clusters, held fixed, to covariates or to outcomes.
+
+        Either is a table with a row for each of ``X``, or names of its columns. ``correction`` is
+        ``"bch"``, ``"ml"`` or ``"none"``. Covariates give a table like ``coef_``; outcomes give
+        each cluster's mean, or its probability of each level. Errors are robust, and ``wald``
+        tests whether a term or an outcome differs between the clusters at all.
+        """
+        if (covariates is None) == (outcomes is None):
+            raise PhenonError("Give either covariates or outcomes.")
+        table, model = self._table(X), self._fitted()
+        dataset = encode(table, model.schema)
+        posteriors = Assignment.of(model.mixture, dataset, count_threads(self.n_jobs)).posteriors
+        analysis = ThreeStep.of(posteriors, _weights(sample_weight, table.n_rows), correction)
+        if outcomes is None:
+            result = analysis.on_covariates(outside_table(covariates, table)[0])
+        else:
+            result = analysis.on_outcomes(outside_table(outcomes, table)[0])
+        warn([*dataset.warnings, *analysis.warnings])
+        return result
+
+    @contextmanager
+    def _problem(
+        self, X: Any, sample_weight: Any, covariates: Any = None, *, needs_covariates: bool = False
+    ) -> Iterator[Problem]:
+        table, model = self._table(X), self._fitted()
+        weights = _weights(sample_weight, table.n_rows)
+        matrix = (
+            self._covariate_matrix(table, covariates, required=True) if needs_covariates else None
+        )
+        if matrix is not None:
+            weights = as_weights(weights * is_complete(matrix), table.n_rows)
+            matrix = matrix[weights > 0]
+        counting, kept = counting_rows(table, weights)
+        dataset = encode(counting, model.schema, kept)
+        warn(dataset.warnings)
+        if (needs_covariates or not model.regression) and not np.isclose(
+            weights.sum(), model.n_rows
+        ):
+            sizes = f"{model.n_rows:,.8g} rows, and these are {weights.sum():,.8g}"
+            warn([f"The model was fitted to {sizes}. Give the same rows and weights."])
+        with verbose_progress(self.verbose) as progress:
+            yield Problem(
+                model,
+                dataset,
+                matrix,
+                as_seed(self.random_state),
+                count_threads(self.n_jobs),
+                progress,
+            )
+
+
+def _weights(sample_weight: Any, n_rows: int) -> Floats:
+    return as_weights(1.0 if sample_weight is None else sample_weight, n_rows)
