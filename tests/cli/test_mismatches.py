@@ -49,7 +49,7 @@ def test_the_trash_of_a_base_is_carried_through(run, specimens):
     lines = Path("out.partition").read_text().splitlines()
     Path("out.base").write_text("\n".join([*lines[:-1], "Class (Trash)", lines[-1], ""]))
     assert binclass.main(["cumulative", "--seed", "1", "out"]) == 0
-    assert Path("out.partition").read_text().partition("(Trash)")[2].count(lines[-1]) == 1
+    assert f"Class (Trash)\n{lines[-1]}\nClass 1\n" in Path("out.partition").read_text()
 
 
 def test_added_rows_name_the_columns_that_the_model_lacks(survey):
