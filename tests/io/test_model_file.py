@@ -28,6 +28,7 @@ def test_loading_gives_the_same_model_bit_for_bit(tmp_path, survey):
     assert loaded.fit(data).log_likelihood_ == model.log_likelihood_
 
 
+@pytest.mark.filterwarnings("ignore:Used the mean shares")
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*.json")), ids=lambda path: path.stem)
 def test_saved_files_of_every_version_open_and_predict_as_they_did(path):
     rows, expected = pd.read_csv(SAVED / "rows.csv"), pd.read_csv(path.with_suffix(".csv"))

@@ -76,6 +76,7 @@ class Job:
         self.rng = np.random.default_rng(self.seed)
         self.progress: Progress = silent
         self._coin_seed, self._options = seed or 0, ReadOptions(missing=list(missing))
+        self._warned: set[str] = set()
         self._inputs = [f"{base}.header", f"{base}.data"]
         self._outputs: dict[Path, bytes] = {}
         self._messages: list[str] = []
@@ -101,7 +102,9 @@ class Job:
 
     def warn(self, messages: Iterable[str]) -> None:
         for message in messages:
-            print(f"Warning: {without_control_codes(message)}", file=sys.stderr)
+            if message not in self._warned:  # a file may be read more than once
+                print(f"Warning: {without_control_codes(message)}", file=sys.stderr)
+            self._warned.add(message)
 
     def required(self, letter: str) -> int:
         if letter not in self.given:
@@ -119,8 +122,7 @@ class Job:
         vectors = (files.read_data if suffix == "data" else files.read_partition)(
             request, self.layout
         )
-        if self._inputs.count(request.stream.name) == 1:
-            self.warn(f"{request.stream.name}: {note}" for note in request.notes)
+        self.warn(f"{request.stream.name}: {note}" for note in request.notes)
         return vectors
 
     def filled(self, vectors: Vectors) -> Vectors:

@@ -263,7 +263,7 @@ def _log_runs(job: Job, data: Sample, title: str, runs: Iterator[Iterator[Soluti
 def _finish(job: Job, data: Sample, record: Record, lines: list[str]) -> None:
     outcome = f"Best: {record.best.n_clusters} classes, SC = {record.best.complexity:.5f}"
     if n_trashed := data.dataset.weights[record.best.labels < 0].sum():
-        outcome += f", {n_trashed:.0f} in the trash"
+        outcome += f" ({n_trashed:.0f} in the trash)"
     by_size = (f"{k:4d}: {record.complexity(k):.5f}" for k in sorted(record.by_size))
     job.write_partition("partition", data.classified(record.best.labels))
     job.write_log("output", [*lines, "", outcome, "", "SC by number of classes:", *by_size])
