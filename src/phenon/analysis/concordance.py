@@ -84,6 +84,9 @@ class Concordance:
             labels = np.where(agreeing, np.cumsum(agreeing) - 1, -1)
         return np.append(labels, -1)[self.cell_of]
 
+    def affinity(self, kind: int) -> float:
+        return 1 - self.dissimilarity(kind) / self.n_rows
+
     def adjusted_rand_index(self) -> float:
         in_both, in_first, in_second, n_pairs = self.pairs()
         by_chance = in_first * in_second / n_pairs if n_pairs else 0.0

@@ -47,7 +47,7 @@ def compare(job: Job) -> None:
         lines += ["", "Transitions from P2 to P1", "", *_transitions(matrix.T)]
     verdict = [
         f"Overal distance = {table.dissimilarity(1):.4f}",
-        f"Affinity = {1 - table.dissimilarity(1) / table.n_rows:.4f}",
+        f"Affinity = {table.affinity(1):.4f}",
     ]
     blocks = _blocks(matrix.T, counts=1 in views or 2 not in views, shares=2 in views)
     job.write_log("result", [*lines, "", "Matrix", "----", *blocks, "----", *verdict])

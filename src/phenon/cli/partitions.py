@@ -97,7 +97,7 @@ def compare(
     table = Concordance.of(a, b)
     figures = {
         "adjusted_rand_index": table.adjusted_rand_index(),
-        "affinity": 1 - table.dissimilarity(1) / table.n_rows,
+        "affinity": table.affinity(1),
         "dissimilarity_1": table.dissimilarity(1),
         "dissimilarity_2": table.dissimilarity(2),
     }

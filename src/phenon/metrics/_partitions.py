@@ -66,8 +66,7 @@ def dissimilarity(first: Any, second: Any, kind: int = 1, *, sample_weight: Any 
 
 def affinity(first: Any, second: Any, kind: int = 1, *, sample_weight: Any = None) -> float:
     """One minus the dissimilarity over the number of rows: 1 for the same partition."""
-    table = Concordance.of(first, second, sample_weight)
-    return 1 - table.dissimilarity(kind) / table.n_rows
+    return Concordance.of(first, second, sample_weight).affinity(kind)
 
 
 def intersection(

@@ -72,7 +72,8 @@ def add_covariates(problem: Problem, design: Design) -> FittedModel:
         starts=outcomes,
         regression=regression,
     )
-    kept = [warning for warning in model.warnings if warning not in diagnose(model)]
+    outdated = diagnose(model)
+    kept = [warning for warning in model.warnings if warning not in outdated]
     warnings = [*kept, *diagnose(joint), *fit.basis.doubts(design.terms, coefficients)]
     try:
         regression = replace(
