@@ -48,11 +48,8 @@ def _cases() -> Iterator[tuple[str, int, list[Sample]]]:
     yield "few rows, 90% idle items", 3, small
     rows, _, clusters, _ = make_sy32k(8000, 0, random_state=0)
     yield "overlapping clusters (SY32K)", 10, [(rows, clusters)]
-    yield (
-        "many rows",
-        6,
-        [make_mixture(300_000, 20, 6, n_levels=4, concentration=2, random_state=0)],
-    )
+    large = make_mixture(300_000, 20, 6, n_levels=4, concentration=2, random_state=0)
+    yield "many rows", 6, [large]
 
 
 def _row(name: str, n_clusters: int, samples: list[Sample]) -> list[object]:

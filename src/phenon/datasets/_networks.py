@@ -30,7 +30,9 @@ def make_selective(
     ((40, 10), 5)
     """
     return make_network(
-        *(n_rows, n_items, n_clusters),
+        n_rows,
+        n_items,
+        n_clusters,
         max_parents=0,
         relevant=relevant,
         max_levels=max_levels,
@@ -72,10 +74,8 @@ def make_network(
         For each item, whether it depends directly on the cluster.
     """
     n_rows, n_items = whole_number(n_rows, "n_rows"), whole_number(n_items, "n_items")
-    n_clusters, max_levels = (
-        whole_number(n_clusters, "n_clusters"),
-        whole_number(max_levels, "max_levels", 2),
-    )
+    n_clusters = whole_number(n_clusters, "n_clusters")
+    max_levels = whole_number(max_levels, "max_levels", least=2)
     max_parents = min(whole_number(max_parents, "max_parents", least=0), n_items)
     if non_negative(relevant, "relevant") > 1:
         raise PhenonError(f"relevant is a fraction, and cannot be above 1, not {relevant!r}.")

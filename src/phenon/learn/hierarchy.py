@@ -23,7 +23,8 @@ class Hierarchy:
 
     @classmethod
     def of(cls, dataset: Dataset, progress: Progress = silent) -> "Hierarchy":
-        forest, merges = _single_rows(dataset), np.empty((len(dataset) - 1, 3))
+        forest = _single_rows(dataset)
+        merges = np.empty((len(dataset) - 1, 3))
         step, n_steps = 0, 2 * len(dataset) - 1
         stride = max(1, int(_CELLS_A_CALL / (len(dataset.cells.entries) + len(dataset))))
         while step < n_steps:
@@ -47,7 +48,8 @@ class Hierarchy:
 
     def linkage(self, places: Ints) -> Floats:
         """SciPy's form, with a leaf for each of ``places``. Equal rows merge first, at no loss."""
-        lines, node_of = [], np.full(len(self.dataset), -1)
+        lines = []
+        node_of = np.full(len(self.dataset), -1)
         sizes = [1] * len(places)
 
         def join(first: int, second: int, loss: float) -> int:
@@ -64,11 +66,11 @@ class Hierarchy:
 
 def _single_rows(dataset: Dataset) -> Forest:
     cells, weights, n_rows = dataset.cells, dataset.weights, len(dataset)
-    n_levels, items = int(cells.level_starts[-1]), np.arange(len(cells.baselines))
+    n_levels = int(cells.level_starts[-1])
+    items = np.arange(len(cells.baselines))
     room = 3 * len(cells.entries) + 3
-    whole = np.arange(
-        weights.sum() + 1 if are_whole(weights) and weights.sum() < _LONGEST_TABLE else 0.0
-    )
+    can_tabulate = are_whole(weights) and weights.sum() < _LONGEST_TABLE
+    whole = np.arange(weights.sum() + 1 if can_tabulate else 0.0)
     return Forest(
         sizes=weights.copy(),
         scores=np.zeros(n_rows),
@@ -89,8 +91,6 @@ def _pack(forest: Forest) -> None:
     firsts, lengths = forest.spans[:, 0], np.diff(forest.spans)[:, 0]
     starts = starts_of(lengths)
     used = np.repeat(firsts - starts[:-1], lengths) + np.arange(starts[-1])
-    forest.entries[: len(used)], forest.counts[: len(used)] = (
-        forest.entries[used],
-        forest.counts[used],
-    )
+    forest.entries[: len(used)] = forest.entries[used]
+    forest.counts[: len(used)] = forest.counts[used]
     forest.spans[:] = np.column_stack((starts[:-1], starts[1:]))

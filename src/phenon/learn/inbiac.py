@@ -47,20 +47,19 @@ def fit_inbiac(
     earlier: Earlier | None = None,
 ) -> Outcome:
     _check(settings)
-    dataset, seed = source.dataset, as_seed(settings.random_state)
-    prior, plain = (
-        Prior.named("uniform", source.totals),
-        outcome.plain_settings(settings, random_state=seed),
-    )
+    dataset = source.dataset
+    seed = as_seed(settings.random_state)
+    prior = Prior.named("uniform", source.totals)
+    plain = outcome.plain_settings(settings, random_state=seed)
     if earlier is not None:
         rng = np.random.default_rng([seed, int(earlier.model.n_rows)])
-        intake = _pass(
-            _intake(dataset, earlier.counts, earlier.counts.n_clusters, settings), settings, rng
-        )
-        model = continued(
-            earlier, plain, source, prior, intake.counts, {"confidence": _confidence(intake)}
-        )
+        intake = _intake(dataset, earlier.counts, earlier.counts.n_clusters, settings)
+        _take_the_rest(intake, settings, rng)
+        scores = {"confidence": _confidence(intake)}
+        model = continued(earlier, plain, source, prior, intake.counts, scores)
         return Outcome(model, intake.labels)
+
+    latest: list[Intake] = []  # only one is kept, since each is as long as the data
 
     def best_run(n_clusters: int) -> Intake:
         progress(counted(n_clusters, "cluster"), 0.0)
@@ -71,11 +70,9 @@ def fit_inbiac(
 
     def row_of(n_clusters: int) -> dict[str, float]:
         intake = best_run(n_clusters)
-        return outcome.score_partition(source, prior, intake.counts) | {
-            "confidence": _confidence(intake)
-        }
+        row = outcome.score_partition(source, prior, intake.counts)
+        return row | {"confidence": _confidence(intake)}
 
-    latest: list[Intake] = []  # only one is kept, since each is as long as the data
     n_clusters = settings.n_clusters if settings.seeds is None else len(settings.seeds)
     chosen, selection = outcome.choose_by_score(
         n_clusters, settings.criterion, len(dataset), row_of
@@ -96,9 +93,8 @@ def _check(settings: InbiacSettings) -> None:
             whole_number(row, "A seed's row", least=0)
             for row in np.atleast_1d(settings.seeds).tolist()
         ]
-        if len(set(seeds)) < len(seeds) or not (
-            is_auto(settings.n_clusters) or settings.n_clusters == len(seeds)
-        ):
+        is_one_each = is_auto(settings.n_clusters) or settings.n_clusters == len(seeds)
+        if len(set(seeds)) < len(seeds) or not is_one_each:
             raise PhenonError("The seeds must be different rows, one for each cluster.")
 
 
@@ -113,7 +109,8 @@ def _run(
         )
     intake = _intake(dataset, no_counts(dataset), n_clusters, settings)
     intake.found(seeds, np.arange(n_clusters))
-    return _pass(intake, settings, rng)
+    _take_the_rest(intake, settings, rng)
+    return intake
 
 
 def _intake(dataset: Dataset, counts: Counts, n_clusters: int, settings: InbiacSettings) -> Intake:
@@ -122,14 +119,12 @@ def _intake(dataset: Dataset, counts: Counts, n_clusters: int, settings: InbiacS
     return Intake(dataset, counts, as_in_article if settings.smoothing == "article" else None)
 
 
-def _pass(intake: Intake, settings: InbiacSettings, rng: np.random.Generator) -> Intake:
+def _take_the_rest(intake: Intake, settings: InbiacSettings, rng: np.random.Generator) -> None:
+    """Each row that has no cluster yet; then ``n_refine`` random rows again."""
     rows = intake.unassigned()
-    intake.take(
-        rng.permutation(rows) if settings.shuffle else rows,
-        Rule() if settings.equal_priors else _BY_SIZE,
-    )
+    order = rng.permutation(rows) if settings.shuffle else rows
+    intake.take(order, Rule() if settings.equal_priors else _BY_SIZE)
     intake.take(rng.integers(len(intake.labels), size=settings.n_refine), _BY_SIZE)
-    return intake
 
 
 def _confidence(intake: Intake) -> float:
@@ -144,17 +139,18 @@ def _unlike_rows(
     dataset: Dataset, n_rows: int, settings: InbiacSettings, rng: np.random.Generator
 ) -> Ints:
     """Of several draws of distinct rows, the one with the greatest sum of pairwise distances."""
-    n_levels, chances = dataset.schema.n_levels, dataset.weights / dataset.weights.sum()
+    n_levels = dataset.schema.n_levels
+    chances = dataset.weights / dataset.weights.sum()
     is_ordered = np.array(
         [item.ordered and settings.seed_distance == "ordinal" for item in dataset.schema.items]
     )
 
     def spread(places: Ints) -> float:
-        codes, total = dataset.cells.take(places).to_dense().codes.T.astype(np.int64), 0.0
+        codes = dataset.cells.take(places).to_dense().codes.T.astype(np.int64)
+        total = 0.0
         for position, row in enumerate(codes):
-            steps = np.abs(codes[:position] - row) * (
-                (codes[:position] < n_levels) & (row < n_levels)
-            )
+            both_observed = (codes[:position] < n_levels) & (row < n_levels)
+            steps = np.abs(codes[:position] - row) * both_observed
             total += np.where(is_ordered, steps / np.maximum(n_levels - 1, 1), steps > 0).sum()
         return total
 

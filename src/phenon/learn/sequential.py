@@ -23,12 +23,9 @@ class Intake:
     counts: Counts
     padding: Floats | None = None
     labels: Ints = field(init=False)
-    log_scores: Floats = field(
-        init=False
-    )  # of the winning cluster: its prior weight times the row's probability
-    confidences: Floats = field(
-        init=False
-    )  # the winning posterior; NaN for a row that had no choice
+    # Of the winning cluster: its prior weight times the row's probability.
+    log_scores: Floats = field(init=False)
+    confidences: Floats = field(init=False)  # the winning posterior; NaN where there was no choice
 
     def __post_init__(self) -> None:
         n_rows = len(self.dataset.places)
@@ -44,20 +41,26 @@ class Intake:
 
     def take(self, order: Ints, rule: Rule) -> None:
         dataset, weights = self.dataset, self.dataset.row_weights
-        order, n_spare = np.ascontiguousarray(order, dtype=np.int64), 1
+        order = np.ascontiguousarray(order, dtype=np.int64)
+        n_spare = 1
         while len(order):
             clusters = open_clusters(dataset, self.counts, weights, 1.0, self.padding, n_spare)
             n_clusters = self.counts.n_clusters
             while len(order) and n_clusters < len(clusters.counts):
                 n_done, n_clusters = assign_in_turn(
-                    *(clusters, rule, n_clusters, order[:_ROWS_A_CALL], dataset.places, weights),
-                    *(self.labels, self.log_scores, self.confidences),
+                    clusters,
+                    rule,
+                    n_clusters,
+                    order[:_ROWS_A_CALL],
+                    dataset.places,
+                    weights,
+                    self.labels,
+                    self.log_scores,
+                    self.confidences,
                 )
                 order = order[n_done:]
-            self.counts, n_spare = (
-                from_listed(dataset.cells, clusters.counts[:n_clusters]),
-                n_clusters,
-            )
+            self.counts = from_listed(dataset.cells, clusters.counts[:n_clusters])
+            n_spare = n_clusters  # the table doubles each time that it fills
             if n_clusters > MAX_CLUSTERS:
                 raise PhenonError(f"The rows found over {MAX_CLUSTERS:,} clusters. Lower delta.")
 

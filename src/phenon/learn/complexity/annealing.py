@@ -20,8 +20,9 @@ _HOTTEST = 0.8
 _MOST_TOLERANCE = 1.0  # in nats, of a jump that loses
 _MOST_SEEDS = 200
 _N_SPARE = 4
-# The budget is this many sweeps, but for large data this much work; 4e9 is about a second.
-_SWEEPS, _MOST_WORK, _FEWEST_SWEEPS = 6000, 2.4e10, 100
+# The budget is so many sweeps, but for large data so much work.
+_SWEEPS, _FEWEST_SWEEPS = 6000, 100
+_MOST_WORK = 2.4e10  # 4e9 is about a second
 
 
 def search_by_annealing(
@@ -33,7 +34,7 @@ def search_by_annealing(
     progress: Progress = silent,
 ) -> Record:
     """With ``n_clusters`` None, the number of clusters moves freely."""
-    geometry, record = Geometry(dataset), Record()
+    geometry = Geometry(dataset)
     n_seeds = n_clusters or min(math.isqrt(len(dataset)), _MOST_SEEDS)
     seeds = rng.choice(len(dataset), n_seeds, replace=False)
     labels = geometry.assign(geometry.seeded(seeds), "l2").labels
@@ -43,6 +44,7 @@ def search_by_annealing(
     sweep = (len(dataset.cells.entries) + 8 * len(dataset)) * (n_seeds + 16)
     budget = effort * max(min(_SWEEPS * sweep, _MOST_WORK), _FEWEST_SWEEPS * sweep)
     n_sweeps = int(np.clip(budget / sweep / _N_STAGES / 4, 1, _MOST_SWEEPS_A_STAGE))
+    record = Record()
     for stage, heat in enumerate(np.linspace(1, 0, _N_STAGES)):
         progress(
             f"{counted(solution.n_clusters, 'cluster')}, {solution.complexity:.3f} bits",

@@ -39,20 +39,18 @@ class _ClippedEM(EM):
 
 def run_mixture(geometry: Geometry, n_clusters: int, rng: np.random.Generator) -> MixtureRun:
     """For binary data only, where clipping keeps an item's probabilities adding up to 1."""
-    source, mixture = (
-        MemorySource(geometry.dataset),
-        draw_centroids(geometry, "rows", n_clusters, rng),
-    )
+    source = MemorySource(geometry.dataset)
+    mixture = draw_centroids(geometry, "rows", n_clusters, rng)
     shares = rng.random(n_clusters) + 0.05
     mixture.shares[:] = shares / shares.sum()
     em = _ClippedEM(source, geometry.plain, 1, 0.0, accelerate=False, epsilon=geometry.epsilon)
     bits: list[float] = []
-    while len(bits) < 2 or (
-        abs(bits[-1] - bits[-2]) > _SETTLED_BITS and len(bits) < _MOST_ITERATIONS
-    ):
+    for _ in range(_MOST_ITERATIONS):
         (run,) = em.run([mixture])
         mixture = run.mixture
         bits.append(run.log_likelihood / math.log(2))
+        if len(bits) > 1 and abs(bits[-1] - bits[-2]) <= _SETTLED_BITS:
+            break
     posteriors = source.posteriors(mixture)[0]
     solution = Solution.of(geometry.dataset, posteriors.argmax(axis=1), 1.0)
     n_well_fit = geometry.dataset.weights[posteriors.max(axis=1) >= _WELL_FIT].sum()

@@ -14,12 +14,7 @@ from phenon._arrays import Floats, Ints
 from phenon.data.dataset import Dataset
 from phenon.kernels.intrinsics import LANES
 from phenon.kernels.nearest import assign_nearest
-from phenon.model.distances import (
-    DEFAULT_EPSILON,
-    cell_costs,
-    entry_costs,
-    row_costs,
-)
+from phenon.model.distances import DEFAULT_EPSILON, cell_costs, entry_costs, row_costs
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.partition import count_partition, from_listed
 from phenon.model.priors import Prior
@@ -91,12 +86,14 @@ class Geometry:
         weighted: bool = False,
     ) -> Assigned:
         """Each row, or each of some, to its nearest centroid; ties to the lowest."""
-        cells, weights, n_clusters = self.dataset.cells, self.dataset.weights, centroids.n_clusters
+        cells, weights = self.dataset.cells, self.dataset.weights
+        n_clusters = centroids.n_clusters
         if among is not None:
             cells, weights = cells.take(among), weights[among]
         costs = entry_costs(cells, cell_costs(centroids, distance, self.epsilon))
         table = np.zeros((len(costs), -(-n_clusters // LANES) * LANES))
-        table[:, :n_clusters], table[-1, n_clusters:] = -costs, -np.inf
+        table[:, :n_clusters] = -costs
+        table[-1, n_clusters:] = -np.inf  # the padding never wins
         if weighted:
             table[-1, :n_clusters] += np.log2(np.maximum(centroids.shares, np.finfo(float).tiny))
         labels, scores = np.empty(len(cells), dtype=np.int64), np.empty(len(cells))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,8 @@ class ComplexitySettings:
 def fit_complexity(
     source: MemorySource, settings: ComplexitySettings, progress: Progress = silent
 ) -> Outcome:
-    dataset, seed = source.dataset, check.as_seed(settings.random_state)
+    dataset = source.dataset
+    seed = check.as_seed(settings.random_state)
     record = search(dataset, settings, np.random.default_rng(seed), progress)
     prior = Prior.named(settings.prior, source.totals)
     selection = [
@@ -96,24 +98,18 @@ def search(
     progress: Progress = silent,
 ) -> Record:
     """The best solution found at each number of clusters that the settings allow."""
-    kind, is_auto = (
-        check.one_of(settings.search, SEARCHES, "search"),
-        check.is_auto(settings.n_clusters),
-    )
-    candidates, lloyd = (
-        cluster_candidates(settings.n_clusters, len(dataset)),
-        build_lloyd(dataset, settings, rng),
-    )
+    kind = check.one_of(settings.search, SEARCHES, "search")
+    is_auto = check.is_auto(settings.n_clusters)
+    candidates = cluster_candidates(settings.n_clusters, len(dataset))
+    lloyd = _build_lloyd(dataset, settings, rng)
     patience = check.whole_number(settings.patience, "The patience")
     if check.non_negative(settings.effort, "The effort") == 0:
         raise PhenonError("The effort must be above 0.")
     if kind in ("lloyd", "local"):
-        trials = build_trials(lloyd, settings, progress)
-        return (
-            trials.automatic(1, candidates[-1], patience)
-            if is_auto
-            else trials.over_range(candidates)
-        )
+        trials = _build_trials(lloyd, settings, progress)
+        if is_auto:
+            return trials.automatic(1, candidates[-1], patience)
+        return trials.over_range(candidates)
     if kind != "anneal":
         return _split_or_join(lloyd, settings, candidates, progress)
     if is_auto:
@@ -129,7 +125,7 @@ def search(
     return record
 
 
-def build_lloyd(dataset: Dataset, settings: ComplexitySettings, rng: np.random.Generator) -> Lloyd:
+def _build_lloyd(dataset: Dataset, settings: ComplexitySettings, rng: np.random.Generator) -> Lloyd:
     if not 0 < check.non_negative(settings.epsilon, "Epsilon") < 0.5:
         raise PhenonError(f"Epsilon must be between 0 and 0.5, not {settings.epsilon!r}.")
     return Lloyd(
@@ -144,8 +140,9 @@ def build_lloyd(dataset: Dataset, settings: ComplexitySettings, rng: np.random.G
     )
 
 
-def build_trials(lloyd: Lloyd, settings: ComplexitySettings, progress: Progress = silent) -> Trials:
-    is_local, is_auto = settings.search == "local", check.is_auto(settings.n_clusters)
+def _build_trials(lloyd: Lloyd, settings: ComplexitySettings, progress: Progress) -> Trials:
+    is_local = settings.search == "local"
+    is_auto = check.is_auto(settings.n_clusters)
     n_iterations = _AUTOMATIC_LOCAL_ITERATIONS if is_auto else _LOCAL_ITERATIONS
     n_trials = 1 if is_local or is_auto else _scaled(_RANGE_TRIALS, settings)
     return Trials(
@@ -164,27 +161,22 @@ def build_trials(lloyd: Lloyd, settings: ComplexitySettings, progress: Progress 
 def _split_or_join(
     lloyd: Lloyd, settings: ComplexitySettings, candidates: Sequence[int], progress: Progress
 ) -> Record:
-    exact, record, first = bool(settings.exact), Record(), None
-    n_runs = _given(
-        settings.n_init,
-        1 if exact else _scaled(split_join.N_RUNS, settings),
-        "The number of starts",
-    )
+    exact = bool(settings.exact)
+    usual_runs = 1 if exact else _scaled(split_join.N_RUNS, settings)
+    n_runs = _given(settings.n_init, usual_runs, "The number of starts")
     is_auto = check.is_auto(settings.n_clusters)
     if settings.search == "join":
         threshold = check.non_negative(settings.threshold, "The threshold")
         progress("Joining rows", 0.0)
-        first = split_join.join_close_rows(
-            lloyd.geometry, threshold, 1 if is_auto else candidates[-1]
-        )
+        fewest = 1 if is_auto else candidates[-1]
+        start = split_join.join_close_rows(lloyd.geometry, threshold, fewest)
+        one_run = partial(split_join.join_run, lloyd, start, candidates[0], exact=exact)
+    else:
+        patience = settings.patience if is_auto else math.inf
+        one_run = partial(split_join.split_run, lloyd, candidates[-1], patience, exact=exact)
+    record = Record()
     for run in range(n_runs):
-        if first is None:
-            steps = split_join.split_run(
-                lloyd, candidates[-1], settings.patience if is_auto else math.inf, exact=exact
-            )
-        else:
-            steps = split_join.join_run(lloyd, first, candidates[0], exact=exact)
-        for solution in steps:
+        for solution in one_run():
             progress(counted(solution.n_clusters, "cluster"), run / n_runs)
             if solution.n_clusters in candidates:
                 record.offer(solution)

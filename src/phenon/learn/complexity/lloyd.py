@@ -37,7 +37,8 @@ class Lloyd:
         return self.rule.split("+")[-1]
 
     def run(self, centroids: Mixture) -> Solution:
-        first, n_first = self.rule.split("+")[0], 0
+        first = self.rule.split("+")[0]
+        n_first = 0
         if first != self.final_distance:
             n_first = next(n for most, n in _FIRST_PASSES if centroids.n_clusters <= most)
             centroids = self.centroids(self.passes(centroids, first, n_first).counts)
@@ -46,14 +47,16 @@ class Lloyd:
 
     def passes(self, centroids: Mixture, distance: str, most: int) -> Solution:
         """So many passes, or fewer if the mean error settles."""
-        weights, previous, n_passes = self.geometry.dataset.weights, np.inf, 0
+        weights = self.geometry.dataset.weights
+        previous, n_passes = np.inf, 0
         while True:
             labels, errors, counts = self._assign(centroids, distance)
-            centroids, n_passes = self.centroids(counts), n_passes + 1
+            centroids = self.centroids(counts)
+            n_passes += 1
             error = float(np.einsum("i,i", weights, errors) / weights.sum())
             if n_passes == most or abs(error - previous) <= _SETTLED:
                 complexity = stochastic_complexity(counts, self.pseudo_count)
-                return Solution(labels, counts, complexity, centroids, error, n_passes)
+                return Solution(labels, counts, complexity, error, n_passes)
             previous = error
 
     def centroids(self, counts: Counts) -> Mixture:
@@ -70,26 +73,24 @@ class Lloyd:
 
     def reassign(self, labels: Ints, counts: Counts, rows: Ints, targets: Ints) -> Counts:
         """Move some rows in ``labels``, and return the new counts."""
-        dataset, weights = self.geometry.dataset, self.geometry.dataset.weights[rows]
-        left, joined = (
-            count_rows(dataset, rows, weights, each, counts.n_clusters)
-            for each in (labels[rows], targets)
-        )
+        dataset = self.geometry.dataset
+        weights = dataset.weights[rows]
+        left = count_rows(dataset, rows, weights, labels[rows], counts.n_clusters)
+        joined = count_rows(dataset, rows, weights, targets, counts.n_clusters)
         labels[rows] = targets
         values = counts.values - left.values + joined.values
         return counts.like(np.where(values > 1e-9 * weights.min(initial=1.0), values, 0.0))
 
     def _assign(self, centroids: Mixture, distance: str) -> Assigned:
-        geometry, weighted = self.geometry, self.weighted and distance == "codelength"
+        geometry = self.geometry
+        weighted = self.weighted and distance == "codelength"
         labels, errors, counts = geometry.assign(centroids, distance, weighted=weighted)
         if self.trash:  # a centroid that knows nothing, and never learns
             costs = geometry.assign(Mixture.uniform(centroids.level_starts), distance).errors
             rows = np.flatnonzero(costs < errors)
             if len(labels) - len(rows) >= centroids.n_clusters:
-                counts, errors = (
-                    self.reassign(labels, counts, rows, np.full(len(rows), -1)),
-                    np.minimum(errors, costs),
-                )
+                counts = self.reassign(labels, counts, rows, np.full(len(rows), -1))
+                errors = np.minimum(errors, costs)
         while len(empty := np.flatnonzero(counts.clusters == 0)):
             counts = self._refill(labels, counts, int(empty[0]), distance, weighted)
         return Assigned(labels, errors, counts)
@@ -97,7 +98,8 @@ class Lloyd:
     def _refill(
         self, labels: Ints, counts: Counts, empty: int, distance: str, weighted: bool
     ) -> Counts:
-        geometry, donor = self.geometry, self.worst(labels, counts)
+        geometry = self.geometry
+        donor = self.worst(labels, counts)
         assert donor is not None, "there are no more clusters than distinct rows"
         members = np.flatnonzero(labels == donor)
         if self.repair.startswith("farthest"):
@@ -106,14 +108,9 @@ class Lloyd:
             row = geometry.random_row(self.rng, members)
         moving = members == row
         if weighted or self.repair.endswith("reassign"):
-            pair = np.hstack(
-                (
-                    self.centroids(counts.select([donor])).values,
-                    geometry.seeded(np.array([row])).values,
-                )
-            )
-            nearer = moving | (
-                geometry.assign(Mixture(pair, counts.level_starts), distance, members).labels == 1
-            )
+            staying = self.centroids(counts.select([donor]))
+            seed = geometry.seeded(np.array([row]))
+            pair = Mixture(np.hstack((staying.values, seed.values)), counts.level_starts)
+            nearer = moving | (geometry.assign(pair, distance, members).labels == 1)
             moving = moving if nearer.all() else nearer
         return self.reassign(labels, counts, members[moving], np.full(moving.sum(), empty))

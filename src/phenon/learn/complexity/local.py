@@ -13,8 +13,12 @@ from phenon.model.mixture import Mixture
 
 # In the order of BinClass's numbers.
 OPERATORS = (
-    *("split-join", "reseed-worst", "reseed-smallest", "reseed-random"),
-    *("join-smallest", "reseed-from-member"),
+    "split-join",
+    "reseed-worst",
+    "reseed-smallest",
+    "reseed-random",
+    "join-smallest",
+    "reseed-from-member",
 )
 STRATEGIES = (*OPERATORS, "cycle", "adaptive")
 FEWEST_CLUSTERS = 3
@@ -49,17 +53,16 @@ def local_search(
     successes: Counter[str] = Counter()
     if centroids.n_clusters < FEWEST_CLUSTERS:
         return lloyd.run(centroids), successes
-    best, adaptation = lloyd.passes(centroids, "l2", _PASSES), Adaptation()
+    best = lloyd.passes(centroids, "l2", _PASSES)
+    adaptation = Adaptation()
     operator = int(lloyd.rng.integers(len(OPERATORS)))
     for iteration in range(1, n_iterations + 1):
         if strategy == "adaptive":
             operator = int(lloyd.rng.choice(len(OPERATORS), p=adaptation.chances))
+        elif strategy == "cycle":
+            operator = (operator + 1) % len(OPERATORS)
         else:
-            operator = (
-                (operator + 1) % len(OPERATORS)
-                if strategy == "cycle"
-                else OPERATORS.index(strategy)
-            )
+            operator = OPERATORS.index(strategy)
         rival = lloyd.passes(disturb(lloyd, best, OPERATORS[operator]), "l2", _PASSES)
         if succeeded := rival.complexity < best.complexity - 1e-12:
             best = rival
@@ -71,19 +74,20 @@ def local_search(
 
 def disturb(lloyd: Lloyd, solution: Solution, operator: str) -> Mixture:
     rng, counts = lloyd.rng, solution.counts
-    smallest, anyone = int(counts.clusters.argmin()), int(rng.integers(counts.n_clusters))
+    smallest = int(counts.clusters.argmin())
+    anyone = int(rng.integers(counts.n_clusters))
     if operator in ("split-join", "join-smallest"):
         return _join_and_split(lloyd, solution, anyone if operator == "split-join" else smallest)
     cluster = smallest if operator == "reseed-smallest" else anyone
     if operator == "reseed-worst":
         cluster = lloyd.worst(solution.labels, counts) or 0
 
-    geometry, centroids = lloyd.geometry, lloyd.centroids(counts)
+    geometry = lloyd.geometry
+    centroids = lloyd.centroids(counts)
     members = np.flatnonzero(solution.labels == cluster)
     row = geometry.random_row(rng, members if operator == "reseed-from-member" else None)
-    seed = centroids.probabilities[:, cluster] = geometry.seeded(np.array([row])).probabilities[
-        :, 0
-    ]
+    seed = geometry.seeded(np.array([row])).probabilities[:, 0]
+    centroids.probabilities[:, cluster] = seed
     targets = geometry.assign(centroids, "l2", members).labels
     centroids = lloyd.centroids(lloyd.reassign(solution.labels.copy(), counts, members, targets))
     if cluster not in targets:  # its members have left, and the seed awaits new ones

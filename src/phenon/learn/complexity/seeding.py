@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phenon._arrays import Floats
+from phenon._arrays import Floats, Ints
 from phenon.data.limits import require_memory
 from phenon.learn.complexity.centroids import Geometry
 from phenon.model.mixture import Mixture
@@ -38,9 +38,7 @@ def draw_centroids(
     return geometry.centroids(totals.like(values))
 
 
-def _levels(
-    frequencies: Floats, start: str, n_clusters: int, rng: np.random.Generator
-) -> np.ndarray:
+def _levels(frequencies: Floats, start: str, n_clusters: int, rng: np.random.Generator) -> Ints:
     """One item's level in each centroid: drawn by its frequencies, or dealt out in proportion."""
     if start == "frequencies":
         return rng.choice(len(frequencies), n_clusters, p=frequencies)
@@ -67,7 +65,8 @@ def _merge_rows(geometry: Geometry, n_clusters: int, rng: np.random.Generator) -
     norms = (points**2).sum(axis=1)
     for n_left in range(len(points), n_clusters, -1):
         drawn, last = rng.integers(n_left), n_left - 1
-        point, points[drawn], norms[drawn] = points[drawn].copy(), points[last], norms[last]
+        point = points[drawn].copy()
+        points[drawn], norms[drawn] = points[last], norms[last]
         nearest = (norms[:last] - 2 * points[:last] @ point).argmin()
         points[nearest] = (points[nearest] + point) / 2
         norms[nearest] = points[nearest] @ points[nearest]

@@ -6,7 +6,7 @@ import numpy as np
 
 from phenon._arrays import Ints
 from phenon.data.dataset import Dataset
-from phenon.model.mixture import Counts, Mixture
+from phenon.model.mixture import Counts
 from phenon.model.partition import count_partition
 from phenon.model.scores import stochastic_complexity
 
@@ -16,8 +16,7 @@ class Solution:
     labels: Ints  # of the distinct rows; -1 for the trash
     counts: Counts
     complexity: float
-    centroids: Mixture | None = None  # those of the Lloyd algorithm, with its error and passes
-    error: float = np.nan
+    error: float = np.nan  # the Lloyd algorithm's mean error, after so many passes
     n_passes: int = 0
 
     @classmethod

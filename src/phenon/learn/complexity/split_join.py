@@ -69,7 +69,8 @@ def join_close_rows(geometry: Geometry, threshold: float, fewest: int = 1) -> Mi
         return np.asarray(distances)
 
     # A bound is exact or too low, and is repaired when it comes out lowest.
-    is_stale, n_left = np.ones(len(points), dtype=bool), len(points)
+    is_stale = np.ones(len(points), dtype=bool)
+    n_left = len(points)
     while n_left > fewest:
         kept = int(bounds.argmin())
         if is_stale[kept]:
@@ -78,15 +79,20 @@ def join_close_rows(geometry: Geometry, threshold: float, fewest: int = 1) -> Mi
             continue
         if bounds[kept] >= threshold and n_left <= MAX_CLUSTERS:
             break
-        pair = [kept, nearest[kept]]
+        dropped = int(nearest[kept])
+        pair = [kept, dropped]
         points[kept] = np.average(points[pair], axis=0, weights=sizes[pair])
-        sizes[pair], norms[pair] = (sizes[pair].sum(), 0), (points[kept] @ points[kept], np.inf)
-        bounds[pair[1]], n_left = np.inf, n_left - 1
-        is_stale |= (nearest == pair[0]) | (nearest == pair[1])
+        norms[kept] = points[kept] @ points[kept]
+        sizes[kept] += sizes[dropped]
+        sizes[dropped] = 0
+        norms[dropped] = bounds[dropped] = np.inf
+        n_left -= 1
+        is_stale |= (nearest == kept) | (nearest == dropped)
         distances = look_around(kept)
         closer = distances < bounds
-        nearest[closer], bounds[closer], is_stale[closer] = kept, distances[closer], False
-        is_stale[kept] = False
+        nearest[closer] = kept
+        bounds[closer] = distances[closer]
+        is_stale[closer] = is_stale[kept] = False
     points[:, -1] = sizes
     return geometry.centroids(geometry.totals.like(points[sizes > 0].T.copy()))
 

@@ -22,6 +22,10 @@ class Trial(NamedTuple):
     complexity: float
     successes: Counter[str]
 
+    @classmethod
+    def of(cls, found: Solution, successes: Counter[str]) -> "Trial":
+        return cls(found.n_passes, found.error, found.complexity, successes)
+
 
 class Visit(NamedTuple):
     """Some trials in a row at one number of clusters."""
@@ -54,9 +58,9 @@ class Trials:
 
     def visit(self, n_clusters: int, error: float = np.inf, complexity: float = np.inf) -> Solution:
         """Make ``n_trials``, and more while the best is above either goal."""
-        most = (
-            1 if n_clusters == 1 else max(self.n_trials, 1 if self.strategy else self.most_trials)
-        )
+        most = self.n_trials if self.strategy else max(self.n_trials, self.most_trials)
+        if n_clusters == 1:  # every start ends alike
+            most = 1
         trials: list[Trial] = []
         best, least_error = None, np.inf
         while len(trials) < most:
@@ -64,14 +68,11 @@ class Trials:
                 counted(n_clusters, "cluster"), len(trials) / max(self.n_trials, len(trials) + 1)
             )
             found, successes = self.trial(n_clusters)
-            trials.append(Trial(found.n_passes, found.error, found.complexity, successes))
+            trials.append(Trial.of(found, successes))
             best = found if best is None else min(best, found, key=self._loss)
             least_error = min(least_error, found.error)
-            if (
-                len(trials) >= self.n_trials
-                and least_error <= error
-                and best.complexity <= complexity
-            ):
+            has_reached = least_error <= error and best.complexity <= complexity
+            if has_reached and len(trials) >= self.n_trials:
                 break
         assert best is not None
         self.visits.append(Visit(trials, best))
@@ -79,9 +80,7 @@ class Trials:
 
     def note(self, found: Solution, successes: Counter[str]) -> None:
         """Keep a solution that was found in another way, as a visit of one trial."""
-        self.visits.append(
-            Visit([Trial(found.n_passes, found.error, found.complexity, successes)], found)
-        )
+        self.visits.append(Visit([Trial.of(found, successes)], found))
         self.record.offer(found)
 
     def over_range(self, numbers: Iterable[int], error_bound: float | None = None) -> Record:
@@ -93,12 +92,11 @@ class Trials:
 
     def automatic(self, first: int, last: int, patience: int, error: float = np.inf) -> Record:
         """Scan upward; then retry wherever the complexity does not fall toward the best K."""
-        record, scanned = self.record, first - 1
-        while scanned < last and (
-            not record.by_size or scanned - record.best.n_clusters < patience
-        ):
-            scanned += 1
+        record = self.record
+        for scanned in range(first, last + 1):
             error = self.visit(scanned, error).error
+            if scanned - record.best.n_clusters >= patience:
+                break
         lowest = np.inf
         while record.best.complexity < lowest:
             lowest, best = record.best.complexity, record.best.n_clusters
