@@ -15,7 +15,6 @@ from phenon._checks import as_seed, one_of, whole_number
 from phenon.analysis import stability
 from phenon.analysis.concordance import Concordance
 from phenon.analysis.fits import Line, Spread
-from phenon.analysis.partition_scores import partition_scores
 from phenon.data.frames import as_table, as_weights
 from phenon.data.training import Training, prepare
 from phenon.learn.complexity.fitting import ComplexitySettings, search
@@ -23,6 +22,10 @@ from phenon.learn.complexity.solution import Solution
 from phenon.learn.cumulative import CumulativeSettings, as_rule
 
 __all__ = ["Analysis", "bootstrap_search", "compare_orderings", "order_dependence", "stable_core"]
+
+_LOCAL = {"search": "local", "operator": "cycle"}
+_LLOYD = {"search": "lloyd", "distance": "codelength", "n_init": 1}
+_ORDER_FIGURES = ("n_clusters", "n_larger_clusters", "predictive_fit", "complexity")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +72,7 @@ def order_dependence(
 ) -> Analysis:
     """Intersect ten partitions in each of ten random orders: intersecting is not associative."""
     training, draw, rng = _searches(X, n_clusters, sample_weight, random_state, _LOCAL | settings)
-    partitions = [draw().labels for _ in range(stability.N_PARTITIONS)]
-    cores = stability.cores_by_order(partitions, training.dataset.weights, stability.N_ORDERS, rng)
+    cores = stability.cores_by_order(lambda: draw().labels, training.dataset.weights, rng)
     return _of_cores(training, list(cores))
 
 
@@ -91,27 +93,18 @@ def bootstrap_search(
     """
     training, draw, rng = _searches(X, n_clusters, sample_weight, random_state, _LLOYD | settings)
     trials = [draw() for _ in range(whole_number(n_trials, "The number of trials", least=2))]
-    best, weights = min(trials, key=lambda each: each.complexity), training.dataset.weights
-    runs = pd.DataFrame(
-        {
-            "complexity": [each.complexity for each in trials],
-            "codelength": [partition_scores(each.counts)["codelength"] for each in trials],
-            "dissimilarity": [
-                Concordance.of(best.labels, each.labels, weights).dissimilarity(1)
-                for each in trials
-            ],
-        }
-    )
-    pairs = runs["dissimilarity"].to_numpy(), runs["complexity"].to_numpy()
+    best = min(trials, key=lambda each: each.complexity)
+    figures = stability.trial_figures(trials, best, training.dataset.weights)
+    n_resamples = whole_number(n_resamples, "The number of resamples")
     correlations = stability.resampled_correlations(
-        *pairs, whole_number(n_resamples, "The number of resamples"), rng
+        figures["dissimilarity"], figures["complexity"], n_resamples, rng
     )
-    labels = _for_all_rows(training, best.labels[training.dataset.places])
+    runs = pd.DataFrame(figures)
     return Analysis(
-        labels,
-        runs,
-        _lines(runs, "complexity", ["dissimilarity"]),
-        pd.DataFrame({"correlation": correlations}),
+        labels=_for_all_rows(training, best.labels[training.dataset.places]),
+        runs=runs,
+        lines=_lines(runs, "complexity", ["dissimilarity"]),
+        details=pd.DataFrame({"correlation": correlations}),
     )
 
 
@@ -132,13 +125,16 @@ def compare_orderings(
     to it. ``details`` follows fit and complexity as the rows arrive, at about ``n_points`` points.
     ``labels`` are those of the best predictive fit.
     """
-    training, rng = _training(X, sample_weight), np.random.default_rng(as_seed(random_state))
-    dataset, rule = training.dataset, as_rule(_settings(CumulativeSettings, settings))
+    training = _training(X, sample_weight)
+    rng = np.random.default_rng(as_seed(random_state))
+    dataset = training.dataset
+    rule = as_rule(_settings(CumulativeSettings, settings))
     stride = max(1, len(dataset.places) // whole_number(n_points, "The number of points"))
-    rows, points, best = [], [], None
+    rows, points = [], []
+    best = None
     for number in range(whole_number(n_orders, "The number of orders")):
         found = stability.random_ordering(dataset, rule, rng)
-        row = {name: getattr(found, name) for name in found._fields[2:]}
+        row = {name: getattr(found, name) for name in _ORDER_FIGURES}
         if reference is not None:
             labels = _for_all_rows(training, found.intake.labels)
             row["dissimilarity"] = Concordance.of(reference, labels, sample_weight).dissimilarity(1)
@@ -148,18 +144,12 @@ def compare_orderings(
         ]
         best = found if best is None or found.predictive_fit < best.predictive_fit else best
     assert best is not None
-    runs, details = (
-        pd.DataFrame(rows),
-        pd.DataFrame(points, columns=["order", "n_rows", "predictive_fit", "complexity"]),
-    )
+    runs = pd.DataFrame(rows)
+    details = pd.DataFrame(points, columns=["order", "n_rows", "predictive_fit", "complexity"])
     lines = _lines(
         runs, "predictive_fit", [x for x in ("dissimilarity", "complexity") if x in runs]
     )
     return Analysis(_for_all_rows(training, best.intake.labels), runs, lines, details)
-
-
-_LOCAL = {"search": "local", "operator": "cycle"}
-_LLOYD = {"search": "lloyd", "distance": "codelength", "n_init": 1}
 
 
 def _training(X: Any, sample_weight: Any) -> Training:
@@ -178,11 +168,10 @@ def _settings(kind: Any, given: dict[str, Any]) -> Any:
 def _searches(
     X: Any, n_clusters: int, sample_weight: Any, random_state: Any, given: dict[str, Any]
 ) -> tuple[Training, Callable[[], Solution], np.random.Generator]:
-    training, rng = _training(X, sample_weight), np.random.default_rng(as_seed(random_state))
-    settings = _settings(
-        ComplexitySettings,
-        given | {"n_clusters": whole_number(n_clusters, "The number of clusters")},
-    )
+    training = _training(X, sample_weight)
+    rng = np.random.default_rng(as_seed(random_state))
+    n_clusters = whole_number(n_clusters, "The number of clusters")
+    settings = _settings(ComplexitySettings, given | {"n_clusters": n_clusters})
     return training, lambda: search(training.dataset, settings, rng).best, rng
 
 
@@ -200,12 +189,8 @@ def _of_cores(training: Training, cores: list[Ints]) -> Analysis:
             "n_rows": [weights[core >= 0].sum() for core in cores],
         }
     )
-    return Analysis(
-        _for_all_rows(training, cores[-1][training.dataset.places]),
-        runs,
-        pd.DataFrame(),
-        pd.DataFrame(),
-    )
+    labels = _for_all_rows(training, cores[-1][training.dataset.places])
+    return Analysis(labels, runs, lines=pd.DataFrame(), details=pd.DataFrame())
 
 
 def _lines(runs: pd.DataFrame, y: str, xs: list[str]) -> pd.DataFrame:

@@ -6,11 +6,14 @@ from pathlib import Path
 
 TOY_HEADER = "vecoffs=10\nveclen=5\nidlen=3\nidoffs=6\nidord=312\nnamelen=5\n"
 TOY_LINES = [
-    f"{line}\n"
-    for line in [
-        *("ALPHA 011 11000", "ALPHA 021 11100", "ALPHA 031 11000", "BETA  012 00111"),
-        *("BETA  022 00011", "BETA  032 00111", "GAMMA 013 10101", "GAMMA 023 10100"),
-    ]
+    "ALPHA 011 11000\n",
+    "ALPHA 021 11100\n",
+    "ALPHA 031 11000\n",
+    "BETA  012 00111\n",
+    "BETA  022 00011\n",
+    "BETA  032 00111\n",
+    "GAMMA 013 10101\n",
+    "GAMMA 023 10100\n",
 ]
 
 

@@ -30,7 +30,8 @@ class Concordance:
 
     @classmethod
     def of(cls, first: Any, second: Any, weights: Any = None) -> "Concordance":
-        (a, first_labels), (b, second_labels) = label_codes(first), label_codes(second)
+        a, first_labels = label_codes(first)
+        b, second_labels = label_codes(second)
         if len(a) != len(b):
             raise PhenonError(
                 f"The partitions have {len(a):,} and {len(b):,} labels; give one a row in each."
@@ -98,9 +99,9 @@ class Concordance:
         agreeing = np.ones(len(self.counts), dtype=bool)
         for clusters, maxima in sides[: 1 if kind == "unique" else 2]:
             is_top = self.counts == maxima[clusters]
-            agreeing &= is_top & (
-                (np.bincount(clusters, is_top) == 1)[clusters] | (kind == "maximal")
-            )
+            agreeing &= is_top
+            if kind != "maximal":  # ties do not count
+                agreeing &= (np.bincount(clusters, is_top) == 1)[clusters]
         return agreeing
 
     def pairs(self) -> tuple[float, float, float, float]:
@@ -149,7 +150,8 @@ def pair_by_id(
     wholly equal ones first."""
     partners = np.full(len(first), -1)
     for fields in (slice(None), slice(1)):
-        ours, theirs = np.flatnonzero(partners < 0), np.setdiff1d(np.arange(len(second)), partners)
+        ours = np.flatnonzero(partners < 0)
+        theirs = np.setdiff1d(np.arange(len(second)), partners)
         a, b = _pair_in_turn(
             [first[row][fields] for row in ours.tolist()],
             [second[row][fields] for row in theirs.tolist()],

@@ -1,5 +1,6 @@
 """Summaries and least-squares fits of a search's results."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ class Spread(NamedTuple):
     @classmethod
     def of(cls, values: ArrayLike) -> "Spread":
         x = np.asarray(values, dtype=np.float64)
-        return cls(*map(float, (x.mean(), x.std(), x.std() / np.sqrt(len(x)), x.var(), np.ptp(x))))
+        sd = float(x.std())
+        return cls(float(x.mean()), sd, sd / math.sqrt(len(x)), float(x.var()), float(np.ptp(x)))
 
 
 class Line(NamedTuple):
@@ -38,11 +40,8 @@ class Line(NamedTuple):
         slope = ((xs - xs.mean()) * (ys - ys.mean())).mean() / xs.var() if varies[0] else 0.0
         intercept = ys.mean() - slope * xs.mean()
         correlation = np.clip(slope * xs.std() / ys.std(), -1, 1) if all(varies) else np.nan
-        return cls(
-            *map(
-                float, (intercept, slope, ((ys - intercept - slope * xs) ** 2).mean(), correlation)
-            )
-        )
+        error = ((ys - intercept - slope * xs) ** 2).mean()
+        return cls(float(intercept), float(slope), float(error), float(correlation))
 
 
 def complexity_curves(n_clusters: Floats, complexities: Floats) -> dict[str, tuple[float, ...]]:
@@ -51,8 +50,6 @@ def complexity_curves(n_clusters: Floats, complexities: Floats) -> dict[str, tup
     for name, bend in (("a/k + bk + c", 1 / n_clusters), ("a lg k + bk + c", np.log2(n_clusters))):
         terms = np.column_stack((bend, n_clusters, np.ones(len(bend))))
         coefficients = np.linalg.lstsq(terms, complexities)[0]
-        curves[name] = (
-            *coefficients.tolist(),
-            float(((terms @ coefficients - complexities) ** 2).sum()),
-        )
+        residuals = terms @ coefficients - complexities
+        curves[name] = (*coefficients.tolist(), float((residuals**2).sum()))
     return curves

@@ -12,8 +12,9 @@ from phenon.model.scores import predictive_fit, stochastic_complexity
 
 def partition_scores(counts: Counts, epsilon: float = DEFAULT_EPSILON) -> dict[str, float]:
     counts = counts.select(np.flatnonzero(counts.clusters))
-    centroids, n_rows = Prior.named("none", counts).estimate(counts), counts.clusters.sum()
-    n_clusters, bits = counts.n_clusters, cell_costs(centroids, "codelength", epsilon)
+    n_rows, n_clusters = counts.clusters.sum(), counts.n_clusters
+    centroids = Prior.named("none", counts).estimate(counts)
+    bits = cell_costs(centroids, "codelength", epsilon)
     share_bits = -np.log2(centroids.shares)
     codelength = (counts.levels * bits).sum() + counts.clusters @ share_bits
 

@@ -3,7 +3,19 @@
 from dataclasses import replace
 
 from phenon._words import suggestion
-from phenon.binclass import comparing, cumulative, generating, mixture, report, searching, trees
+from phenon.binclass import (
+    bootstrap,
+    centroids,
+    classifying,
+    comparing,
+    cumulative,
+    generating,
+    identifying,
+    mixture,
+    report,
+    split_join,
+    trees,
+)
 from phenon.binclass.job import Job
 from phenon.binclass.switches import Command, Given, Switch
 from phenon.errors import PhenonError
@@ -75,11 +87,11 @@ CLASSIFY = (
 
 # fmt: off
 COMMANDS = (
-    Command(("classify",), "Search for the partition of least SC.", searching.classify, CLASSIFY),
-    Command(("split", "splitgla"), "Search by splitting classes.", searching.split, (
+    Command(("classify",), "Find the partition of least SC.", classifying.classify, CLASSIFY),
+    Command(("split", "splitgla"), "Search by splitting classes.", split_join.split, (
         Switch("A", "split at the farthest pair, in one run"), PATIENCE, EPSILON, JEFFREYS,
     )),
-    Command(("join", "joingla"), "Search by joining classes.", searching.join, (
+    Command(("join", "joingla"), "Search by joining classes.", split_join.join, (
         Switch("A", "join the closest pair, in one run", void_with="j"),
         Switch("T", "first join all this near", float, 1.000001, default=1.1, void_with="j"),
         replace(EPSILON, void_with="j"),
@@ -116,7 +128,7 @@ COMMANDS = (
         Switch("M", "match the vectors by ID, as is done anyway"),
         Switch("R", "assign .data to each partition's centroids instead"),
     )),
-    Command(("bootstrap",), "Relate the SC of trials to their distance.", searching.bootstrap, (
+    Command(("bootstrap",), "Relate the SC of trials to their distance.", bootstrap.bootstrap, (
         Switch("K", "the number of classes; required", int),
         Switch("N", "trials", int, 2, default=50),
         Switch("I", "resamples", int, default=100),
@@ -128,8 +140,8 @@ COMMANDS = (
         JEFFREYS,
         Switch("Q", "quote the labels, for strict Newick readers"),
     )),
-    Command(("centroids",), "Write the centroids of .partition.", searching.centroids),
-    Command(("function",), "Score each set of .centroids, and fit curves.", searching.function, (
+    Command(("centroids",), "Write the centroids of .partition.", centroids.centroids),
+    Command(("function",), "Score each set of .centroids, and fit curves.", centroids.function, (
         RULE, WEIGHTS, EPSILON,
     )),
     Command(("generate",), "Make or sample vectors.", generating.generate, (
@@ -145,7 +157,7 @@ COMMANDS = (
         Switch("a", "the stable core of .data with so many classes", int),
         Switch("A", "how such a core depends on the order", int),
     )),
-    Command(("identify",), "Match .data to the classes of .partition.", report.identify, (
+    Command(("identify",), "Match .data to the classes of .partition.", identifying.identify, (
         WEIGHTS,
         Switch("t", "add a trash class"),
         Switch("P", "save the assignment in this new file", str),

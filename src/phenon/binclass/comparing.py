@@ -17,12 +17,7 @@ _INTERSECTIONS = {"m": "maximal", "s": "minimal", "r": "relative", None: "unique
 
 def concordance(first: Vectors, second: Vectors) -> Concordance:
     """Over the first's vectors."""
-    partners = pair_by_id(
-        *(
-            list(zip(each.ids, each.names, map(np.ndarray.tobytes, each.bits), strict=True))
-            for each in (first, second)
-        )
-    )
+    partners = pair_by_id(_identities(first), _identities(second))
     return Concordance.of(first.classes, np.append(second.classes, -1)[partners])
 
 
@@ -30,18 +25,16 @@ def compare(job: Job) -> None:
     first, second = job.partition("partition1"), job.partition("partition2")
     if job.given.at_most_one("MR") == "R":
         data = job.data()
-        table = Concordance.of(
-            *(
-                data.distances(each.centroids, "codelength").argmin(axis=1)
-                for each in (first, second)
-            )
-        )
+        by_first = data.distances(first.centroids, "codelength").argmin(axis=1)
+        by_second = data.distances(second.centroids, "codelength").argmin(axis=1)
+        table = Concordance.of(by_first, by_second)
     else:
         table = concordance(first.vectors, second.vectors)
     matrix = np.zeros((first.vectors.n_classes, second.vectors.n_classes))
     matrix[np.ix_(table.first_labels, table.second_labels)] = table.matrix()
 
-    views, lines = set(job.given.all("V")), ["COMPARISON RESULTS", "=" * 18, ""]
+    views = set(job.given.all("V"))
+    lines = ["COMPARISON RESULTS", "=" * 18, ""]
     if 3 in views:
         lines += ["Transitions from P1 to P2", "", *_transitions(matrix)]
         lines += ["", "Transitions from P2 to P1", "", *_transitions(matrix.T)]
@@ -63,7 +56,7 @@ def intersect(job: Job) -> None:
         result = first.classified(
             concordance(first, second).intersection(_INTERSECTIONS[mode]), by_size=True
         )
-    kept = result.take(result.classes >= 0)
+    kept = result.without_trash()
     job.write_partition("partition", kept)
     job.say(f"{kept.n_classes} classes with {len(kept)} of {len(result)} vectors")
 
@@ -73,12 +66,14 @@ def sortpart(job: Job) -> None:
     job.write_partition("partition2", vectors.classified(vectors.classes, by_size=True))
 
 
+def _identities(vectors: Vectors) -> list[tuple[str, str, bytes]]:
+    return list(zip(vectors.ids, vectors.names, map(np.ndarray.tobytes, vectors.bits), strict=True))
+
+
 def _core(job: Job, mode: str) -> Vectors:
     data = job.data()
-    weights, settings = (
-        data.dataset.weights,
-        ComplexitySettings(job.given[mode], "local", operator="cycle"),
-    )
+    weights = data.dataset.weights
+    settings = ComplexitySettings(job.given[mode], search="local", operator="cycle")
 
     def draw() -> Ints:
         return search(data.dataset, settings, job.rng, job.progress).best.labels
@@ -86,8 +81,7 @@ def _core(job: Job, mode: str) -> Vectors:
     if mode == "a":
         cores = list(stability.shrinking_core(draw, weights))
     else:
-        partitions = [draw() for _ in range(stability.N_PARTITIONS)]
-        cores = list(stability.cores_by_order(partitions, weights, stability.N_ORDERS, job.rng))
+        cores = list(stability.cores_by_order(draw, weights, job.rng))
     for number, core in enumerate(cores, start=1):
         job.say(f"{number:3d}: {core.max() + 1} classes, {weights[core >= 0].sum():.0f} vectors")
     return data.classified(cores[-1])
@@ -110,17 +104,13 @@ def _blocks(matrix: Floats, *, counts: bool, shares: bool) -> Iterator[str]:
         heading = "    " + line(np.arange(block.shape[1]) + first + 1.0, "{:7.0f}") + " "
         yield heading
         for number, (row, total) in enumerate(zip(block, matrix.sum(axis=1), strict=True), start=1):
-            texts = [
-                line(row / np.maximum(whole, 1), "{:7.4f}")
-                for whole in (block.sum(axis=0), total)
-                if shares
-            ]
-            texts += [line(row, " [{:4.0f}]" if shares else "{:7.0f}")] if counts else []
+            texts = []
+            if shares:
+                texts.append(line(row / np.maximum(block.sum(axis=0), 1), "{:7.4f}"))
+                texts.append(line(row / max(total, 1), "{:7.4f}"))
+            if counts:
+                texts.append(line(row, " [{:4.0f}]" if shares else "{:7.0f}"))
             *upper, last = (f"{number:3d} {text} {number:4d}" for text in texts)
             yield from (*upper, f"{last} {total:5.0f}")
-        yield from (
-            heading,
-            "    " + "".join(f"{total:7.0f}" for total in block.sum(axis=0)) + " ",
-            "--",
-            "",
-        )
+        totals = "".join(f"{total:7.0f}" for total in block.sum(axis=0))
+        yield from (heading, f"    {totals} ", "--", "")

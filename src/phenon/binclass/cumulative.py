@@ -9,8 +9,10 @@ from phenon._arrays import Ints
 from phenon.analysis import stability
 from phenon.analysis.partition_scores import partition_scores
 from phenon.binclass.comparing import concordance
-from phenon.binclass.job import Job, Sample
+from phenon.binclass.job import Job
 from phenon.binclass.logs import label, regression_lines, spread_lines
+from phenon.binclass.sample import Sample
+from phenon.io.binclass.vectors import Vectors
 from phenon.kernels.sequential import Rule
 from phenon.learn.cumulative import CumulativeSettings, as_rule, classify, costs
 from phenon.learn.sequential import Intake
@@ -18,13 +20,18 @@ from phenon.model.partition import no_counts
 
 
 def cumulative(job: Job) -> None:
-    given, vectors = job.given, job.data().vectors
-    order_by, delta = given.at_most_one("OIN"), given[given.at_most_one("Dd") or "D"]
+    given = job.given
+    vectors = job.data().vectors
+    order_by = given.at_most_one("OIN")
+    delta = given[given.at_most_one("Dd") or "D"]
     if job.path("base").exists():
         vectors = job.partition("base").vectors.followed_by(vectors)
     data = Sample(vectors)
     settings = CumulativeSettings(
-        "complexity" if "S" in given else "predictive", delta, "d" in given, "n" not in given
+        rule="complexity" if "S" in given else "predictive",
+        delta=delta,
+        decreasing="d" in given,
+        allow_new="n" not in given,
     )
     rule = as_rule(settings)
     head = [
@@ -40,7 +47,7 @@ def cumulative(job: Job) -> None:
 
     order = np.flatnonzero(vectors.classes < 0)
     if order_by == "O":
-        order = np.array(sorted(order, key=lambda row: job.layout.sort_key(str(vectors.ids[row]))))
+        order = np.array(job.by_id(vectors, order.tolist()))
     elif order_by is None:
         order = job.rng.permutation(order)
     intake = classify(data.dataset, rule, order, no_counts(data.dataset), vectors.classes)
@@ -71,7 +78,9 @@ def _base_first(data: Sample, order: Ints) -> Ints:
 
 
 def _arrivals(data: Sample, intake: Intake, order: Ints) -> Iterator[str]:
-    rows, n_classes, bits = _base_first(data, order), data.vectors.n_classes, costs(intake)
+    rows = _base_first(data, order)
+    n_classes = data.vectors.n_classes
+    bits = costs(intake)
     for row, (_, fit, complexity) in zip(rows, stability.history(intake, rows, 1), strict=True):
         if data.vectors.classes[row] < 0:
             number = intake.labels[row] + 1
@@ -84,26 +93,27 @@ def _arrivals(data: Sample, intake: Intake, order: Ints) -> Iterator[str]:
 
 
 def _compare_orders(job: Job, data: Sample, rule: Rule) -> Iterator[str]:
-    vectors, n_orders, runs = data.vectors, job.given["N"], []
+    vectors = data.vectors
+    n_orders = job.given["N"]
+    runs = []
     for number in range(n_orders):
         job.progress(f"Order {number + 1}", number / n_orders)
         runs.append(stability.random_ordering(data.dataset, rule, job.rng, vectors.classes))
-    fits, complexities = [run.predictive_fit for run in runs], [run.complexity for run in runs]
+    fits = [run.predictive_fit for run in runs]
+    complexities = [run.complexity for run in runs]
     ranking = complexities if "c" in job.given else fits
     best, worst = runs[np.argmin(ranking)], runs[np.argmax(ranking)]
     for digit, run in (("1", best), ("2", worst)):
         _save(job, data, run.intake, run.order, rule, digit)
 
-    reference = job.partition("compare").vectors if job.path("compare").exists() else None
-    partitions = (vectors.classified(run.intake.labels) for run in runs)
-    distances = (
-        []
-        if reference is None
-        else [concordance(each, reference).dissimilarity(1) for each in partitions]
-    )
-    apart = concordance(
-        *(vectors.classified(run.intake.labels) for run in (best, worst))
-    ).dissimilarity(1)
+    def partition(run: stability.Ordering) -> Vectors:
+        return vectors.classified(run.intake.labels)
+
+    distances = []
+    if job.path("compare").exists():
+        reference = job.partition("compare").vectors
+        distances = [concordance(partition(run), reference).dissimilarity(1) for run in runs]
+    apart = concordance(partition(best), partition(worst)).dissimilarity(1)
     yield from (f"d(best, worst) = {apart:.1f}", "", "RESULTS:", "--")
     for number, run in enumerate(runs):
         distance = f" d = {distances[number]:7.1f}," if distances else ""
@@ -118,8 +128,11 @@ def _compare_orders(job: Job, data: Sample, rule: Rule) -> Iterator[str]:
         yield from spread_lines("Distance", distances)
         yield from regression_lines("D", distances, "PF", fits)
     yield from regression_lines("SC", complexities, "PF", fits)
+    yield from _development(job, data, runs)
 
-    stride = max(1, len(vectors) // job.given["s"])
+
+def _development(job: Job, data: Sample, runs: list[stability.Ordering]) -> Iterator[str]:
+    stride = max(1, len(data.vectors) // job.given["s"])
     points = np.array(
         [list(stability.history(run.intake, _base_first(data, run.order), stride)) for run in runs]
     )

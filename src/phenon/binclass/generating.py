@@ -12,7 +12,8 @@ _NAMES = {1: "RAND VECT", 2: "BERN DATA", 3: "MARC PROC"}
 
 
 def generate(job: Job) -> None:
-    kind, count, layout, rng = job.given["G"], job.given["v"], job.layout, job.rng
+    kind, count = job.given["G"], job.given["v"]
+    layout, rng = job.layout, job.rng
     require_memory(
         12.0 * count * (layout.veclen + layout.vecoffs + 20),
         f"Making {count:,} vectors",
@@ -38,15 +39,14 @@ def generate(job: Job) -> None:
             [f"IDs of {layout.idlen} characters cannot number {count:,} vectors, so some repeat."]
         )
     names = object_array([_NAMES[kind][: layout.namelen]] * count)
-    ids = object_array(
-        str(number).zfill(layout.idlen)[::-1][: layout.idlen][::-1]
-        for number in range(1, count + 1)
-    )
+    numbers = (str(number).zfill(layout.idlen) for number in range(1, count + 1))
+    ids = object_array(digits[len(digits) - layout.idlen :] for digits in numbers)
     job.write_data("generated", Vectors(names, ids, bits, np.full(count, TRASH)))
 
 
 def _sample_lines(job: Job, count: int) -> None:
-    vectors, is_unique = job.as_found("data"), "u" in job.given
+    vectors = job.as_found("data")
+    is_unique = "u" in job.given
     if is_unique and count > len(vectors):
         raise PhenonError(
             f"{job.path('data')} has only {len(vectors):,} vectors. Lower -v, or drop -u."

@@ -2,21 +2,18 @@
 
 import sys
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from phenon import __version__
-from phenon._arrays import Floats, Ints
 from phenon._checks import as_seed
 from phenon._words import without_control_codes
+from phenon.binclass.logs import as_text
+from phenon.binclass.sample import Sample
 from phenon.binclass.switches import Given
-from phenon.data.dataset import Dataset
-from phenon.data.reading import Reading
 from phenon.data.table import MISSING
-from phenon.data.training import prepare
 from phenon.errors import PhenonError
 from phenon.io.binclass import vectors as files
 from phenon.io.binclass.centroids import read_centroids
@@ -25,57 +22,20 @@ from phenon.io.binclass.vectors import Vectors
 from phenon.io.files import bytes_writer, check_outputs, write_files
 from phenon.io.request import ReadOptions, Request
 from phenon.io.streams import Stream
-from phenon.learn.choosing import cluster_candidates
 from phenon.learn.progress import Progress, silent
-from phenon.model.distances import cell_costs, row_costs
-from phenon.model.mixture import Counts, Mixture
-from phenon.model.partition import count_rows
-from phenon.model.priors import Prior
+from phenon.model.mixture import Mixture
 from phenon.report.progress import progress_bar
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """Vectors, with the forms in which the library takes them."""
-
-    vectors: Vectors
-
-    @cached_property
-    def dataset(self) -> Dataset:
-        return prepare(replace(self.vectors.to_table(), reading=Reading(all_levels=True))).dataset
-
-    @cached_property
-    def counts(self) -> Counts:
-        return self.counts_by(self.vectors.classes)
-
-    @cached_property
-    def centroids(self) -> Mixture:
-        return Prior.named("none", self.counts).estimate(self.counts)
-
-    def counts_by(self, labels: Ints) -> Counts:
-        dataset = self.dataset
-        return count_rows(
-            dataset, dataset.places, dataset.row_weights, labels, int(labels.max()) + 1
-        )
-
-    def distances(self, centroids: Mixture, distance: str, *, weighted: bool = False) -> Floats:
-        """By vector and centroid."""
-        costs = row_costs(self.dataset.cells, cell_costs(centroids, distance))[self.dataset.places]
-        return costs - np.log2(centroids.shares) if weighted else costs
-
-    def classified(self, distinct_labels: Ints, *, by_size: bool = True) -> Vectors:
-        return self.vectors.classified(distinct_labels[self.dataset.places], by_size=by_size)
-
-    def possible(self, n_classes: int) -> int:
-        return cluster_candidates(n_classes, len(self.dataset))[0]
 
 
 class Job:
     def __init__(self, base: str, given: Given, seed: int | None, missing: str) -> None:
-        self.base, self.given, self.seed = base, given, as_seed(seed)
+        self.base = base
+        self.given = given
+        self.seed = as_seed(seed)
         self.rng = np.random.default_rng(self.seed)
         self.progress: Progress = silent
-        self._coin_seed, self._options = seed or 0, ReadOptions(missing=list(missing))
+        self._coin_seed = seed or 0
+        self._options = ReadOptions(missing=list(missing))
         self._warned: set[str] = set()
         self._inputs = [f"{base}.header", f"{base}.data"]
         self._outputs: dict[Path, bytes] = {}
@@ -119,9 +79,8 @@ class Job:
     def as_found(self, suffix: str) -> Vectors:
         request = Request(Stream(self.path(suffix)), self._options)
         self._inputs.append(request.stream.name)
-        vectors = (files.read_data if suffix == "data" else files.read_partition)(
-            request, self.layout
-        )
+        read = files.read_data if suffix == "data" else files.read_partition
+        vectors = read(request, self.layout)
         self.warn(f"{request.stream.name}: {note}" for note in request.notes)
         return vectors
 
@@ -136,8 +95,11 @@ class Job:
 
     def partition(self, suffix: str = "partition") -> Sample:
         """Without its trash."""
-        vectors = self.filled(self.as_found(suffix))
-        return Sample(vectors.take(vectors.classes >= 0))
+        return Sample(self.filled(self.as_found(suffix)).without_trash())
+
+    def by_id(self, vectors: Vectors, rows: Iterable[int]) -> list[int]:
+        """These rows by ascending sort key; ties keep their order."""
+        return sorted(rows, key=lambda row: self.layout.sort_key(str(vectors.ids[row])))
 
     def centroid_sets(self, path: Path) -> list[Mixture]:
         return read_centroids(Request(Stream(path), ReadOptions()), self.layout.veclen)
@@ -149,7 +111,7 @@ class Job:
 
     def write_log(self, suffix: str, lines: Iterable[str]) -> None:
         banner = f"\nBinClass-compatible output of Phenon {__version__}\n\n"
-        self.write(suffix, banner + "".join(f"{line}\n" for line in lines))
+        self.write(suffix, banner + as_text(lines))
 
     def write_data(self, target: str | Path, vectors: Vectors) -> None:
         self.write(target, files.data_text(vectors, self.layout))

@@ -1,6 +1,6 @@
 """Pieces of text that several logs share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +36,10 @@ def wrapped_cells(head: str, cells: Sequence[str], per_line: int, joint: str = "
         is_last = first + per_line >= len(cells)
         lead = head if first == 0 else " " * len(head)
         yield lead + joint.join(cells[first : first + per_line]) + ("" if is_last else joint)
+
+
+def as_text(lines: Iterable[str]) -> str:
+    return "".join(f"{line}\n" for line in lines)
 
 
 def label(vectors: Vectors, row: int) -> str:

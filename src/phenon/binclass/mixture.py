@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 
 from phenon.analysis.concordance import Concordance
-from phenon.binclass.job import Job, Sample
-from phenon.binclass.logs import label, posterior_cells, regression_lines, spread_lines
+from phenon.binclass.job import Job
+from phenon.binclass.logs import as_text, label, posterior_cells, regression_lines, spread_lines
+from phenon.binclass.sample import Sample
 from phenon.io.binclass.centroids import centroids_text
 from phenon.learn.complexity.bernoulli import MixtureRun, run_mixture
 from phenon.learn.complexity.centroids import Geometry
 
 
 def mixture(job: Job) -> None:
-    data, n_runs = job.data(), job.given.get("s", 1)
-    n_classes, geometry, runs = (
-        data.possible(job.required("k")),
-        Geometry(data.dataset, job.given["E"]),
-        [],
-    )
+    data = job.data()
+    n_classes = data.possible(job.required("k"))
+    geometry = Geometry(data.dataset, job.given["E"])
+    n_runs = job.given.get("s", 1)
+    runs = []
     for number in range(n_runs):
         job.progress(f"Run {number + 1}", number / n_runs)
         runs.append(run_mixture(geometry, n_classes, job.rng))
@@ -50,7 +50,7 @@ def mixture(job: Job) -> None:
         ]
         lines += ["", "Parameters:", centroids_text(best.mixture)]
     job.write_log("output", lines)
-    job.write("result", "".join(f"{line}\n" for line in _matrix(job, data, best)))
+    job.write("result", as_text(_matrix(job, data, best)))
     job.say(f"Best: {best.solution.n_clusters} classes, SC = {best.solution.complexity:.5f}")
 
 
@@ -59,15 +59,14 @@ def _comparison(data: Sample, runs: list[MixtureRun], best: MixtureRun) -> Itera
         Concordance.of(run.solution.labels, best.solution.labels, data.dataset.weights)
         for run in runs
     )
-    distances, size = [table.dissimilarity(1) for table in tables], len(data.vectors)
-    shares, losses = [each / size for each in distances], [-run.bits[-1] for run in runs]
-    complexities, leader = (
-        [run.solution.complexity for run in runs],
-        [run is best for run in runs].index(True) + 1,
-    )
+    distances = [table.dissimilarity(1) for table in tables]
+    shares = [each / len(data.vectors) for each in distances]
+    losses = [-run.bits[-1] for run in runs]
+    complexities = [run.solution.complexity for run in runs]
+    leader = [run is best for run in runs].index(True) + 1
     yield from ("", "Distances")
-    for number, distance in enumerate(distances, start=1):
-        yield f" D({number:4d},{leader:4d}) = {distance / size:.2f} ({distance:.1f})"
+    for number, (share, distance) in enumerate(zip(shares, distances, strict=True), start=1):
+        yield f" D({number:4d},{leader:4d}) = {share:.2f} ({distance:.1f})"
     for title, values in (("-L", losses), ("SC", complexities), ("D", shares)):
         yield from spread_lines(title, values)
     yield from regression_lines("SC", complexities, "-L", losses)
@@ -80,9 +79,6 @@ def _matrix(job: Job, data: Sample, run: MixtureRun) -> Iterator[str]:
     winners = set(run.posteriors.argmax(axis=1).tolist())
     posteriors = run.posteriors[:, sorted(range(n_classes), key=lambda each: each not in winners)]
     yield from ("", f"P[{len(vectors)},{n_classes}]")
-    for row in sorted(
-        range(len(vectors)), key=lambda row: job.layout.sort_key(str(vectors.ids[row]))
-    ):
-        yield label(vectors, row) + posterior_cells(
-            range(n_classes), posteriors[data.dataset.places[row]]
-        )
+    for row in job.by_id(vectors, range(len(vectors))):
+        cells = posterior_cells(range(n_classes), posteriors[data.dataset.places[row]])
+        yield label(vectors, row) + cells

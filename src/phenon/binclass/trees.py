@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from phenon.analysis.trees import ClusterTree, Members, bracketed, build_tree
 from phenon.binclass.job import Job
-from phenon.binclass.logs import RULE
+from phenon.binclass.logs import RULE, as_text
 
 _KINDS = (
     ("hellinger", "hellinger distance"),
@@ -17,8 +17,10 @@ _KINDS = (
 
 
 def tree(job: Job) -> None:
-    classes, (criterion, title) = job.partition(), _KINDS[job.given["H"] - 1]
-    vectors, members = classes.vectors, None
+    classes = job.partition()
+    criterion, title = _KINDS[job.given["H"] - 1]
+    vectors = classes.vectors
+    members = None
     if criterion == "mean-minimum":
         members = Members.of(classes.dataset, vectors.classes, vectors.n_classes)
     found = build_tree(classes.counts, criterion, job.pseudo_count, members)
@@ -40,15 +42,13 @@ def tree(job: Job) -> None:
         *by_size,
         RULE,
     ]
-    job.write("tree", "".join(f"{line}\n" for line in lines))
+    job.write("tree", as_text(lines))
     leaves = [
         f"{number} [{size:.0f}] {name}"
         for number, (size, name) in enumerate(zip(found.sizes, names, strict=True), 1)
     ]
-    job.write(
-        "treefile",
-        (found.newick(leaves) if "Q" in job.given else f"({bracketed(found, leaves)}:0.0);") + "\n",
-    )
+    newick = found.newick(leaves) if "Q" in job.given else f"({bracketed(found, leaves)}:0.0);"
+    job.write("treefile", as_text([newick]))
 
 
 def _commonest(names: list[str]) -> str:
@@ -65,13 +65,15 @@ def _listing(found: ClusterTree, criterion: str, names: Sequence[str]) -> Iterat
     pending = [(len(sizes) - 1, 1, False)]
     while pending:
         node, depth, is_opened = pending.pop()
-        indent, step = "*" if depth == 1 else " " * depth, node - n_leaves
+        indent = "*" if depth == 1 else " " * depth
+        step = node - n_leaves
         if step < 0:
             yield f"{indent}{node + 1} {names[node]}"
         elif is_opened:
             height = 0.0 if criterion == "complexity" else found.linkage[step, 2]
             height /= sizes[node] if criterion == "parsimony" else 1
-            complexity, n_left = found.complexities[step + 1], n_leaves - step - 1
+            complexity = found.complexities[step + 1]
+            n_left = n_leaves - step - 1
             yield f"{indent}[ {height:.4f}, {complexity:.4f}, {n_left}"
         else:
             left, right = children[step]

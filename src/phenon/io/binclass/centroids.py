@@ -1,7 +1,5 @@
 """``.centroids`` files: one set of centroids, or several under a title."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from phenon.io.request import Request
@@ -9,6 +7,9 @@ from phenon.io.text import numbered_lines
 from phenon.model.mixture import Mixture
 
 STACK_TITLE = "Centroids\n--\n\n"
+
+_Line = tuple[int | None, list[str]]  # its number and its words
+_END: _Line = (None, [])
 
 
 def centroids_text(centroids: Mixture, epsilon: float = 0.0) -> str:
@@ -28,10 +29,19 @@ def read_centroids(request: Request, n_bits: int) -> list[Mixture]:
     )
     sets = []
     for number, words in lines:
-        size = _numbers(request, iter([(number, words)]), 1, 10**4)[0]
-        if size < 1 or size % 1 or _numbers(request, lines, 1, np.inf)[0] != n_bits:
+        (size,) = _numbers(request, (number, words), count=1, most=10**4)
+        if (
+            size < 1
+            or size % 1
+            or _numbers(request, next(lines, _END), count=1, most=np.inf) != [n_bits]
+        ):
             raise request.refusal(f"expected a number of classes, and then {n_bits} bits.", number)
-        rows = np.array([_numbers(request, lines, n_bits + 1, 1) for _ in range(int(size))])
+        rows = np.array(
+            [
+                _numbers(request, next(lines, _END), count=n_bits + 1, most=1)
+                for _ in range(int(size))
+            ]
+        )
         if not rows[:, -1].any():
             raise request.refusal("all the weights of this set are zero.", number)
         chances = np.stack((1 - rows[:, :-1].T, rows[:, :-1].T), axis=1).reshape(2 * n_bits, -1)
@@ -41,10 +51,8 @@ def read_centroids(request: Request, n_bits: int) -> list[Mixture]:
     return sets
 
 
-def _numbers(
-    request: Request, lines: Iterator[tuple[int, list[str]]], count: int, most: float
-) -> list[float]:
-    number, words = next(lines, (None, []))
+def _numbers(request: Request, line: _Line, *, count: int, most: float) -> list[float]:
+    number, words = line
     try:
         values = [float(word) for word in words]
     except ValueError:

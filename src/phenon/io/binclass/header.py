@@ -39,7 +39,8 @@ def header_path(data: Path) -> Path:
 
 def read_fields(path: Path) -> Fields:
     request = Request(Stream(path), ReadOptions())
-    keys, found = [each.name for each in fields(Fields)], {}
+    keys = [each.name for each in fields(Fields)]
+    found = {}
     for number, line in numbered_lines(request):
         if line.strip():
             key, _, value = (part.strip() for part in line.partition("="))

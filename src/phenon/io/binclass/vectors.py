@@ -16,6 +16,7 @@ from phenon.io.text import find_encoding, numbered_lines
 
 TRASH = -1
 _NOT_A_BIT = -2
+_UTF8_MARK = "\xef\xbb\xbf"  # as Latin-1 reads it
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,9 @@ class Vectors:
 
     def take(self, rows: Values) -> "Vectors":
         return Vectors(self.names[rows], self.ids[rows], self.bits[rows], self.classes[rows])
+
+    def without_trash(self) -> "Vectors":
+        return self.take(self.classes != TRASH)
 
     def followed_by(self, other: "Vectors") -> "Vectors":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -66,11 +70,18 @@ def read_data(request: Request, layout: Fields) -> Vectors:
 
 def read_partition(request: Request, layout: Fields) -> Vectors:
     """Classes are numbered by their place. Vectors above the first belong to the trash."""
-    lines, classes, current, n_classes, has_heading = [], [], TRASH, 0, False
+    lines, classes = [], []
+    current = TRASH
+    n_classes = 0
+    has_heading = False
     for number, line in _lines(request):
         if line.startswith("Class"):
-            is_trash, has_heading = "(Trash)" in line, True
-            current, n_classes = (TRASH, n_classes) if is_trash else (n_classes, n_classes + 1)
+            has_heading = True
+            if "(Trash)" in line:
+                current = TRASH
+            else:
+                current = n_classes
+                n_classes += 1
         elif line[layout.vecoffs : layout.vecoffs + layout.veclen].strip() and (
             has_heading or not line.startswith("Delta ")
         ):
@@ -111,15 +122,14 @@ def _shown(text: str) -> str:
 
 
 def _lines(request: Request) -> Iterator[tuple[int, str]]:
-    notes, encoding = list(request.notes), find_encoding(request)
+    notes = list(request.notes)
+    encoding = find_encoding(request)
     request.notes[:] = notes  # bytes are kept as they are, so a guess at the code page is no matter
     is_wide = encoding.startswith(("utf-16", "utf-32"))
     for number, line in numbered_lines(request, encoding if is_wide else "latin-1"):
         if line.strip(" \t\x1a"):
-            yield (
-                number,
-                line.encode("latin-1", "replace").decode("latin-1").removeprefix("\xef\xbb\xbf"),
-            )
+            narrow = line.encode("latin-1", "replace").decode("latin-1")
+            yield number, narrow.removeprefix(_UTF8_MARK)
 
 
 def _vectors(
@@ -136,7 +146,9 @@ def _vectors(
             f"Found {counted(len(repeated), 'ID')} on more than one line, such as "
             f"{repeated[0].strip()!r}; all those lines are kept."
         )
-    return Vectors(names, ids, _bits(request, layout, lines), np.array(classes, dtype=np.int64))
+    bits = _bits(request, layout, lines)
+    _note_doubts(request, layout, lines, bits)
+    return Vectors(names, ids, bits, np.array(classes, dtype=np.int64))
 
 
 def _bits(request: Request, layout: Fields, lines: Sequence[tuple[int, str]]) -> Ints:
@@ -154,7 +166,13 @@ def _bits(request: Request, layout: Fields, lines: Sequence[tuple[int, str]]) ->
             "If it stands for a missing bit, add it with --missing.",
             lines[row][0],
         )
+    return bits.reshape(len(lines), layout.veclen)
 
+
+def _note_doubts(
+    request: Request, layout: Fields, lines: Sequence[tuple[int, str]], bits: Ints
+) -> None:
+    end = layout.vecoffs + layout.veclen
     if short := [number for number, line in lines if len(line) < end]:
         request.notes.append(
             f"Found {counted(len(short), 'line')} with too few bits, the first on line {short[0]}; "
@@ -165,10 +183,9 @@ def _bits(request: Request, layout: Fields, lines: Sequence[tuple[int, str]]) ->
             f"More bits follow the {layout.veclen} that the header declares in "
             f"{counted(len(long), 'line')}, the first on line {long[0]}; check vecoffs and veclen."
         )
-    if (blank := (bits.reshape(len(lines), -1)[:, 0] == MISSING).sum()) > max(len(lines) / 2, 1):
+    if (blank := (bits[:, 0] == MISSING).sum()) > max(len(lines) / 2, 1):
         request.notes.append(
             f"Bit 1 is blank in {counted(blank, 'line')}; vecoffs may be too small."
         )
     if n_blank := int((bits == MISSING).sum()):
         request.notes.append(f"Bits read as missing: {n_blank:,}.")
-    return bits.reshape(len(lines), layout.veclen)

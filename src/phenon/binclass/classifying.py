@@ -1,0 +1,118 @@
+"""The classify command."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from phenon.analysis.partition_scores import partition_scores
+from phenon.binclass.job import Job
+from phenon.binclass.logs import label, spread_lines
+from phenon.binclass.sample import Sample
+from phenon.binclass.searching import build_lloyd, save_best
+from phenon.io.binclass.centroids import STACK_TITLE, centroids_text
+from phenon.io.binclass.vectors import Vectors
+from phenon.learn.choosing import cluster_candidates
+from phenon.learn.complexity.annealing import search_by_annealing
+from phenon.learn.complexity.local import OPERATORS, STRATEGIES
+from phenon.learn.complexity.seeding import STARTS
+from phenon.learn.complexity.trials import Trials, Visit
+
+_OPERATOR_NAMES = dict(zip(OPERATORS, ("SJ1", "RWO", "RSA", "RSW", "SJ2", "CMO"), strict=True))
+
+
+def classify(job: Job) -> None:
+    given = job.given
+    as_found = job.as_found("data")
+    data = Sample(job.filled(as_found))
+    mode = given.at_most_one("naA") or "a"
+    given.at_most_one("AL")
+    trials = Trials(
+        build_lloyd(job, data),
+        start=STARTS[given["c"] - 1],
+        strategy=STRATEGIES[given["r"] - 1] if "r" in given else None,
+        n_iterations=given["j"],
+        n_trials=given["n" if mode == "n" else "a"],
+        most_trials=given["F"],
+        by_error="C" in given,
+        progress=job.progress,
+    )
+    _search(job, data, trials, mode)
+
+    lloyd = trials.lloyd
+    method = f"Rule: {lloyd.rule}; start: {trials.start}; local search: {trials.strategy}"
+    lines = [
+        f"Input file: {job.path('data')}",
+        f"Size: {len(data.vectors)} ({len(data.dataset)})",
+        f"Seed: {job.seed}",
+        "Methods:",
+        f"  Prior: {'Jeffreys' if 'J' in given else 'uniform'}",
+        "  Annealing" if mode == "A" else f"  {method}",
+        "",
+        "Statistical profile:",
+        *(
+            f"{bit:4d}: {ones:4d}, {ones / len(as_found):.5f}"
+            for bit, ones in enumerate(data.vectors.bits.sum(axis=0), 1)
+        ),
+        *(line for visit in trials.visits for line in _visit_lines(visit, given["E"])),
+    ]
+    save_best(job, data, trials.record, lines)
+    if "l" in given:
+        sets = (lloyd.centroids(visit.best.counts) for visit in trials.visits)
+        job.write(
+            "centroids", STACK_TITLE + "".join(centroids_text(each, given["E"]) for each in sets)
+        )
+    if "d" in given:
+        job.write_data(Path(given["d"]), data.vectors)
+    if "m" in given:
+        job.write("missing", "".join(_missing_lines(as_found)))
+
+
+def _search(job: Job, data: Sample, trials: Trials, mode: str) -> None:
+    given, first = job.given, job.given["b"]
+    if "L" in given:
+        sets = job.centroid_sets(Path(given["L"]))
+        start = next(
+            (each for each in reversed(sets) if each.n_clusters == given.get("b", 0)), sets[-1]
+        )
+        trials.note(*trials.trial_from(start.select(np.arange(data.possible(start.n_clusters)))))
+        return
+    is_open = "s" not in given and (mode == "a" or (mode == "A" and "b" not in given))
+    last = len(data.dataset) if is_open else given.get("s", first)
+    numbers = cluster_candidates(range(data.possible(first), last + 1), len(data.dataset))
+    if mode == "n":
+        trials.over_range(numbers, given["B"])
+    elif mode == "a":
+        trials.automatic(first, numbers[-1], given["S"], given.get("B", np.inf))
+    else:
+        for n_classes in [None] if is_open else numbers:
+            found = search_by_annealing(
+                data.dataset, n_classes, job.pseudo_count, given["A"], job.rng, job.progress
+            )
+            trials.note(found.best, Counter())
+
+
+def _visit_lines(visit: Visit, epsilon: float) -> Iterator[str]:
+    best = visit.best
+    scores = partition_scores(best.counts, epsilon)
+    yield from ("", f"Classes: {best.n_clusters}", "Trials:")
+    for number, trial in enumerate(visit.trials, start=1):
+        steps = f"gla = {trial.n_passes:5d}, d = {trial.error:.5f}, " if trial.n_passes else ""
+        yield f"{number:5d}: ak = {best.n_clusters:4d}, {steps}sc = {trial.complexity:.5f}"
+        if trial.successes:
+            yield "       Successes: " + ", ".join(
+                f"{name} {trial.successes[each]}" for each, name in _OPERATOR_NAMES.items()
+            )
+    if len(visit.trials) > 1:
+        yield from spread_lines("SC of the trials", [trial.complexity for trial in visit.trials])
+    yield f"Results: ak  = {best.n_clusters}"
+    yield f" sc  = {best.complexity:.5f}"
+    yield f" cl1 = {scores['codelength']:.5f}"
+    yield f" cl2 = {scores['two_part_codelength']:.5f}"
+
+
+def _missing_lines(vectors: Vectors) -> Iterator[str]:
+    for row in np.flatnonzero((vectors.bits < 0).any(axis=1)).tolist():
+        places = np.flatnonzero(vectors.bits[row] < 0) + 1
+        yield f"{label(vectors, row)}: {' '.join(map(str, places))}\n"

@@ -1,0 +1,53 @@
+"""The vectors that a command works on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints
+from phenon.data.dataset import Dataset
+from phenon.data.reading import Reading
+from phenon.data.training import prepare
+from phenon.io.binclass.vectors import Vectors
+from phenon.learn.choosing import cluster_candidates
+from phenon.model.distances import cell_costs, row_costs
+from phenon.model.mixture import Counts, Mixture
+from phenon.model.partition import count_rows
+from phenon.model.priors import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Vectors, with the forms in which the library takes them."""
+
+    vectors: Vectors
+
+    @cached_property
+    def dataset(self) -> Dataset:
+        return prepare(replace(self.vectors.to_table(), reading=Reading(all_levels=True))).dataset
+
+    @cached_property
+    def counts(self) -> Counts:
+        return self.counts_by(self.vectors.classes)
+
+    @cached_property
+    def centroids(self) -> Mixture:
+        return Prior.named("none", self.counts).estimate(self.counts)
+
+    def counts_by(self, labels: Ints) -> Counts:
+        dataset = self.dataset
+        return count_rows(
+            dataset, dataset.places, dataset.row_weights, labels, int(labels.max()) + 1
+        )
+
+    def distances(self, centroids: Mixture, distance: str, *, weighted: bool = False) -> Floats:
+        """By vector and centroid."""
+        costs = row_costs(self.dataset.cells, cell_costs(centroids, distance))[self.dataset.places]
+        return costs - np.log2(centroids.shares) if weighted else costs
+
+    def classified(self, distinct_labels: Ints, *, by_size: bool = True) -> Vectors:
+        return self.vectors.classified(distinct_labels[self.dataset.places], by_size=by_size)
+
+    def possible(self, n_classes: int) -> int:
+        return cluster_candidates(n_classes, len(self.dataset))[0]
