@@ -1,5 +1,6 @@
 import re
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -132,6 +133,76 @@ def test_logged_centroids_serve_function_and_a_restart(binclass, specimens):
     assert complexity("s.partition") <= before + 1e-9
 
 
+@pytest.mark.parametrize(
+    ("switches", "place", "n_classes", "warning"),
+    [
+        ("", 3, 4, ""),
+        ("-b3", 2, 3, ""),
+        (
+            "-b5",
+            3,
+            4,
+            "-b5 has no effect: toy.centroids has no set of 5 classes, only of 2, 3 and 4.",
+        ),
+        ("-s3", 3, 4, "-s has no effect with -L."),
+    ],
+)
+def test_a_restart_says_which_centroids_it_took(binclass, switches, place, n_classes, warning):
+    binclass("classify -n1 -b2 -s4 -l --seed 0 toy")
+    result = binclass(f"classify -Ltoy.centroids {switches} --seed 0 toy")
+    origin = f"Start: set {place} of 3 in toy.centroids ({n_classes} classes)"
+    assert origin in result.out
+    assert origin in text("toy.output")
+    assert len(classes("toy.partition")) == n_classes
+    assert result.err.strip().removeprefix("Warning: ") == warning
+
+
+def test_joining_makes_no_more_classes(binclass):
+    Path("toy.partition1").write_text(toy_partition(3, 6))
+    for switch in ("-j4", "-J4"):
+        error = binclass(f"join {switch} toy", status=1).err
+        assert f"{switch}: toy.partition1 has only 3 classes" in error
+    binclass("join -j3 toy")
+    assert classes("toy.partition2") == classes("toy.partition1")
+
+
+def test_one_of_a_thing_is_singular(binclass):
+    Path("toy.data").write_text(TOY_LINES[0])
+    for line in ("classify", "split", "mixture -k1 -s2"):
+        assert "Best: 1 class, " in binclass(f"{line} toy").out
+    assert "1 class with 1 of 1 vector\n" in binclass("intersect toy").out
+    assert "1: 1 class, 1 vector\n" in binclass("intersect -a1 toy").out
+    assert binclass("cumulative toy").out.startswith("1 class, ")
+    assert "only 1 distinct vector," in binclass("classify -b2 toy", status=1).err
+    assert "only 1 vector." in binclass("generate -u -v2 toy", status=1).err
+
+
+def test_cumulative_reads_its_base_once_and_keeps_its_trash(binclass, monkeypatch):
+    trash = "Class (Trash)\nODD   902 1 1 1\n"
+    Path("toy.base").write_text(f"{trash}Class\nOLD   900 00000\n")
+    reader = Mock(wraps=vectors.read_partition)
+    monkeypatch.setattr(vectors, "read_partition", reader)
+    binclass("cumulative -N2 toy")
+    assert reader.call_count == 1
+    for number in (1, 2):
+        assert f"{trash}Class 1\nOLD   900 00000\n" in text(f"toy.partition{number}")
+
+
+def test_too_many_founded_classes_are_blamed_on_delta(binclass, monkeypatch):
+    monkeypatch.setattr("phenon.learn.sequential.MAX_CLUSTERS", 2)
+    assert "Error: -D8000: " in binclass("cumulative toy", status=1).err
+    assert "Error: -d900: " in binclass("cumulative -d900 -N2 toy", status=1).err
+
+
+@pytest.mark.parametrize("suffix", ["data", "partition"])
+def test_export_keeps_the_ids_and_their_order(binclass, run, suffix):
+    path = Path(f"toy.{suffix}")
+    path.write_text(text(path).replace(" 0", "  ", 1).replace("11100", "111?0"))
+    assert run("export", path, "--missing", "?", "-o", "out", "-q").err == ""
+    assert text("out.header") == TOY_HEADER
+    assert text("out.data").startswith("ALPHA  11 11000\nALPHA 021 111 0\n")
+
+
 def test_one_mixture_run(binclass):
     binclass("mixture -k2 --seed 1 toy")
     rows = text("toy.result").split("\n")
@@ -203,8 +274,18 @@ def test_missing_bits_fall_alike_in_every_command(binclass):
         ("classify", "Name one BASE"),
         ("classify -x toy", "no switch -x"),
         ("classify -f7 toy", "from 1 to 6"),
-        ("classify -b9 toy", "only 6 distinct"),
+        ("classify -f1.5 toy", "-f needs a whole number"),
+        ("classify -b9 toy", "-b9: the data have only 6 distinct vectors"),
+        ("classify -b99999 toy", "-b99999: the limit is"),
+        ("mixture -k9 toy", "-k9: the data have only 6"),
+        ("bootstrap -K9 toy", "-K9: the data have only 6"),
+        ("intersect -a9 toy", "-a9: the data have only 6"),
+        ("intersect -A9 toy", "-A9: the data have only 6"),
+        ("classify -b4 -s3 toy", "-s3 is below -b4"),
+        ("classify -Labsent toy", "-Labsent: absent: no such file"),
+        ("identify -Ptoy.data/new toy", "-Ptoy.data/new: "),
         ("classify -dtoy.data toy", "it is an input"),
+        ("classify -n1 -d. toy", "-d.: "),
         ("classify absent", "absent.header: no such file"),
         ("mixture toy", "as in -k12"),
         ("cumulative -N3 -I toy", "exclude each other"),

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.cluster.hierarchy import is_valid_linkage
 from sklearn.metrics import adjusted_rand_score
 
-from phenon import PhenonError, metrics, read_table
+from phenon import PhenonError, metrics, read_table, stability
 from phenon.analysis.trees import CRITERIA, Members, _measure
 from phenon.metrics._complexity import _partition
 from tests import naive
@@ -124,6 +124,29 @@ def test_each_join_gives_the_least_complexity_of_all_pairs():
             metrics.affinity(labels, metrics.join_clusters(data, np.arange(60) % 7, n_clusters))
             == 1
         )
+
+
+def test_joining_makes_no_more_clusters():
+    assert metrics.join_clusters(TOY, TOY_NAMES, 3).tolist() == [0, 0, 0, 1, 1, 1, 2, 2]
+    with pytest.raises(PhenonError, match="only 1 cluster, and joining cannot make 2"):
+        metrics.join_clusters(TOY, [0] * 8, 2)
+
+
+def test_rows_that_say_nothing_cost_plain_zero():
+    data, labels = [[np.nan], [np.nan], [0], [1]], [0, 0, -1, -1]
+    scores = metrics.partition_scores(data, labels)
+    tree = metrics.partition_tree(data, [0, 1, -1, -1])
+    history = stability.compare_orderings(data, 6, random_state=0).details
+    found = [
+        metrics.stochastic_complexity(data, labels),
+        scores["complexity"],
+        scores["jeffreys_complexity"],
+        scores["predictive_fit"],
+        tree.complexities[-1],
+        history["complexity"].min(),
+        history["predictive_fit"].min(),
+    ]
+    assert [str(each) for each in found] == ["0.0"] * len(found)
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from phenon._arrays import Bools, Floats, Ints, Values
 from phenon._checks import one_of
+from phenon._words import counted
 from phenon.data.frames import as_array, as_weights
 from phenon.data.limits import require_memory
 from phenon.errors import PhenonError
@@ -34,7 +35,8 @@ class Concordance:
         b, second_labels = label_codes(second)
         if len(a) != len(b):
             raise PhenonError(
-                f"The partitions have {len(a):,} and {len(b):,} labels; give one a row in each."
+                f"The partitions have {len(a):,} and {counted(len(b), 'label')}; "
+                "give one a row in each."
             )
         weights = as_weights(1.0 if weights is None else weights, len(a))
         shared = (a >= 0) & (b >= 0) & (weights > 0)

@@ -23,7 +23,7 @@ def partition_scores(counts: Counts, epsilon: float = DEFAULT_EPSILON) -> dict[s
     item_bits = (n_free * np.log2(np.maximum(counts.observed, 1) / 12)).sum() + bits.sum()
     parameter_bits = (share_bits.sum() + n_clusters * math.log2(n_rows / 12) + item_bits) / 2
     two_part = codelength + parameter_bits - math.lgamma(n_clusters) / math.log(2)
-    return {
+    scores = {
         "complexity": stochastic_complexity(counts),
         "jeffreys_complexity": stochastic_complexity(counts, 0.5),
         "codelength": float(codelength / n_rows),
@@ -32,3 +32,4 @@ def partition_scores(counts: Counts, epsilon: float = DEFAULT_EPSILON) -> dict[s
         "mean_l2": float((counts.levels * cell_costs(centroids, "l2")).sum() / n_rows),
         "distortion": float(mismatches(counts).sum() / n_rows),
     }
+    return {name: score + 0.0 for name, score in scores.items()}  # never -0.0

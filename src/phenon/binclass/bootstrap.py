@@ -9,17 +9,16 @@ from phenon._arrays import Floats
 from phenon.analysis.stability import resampled_correlations, trial_figures
 from phenon.binclass.job import Job
 from phenon.binclass.logs import regression_lines, spread_lines
-from phenon.binclass.searching import build_lloyd
-from phenon.learn.complexity.seeding import STARTS
+from phenon.binclass.searching import build_lloyd, chosen_start
 from phenon.learn.complexity.trials import Trials
 
 
 def bootstrap(job: Job) -> None:
     given = job.given
     data = job.data()
-    n_classes = data.possible(job.required("K"))
+    n_classes = job.n_classes("K", data)
     lloyd = replace(build_lloyd(job, data), rule="codelength")
-    trials = Trials(lloyd, STARTS[given["c"] - 1], progress=job.progress)
+    trials = Trials(lloyd, chosen_start(job, lloyd), progress=job.progress)
     found = [trials.visit(n_classes) for _ in range(given["N"])]
     best = trials.record.best
     figures = trial_figures(found, best, data.dataset.weights)

@@ -6,17 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
+from phenon._words import listed
 from phenon.analysis.partition_scores import partition_scores
 from phenon.binclass.job import Job
-from phenon.binclass.logs import label, spread_lines
+from phenon.binclass.logs import classes_text, label, spread_lines
 from phenon.binclass.sample import Sample
-from phenon.binclass.searching import build_lloyd, save_best
+from phenon.binclass.searching import build_lloyd, chosen_start, save_best
+from phenon.errors import PhenonError
 from phenon.io.binclass.centroids import STACK_TITLE, centroids_text
 from phenon.io.binclass.vectors import Vectors
 from phenon.learn.choosing import cluster_candidates
 from phenon.learn.complexity.annealing import search_by_annealing
 from phenon.learn.complexity.local import OPERATORS, STRATEGIES
-from phenon.learn.complexity.seeding import STARTS
 from phenon.learn.complexity.trials import Trials, Visit
 
 _OPERATOR_NAMES = dict(zip(OPERATORS, ("SJ1", "RWO", "RSA", "RSW", "SJ2", "CMO"), strict=True))
@@ -28,9 +29,10 @@ def classify(job: Job) -> None:
     data = Sample(job.filled(as_found))
     mode = given.at_most_one("naA") or "a"
     given.at_most_one("AL")
+    lloyd = build_lloyd(job, data)
     trials = Trials(
-        build_lloyd(job, data),
-        start=STARTS[given["c"] - 1],
+        lloyd,
+        start=chosen_start(job, lloyd),
         strategy=STRATEGIES[given["r"] - 1] if "r" in given else None,
         n_iterations=given["j"],
         n_trials=given["n" if mode == "n" else "a"],
@@ -38,9 +40,12 @@ def classify(job: Job) -> None:
         by_error="C" in given,
         progress=job.progress,
     )
-    _search(job, data, trials, mode)
+    origin = []
+    if "L" in given:
+        origin = [f"  {_restart(job, data, trials)}"]
+    else:
+        _search(job, data, trials, mode)
 
-    lloyd = trials.lloyd
     method = f"Rule: {lloyd.rule}; start: {trials.start}; local search: {trials.strategy}"
     lines = [
         f"Input file: {job.path('data')}",
@@ -49,6 +54,7 @@ def classify(job: Job) -> None:
         "Methods:",
         f"  Prior: {'Jeffreys' if 'J' in given else 'uniform'}",
         "  Annealing" if mode == "A" else f"  {method}",
+        *origin,
         "",
         "Statistical profile:",
         *(
@@ -64,23 +70,41 @@ def classify(job: Job) -> None:
             "centroids", STACK_TITLE + "".join(centroids_text(each, given["E"]) for each in sets)
         )
     if "d" in given:
-        job.write_data(Path(given["d"]), data.vectors)
+        job.write_data(job.output_named_by("d"), data.vectors)
     if "m" in given:
         job.write("missing", "".join(_missing_lines(as_found)))
 
 
-def _search(job: Job, data: Sample, trials: Trials, mode: str) -> None:
-    given, first = job.given, job.given["b"]
-    if "L" in given:
+def _restart(job: Job, data: Sample, trials: Trials) -> str:
+    """Make one trial from saved centroids, and tell which they were."""
+    given = job.given
+    with given.blaming("L"):
         sets = job.centroid_sets(Path(given["L"]))
-        start = next(
-            (each for each in reversed(sets) if each.n_clusters == given.get("b", 0)), sets[-1]
+        sizes = [each.n_clusters for each in sets]
+        asked = [place for place, size in enumerate(sizes) if size == given.get("b", None)]
+        place = asked[-1] if asked else len(sets) - 1
+        data.require_room_for(sizes[place])
+    if "b" in given and not asked:
+        job.warn(
+            [
+                f"-b{given['b']} has no effect: {given['L']} has no set of "
+                f"{classes_text(given['b'])}, only of {listed(sorted(set(sizes)))}."
+            ]
         )
-        trials.note(*trials.trial_from(start.select(np.arange(data.possible(start.n_clusters)))))
-        return
+    trials.note(*trials.trial_from(sets[place]))
+    origin = f"Start: set {place + 1} of {len(sets)} in {given['L']} ({classes_text(sizes[place])})"
+    job.say(origin)
+    return origin
+
+
+def _search(job: Job, data: Sample, trials: Trials, mode: str) -> None:
+    given = job.given
+    first = job.n_classes("b", data)
+    if given.get("s", first) < first:
+        raise PhenonError(f"-s{given['s']} is below -b{first}. Give the smaller number to -b.")
     is_open = "s" not in given and (mode == "a" or (mode == "A" and "b" not in given))
     last = len(data.dataset) if is_open else given.get("s", first)
-    numbers = cluster_candidates(range(data.possible(first), last + 1), len(data.dataset))
+    numbers = cluster_candidates(range(first, last + 1), len(data.dataset))
     if mode == "n":
         trials.over_range(numbers, given["B"])
     elif mode == "a":

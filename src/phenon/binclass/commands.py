@@ -35,7 +35,7 @@ START = Switch(
 
 CLASSIFY = (
     Switch("b", "the first number of classes", int, default=1),
-    Switch("s", "the last number of classes", int),
+    Switch("s", "the last number of classes", int, void_with="L"),
     Switch("n", "range search, with so many trials at each number", int, bare=20, void_with="L"),
     Switch(
         "a", "automatic search, with at least so many trials", int, default=1, bare=1, void_with="L"
@@ -79,7 +79,7 @@ CLASSIFY = (
     ),
     Switch("j", "iterations of local search", int, default=50, needs="r"),
     Switch("l", "log the centroids of each visit in .centroids"),
-    Switch("L", "make one trial from these centroids", str),
+    Switch("L", "make one trial from this file's last centroids (of -b classes)", str),
     Switch("t", "add a trash class", void_with="A"),
     Switch("d", "write the data here, with missing bits filled", str),
     Switch("m", "list the missing bits in .missing"),

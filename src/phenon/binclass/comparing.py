@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from phenon._arrays import Floats, Ints, Values
+from phenon._words import counted
 from phenon.analysis import stability
 from phenon.analysis.concordance import Concordance, pair_by_id
 from phenon.binclass.job import Job
+from phenon.binclass.logs import classes_text
 from phenon.io.binclass.vectors import Vectors
 from phenon.learn.complexity.fitting import ComplexitySettings, search
 
@@ -58,7 +60,9 @@ def intersect(job: Job) -> None:
         )
     kept = result.without_trash()
     job.write_partition("partition", kept)
-    job.say(f"{kept.n_classes} classes with {len(kept)} of {len(result)} vectors")
+    job.say(
+        f"{classes_text(kept.n_classes)} with {len(kept):,} of {counted(len(result), 'vector')}"
+    )
 
 
 def sortpart(job: Job) -> None:
@@ -73,7 +77,7 @@ def _identities(vectors: Vectors) -> list[tuple[str, str, bytes]]:
 def _core(job: Job, mode: str) -> Vectors:
     data = job.data()
     weights = data.dataset.weights
-    settings = ComplexitySettings(job.given[mode], search="local", operator="cycle")
+    settings = ComplexitySettings(job.n_classes(mode, data), search="local", operator="cycle")
 
     def draw() -> Ints:
         return search(data.dataset, settings, job.rng, job.progress).best.labels
@@ -83,7 +87,8 @@ def _core(job: Job, mode: str) -> Vectors:
     else:
         cores = list(stability.cores_by_order(draw, weights, job.rng))
     for number, core in enumerate(cores, start=1):
-        job.say(f"{number:3d}: {core.max() + 1} classes, {weights[core >= 0].sum():.0f} vectors")
+        size = counted(weights[core >= 0].sum(), "vector")
+        job.say(f"{number:3d}: {classes_text(core.max() + 1)}, {size}")
     return data.classified(cores[-1])
 
 

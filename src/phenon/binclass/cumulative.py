@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from phenon.analysis import stability
 from phenon.analysis.partition_scores import partition_scores
 from phenon.binclass.comparing import concordance
 from phenon.binclass.job import Job
-from phenon.binclass.logs import label, regression_lines, spread_lines
+from phenon.binclass.logs import classes_text, label, regression_lines, spread_lines
 from phenon.binclass.sample import Sample
 from phenon.io.binclass.vectors import Vectors
 from phenon.kernels.sequential import Rule
@@ -24,8 +25,11 @@ def cumulative(job: Job) -> None:
     vectors = job.data().vectors
     order_by = given.at_most_one("OIN")
     delta = given[given.at_most_one("Dd") or "D"]
+    trash = vectors.take(np.arange(0))
     if job.path("base").exists():
-        vectors = job.partition("base").vectors.followed_by(vectors)
+        base = job.as_found("base")
+        trash = base.take(base.classes < 0)  # it takes no part, and is saved as it was found
+        vectors = job.filled(base).without_trash().followed_by(vectors)
     data = Sample(vectors)
     settings = CumulativeSettings(
         rule="complexity" if "S" in given else "predictive",
@@ -42,7 +46,7 @@ def cumulative(job: Job) -> None:
         "",
     ]
     if order_by == "N":
-        job.write_log("output", [*head, *_compare_orders(job, data, rule)])
+        job.write_log("output", [*head, *_compare_orders(job, data, trash, rule)])
         return
 
     order = np.flatnonzero(vectors.classes < 0)
@@ -50,8 +54,9 @@ def cumulative(job: Job) -> None:
         order = np.array(job.by_id(vectors, order.tolist()))
     elif order_by is None:
         order = job.rng.permutation(order)
-    intake = classify(data.dataset, rule, order, no_counts(data.dataset), vectors.classes)
-    _save(job, data, intake, order, rule, "")
+    with _blaming_delta(job):
+        intake = classify(data.dataset, rule, order, no_counts(data.dataset), vectors.classes)
+    _save(job, data, trash, intake, order, rule, "")
     scores = partition_scores(intake.counts, given["E"])
     ending = [
         f"PF = {scores['predictive_fit']:.6f}",
@@ -59,15 +64,21 @@ def cumulative(job: Job) -> None:
         f"CL = {scores['codelength']:.6f}",
     ]
     job.write_log("output", [*head, *_arrivals(data, intake, order), "", *ending])
-    job.say(f"{intake.counts.n_clusters} classes, {', '.join(ending[:2])}")
+    job.say(f"{classes_text(intake.counts.n_clusters)}, {', '.join(ending[:2])}")
 
 
-def _save(job: Job, data: Sample, intake: Intake, order: Ints, rule: Rule, number: str) -> None:
+def _blaming_delta(job: Job) -> AbstractContextManager[None]:
+    """For the refusal of too many classes. The SC rule has no delta."""
+    if "S" in job.given:
+        return nullcontext()
+    return job.given.blaming("d" if "d" in job.given else "D")
+
+
+def _save(
+    job: Job, data: Sample, trash: Vectors, intake: Intake, order: Ints, rule: Rule, number: str
+) -> None:
     delta = job.given.get("d", job.given["D"]) - round(rule.delta_step) * intake.counts.n_clusters
-    classified = data.vectors.classified(intake.labels)
-    if job.path("base").exists():
-        base = job.as_found("base")
-        classified = classified.followed_by(base.take(base.classes < 0))
+    classified = data.vectors.classified(intake.labels).followed_by(trash)
     job.write_partition(f"partition{number}", classified, f"Delta {delta}\n")
     job.write_data(f"order{number}", data.vectors.take(order[data.vectors.classes[order] < 0]))
 
@@ -92,19 +103,20 @@ def _arrivals(data: Sample, intake: Intake, order: Ints) -> Iterator[str]:
             yield f"{number:4d}: {label(data.vectors, row)} ({figures})"
 
 
-def _compare_orders(job: Job, data: Sample, rule: Rule) -> Iterator[str]:
+def _compare_orders(job: Job, data: Sample, trash: Vectors, rule: Rule) -> Iterator[str]:
     vectors = data.vectors
     n_orders = job.given["N"]
     runs = []
     for number in range(n_orders):
         job.progress(f"Order {number + 1}", number / n_orders)
-        runs.append(stability.random_ordering(data.dataset, rule, job.rng, vectors.classes))
+        with _blaming_delta(job):
+            runs.append(stability.random_ordering(data.dataset, rule, job.rng, vectors.classes))
     fits = [run.predictive_fit for run in runs]
     complexities = [run.complexity for run in runs]
     ranking = complexities if "c" in job.given else fits
     best, worst = runs[np.argmin(ranking)], runs[np.argmax(ranking)]
     for digit, run in (("1", best), ("2", worst)):
-        _save(job, data, run.intake, run.order, rule, digit)
+        _save(job, data, trash, run.intake, run.order, rule, digit)
 
     def partition(run: stability.Ordering) -> Vectors:
         return vectors.classified(run.intake.labels)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from phenon._words import counted
 from phenon.binclass.job import Job
 from phenon.data.limits import require_memory
 from phenon.data.table import object_array
@@ -16,7 +17,7 @@ def generate(job: Job) -> None:
     layout, rng = job.layout, job.rng
     require_memory(
         12.0 * count * (layout.veclen + layout.vecoffs + 20),
-        f"Making {count:,} vectors",
+        f"Making {counted(count, 'vector')}",
         "Lower -v.",
     )
     if kind == 4:
@@ -35,9 +36,8 @@ def generate(job: Job) -> None:
     else:
         bits = rng.choice(job.data().vectors.bits, count)
     if len(str(count)) > layout.idlen:
-        job.warn(
-            [f"IDs of {layout.idlen} characters cannot number {count:,} vectors, so some repeat."]
-        )
+        width = counted(layout.idlen, "character")
+        job.warn([f"IDs of {width} cannot number {counted(count, 'vector')}, so some repeat."])
     names = object_array([_NAMES[kind][: layout.namelen]] * count)
     numbers = (str(number).zfill(layout.idlen) for number in range(1, count + 1))
     ids = object_array(digits[len(digits) - layout.idlen :] for digits in numbers)
@@ -49,7 +49,7 @@ def _sample_lines(job: Job, count: int) -> None:
     is_unique = "u" in job.given
     if is_unique and count > len(vectors):
         raise PhenonError(
-            f"{job.path('data')} has only {len(vectors):,} vectors. Lower -v, or drop -u."
+            f"{job.path('data')} has only {counted(len(vectors), 'vector')}. Lower -v, or drop -u."
         )
     drawn = job.rng.choice(len(vectors), count, replace=not is_unique)
     job.write_data("generated1", vectors.take(drawn))

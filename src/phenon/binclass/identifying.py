@@ -35,7 +35,7 @@ def identify(job: Job) -> None:
         lines += [f"{labels[row] + 1:4d}: {label(data.vectors, row)}" for row in there]
     job.write_log("output", lines)
     if "P" in given:
-        job.write_partition(Path(given["P"]), replace(data.vectors, classes=labels))
+        job.write_partition(job.output_named_by("P"), replace(data.vectors, classes=labels))
 
 
 def match_lines(

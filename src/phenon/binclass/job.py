@@ -36,7 +36,6 @@ class Job:
         self.progress: Progress = silent
         self._coin_seed = seed or 0
         self._options = ReadOptions(missing=list(missing))
-        self._warned: set[str] = set()
         self._inputs = [f"{base}.header", f"{base}.data"]
         self._outputs: dict[Path, bytes] = {}
         self._messages: list[str] = []
@@ -62,14 +61,21 @@ class Job:
 
     def warn(self, messages: Iterable[str]) -> None:
         for message in messages:
-            if message not in self._warned:  # a file may be read more than once
-                print(f"Warning: {without_control_codes(message)}", file=sys.stderr)
-            self._warned.add(message)
+            print(f"Warning: {without_control_codes(message)}", file=sys.stderr)
 
-    def required(self, letter: str) -> int:
-        if letter not in self.given:
+    def n_classes(self, letter: str, data: Sample) -> int:
+        """The number that this switch asks for, if the data can have so many."""
+        if (count := self.given[letter]) is None:
             raise PhenonError(f"Give the number of classes, as in -{letter}12.")
-        return int(self.given[letter])
+        with self.given.blaming(letter):
+            data.require_room_for(count)
+        return int(count)
+
+    def output_named_by(self, letter: str) -> Path:
+        path = Path(self.given[letter])
+        with self.given.blaming(letter):
+            check_outputs([path], self._inputs)
+        return path
 
     @property
     def pseudo_count(self) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phenon._words import counted
 from phenon.analysis.fits import Line, Spread
 from phenon.io.binclass.vectors import Vectors
 
@@ -36,6 +37,10 @@ def wrapped_cells(head: str, cells: Sequence[str], per_line: int, joint: str = "
         is_last = first + per_line >= len(cells)
         lead = head if first == 0 else " " * len(head)
         yield lead + joint.join(cells[first : first + per_line]) + ("" if is_last else joint)
+
+
+def classes_text(count: int) -> str:
+    return counted(count, "class", "classes")
 
 
 def as_text(lines: Iterable[str]) -> str:

@@ -4,7 +4,14 @@ from collections.abc import Iterator
 
 from phenon.analysis.concordance import Concordance
 from phenon.binclass.job import Job
-from phenon.binclass.logs import as_text, label, posterior_cells, regression_lines, spread_lines
+from phenon.binclass.logs import (
+    as_text,
+    classes_text,
+    label,
+    posterior_cells,
+    regression_lines,
+    spread_lines,
+)
 from phenon.binclass.sample import Sample
 from phenon.io.binclass.centroids import centroids_text
 from phenon.learn.complexity.bernoulli import MixtureRun, run_mixture
@@ -13,7 +20,7 @@ from phenon.learn.complexity.centroids import Geometry
 
 def mixture(job: Job) -> None:
     data = job.data()
-    n_classes = data.possible(job.required("k"))
+    n_classes = job.n_classes("k", data)
     geometry = Geometry(data.dataset, job.given["E"])
     n_runs = job.given.get("s", 1)
     runs = []
@@ -51,7 +58,7 @@ def mixture(job: Job) -> None:
         lines += ["", "Parameters:", centroids_text(best.mixture)]
     job.write_log("output", lines)
     job.write("result", as_text(_matrix(job, data, best)))
-    job.say(f"Best: {best.solution.n_clusters} classes, SC = {best.solution.complexity:.5f}")
+    job.say(f"Best: {classes_text(best.solution.n_clusters)}, SC = {best.solution.complexity:.5f}")
 
 
 def _comparison(data: Sample, runs: list[MixtureRun], best: MixtureRun) -> Iterator[str]:

@@ -6,11 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from phenon._arrays import Floats, Ints
+from phenon._words import counted
+from phenon.binclass.logs import classes_text
 from phenon.data.dataset import Dataset
+from phenon.data.limits import MAX_CLUSTERS
 from phenon.data.reading import Reading
 from phenon.data.training import prepare
+from phenon.errors import PhenonError
 from phenon.io.binclass.vectors import Vectors
-from phenon.learn.choosing import cluster_candidates
 from phenon.model.distances import cell_costs, row_costs
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.partition import count_rows
@@ -49,5 +52,11 @@ class Sample:
     def classified(self, distinct_labels: Ints, *, by_size: bool = True) -> Vectors:
         return self.vectors.classified(distinct_labels[self.dataset.places], by_size=by_size)
 
-    def possible(self, n_classes: int) -> int:
-        return cluster_candidates(n_classes, len(self.dataset))[0]
+    def require_room_for(self, n_classes: int) -> None:
+        if n_classes > MAX_CLUSTERS:
+            raise PhenonError(f"the limit is {classes_text(MAX_CLUSTERS)}. Ask for fewer.")
+        if n_classes > len(self.dataset):
+            raise PhenonError(
+                f"the data have only {counted(len(self.dataset), 'distinct vector')}, "
+                f"too few for {classes_text(n_classes)}. Ask for fewer."
+            )

@@ -1,9 +1,11 @@
 """What the commands that search have in common."""
 
 from phenon.binclass.job import Job
+from phenon.binclass.logs import classes_text
 from phenon.binclass.sample import Sample
 from phenon.learn.complexity.centroids import Geometry
 from phenon.learn.complexity.lloyd import REPAIRS, RULES, Lloyd
+from phenon.learn.complexity.seeding import STARTS, require_room_for_points
 from phenon.learn.complexity.solution import Record
 from phenon.model.distances import DEFAULT_EPSILON
 
@@ -23,8 +25,16 @@ def build_lloyd(job: Job, data: Sample) -> Lloyd:
     )
 
 
+def chosen_start(job: Job, lloyd: Lloyd) -> str:
+    start: str = STARTS[job.given["c"] - 1]
+    if start == "rpnn":
+        with job.given.blaming("c"):
+            require_room_for_points(lloyd.geometry)
+    return start
+
+
 def save_best(job: Job, data: Sample, record: Record, lines: list[str]) -> None:
-    outcome = f"Best: {record.best.n_clusters} classes, SC = {record.best.complexity:.5f}"
+    outcome = f"Best: {classes_text(record.best.n_clusters)}, SC = {record.best.complexity:.5f}"
     if n_trashed := data.dataset.weights[record.best.labels < 0].sum():
         outcome += f" ({n_trashed:.0f} in the trash)"
     by_size = (f"{k:4d}: {record.complexity(k):.5f}" for k in sorted(record.by_size))

@@ -7,8 +7,10 @@ import numpy as np
 
 from phenon.analysis.trees import build_tree
 from phenon.binclass.job import Job
+from phenon.binclass.logs import classes_text
 from phenon.binclass.sample import Sample
 from phenon.binclass.searching import build_lloyd, save_best
+from phenon.errors import PhenonError
 from phenon.io.binclass.vectors import TRASH
 from phenon.learn.complexity import split_join
 from phenon.learn.complexity.solution import Record, Solution
@@ -32,6 +34,11 @@ def join(job: Job) -> None:
 
 def _join_partition(job: Job, n_classes: int) -> None:
     vectors = job.filled(job.as_found("partition1"))
+    if n_classes > vectors.n_classes:
+        raise PhenonError(
+            f"-{'j' if 'j' in job.given else 'J'}{n_classes}: {job.path('partition1')} has only "
+            f"{classes_text(vectors.n_classes)}, and joining makes no more. Ask for fewer."
+        )
     groups = build_tree(Sample(vectors).counts, "complexity", job.pseudo_count).cut(n_classes)
     classes = np.append(groups, TRASH)[vectors.classes]
     job.write_partition("partition2", vectors.classified(classes, by_size=True))
@@ -46,7 +53,7 @@ def _make_runs(job: Job, data: Sample, title: str, run: Callable[..., Iterator[S
         lines += ["--", f"run: {number}", ""]
         for found in run(exact=exact):
             job.progress(
-                f"Run {number}, {found.n_clusters} classes", number / (split_join.N_RUNS + 1)
+                f"Run {number}, {classes_text(found.n_clusters)}", number / (split_join.N_RUNS + 1)
             )
             mark = " B" if record.offer(found) is record.best else ""
             lines.append(

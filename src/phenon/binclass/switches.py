@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,13 +33,14 @@ class Switch:
         except ValueError:
             value = math.nan
         if not text or (self.kind is not str and not self.least <= value <= self.most):
-            wanted = (
-                "a file name"
-                if self.kind is str
-                else f"a number from {self.least:.10g} to {self.most:.10g}"
-            )
-            raise PhenonError(f"-{self.letter} needs {wanted} glued on, not {text!r}.")
+            raise PhenonError(f"-{self.letter} needs {self._wanted()} glued on, not {text!r}.")
         return value
+
+    def _wanted(self) -> str:
+        if self.kind is str:
+            return "a file name"
+        noun = "whole number" if self.kind is int else "number"
+        return f"a {noun} from {self.least:.10g} to {self.most:.10g}"
 
     def describe(self) -> str:
         value = _VALUE_NAMES[self.kind]
@@ -86,6 +88,14 @@ class Given:
         if len(present) > 1:
             raise PhenonError(f"-{present[0]} and -{present[1]} exclude each other. Drop one.")
         return present[0] if present else None
+
+    @contextmanager
+    def blaming(self, letter: str) -> Iterator[None]:
+        """Put this switch before any refusal."""
+        try:
+            yield
+        except PhenonError as error:
+            raise PhenonError(f"-{letter}{self[letter]}: {error}") from None
 
     def idle(self) -> Iterator[str]:
         """A warning for each switch that has no effect beside the others."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from phenon._arrays import Ints, starts_of
 from phenon._checks import as_seed, non_negative, whole_number
+from phenon._words import counted
 from phenon.errors import PhenonError
 from phenon.model.mixture import Mixture
 
@@ -70,9 +71,13 @@ def make_mixture(
     sizes = [n_levels] * n_items if np.isscalar(n_levels) else np.asarray(n_levels).tolist()
     weights = np.ones(n_clusters) if shares is None else np.asarray(shares, dtype=np.float64)
     if len(sizes) != n_items:
-        raise PhenonError(f"n_levels must be one number, or one for each of {n_items} items.")
+        raise PhenonError(
+            f"n_levels must be one number, or a list of {counted(n_items, 'number')}."
+        )
     if weights.shape != (n_clusters,) or not (weights > 0).all():
-        raise PhenonError(f"shares must be {n_clusters} numbers above zero, one a cluster.")
+        raise PhenonError(
+            f"shares must be {counted(n_clusters, 'number')} above zero, one a cluster."
+        )
     if non_negative(concentration, "concentration") == 0:
         raise PhenonError("concentration must be above zero.")
 

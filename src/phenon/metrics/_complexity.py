@@ -1,12 +1,14 @@
 """Judging a partition of a table by the bits that it takes to describe."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from phenon._arrays import Ints
 from phenon._checks import whole_number
+from phenon._words import counted
 from phenon.analysis import fits, trees
 from phenon.analysis import partition_scores as figures
 from phenon.analysis.concordance import label_codes
@@ -41,9 +43,8 @@ def stochastic_complexity(
     >>> round(stochastic_complexity([[0], [0], [1], [1]], ["a", "a", "b", "b"]), 3)
     2.019
     """
-    return scores.stochastic_complexity(
-        _partition(X, labels, sample_weight)[2], proper_pseudo_count(prior)
-    )
+    counts = _partition(X, labels, sample_weight).counts
+    return scores.stochastic_complexity(counts, proper_pseudo_count(prior)) + 0.0  # never -0.0
 
 
 def partition_scores(
@@ -55,7 +56,7 @@ def partition_scores(
     (cl2), ``predictive_fit``, ``mean_l2`` and ``distortion``. Code lengths keep probabilities at
     least ``epsilon`` from 0 and 1.
     """
-    return figures.partition_scores(_partition(X, labels, sample_weight)[2], epsilon)
+    return figures.partition_scores(_partition(X, labels, sample_weight).counts, epsilon)
 
 
 def partition_tree(
@@ -71,7 +72,10 @@ def partition_tree(
     members = (
         trees.Members.of(dataset, codes, counts.n_clusters) if criterion == "mean-minimum" else None
     )
-    return trees.build_tree(counts, criterion, proper_pseudo_count(prior), members)
+    tree = trees.build_tree(counts, criterion, proper_pseudo_count(prior), members)
+    return replace(
+        tree, linkage=tree.linkage + 0.0, complexities=tree.complexities + 0.0
+    )  # no -0.0
 
 
 def join_clusters(
@@ -83,10 +87,15 @@ def join_clusters(
     sample_weight: Any = None,
 ) -> Ints:
     """SC-join: merge the pair that gives the least complexity, until ``n_clusters`` are left."""
-    groups = partition_tree(X, labels, prior=prior, sample_weight=sample_weight).cut(
-        whole_number(n_clusters, "The number of clusters")
-    )
-    return np.append(groups, -1)[_codes(labels, sample_weight)]
+    n_clusters = whole_number(n_clusters, "The number of clusters")
+    codes = _codes(labels, sample_weight)
+    if n_clusters > (n_given := int(codes.max()) + 1):
+        raise PhenonError(
+            f"The labels have only {counted(n_given, 'cluster')}, and joining cannot make "
+            f"{n_clusters:,}. Lower n_clusters."
+        )
+    groups = partition_tree(X, labels, prior=prior, sample_weight=sample_weight).cut(n_clusters)
+    return np.append(groups, -1)[codes]
 
 
 def complexity_curves(n_clusters: Any, complexities: Any) -> pd.DataFrame:
@@ -119,18 +128,22 @@ def _codes(labels: Any, sample_weight: Any) -> Ints:
     return np.append(np.where(is_used, np.cumsum(is_used) - 1, -1), -1)[codes]
 
 
-def _partition(X: Any, labels: Any, sample_weight: Any) -> tuple[Dataset, Ints, Counts]:
+class _Partition(NamedTuple):
+    dataset: Dataset
+    codes: Ints  # of the rows that have any weight
+    counts: Counts
+
+
+def _partition(X: Any, labels: Any, sample_weight: Any) -> _Partition:
     table, codes = as_table(X), _codes(labels, sample_weight)
     if len(codes) != table.n_rows:
         raise PhenonError(
-            f"There are {len(codes):,} labels for {table.n_rows:,} rows; give one a row."
+            f"Got {counted(len(codes), 'label')} for {counted(table.n_rows, 'row')}; "
+            "give one a row."
         )
     training = prepare(
         table, None if sample_weight is None else as_weights(sample_weight, table.n_rows)
     )
     dataset, codes = training.dataset, codes[training.counting]
-    return (
-        dataset,
-        codes,
-        count_rows(dataset, dataset.places, dataset.row_weights, codes, int(codes.max()) + 1),
-    )
+    counts = count_rows(dataset, dataset.places, dataset.row_weights, codes, int(codes.max()) + 1)
+    return _Partition(dataset, codes, counts)

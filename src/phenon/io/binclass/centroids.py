@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from phenon._words import counted
 from phenon.io.request import Request
 from phenon.io.text import numbered_lines
 from phenon.model.mixture import Mixture
@@ -35,7 +36,9 @@ def read_centroids(request: Request, n_bits: int) -> list[Mixture]:
             or size % 1
             or _numbers(request, next(lines, _END), count=1, most=np.inf) != [n_bits]
         ):
-            raise request.refusal(f"expected a number of classes, and then {n_bits} bits.", number)
+            raise request.refusal(
+                f"expected a number of classes, and then {counted(n_bits, 'bit')}.", number
+            )
         rows = np.array(
             [
                 _numbers(request, next(lines, _END), count=n_bits + 1, most=1)
@@ -59,5 +62,7 @@ def _numbers(request: Request, line: _Line, *, count: int, most: float) -> list[
         values = []
     if len(values) != count or not all(0 <= value <= most for value in values):
         place = "before the file ends" if number is None else "on this line"
-        raise request.refusal(f"expected {count} number(s) from 0 to {most:g} {place}.", number)
+        raise request.refusal(
+            f"expected {counted(count, 'number')} from 0 to {most:g} {place}.", number
+        )
     return values

@@ -50,11 +50,16 @@ def _levels(frequencies: Floats, start: str, n_clusters: int, rng: np.random.Gen
     return levels
 
 
+def require_room_for_points(geometry: Geometry) -> None:
+    n_bytes = 40.0 * len(geometry.dataset) * len(geometry.totals.values)
+    require_memory(n_bytes, "A centroid for every row", "Use another search.")
+
+
 def row_points(geometry: Geometry) -> Floats:
     """Each distinct row as a centroid: a line of probabilities, with a last 1 for its share."""
-    n_rows, n_lines = len(geometry.dataset), len(geometry.totals.values)
-    require_memory(40.0 * n_rows * n_lines, "A centroid for every row", "Use another search.")
-    points = geometry.centroids(geometry.rows_as_counts(np.arange(n_rows))).values.T.copy()
+    require_room_for_points(geometry)
+    rows = np.arange(len(geometry.dataset))
+    points = geometry.centroids(geometry.rows_as_counts(rows)).values.T.copy()
     points[:, -1] = 1.0
     return points
 
