@@ -59,8 +59,22 @@ def stable_core(
 ) -> Analysis:
     """The rows that every search puts together.
 
-    Fresh partitions are intersected until no more rows drop out, or 50 are used. They come from
-    cyclic local search, unless ``settings`` for ``MinimumComplexity`` say otherwise.
+    Fresh partitions are intersected until no more rows drop out, or 50 are used.
+
+    Parameters
+    ----------
+    X : table
+    n_clusters : int
+    sample_weight : array-like, optional
+        How often each row counts.
+    random_state : int, Generator or None
+    **settings
+        Parameters of ``MinimumComplexity``'s search. The default is cyclic local search.
+
+    Returns
+    -------
+    Analysis
+        ``labels`` are the last core. ``runs`` has its ``n_clusters`` and ``n_rows`` at each step.
     """
     training, draw, _ = _searches(X, n_clusters, sample_weight, random_state, _LOCAL | settings)
     cores = list(stability.shrinking_core(lambda: draw().labels, training.dataset.weights))
@@ -70,7 +84,23 @@ def stable_core(
 def order_dependence(
     X: Any, n_clusters: int, *, sample_weight: Any = None, random_state: Any = None, **settings: Any
 ) -> Analysis:
-    """Intersect ten partitions in each of ten random orders: intersecting is not associative."""
+    """Intersect ten partitions in each of ten random orders: intersecting is not associative.
+
+    Parameters
+    ----------
+    X : table
+    n_clusters : int
+    sample_weight : array-like, optional
+        How often each row counts.
+    random_state : int, Generator or None
+    **settings
+        Parameters of ``MinimumComplexity``'s search. The default is cyclic local search.
+
+    Returns
+    -------
+    Analysis
+        ``labels`` are the last core. ``runs`` has its ``n_clusters`` and ``n_rows`` in each order.
+    """
     training, draw, rng = _searches(X, n_clusters, sample_weight, random_state, _LOCAL | settings)
     cores = stability.cores_by_order(lambda: draw().labels, training.dataset.weights, rng)
     return _of_cores(training, list(cores))
@@ -88,8 +118,26 @@ def bootstrap_search(
 ) -> Analysis:
     """Whether trials of lower complexity are nearer the best one.
 
-    ``runs`` has each Lloyd trial's ``complexity``, ``codelength`` and ``dissimilarity`` to the
-    best. ``details`` has the ``correlation`` of the first and last in resamples of the trials.
+    Parameters
+    ----------
+    X : table
+    n_clusters : int
+    n_trials : int
+        The searches to compare.
+    n_resamples : int
+        How often the trials are resampled.
+    sample_weight : array-like, optional
+        How often each row counts.
+    random_state : int, Generator or None
+    **settings
+        Parameters of ``MinimumComplexity``'s search. The default is one Lloyd run by code length.
+
+    Returns
+    -------
+    Analysis
+        ``labels`` are the best trial's. ``runs`` has each trial's ``complexity``, ``codelength``
+        and ``dissimilarity`` to the best. ``details`` has the ``correlation`` of the first and
+        last in each resample.
     """
     training, draw, rng = _searches(X, n_clusters, sample_weight, random_state, _LLOYD | settings)
     trials = [draw() for _ in range(whole_number(n_trials, "The number of trials", least=2))]
@@ -118,12 +166,28 @@ def compare_orderings(
     random_state: Any = None,
     **settings: Any,
 ) -> Analysis:
-    """Cumulative classification in random orders, with ``settings`` for ``CumulativeClustering``.
+    """How much cumulative classification depends on the order of the rows.
 
-    ``runs`` has each order's ``n_clusters``, ``n_larger_clusters`` (of two rows or more),
-    ``predictive_fit``, ``complexity`` and, given the labels of a ``reference``, ``dissimilarity``
-    to it. ``details`` follows fit and complexity as the rows arrive, at about ``n_points`` points.
-    ``labels`` are those of the best predictive fit.
+    Parameters
+    ----------
+    X : table
+    n_orders : int
+    reference : array-like, optional
+        Labels to compare each result with, one a row.
+    n_points : int
+        About how many points of each order ``details`` has.
+    sample_weight : array-like, optional
+        How often each row counts.
+    random_state : int, Generator or None
+    **settings
+        Parameters of ``CumulativeClustering``'s rule.
+
+    Returns
+    -------
+    Analysis
+        ``labels`` are those of the best predictive fit. ``runs`` has each order's ``n_clusters``,
+        ``n_larger_clusters`` (of two rows or more), ``predictive_fit``, ``complexity`` and any
+        ``dissimilarity`` to the reference. ``details`` follows fit and complexity as rows arrive.
     """
     training = _training(X, sample_weight)
     rng = np.random.default_rng(as_seed(random_state))

@@ -184,11 +184,13 @@ def text_of(labels):
 )
 def test_the_guides_comparisons(first, second, maximal, minimal, d1, d2):
     for a, b in ((labels_of(first), labels_of(second)), (labels_of(second), labels_of(first))):
-        assert [text_of(metrics.intersection(a, b, kind)) for kind in ("maximal", "minimal")] == [
+        assert [
+            text_of(metrics.intersection(a, b, kind=kind)) for kind in ("maximal", "minimal")
+        ] == [
             maximal,
             minimal,
         ]
-        assert [metrics.dissimilarity(a, b, kind) for kind in (1, 2)] == [d1, d2]
+        assert [metrics.dissimilarity(a, b, kind=kind) for kind in (1, 2)] == [d1, d2]
         assert metrics.affinity(a, b) == (8 - d1) / 8
 
 
@@ -201,14 +203,20 @@ def test_the_guides_comparisons(first, second, maximal, minimal, d1, d2):
 )
 def test_intersecting_is_not_associative(kind, partitions, from_left, from_right):
     a, b, c = map(labels_of, partitions)
-    assert text_of(metrics.intersection(metrics.intersection(a, b, kind), c, kind)) == from_left
-    assert text_of(metrics.intersection(a, metrics.intersection(b, c, kind), kind)) == from_right
+    assert (
+        text_of(metrics.intersection(metrics.intersection(a, b, kind=kind), c, kind=kind))
+        == from_left
+    )
+    assert (
+        text_of(metrics.intersection(a, metrics.intersection(b, c, kind=kind), kind=kind))
+        == from_right
+    )
 
 
 def test_the_other_intersections_and_the_concordance():
     a, b = labels_of("abc/def/gh"), labels_of("abde/cf/g")
-    assert text_of(metrics.intersection(a, b, "relative")) == "abc/def/g"
-    assert text_of(metrics.intersection(a, b, "unique")) == "ab/de/g"
+    assert text_of(metrics.intersection(a, b, kind="relative")) == "abc/def/g"
+    assert text_of(metrics.intersection(a, b, kind="unique")) == "ab/de/g"
     assert metrics.concordance(TOY_NAMES, [1, 1] + [2] * 6).to_numpy().tolist() == [
         [2, 1],
         [0, 3],

@@ -97,6 +97,11 @@ def make_survey(n_rows: int = 1500, *, random_state: Any = None) -> tuple[pd.Dat
 
     The question ``eating_out`` has nothing to do with the clusters.
 
+    Parameters
+    ----------
+    n_rows : int
+    random_state : int, Generator or None
+
     Returns
     -------
     X : DataFrame

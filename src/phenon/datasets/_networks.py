@@ -23,6 +23,18 @@ def make_selective(
 ) -> tuple[pd.DataFrame, Ints, Bools]:
     """Draw rows from a random selective naive Bayes model: ``make_network`` with no parents.
 
+    Parameters
+    ----------
+    n_rows, n_items, n_clusters, relevant, max_levels, random_state
+        As for ``make_network``.
+
+    Returns
+    -------
+    X : DataFrame
+    clusters : ndarray
+    is_relevant : ndarray
+        For each item, whether it depends on the cluster.
+
     Examples
     --------
     >>> X, clusters, is_relevant = make_selective(40, 10, random_state=0)

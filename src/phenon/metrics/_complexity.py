@@ -37,6 +37,11 @@ def stochastic_complexity(
         Any labels, one a row. A row labelled None, NaN or -1 is left out.
     prior : {"uniform", "jeffreys"} or float
     sample_weight : array-like, optional
+        How often each row counts.
+
+    Returns
+    -------
+    float
 
     Examples
     --------
@@ -52,9 +57,21 @@ def partition_scores(
 ) -> dict[str, float]:
     """BinClass's figures for a partition, each a mean over the rows.
 
-    They are ``complexity``, ``jeffreys_complexity``, ``codelength`` (cl1), ``two_part_codelength``
-    (cl2), ``predictive_fit``, ``mean_l2`` and ``distortion``. Code lengths keep probabilities at
-    least ``epsilon`` from 0 and 1.
+    Parameters
+    ----------
+    X : table
+    labels : array-like
+        Any labels, one a row. A row labelled None, NaN or -1 is left out.
+    sample_weight : array-like, optional
+        How often each row counts.
+    epsilon : float
+        Code lengths keep probabilities this far from 0 and 1.
+
+    Returns
+    -------
+    dict
+        ``complexity``, ``jeffreys_complexity``, ``codelength`` (cl1), ``two_part_codelength``
+        (cl2), ``predictive_fit``, ``mean_l2`` and ``distortion``.
     """
     return figures.partition_scores(_partition(X, labels, sample_weight).counts, epsilon)
 
@@ -67,7 +84,24 @@ def partition_tree(
     prior: str | float = "uniform",
     sample_weight: Any = None,
 ) -> trees.ClusterTree:
-    """The tree over any partition, as an estimator's ``tree``. Leaves follow the sorted labels."""
+    """The tree over any partition, as an estimator's ``tree``.
+
+    Parameters
+    ----------
+    X : table
+    labels : array-like
+        Any labels, one a row. A row labelled None, NaN or -1 is left out.
+    criterion : {"complexity", "hellinger", "mean-minimum", "parsimony", "distortion"}
+        The pair of clusters for which it is lowest merges first.
+    prior : {"uniform", "jeffreys"} or float
+    sample_weight : array-like, optional
+        How often each row counts.
+
+    Returns
+    -------
+    ClusterTree
+        Its leaves follow the sorted labels.
+    """
     dataset, codes, counts = _partition(X, labels, sample_weight)
     members = (
         trees.Members.of(dataset, codes, counts.n_clusters) if criterion == "mean-minimum" else None
@@ -86,7 +120,24 @@ def join_clusters(
     prior: str | float = "uniform",
     sample_weight: Any = None,
 ) -> Ints:
-    """SC-join: merge the pair that gives the least complexity, until ``n_clusters`` are left."""
+    """SC-join: merge the pair that gives the least complexity, until ``n_clusters`` are left.
+
+    Parameters
+    ----------
+    X : table
+    labels : array-like
+        Any labels, one a row. A row labelled None, NaN or -1 is left out.
+    n_clusters : int
+        At most the number of clusters in ``labels``.
+    prior : {"uniform", "jeffreys"} or float
+    sample_weight : array-like, optional
+        How often each row counts.
+
+    Returns
+    -------
+    ndarray
+        Labels from 0, with -1 for the rows left out.
+    """
     n_clusters = whole_number(n_clusters, "The number of clusters")
     codes = _codes(labels, sample_weight)
     if n_clusters > (n_given := int(codes.max()) + 1):
@@ -101,8 +152,17 @@ def join_clusters(
 def complexity_curves(n_clusters: Any, complexities: Any) -> pd.DataFrame:
     """Fit ``a/k + bk + c`` and ``a lg k + bk + c`` to the complexity at each number k of clusters.
 
-    Returns a row for each ``curve``, with ``a``, ``b``, ``c`` and the residual sum of
-    squares ``rss``.
+    Parameters
+    ----------
+    n_clusters : array-like
+        Three or more different values of k.
+    complexities : array-like
+        One for each.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``curve``, with ``a``, ``b``, ``c`` and the residual sum of squares ``rss``.
     """
     numbers, values = (np.asarray(each, dtype=np.float64) for each in (n_clusters, complexities))
     if (

@@ -13,16 +13,37 @@ from phenon.model.mixture import Mixture
 
 
 def held_out_bits(model: Any, X: Any, *, sample_weight: Any = None) -> float:
-    """The mean log-probability of new rows under a fitted estimator, in bits: higher is better."""
+    """The mean log-probability of new rows under a fitted estimator, in bits: higher is better.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    X : table
+    sample_weight : array-like, optional
+        How often each row counts.
+
+    Returns
+    -------
+    float
+    """
     return float(model.score(X, sample_weight=sample_weight)) / math.log(2)
 
 
 def kl_divergence(model: Any, other: Any) -> float:
-    """How far the second fitted estimator is from the first, in bits.
+    """How far one fitted estimator is from another, in bits.
 
-    This is the Kullback-Leibler divergence between their joint distributions of cluster and row,
-    as in Santafé et al. (2006), after matching the clusters. Both need the same items and number
-    of clusters. It is infinite if the second rules out a level that the first allows.
+    This is the Kullback-Leibler divergence KL(model || other) between their joint distributions
+    of cluster and row, as in Santafé et al. (2006), after matching the clusters.
+
+    Parameters
+    ----------
+    model, other : fitted estimator
+        With the same items and number of clusters.
+
+    Returns
+    -------
+    float
+        Infinite if ``other`` rules out a level that ``model`` allows.
     """
     first, second = model._fitted(), other._fitted()
     names = [{item.name for item in each.schema.items} for each in (first, second)]
