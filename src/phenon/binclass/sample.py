@@ -32,17 +32,14 @@ class Sample:
 
     @cached_property
     def counts(self) -> Counts:
-        return self.counts_by(self.vectors.classes)
+        dataset, vectors = self.dataset, self.vectors
+        return count_rows(
+            dataset, dataset.places, dataset.row_weights, vectors.classes, vectors.n_classes
+        )
 
     @cached_property
     def centroids(self) -> Mixture:
         return Prior.named("none", self.counts).estimate(self.counts)
-
-    def counts_by(self, labels: Ints) -> Counts:
-        dataset = self.dataset
-        return count_rows(
-            dataset, dataset.places, dataset.row_weights, labels, int(labels.max()) + 1
-        )
 
     def distances(self, centroids: Mixture, distance: str, *, weighted: bool = False) -> Floats:
         """By vector and centroid."""
