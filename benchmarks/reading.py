@@ -19,7 +19,7 @@ SCRIPT = """
 import json, resource, sys, time
 import pandas, phenon
 from phenon.data.training import prepare
-from phenon.io.reading import ReadOptions, read_file
+from phenon.io.reader import Reader, ReadOptions
 for path in sys.argv[1:]:
     start = time.perf_counter()
     {job}
@@ -30,7 +30,7 @@ print(json.dumps([time.perf_counter() - start, peak]))
 JOBS = {
     "`pandas.read_csv`": "pandas.read_csv(path)",
     "`read_table`: read and encode": "phenon.read_table(path)",
-    "read, encode and collapse equal rows": "prepare(read_file(path, ReadOptions()).table)",
+    "read, encode and collapse equal rows": "prepare(Reader(path, ReadOptions()).whole().table)",
 }
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from phenon.errors import PhenonError, PhenonWarning
 
 if TYPE_CHECKING:
-    from phenon import datasets, metrics, stability
+    from phenon import datasets, metrics, plot, stability
     from phenon.estimators import (
         INBIAC,
         AgglomerativeMixture,
@@ -29,12 +29,13 @@ __all__ = [
     "datasets",
     "load",
     "metrics",
+    "plot",
     "read_table",
     "stability",
 ]
 
 # Names load on first use, so that the command line never imports scikit-learn.
-_MODULES = {"datasets", "metrics", "stability"}
+_MODULES = {"datasets", "metrics", "plot", "stability"}
 
 
 def __getattr__(name: str) -> Any:

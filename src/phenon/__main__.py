@@ -1,3 +1,3 @@
-from phenon.cli import main
+from phenon.cli import run
 
-raise SystemExit(main())
+raise SystemExit(run())

@@ -1,6 +1,7 @@
 import csv
 import io
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -17,8 +18,8 @@ CELLS = st.builds(
 
 
 def read(path, width):
-    columns = regular.read_columns(Request(Stream(path), ReadOptions()), None, ",", 1, width)
-    return [list(row) for row in zip(*(each.values[each.codes] for each in columns), strict=True)]
+    chunks = regular.read_chunks(Request(Stream(path), ReadOptions()), None, ",", 1, width)
+    return [list(row) for chunk in chunks for row in zip(*map(np.take, *chunk), strict=True)]
 
 
 @given(

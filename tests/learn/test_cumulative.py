@@ -80,7 +80,8 @@ def test_a_base_a_tree_and_a_comparison_from_the_command_line(run):
     pd.DataFrame(TOY).add_prefix("t").assign(species=TOY_NAMES).to_csv("toy.csv", index=False)
     run("fit", "toy.csv", "--method", "cumulative", "--base", "species", "-o", "out")
     assert (
-        run("tree", "out", "--criterion", "hellinger").out == "('1':2.0,('2':1.0,'0':1.0):1.0);\n"
+        run("tree", "out", "--criterion", "hellinger").out
+        == "('BETA':2.0,('GAMMA':1.0,'ALPHA':1.0):1.0);\n"
     )
     assert (
         '"linkage": [[2.0, 0.0, 1.58'

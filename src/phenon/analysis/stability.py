@@ -100,4 +100,4 @@ def history(intake: Intake, order: Ints, stride: int) -> Iterator[tuple[int, flo
         rows = order[max(end - stride, 0) : end]
         places, weights = dataset.places[rows], dataset.row_weights[rows]
         counts += count_rows(dataset, places, weights, intake.labels[rows], n_clusters)
-        yield end, predictive_fit(counts) + 0.0, stochastic_complexity(counts) + 0.0  # never -0.0
+        yield end, predictive_fit(counts), stochastic_complexity(counts)

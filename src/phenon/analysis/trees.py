@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from phenon._arrays import Floats, Ints
-from phenon._checks import one_of
-from phenon._words import without_control_codes
+from phenon._checks import one_of, whole_number
+from phenon._words import counted, without_control_codes
 from phenon.data.dataset import Dataset
 from phenon.errors import PhenonError
 from phenon.model.distances import distortions, hellinger, mismatches, nearest_members
@@ -80,8 +80,10 @@ class ClusterTree:
     def cut(self, n_clusters: int) -> Ints:
         """The group of each leaf when this many groups are left."""
         n_leaves = len(self.sizes)
+        if whole_number(n_clusters, "The number of groups") > n_leaves:
+            raise PhenonError(f"The tree has only {counted(n_leaves, 'cluster')}. Ask for fewer.")
         groups = np.arange(n_leaves)
-        for step, (left, right) in enumerate(self.linkage[: max(n_leaves - n_clusters, 0), :2]):
+        for step, (left, right) in enumerate(self.linkage[: n_leaves - n_clusters, :2]):
             groups[(groups == left) | (groups == right)] = n_leaves + step
         return np.unique(groups, return_inverse=True)[1]
 

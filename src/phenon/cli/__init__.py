@@ -1,5 +1,6 @@
 """The ``phenon`` command."""
 
+import gc
 import io
 import os
 import sys
@@ -9,6 +10,15 @@ from phenon._words import without_control_codes
 from phenon.errors import PhenonError
 
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+
+
+def run() -> int:
+    """The program itself. Loading libraries makes a million objects and no garbage, so the
+    collector is asked less often, and not at all on the way out."""
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from phenon import __version__
-from phenon.cli import apply, export, fit, inspect, partitions
+from phenon.cli import apply, export, fit, inspect, name, partitions, report
 from phenon.cli.options import with_option_groups
 
 app = typer.Typer(
@@ -41,6 +41,8 @@ def _root(
 for command in (
     fit.fit,
     inspect.inspect,
+    report.report,
+    name.name,
     apply.predict,
     apply.impute,
     apply.sample,

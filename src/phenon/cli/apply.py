@@ -1,5 +1,8 @@
 """``phenon predict``, ``impute`` and ``sample``: using a saved model."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -8,8 +11,8 @@ import numpy as np
 from phenon._checks import as_seed, whole_number
 from phenon._threads import count_threads
 from phenon._words import counted
-from phenon.analysis.inference.one_step import lacking_covariates
 from phenon.cli import inputs, outputs
+from phenon.cli.assigning import Pass
 from phenon.cli.options import (
     DataArgument,
     FileOptions,
@@ -21,15 +24,10 @@ from phenon.cli.options import (
     Seed,
     option,
 )
-from phenon.data import roles
-from phenon.data.dataset import encode
 from phenon.data.table import MISSING
-from phenon.io.files import check_outputs
+from phenon.io.files import check_outputs, lines_writer
 from phenon.io.model_file import load_model
-from phenon.io.reading import TableFile
-from phenon.learn.methods import assign
 from phenon.model import applying
-from phenon.model.applying import Assignment
 from phenon.model.fitted import FittedModel
 from phenon.report.progress import progress_bar
 
@@ -45,16 +43,11 @@ def predict(
 ) -> None:
     """Assign rows to the clusters of a saved model."""
     fitted = _load(model, output, data)
-    file, assignment = _assign(fitted, data, file_options, jobs, quiet)
-    trained_id = fitted.reading.id_column if fitted.reading else None
-    if id is None and trained_id is not None and trained_id in file.table:
-        id = trained_id
-    if id is None and not file.table.row_names:
-        others = set(file.table.names) - {each.name for each in fitted.schema.match(file.table)}
-        id = inputs.first_identifier(roles.non_items(file.table), others)
-    with inputs.naming(file):
-        ids = inputs.id_columns(file, id)
-    outputs.emit(outputs.assignments_writer(assignment, ids), output)
+    rows = Pass(inputs.reader(data, file_options, jobs, fitted), fitted, count_threads(jobs))
+    with _progress(output, quiet):
+        lines = (line for each in rows.run(id=id, with_text=True) for line in each.text)
+        outputs.emit(lines_writer(lines), output)
+    _remark(rows, quiet)
 
 
 def impute(
@@ -66,15 +59,27 @@ def impute(
     quiet: Quiet = False,
 ) -> None:
     """Fill each missing cell of an item with its most probable level."""
-    fitted = _load(model, output, data)
-    file, assignment = _assign(fitted, data, file_options, jobs, quiet)
-    items = fitted.schema.match(file.table)
-    filled = applying.impute(file.table, fitted.schema, fitted.mixture, assignment)
-    names = {column.name for column in items}
-    columns = [(filled if name in names else file.as_found)[name] for name in filled.names]
-    outputs.emit(outputs.table_writer([*filled.row_names, *columns], filled.n_rows), output)
+    fitted, n_filled = _load(model, output, data), 0
+    rows = Pass(inputs.reader(data, file_options, jobs, fitted), fitted, count_threads(jobs))
+
+    def lines() -> Iterator[bytes]:
+        nonlocal n_filled
+        for each in rows.run():
+            file, items = each.file, fitted.schema.match(each.file.table)
+            n_filled += sum(int((column.codes == MISSING).sum()) for column in items)
+            filled = applying.impute(
+                file.table, fitted.schema, fitted.mixture, each.batch.assignment
+            )
+            names = {column.name for column in items}
+            columns = [(filled if name in names else file.as_found)[name] for name in filled.names]
+            yield from outputs.table_lines(
+                [*filled.row_names, *columns], filled.n_rows, header=not file.n_before
+            )
+
+    with _progress(output, quiet):
+        outputs.emit(lines_writer(lines()), output)
+    _remark(rows, quiet)
     if not quiet:
-        n_filled = sum(int((column.codes == MISSING).sum()) for column in items)
         outputs.remark("Note", [f"Filled {counted(n_filled, 'cell')}."])
 
 
@@ -92,7 +97,7 @@ def sample(
     n_rows = whole_number(n_rows, "The number of rows")
     table, clusters = applying.sample(fitted.schema, fitted.mixture, n_rows, rng)
     added = {"cluster": clusters} if with_cluster else None
-    outputs.emit(outputs.table_writer(table.columns, n_rows, added), output)
+    outputs.emit(lines_writer(outputs.table_lines(table.columns, n_rows, added)), output)
 
 
 def _load(model: str, output: Path | None, *other_inputs: str) -> FittedModel:
@@ -101,18 +106,17 @@ def _load(model: str, output: Path | None, *other_inputs: str) -> FittedModel:
     return load_model(path)
 
 
-def _assign(
-    model: FittedModel, data: str, file_options: FileOptions, jobs: int | None, quiet: bool
-) -> tuple[TableFile, Assignment]:
-    with progress_bar(shown=not quiet) as progress:
-        progress("Reading", 0.0)
-        file = inputs.read(data, file_options, jobs, model)
-        with inputs.naming(file):
-            dataset = encode(file.table, model.schema)
-        progress("Assigning", 0.5)
-        matrix = model.regression.design.matrix_if_present(file.table) if model.regression else None
-        assignment = assign(model, dataset, count_threads(jobs), matrix)
+@contextmanager
+def _progress(output: Path | None, quiet: bool) -> Iterator[None]:
+    """A bar would garble rows that go to the same terminal."""
+    with progress_bar(
+        shown=not quiet and (output is not None or not sys.stdout.isatty())
+    ) as progress:
+        progress("Assigning", 0.0)
+        yield
+
+
+def _remark(rows: Pass, quiet: bool) -> None:
     if not quiet:
-        outputs.remark("Note", file.reading.notes)
-    outputs.remark("Warning", [*dataset.warnings, *lacking_covariates(model, matrix)])
-    return file, assignment
+        outputs.remark("Note", rows.notes)
+    outputs.remark("Warning", rows.mismatches.warnings())

@@ -26,7 +26,7 @@ from phenon.io.binclass.vectors import (
 )
 from phenon.io.files import bytes_writer, check_outputs, write_files
 from phenon.io.formats.binclass import PARTITION_SUFFIXES
-from phenon.io.reading import TableFile
+from phenon.io.reader import TableFile
 from phenon.io.request import ReadOptions, Request
 from phenon.io.streams import Stream
 from phenon.report.text import one_line

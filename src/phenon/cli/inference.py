@@ -8,17 +8,16 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
+from phenon.analysis.digest import Batch
+from phenon.analysis.evidence import outcomes_table
 from phenon.analysis.inference import errors, fit_tests
-from phenon.analysis.inference.classification import classification_table
+from phenon.analysis.inference.classification import Confusion
 from phenon.analysis.inference.information import MOST_PARAMETERS
 from phenon.analysis.inference.problem import Problem
-from phenon.analysis.inference.three_step import ThreeStep
 from phenon.cli.options import option
 from phenon.data.table import Table
-from phenon.data.training import Training
 from phenon.errors import PhenonError
 from phenon.learn.outcome import Outcome
-from phenon.model.applying import Assignment
 from phenon.model.fitted import FittedModel
 from phenon.report import tables
 
@@ -69,55 +68,35 @@ def with_tests(problem: Problem, outcome: Outcome, n_boot: int) -> FittedModel:
 
 
 def inference_tables(
-    problem: Problem,
-    training: Training,
-    assignment: Assignment,
-    outcomes: Table | None,
-    n_boot: int,
+    problem: Problem, rows: Batch, outcomes: Table | None, n_boot: int
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """The tables by file name, and warnings. One that is too large does not stop the others."""
-    model, weights = problem.model, problem.dataset.row_weights
-    frames = {
-        "classification.csv": classification_table(
-            assignment.posteriors[training.counting], weights, model.mixture.shares
-        )
-    }
+    """The tables by name, and warnings. One that is too large does not stop the others."""
+    model = problem.model
+    confusion = Confusion.of(rows.assignment.posteriors, rows.weights)
+    frames = {"classification": confusion.table(model.mixture.shares)}
     warnings: list[str] = []
 
     def with_errors() -> pd.DataFrame:
-        found = errors.standard_errors(
-            problem,
-            "bootstrap" if n_boot > 1 and model.n_parameters > MOST_PARAMETERS else "hessian",
-            n_boot,
-        )
-        warnings.extend(tables.error_warnings(table := tables.with_errors(model, found)))
+        by_bootstrap = n_boot > 1 and model.n_parameters > MOST_PARAMETERS
+        table = errors.errors_table(problem, "bootstrap" if by_bootstrap else "hessian", n_boot)
+        warnings.extend(errors.error_warnings(table))
         return table
-
-    def by_outcomes(table: Table) -> pd.DataFrame:
-        analysis = ThreeStep.of(
-            Assignment.of(model.mixture, problem.dataset).posteriors, weights, "bch"
-        )
-        result = analysis.on_outcomes(
-            table.keep_rows(np.isin(np.arange(table.n_rows), training.counting))
-        )
-        warnings.extend(analysis.warnings)
-        return result
 
     n_draws = n_boot if model.regression is None else 0
     jobs: dict[str, Callable[[], pd.DataFrame]] = {
-        "errors.csv": with_errors,
-        "residuals.csv": partial(fit_tests.bivariate_residuals, problem, n_draws),
+        "errors": with_errors,
+        "residuals": partial(fit_tests.bivariate_residuals, problem, n_draws),
     }
     if model.regression is None:
-        jobs["fit.csv"] = partial(fit_tests.goodness_of_fit, problem, n_draws)
+        jobs["fit"] = partial(fit_tests.goodness_of_fit, problem, n_draws)
     else:
-        frames["coefficients.csv"] = tables.coefficients(model)
+        frames["coefficients"] = tables.coefficients(model)
     if outcomes is not None:
-        jobs["outcomes.csv"] = partial(by_outcomes, outcomes)
+        jobs["outcomes"] = partial(outcomes_table, model, rows, outcomes, warnings)
     for name, job in jobs.items():
         try:
             frames[name] = job()
         except PhenonError as refusal:
             reason = str(refusal).replace("method='bootstrap'", "--bootstrap N")
-            warnings.append(f"{name} was not written. {reason}")
+            warnings.append(f"{name}.csv was not written. {reason}")
     return frames, warnings

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from phenon._arrays import Floats, Values
-from phenon._words import quoted
+from phenon._words import quoted, suggestion
 from phenon.cli.options import ColumnOptions, FileOptions, split_lists
 from phenon.data import roles
 from phenon.data.design import select_columns
@@ -21,11 +21,13 @@ from phenon.data.table import MISSING, Column, Table
 from phenon.data.training import Training, prepare
 from phenon.errors import PhenonError
 from phenon.io.cells import USUAL_MISSING
-from phenon.io.reading import TableFile, read_file
+from phenon.io.reader import Reader, TableFile
 from phenon.io.request import ReadOptions
 from phenon.model.fitted import FittedModel
 
-MODEL_FILE = "model.json"
+MODEL_FILE, ASSIGNMENTS_FILE, REPORT_FILE = "model.json", "assignments.csv", "report.html"
+MOST_BATCHES = 4  # worked on at once, however many cores there are, since each takes memory
+WEIGHTS, OUTCOME = "weights", "outcome"
 _WEIGHT_NAME = re.compile(r"freq(uency)?|counts?|w(ei)?g?h?ts?|n", re.IGNORECASE)
 
 
@@ -37,6 +39,9 @@ class ColumnPlan:
     weights: Floats | None
     notes: list[str]
 
+    def noted_in(self, reading: Reading) -> Reading:
+        return replace(reading, id_column=self.id_column, notes=(*reading.notes, *self.notes))
+
 
 @contextmanager
 def naming(file: TableFile) -> Iterator[None]:
@@ -44,6 +49,8 @@ def naming(file: TableFile) -> Iterator[None]:
     try:
         yield
     except PhenonError as error:
+        if str(error).startswith((f"{file.name}:", f"{file.name},")):  # from reading a later batch
+            raise
         raise PhenonError(f"{file.name}: {error}") from None
 
 
@@ -52,16 +59,29 @@ def model_path(model: str) -> str:
 
 
 def assignments_path(table: str) -> str:
-    return str(Path(table) / "assignments.csv") if Path(table).is_dir() else table
+    return str(Path(table) / ASSIGNMENTS_FILE) if Path(table).is_dir() else table
+
+
+def title_of(data: str | None) -> str | None:
+    """The name of a file or folder, without the path to it."""
+    if data is None or data == "-":
+        return None
+    return Path(data).name or Path(data).resolve().name
 
 
 def read(
     data: str, given: FileOptions, jobs: int | None = None, model: FittedModel | None = None
 ) -> TableFile:
-    """Read a file. For a model, its rules for cells hold beside those that are given."""
+    return reader(data, given, jobs, model).whole()
+
+
+def reader(
+    data: str, given: FileOptions, jobs: int | None = None, model: FittedModel | None = None
+) -> Reader:
+    """For a model, its rules for cells hold beside those that are given."""
     options = ReadOptions(**vars(given) | {"missing": split_lists(given.missing), "n_jobs": jobs})
     if model is None:
-        return read_file(data, options)
+        return Reader(data, options)
     rules = model.reading or Reading(exact_labels=True)
     # Python takes values as given, so a model made there may have a level such as "NA".
     levels = {str(level).casefold() for item in model.schema.items for level in item.levels}
@@ -79,7 +99,7 @@ def read(
         known_names=[item.name for item in model.schema.items] if model.schema.named else (),
         known_levels=levels & USUAL_MISSING,
     )
-    return read_file(data, options)
+    return Reader(data, options)
 
 
 def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
@@ -97,7 +117,7 @@ def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
     if given.id is not None and given.id not in row_names:
         asked[table[given.id].name] = roles.IDENTIFIER
     if given.weights is not None:
-        asked[table[given.weights].name] = "weights"
+        asked[table[given.weights].name] = WEIGHTS
     if twice := sorted(items.intersection(asked)):
         raise PhenonError(f"--items names {quoted(twice)}, which another option sets aside.")
     ignored |= asked
@@ -117,7 +137,7 @@ def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
         ignored,
         categorical,
         given.id or (None if row_names else first_identifier(guessed, ignored)),
-        None if given.weights is None else _weights(table[given.weights], table.n_rows),
+        None if given.weights is None else weights_in(table, given.weights),
         notes,
     )
 
@@ -130,14 +150,11 @@ def prepare_training(
     earlier: FittedModel | None,
     covariates: Table | None = None,
 ) -> Training:
-    reading = replace(
-        file.reading, id_column=plan.id_column, notes=(*file.reading.notes, *plan.notes)
-    )
-    table = replace(file.table, reading=reading)
+    table = replace(file.table, reading=plan.noted_in(file.reading))
     try:
         return prepare(
             table,
-            plan.weights,
+            None if plan.weights is None else as_weights(plan.weights, table.n_rows),
             n_bins=n_bins,
             categorical=plan.categorical,
             ignored=plan.ignored,
@@ -168,6 +185,10 @@ def first_identifier(guessed: dict[str, str], among: Collection[str]) -> str | N
 def cells(table: Table, name: str) -> Values:
     """The values of a column, or of one that names the rows."""
     row_names = {column.name: column for column in table.row_names}
+    if name not in row_names and name not in table:
+        raise PhenonError(
+            f"There is no column {name!r}. {suggestion(name, [*row_names, *table.names])}"
+        )
     return plain_cells(row_names.get(name) or table[name], table.n_rows)
 
 
@@ -178,14 +199,17 @@ def id_columns(file: TableFile, name: str | None) -> tuple[Column, ...]:
     return (file.as_found[name],)
 
 
-def _weights(column: Column, n_rows: int) -> Floats:
-    codes = column.all_codes(n_rows)
+def weights_in(table: Table, name: str, n_before: int | None = 0) -> Floats:
+    """``n_before`` is the number of rows in earlier batches, where that is known."""
+    column = table[name]
+    codes = column.all_codes(table.n_rows)
     numbers = np.append(column.numbers(), np.nan)[codes]
     if len(wrong := np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))):
         code = codes[wrong[0]]
         cell = "missing" if code == MISSING else repr(label_text(column.values[code]))
+        row = "a row" if n_before is None else f"row {n_before + wrong[0] + 1}"
         raise PhenonError(
-            f"the weight in column {column.name!r} is {cell} in row {wrong[0] + 1} of the data. "
+            f"the weight in column {column.name!r} is {cell} in {row} of the data. "
             "Weights must be numbers, zero or more."
         )
-    return as_weights(numbers, n_rows)
+    return numbers

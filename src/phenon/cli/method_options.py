@@ -4,10 +4,10 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any
 
 from phenon._words import listed
-from phenon.cli.options import option
+from phenon.cli.options import flags_of, option
 from phenon.errors import PhenonError
 from phenon.learn.methods import METHODS
 
@@ -58,6 +58,9 @@ class MethodOptions:
         Whole, _common("--max-iter", metavar="N", help="The most iterations of one run.")
     ] = None
     tol: Annotated[Real, _em("--tol", metavar="X", help="The change at which a run stops.")] = None
+    search_rows: Annotated[
+        Whole, _em("--search-rows", metavar="N", help="Over twice this many rows: search a sample.")
+    ] = None
     combine: Annotated[
         Text,
         _em("--combine", metavar="HOW", help="EMA's starts: weighted (default), uniform or best."),
@@ -125,10 +128,10 @@ class MethodOptions:
         given = {name: value for name, value in vars(self).items() if value is not None}
         for name in given:
             if name not in METHODS[method].setting_names:
-                flag = get_type_hints(type(self), include_extras=True)[name].__metadata__[0]
+                flag = flags_of(type(self), name)[0]
                 owners = [each for each in METHODS if name in METHODS[each].setting_names]
                 raise PhenonError(
-                    f"{flag.default} does not apply to the method {method}. "
+                    f"{flag} does not apply to the method {method}. "
                     f"Drop it, or use --method {listed(owners, last='or')}."
                 )
         for name, parse in (("n_clusters", _clusters), ("prior", _number), ("n_init", _number)):

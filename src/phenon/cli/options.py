@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_type_hints
 
 import typer
 
@@ -24,7 +24,7 @@ DataArgument = Annotated[
     str,
     typer.Argument(
         metavar="DATA",
-        help="A table: CSV, Excel, SPSS, Stata, Parquet and more. - is standard input.",
+        help="A table: CSV, Excel, SPSS, Stata, Parquet (also a folder)... - is standard input.",
     ),
 ]
 ModelArgument = Annotated[
@@ -119,6 +119,26 @@ def split_lists(given: Iterable[str] | None, whole: Container[str] = ()) -> list
         each for value in given or () for each in ([value] if value in whole else value.split(","))
     )
     return [part.strip() for part in parts if part.strip()]
+
+
+def flags_of(group: type, name: str) -> list[str]:
+    """How an option of a group is switched on and, for some, off."""
+    declared = get_type_hints(group, include_extras=True)[name].__metadata__[0]
+    return str(declared.default).split("/")
+
+
+def as_arguments(group: Any) -> list[str]:
+    """What to type for the options of a group that are not at their defaults."""
+    arguments = []
+    for name, value in vars(group).items():
+        if value != getattr(type(group), name):
+            flags = flags_of(type(group), name)
+            if isinstance(value, bool):
+                arguments.append(flags[0 if value else -1])
+            else:
+                values = value if isinstance(value, list) else [value]
+                arguments += [word for each in values for word in (flags[0], str(each))]
+    return arguments
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -18,7 +18,7 @@ from phenon.errors import PhenonError
 from phenon.io.files import check_outputs, text_writer
 from phenon.io.json_fields import plain
 from phenon.io.model_file import load_model
-from phenon.io.reading import TableFile
+from phenon.io.reader import TableFile
 from phenon.learn.methods import assign
 from phenon.report.text import aligned, one_line
 
@@ -50,12 +50,13 @@ def tree(
         file = inputs.read(data, file_options, None, fitted)
         with inputs.naming(file):
             dataset = encode(file.table, fitted.schema)
-        outputs.remark("Warning", dataset.warnings)
+        outputs.remark("Warning", dataset.unseen.warnings())
         rows = dataset, assign(fitted, dataset, 1).labels
     found = model_tree(fitted, criterion, rows)
-    text = (
-        json.dumps(plain({"newick": found.newick(), **vars(found)})) if as_json else found.newick()
+    newick = found.newick(
+        [fitted.cluster_names.get(each, each) for each in range(fitted.n_clusters)]
     )
+    text = json.dumps(plain({"newick": newick, **vars(found)})) if as_json else newick
     outputs.emit(text_writer(text + "\n"), output)
 
 

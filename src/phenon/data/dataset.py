@@ -1,18 +1,20 @@
 """``Dataset``: the distinct encoded rows of a table, their weights, and the way back."""
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from phenon._arrays import Floats, Ints, remap
-from phenon._words import counted, listed, shortened
+from phenon._arrays import Bools, Floats, Ints, remap
+from phenon._words import shortened
 from phenon.data.labels import label_text
 from phenon.data.layout import Layout, is_cheaper_sparse, lay_out
 from phenon.data.limits import require_memory
 from phenon.data.rows import DenseRows, Rows, SparseRows
 from phenon.data.schema import Item, Schema
 from phenon.data.table import Column, Table
+from phenon.data.unseen import Unseen
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,7 @@ class Dataset:
     weights: Floats  # of each distinct row
     places: Ints  # of each input row among the distinct ones
     row_weights: Floats  # of each input row
-    warnings: tuple[str, ...] = ()
+    unseen: Unseen = field(default_factory=Unseen)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -38,11 +40,9 @@ class Dataset:
 
     @cached_property
     def dense(self) -> DenseRows:
-        if isinstance(self.rows, DenseRows):
-            return self.rows
-        require_memory(
-            4.0 * len(self) * len(self.schema.items), "Holding every cell", "Use fewer items."
-        )
+        if isinstance(self.rows, SparseRows):
+            n_bytes = 4.0 * len(self) * len(self.schema.items)
+            require_memory(n_bytes, "Holding every cell", "Use fewer items.")
         return self.rows.to_dense()
 
     def split_by(self, matrix: Floats) -> tuple["Dataset", Floats]:
@@ -50,16 +50,25 @@ class Dataset:
         keys, places = np.unique(
             np.column_stack((self.places, matrix)), axis=0, return_inverse=True
         )
-        rows, weights = (
-            self.rows.take(keys[:, 0].astype(np.intp)),
-            np.bincount(places.ravel(), self.row_weights),
-        )
+        rows = self.rows.take(keys[:, 0].astype(np.intp))
+        weights = np.bincount(places.ravel(), self.row_weights)
         split = replace(self, rows=rows, weights=weights.astype(np.float64), places=places.ravel())
         return split, np.ascontiguousarray(keys[:, 1:])
 
     def subset(self, rows: Ints, weights: Floats) -> "Dataset":
         """Some of the distinct rows, as a dataset of their own."""
         return Dataset(self.schema, self.rows.take(rows), weights, np.arange(len(rows)), weights)
+
+    def keep_rows(self, keep: Bools, weights: Floats) -> "Dataset":
+        """Some of the input rows, with these weights."""
+        used, places = np.unique(self.places[keep], return_inverse=True)
+        merged = np.bincount(places, weights).astype(np.float64)
+        return Dataset(self.schema, self.rows.take(used), merged, places, weights)
+
+    def of_items(self, items: Ints) -> "Dataset":
+        """Some of the items. Rows that differ only in the others stay apart."""
+        schema = replace(self.schema, items=tuple(self.schema.items[each] for each in items))
+        return replace(self, schema=schema, rows=self.rows.to_dense(items))
 
     def reweighted(self, weights: Floats) -> "Dataset":
         other = replace(self, weights=weights)
@@ -68,13 +77,13 @@ class Dataset:
 
 
 def encode(table: Table, schema: Schema, weights: Floats | None = None) -> Dataset:
-    """Values that are no level of the schema count as missing, and draw a warning."""
-    columns, lookups, unseen = schema.match(table), [], []
-    any_case = table.reading is not None and not table.reading.exact_labels
+    """Values that are no level of the schema count as missing."""
+    columns, lookups = schema.match(table), []
+    unseen: Counter[str] = Counter()
     dtype = np.min_scalar_type(schema.n_levels.max())
     for item, column in zip(schema.items, columns, strict=True):
-        levels = item.locate(column, any_case)
-        unseen += _describe_unseen(item, column, levels, table.n_rows)
+        levels = item.locate(column, table.ignores_case)
+        unseen.update(_unseen_values(item, column, levels, table.n_rows))
         lookups.append(np.append(levels, len(item.levels)).astype(dtype))
 
     if any(column.rows is not None for column in columns):
@@ -88,21 +97,13 @@ def encode(table: Table, schema: Schema, weights: Floats | None = None) -> Datas
 
     if table.reading and table.reading.baskets:
         known = set(schema.columns)
-        strangers = [name for name in table.names if name not in known]
-        unseen += [
-            f"{shortened(name)!r} ({counted(len(table[name].codes), 'row')})" for name in strangers
-        ]
-    warning = f"Levels never seen in training count as missing: {listed(unseen, most=10)}."
-    if unseen and all(
-        (lookup == size).all() for lookup, size in zip(lookups, schema.n_levels, strict=True)
-    ):
-        warning = f"No cell matches the model; are the data coded in another way? {warning}"
-    return collapse(schema, rows, weights, (warning,) if unseen else ())
+        strangers = (each for each in table.columns if each.name not in known)
+        unseen.update({repr(shortened(each.name)): len(each.codes) for each in strangers})
+    any_match = any(lookup.min() < lookup[-1] for lookup in lookups)
+    return replace(collapse(schema, rows, weights), unseen=Unseen(unseen, any_match))
 
 
-def collapse(
-    schema: Schema, rows: Rows, weights: Floats | None = None, warnings: tuple[str, ...] = ()
-) -> Dataset:
+def collapse(schema: Schema, rows: Rows, weights: Floats | None = None) -> Dataset:
     """Merge equal rows, and choose the cheaper layout."""
     distinct, places = rows.collapse()
     if isinstance(distinct, DenseRows) and is_cheaper_sparse(distinct):
@@ -110,7 +111,7 @@ def collapse(
         places = reordered[places]
     merged = np.bincount(places, weights).astype(np.float64)
     row_weights = np.ones(len(places)) if weights is None else weights
-    return Dataset(schema, distinct, merged, places, row_weights, warnings)
+    return Dataset(schema, distinct, merged, places, row_weights)
 
 
 def _sparse_cells(column: Column, lookup: Ints) -> tuple[Ints, Ints, int]:
@@ -122,13 +123,12 @@ def _sparse_cells(column: Column, lookup: Ints) -> tuple[Ints, Ints, int]:
     return others, codes[others], baseline
 
 
-def _describe_unseen(item: Item, column: Column, levels: Ints, n_rows: int) -> list[str]:
+def _unseen_values(item: Item, column: Column, levels: Ints, n_rows: int) -> dict[str, int]:
     unknown = np.flatnonzero(levels == len(item.levels))
     if not len(unknown):
-        return []
+        return {}
     tally = column.tally(n_rows)
-    return [
-        f"{shortened(label_text(column.values[code]))!r} of item {item.name!r} "
-        f"({counted(tally[code], 'row')})"
+    return {
+        f"{shortened(label_text(column.values[code]))!r} of item {item.name!r}": round(tally[code])
         for code in unknown[tally[unknown] > 0]
-    ]
+    }

@@ -28,7 +28,17 @@ def is_sparse_matrix(data: object) -> bool:
     return hasattr(data, "tocsc")
 
 
+def is_lazy(data: object) -> bool:
+    """Whether this is a Dask DataFrame or Series."""
+    return hasattr(type(data), "map_partitions")
+
+
 def as_table(data: Any) -> Table:
+    if is_lazy(data):
+        raise PhenonError(
+            "This needs rows in memory. A Dask DataFrame serves for fitting a LatentClassModel "
+            "without covariates, for predicting and for reports. Pass X.compute(), or a sample."
+        )
     if isinstance(data, Table):
         return data
     if is_sparse_matrix(data):
@@ -60,6 +70,8 @@ def column_from(name: str, cells: Any) -> Column:
         return _sparse_column(name, array.sp_values, array.sp_index.indices, array.fill_value)
     if cells.dtype.kind == "c":
         raise PhenonError(f"Complex data not supported: column {name!r} must hold labels.")
+    if (small := _small_integers(name, cells)) is not None:
+        return small
     if cells.dtype == np.float16:
         cells = cells.astype(np.float32)
     try:
@@ -67,6 +79,17 @@ def column_from(name: str, cells: Any) -> Column:
     except (TypeError, NotImplementedError):  # lists and other unhashable cells count by their text
         codes, values = pd.factorize(pd.Series(cells, dtype=object).map(str, na_action="ignore"))
     return Column(name, _plain(values), codes.astype(code_type(len(values))))
+
+
+def _small_integers(name: str, cells: Any) -> Column | None:
+    """A run such as 0, 1 or 1 to 5 needs no hashing: a cell less the lowest is its code."""
+    if not isinstance(cells.dtype, np.dtype) or cells.dtype.kind not in "iu" or len(cells) < 1000:
+        return None
+    numbers = np.ascontiguousarray(cells)
+    values, lowest = np.unique(numbers[:500]), numbers.min()
+    if len(values) > 100 or int(numbers.max()) - int(lowest) + 1 != len(values):
+        return None
+    return Column(name, values, numbers.astype(np.int8) - lowest.astype(np.int8))
 
 
 def column_from_arrow(name: str, cells: Any) -> Column:
@@ -81,7 +104,8 @@ def column_from_arrow(name: str, cells: Any) -> Column:
     if not pa.types.is_dictionary(cells.type):
         if pa.types.is_integer(cells.type) and cells.null_count:  # floats would round large codes
             return column_from(name, cells.to_pandas(types_mapper=pd.ArrowDtype))
-        return column_from(name, cells.to_pandas())
+        is_plain = pa.types.is_integer(cells.type)
+        return column_from(name, cells.to_numpy() if is_plain else cells.to_pandas())
     encoded = cells.unify_dictionaries().combine_chunks()
     dictionary = column_from_arrow(name, pa.chunked_array([encoded.dictionary]))
     positions = encoded.indices.cast(pa.int32()).fill_null(MISSING).to_numpy()
@@ -90,6 +114,15 @@ def column_from_arrow(name: str, cells: Any) -> Column:
 
 
 def as_weights(weights: Any, n_rows: int) -> Floats:
+    """None is 1 for every row."""
+    numbers = weight_array(1.0 if weights is None else weights, n_rows)
+    if not numbers.any():
+        raise PhenonError("All weights are zero. At least one row must have a weight above zero.")
+    return numbers
+
+
+def weight_array(weights: Any, n_rows: int) -> Floats:
+    """The weights of a batch, which may all be zero."""
     try:
         numbers = np.array(weights, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -105,8 +138,6 @@ def as_weights(weights: Any, n_rows: int) -> Floats:
             f"The weight of row {wrong[0] + 1} (counting from 1) is {numbers[wrong[0]]:g}. "
             "A weight says how often a row counts, so it must be a number, zero or more."
         )
-    if not numbers.any():
-        raise PhenonError("All weights are zero. At least one row must have a weight above zero.")
     return numbers
 
 

@@ -12,13 +12,11 @@ from phenon.errors import PhenonError
 
 def grown_schema(schema: Schema, table: Table, weights: Floats | None, n_bins: int) -> Schema:
     """With the table's new levels after each item's own, and its new items after all others."""
-    any_case = table.reading is not None and not table.reading.exact_labels
     items = []
     for item, column in zip(schema.items, schema.match(table), strict=True):
         if item.bins is None:
-            is_new = (item.locate(column, any_case) == len(item.levels)) & column.occurring(
-                table.n_rows
-            )
+            is_unknown = item.locate(column, table.ignores_case) == len(item.levels)
+            is_new = is_unknown & column.occurring(table.n_rows)
             added = {str(label): label for label in map(as_label, column.values[is_new])}
             item = replace(item, levels=(*item.levels, *added.values()))
             if len(item.levels) > MAX_LEVELS:

@@ -34,7 +34,7 @@ def as_label(value: object) -> Label:
 
 def label_text(value: object) -> str:
     """Values with the same text are the same level: 1, 1.0 and "1"."""
-    return str(as_label(value))
+    return value if type(value) is str else str(as_label(value))
 
 
 def case_key(text: str) -> str:

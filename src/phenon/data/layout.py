@@ -1,11 +1,12 @@
 """Rows as the E-step reads them: lists of entries in a look-up table (see ``kernels.tables``)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from phenon._arrays import Ints
+from phenon._arrays import Ints, starts_of
 from phenon.data.rows import DenseRows, Rows, SparseRows, item_entries
 
 # Dense items share a look-up while they have at most this many joint patterns...
@@ -41,6 +42,19 @@ def lay_out(rows: Rows) -> Layout:
     level_starts = np.array(rows.level_starts)  # a read-only one would compile a second kernel
     layout = Layout(level_starts, rows.baselines, pairs, rows.row_starts, rows.entries, whole)
     return layout._replace(chunk_starts=_chunk_starts(rows.row_starts, layout.n_entries))
+
+
+def unpack(layout: Layout, rows: Ints) -> DenseRows:
+    """Some of the rows that were laid out."""
+    cells = SparseRows(layout.row_starts, layout.entries, layout.baselines, layout.level_starts)
+    cells, first_pair = cells.take(rows), layout.level_starts[-1] + len(layout.baselines)
+    entries, lengths = cells.entries, np.diff(cells.row_starts)
+    while (is_pair := entries >= first_pair).any():
+        halves = np.column_stack((entries, np.full(len(entries), -1)))
+        halves[is_pair] = layout.pairs[entries[is_pair] - first_pair]
+        lengths += np.diff(starts_of(is_pair)[starts_of(lengths)])
+        entries = halves[halves >= 0]
+    return replace(cells, row_starts=starts_of(lengths), entries=entries).to_dense()
 
 
 def is_cheaper_sparse(rows: DenseRows) -> bool:

@@ -31,6 +31,19 @@ class DenseRows:
             source.take(rows, out=target, mode="clip")  # twice as fast as along an axis
         return DenseRows(codes, self.level_starts)
 
+    def to_dense(self, items: Ints | None = None) -> "DenseRows":
+        """With all items, or only these."""
+        if items is None:
+            return self
+        return DenseRows(self.codes[items], starts_of(np.diff(self.level_starts)[items]))
+
+    def n_missing(self) -> Ints:
+        gaps = np.zeros(len(self), dtype=np.int32)
+        for codes, missing in zip(self.codes, np.diff(self.level_starts).tolist(), strict=True):
+            if codes.max() == missing:
+                gaps += codes == missing
+        return gaps
+
     def tallies(self) -> list[Ints]:
         """How often each item has each code, in enough evenly spaced rows to judge by."""
         return [np.bincount(codes) for codes in self.codes[:, :: 1 + len(self) // _SAMPLE_ROWS]]
@@ -99,17 +112,31 @@ class SparseRows:
         cells += np.arange(len(cells))
         return SparseRows(row_starts, self.entries[cells], self.baselines, self.level_starts)
 
-    def to_dense(self) -> DenseRows:
-        n_levels, items = np.diff(self.level_starts), np.arange(len(self.baselines))
-        item_of = np.append(np.repeat(items, n_levels), items)
-        code_of = np.append(
-            np.arange(n_levels.sum()) - np.repeat(self.level_starts[:-1], n_levels), n_levels
-        )
-        code_of = code_of.astype(np.min_scalar_type(n_levels.max()))
-        codes = np.repeat(code_of[self.baselines, None], len(self), axis=1)
+    def to_dense(self, items: Ints | None = None) -> DenseRows:
+        """With all items, or only these."""
+        n_levels = np.diff(self.level_starts)
+        items = np.arange(len(n_levels)) if items is None else items
+        within = np.arange(n_levels.sum()) - np.repeat(self.level_starts[:-1], n_levels)
+        code_of = np.append(within, n_levels).astype(np.min_scalar_type(n_levels.max()))
+        line_of = np.full(len(n_levels), len(items))  # a spare line takes the other items' cells
+        line_of[items] = np.arange(len(items))
+        codes = np.empty((len(items) + 1, len(self)), dtype=code_of.dtype)
+        codes[:-1] = code_of[self.baselines[items], None]
         rows = np.repeat(np.arange(len(self)), np.diff(self.row_starts))
-        codes[item_of[self.entries], rows] = code_of[self.entries]
-        return DenseRows(codes, self.level_starts)
+        codes[self._by_entry(line_of)[self.entries], rows] = code_of[self.entries]
+        return DenseRows(codes[:-1], starts_of(n_levels[items]))
+
+    def n_missing(self) -> Ints:
+        n_levels = self.level_starts[-1]
+        by_default = (self.baselines >= n_levels).astype(np.int64)
+        changes = -self._by_entry(by_default)
+        changes[n_levels:] += 1
+        return np.asarray(
+            by_default.sum() + np.diff(starts_of(changes[self.entries])[self.row_starts])
+        )
+
+    def _by_entry(self, by_item: Ints) -> Ints:
+        return np.append(np.repeat(by_item, np.diff(self.level_starts)), by_item)
 
     def collapse(self) -> tuple["SparseRows", Ints]:
         """As for dense rows. Short rows come first, which keeps the kernel's branches steady."""

@@ -1,7 +1,7 @@
 """``Schema``: which columns are modelled, and which level each of their values is."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -113,6 +113,10 @@ def infer_schema(
     growing: bool = False,
 ) -> Schema:
     items, reasons = infer_items(table, weights, n_bins, categorical, ignored or {}, growing)
+    return settle_schema(table, items, reasons)
+
+
+def settle_schema(table: Table, items: Sequence[Item], reasons: Mapping[str, str]) -> Schema:
     if not items:
         why = "with 1 sample (row), no column varies" if table.n_rows == 1 else _why_none(reasons)
         raise PhenonError(f"There is no usable item: {why}. An item needs two or more values.")
@@ -146,6 +150,14 @@ def infer_items(
     return items, reasons
 
 
+def require_few_levels(name: str, n_values: int) -> None:
+    if n_values > MAX_LEVELS:
+        raise PhenonError(
+            f"Column {name!r} has {n_values:,} different values, and the limit is "
+            f"{MAX_LEVELS:,}. Leave it out, or group its values."
+        )
+
+
 def group_by_reason(ignored: Mapping[str, str]) -> dict[str, list[str]]:
     groups: dict[str, list[str]] = {}
     for name, reason in ignored.items():
@@ -169,11 +181,7 @@ def infer_item(
         tally = column.tally(table.n_rows, weights)[:-1]
         bins = Bins.at_quantiles(values.astype(np.float64), tally[occurs], n_bins)
         return Item(column.name, bins.labels(), bins, ordered=True)
-    if len(values) > MAX_LEVELS:
-        raise PhenonError(
-            f"Column {column.name!r} has {len(values):,} different values, and the limit is "
-            f"{MAX_LEVELS:,}. Leave it out, or group its values."
-        )
+    require_few_levels(column.name, len(values))
     labels = map(as_label, np.sort(values) if column.is_numeric else values)
     levels = list({str(label): label for label in labels}.values())
     if not (column.declared or column.is_numeric):

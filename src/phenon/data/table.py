@@ -1,6 +1,6 @@
 """``Table``: named columns of any labels, each held as its distinct values and their codes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from phenon.data.reading import Reading
 from phenon.errors import PhenonError
 
 MISSING = -1
+_FEW_VALUES = 12  # are counted faster one by one than by np.bincount
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +66,12 @@ class Column:
     def tally(self, n_rows: int, weights: Floats | None = None) -> Floats:
         """The weight of each value, and last that of the missing cells."""
         listed = weights if weights is None or self.rows is None else weights[self.rows]
-        shifted = np.add(self.codes, 1, dtype=np.intp)
-        counts = np.bincount(shifted, listed, minlength=len(self.values) + 1).astype(np.float64)
+        if weights is None and len(self.values) <= _FEW_VALUES < len(self.codes) / 500:
+            codes = range(MISSING, len(self.values))
+            counts = np.array([np.count_nonzero(self.codes == code) for code in codes], np.float64)
+        else:
+            shifted = np.add(self.codes, 1, dtype=np.intp)
+            counts = np.bincount(shifted, listed, len(self.values) + 1).astype(np.float64)
         if len(self.codes) < n_rows:
             everyone = n_rows if weights is None else weights.sum()
             counts[self.fill + 1] += max(everyone - counts.sum(), np.finfo(float).tiny)
@@ -81,9 +86,18 @@ class Table:
     row_names: tuple[Column, ...] = ()  # they say which row is which, and are never items
     reading: Reading | None = None
 
+    @classmethod
+    def of_names(cls, names: Iterable[object]) -> "Table":
+        return cls(tuple(map(_blank, unique_names(list(map(str, names))))), 0)
+
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    @property
+    def ignores_case(self) -> bool:
+        """Whether spellings such as Yes and YES are one label, as they are in a file."""
+        return self.reading is not None and not self.reading.exact_labels
 
     @cached_property
     def _by_name(self) -> dict[str, Column]:
@@ -97,6 +111,16 @@ class Table:
             raise PhenonError(f"There is no column {name!r}. {suggestion(name, self.names)}")
         return self._by_name[name]
 
+    def emptied(self, names: Container[str] | None = None) -> "Table":
+        """With only the names of these columns, by default of all, and of those that name rows."""
+        columns = tuple(
+            _blank(each.name) if names is None or each.name in names else each
+            for each in self.columns
+        )
+        return replace(
+            self, columns=columns, row_names=tuple(_blank(e.name) for e in self.row_names)
+        )
+
     def keep_rows(self, keep: Bools) -> "Table":
         renumbered = np.cumsum(keep) - 1
 
@@ -108,6 +132,11 @@ class Table:
 
         columns, row_names = (tuple(map(filtered, each)) for each in (self.columns, self.row_names))
         return replace(self, columns=columns, row_names=row_names, n_rows=int(keep.sum()))
+
+
+def _blank(name: str) -> Column:
+    """A column of any length in which every cell is missing."""
+    return Column(name, np.empty(0), np.empty(0, np.int8), rows=np.empty(0, np.intp), fill=MISSING)
 
 
 def code_type(n_values: int) -> np.dtype[Any]:

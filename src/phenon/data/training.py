@@ -17,16 +17,31 @@ from phenon.data.table import Table
 from phenon.errors import PhenonError
 
 
+@dataclass(frozen=True)
+class Preparation:
+    """What a learner does not see: how its data were read and encoded."""
+
+    n_bins: int
+    categorical: tuple[str, ...]
+    reading: Reading | None
+    warnings: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Training:
     dataset: Dataset  # the rows that count
     counting: Ints  # their positions in the table
     everyone: Dataset  # also those of weight zero, which are assigned but add no level
-    warnings: tuple[str, ...]
-    settings: Mapping[str, object]
-    reading: Reading | None
+    preparation: Preparation
     design: Design | None = None
     matrix: Floats | None = None  # the covariates of every row
+
+    @property
+    def weights(self) -> Floats:
+        """Of every row."""
+        weights = np.zeros(len(self.everyone.places))
+        weights[self.counting] = self.dataset.row_weights
+        return weights
 
 
 def counting_rows(table: Table, weights: Floats | None) -> tuple[Table, Floats | None]:
@@ -47,7 +62,7 @@ def prepare(
     covariates: Table | None = None,
 ) -> Training:
     """``growing`` expects more rows to come; ``earlier`` is the schema of the rows before."""
-    n_bins = whole_number(n_bins, "The number of bins", least=2)
+    n_bins = checked_bins(n_bins)
     design = matrix = None
     warnings = []
     if covariates is not None:
@@ -79,13 +94,19 @@ def prepare(
     dataset = encode(counting, schema, weights)
     everyone = dataset if counting is table else encode(table, schema)
 
-    warnings += dataset.warnings
-    if weights is not None and weights.mean() < 0.5:
-        warnings.append(
-            f"The weights of {len(weights):,} rows add up to {weights.sum():.4g}, which is "
-            "taken as the sample size. Scale them to add up to the number of rows observed."
-        )
-    settings = {"n_bins": n_bins, "categorical": list(categorical) or None}
-    return Training(
-        dataset, positions, everyone, tuple(warnings), settings, table.reading, design, matrix
+    warnings += dataset.unseen.warnings()
+    warnings += small_weights(counting.n_rows, float(dataset.weights.sum()))
+    preparation = Preparation(n_bins, tuple(categorical), table.reading, tuple(warnings))
+    return Training(dataset, positions, everyone, preparation, design, matrix)
+
+
+def checked_bins(n_bins: object) -> int:
+    return whole_number(n_bins, "The number of bins", least=2)
+
+
+def small_weights(n_rows: int, total_weight: float) -> list[str]:
+    warning = (
+        f"The weights of {n_rows:,} rows add up to {total_weight:.4g}, which is taken as the "
+        "sample size. Scale them to add up to the number of rows observed."
     )
+    return [warning] if total_weight < n_rows / 2 else []

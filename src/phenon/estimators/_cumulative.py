@@ -87,12 +87,12 @@ class CumulativeClustering(StreamingEstimator):
         """Classify the rows, starting from a ``base`` classification if one is given.
 
         ``base`` has a label for each row that is already classified, and None, NaN or -1 for the
-        others. Its clusters are numbered in the sorted order of its labels.
+        others. Its clusters are numbered in the sorted order of its labels, and named by them.
         """
-        table, codes = as_table(X), None if base is None else label_codes(base)[0]
-        if codes is not None and len(codes) != table.n_rows:
-            raise PhenonError(f"The base has {len(codes):,} labels for {table.n_rows:,} rows.")
-        return self._learn(table, sample_weight, True, None, codes)
+        labelled = None if base is None else label_codes(base)
+        if labelled and len(labelled[0]) != (n_rows := as_table(X).n_rows):
+            raise PhenonError(f"The base has {len(labelled[0]):,} labels for {n_rows:,} rows.")
+        return self._learn(X, sample_weight, growing=True, base=labelled)
 
     def _adopt(self, model: FittedModel) -> None:
         super()._adopt(model)

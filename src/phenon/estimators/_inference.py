@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phenon._arrays import Floats
 from phenon._checks import as_seed
 from phenon._threads import count_threads
+from phenon._words import quoted
 from phenon.analysis.inference import errors, fit_tests
-from phenon.analysis.inference.classification import classification_table
+from phenon.analysis.inference.classification import Confusion
 from phenon.analysis.inference.problem import Problem
 from phenon.analysis.inference.three_step import ThreeStep
 from phenon.data.dataset import encode
@@ -19,7 +19,8 @@ from phenon.data.design import is_complete, outside_table
 from phenon.data.frames import as_weights
 from phenon.data.training import counting_rows
 from phenon.errors import PhenonError
-from phenon.estimators._base import MixtureEstimator, warn
+from phenon.estimators._base import MixtureEstimator
+from phenon.estimators._fitted import warn
 from phenon.learn.latent_classes import fit_latent_classes
 from phenon.model.applying import Assignment
 from phenon.model.source import MemorySource
@@ -50,11 +51,9 @@ class Inference(MixtureEstimator):
         estimate at 0 or 1, which has no error; ``"not identified"`` marks an infinite one.
         """
         with self._problem(X, sample_weight, covariates, needs_covariates=True) as problem:
-            table = tables.with_errors(
-                problem.model, errors.standard_errors(problem, method, n_boot), level
-            )
-        warn(tables.error_warnings(table))
-        return table
+            table = errors.errors_table(problem, method, n_boot, level)
+        warn(errors.error_warnings(table))
+        return tables.with_names(self._model, table)
 
     def coefficient_errors(
         self,
@@ -70,7 +69,8 @@ class Inference(MixtureEstimator):
             raise PhenonError("The model has no coefficients. Fit it with covariates.")
         with self._problem(X, sample_weight, covariates, needs_covariates=True) as problem:
             found = errors.standard_errors(problem, method, n_boot).of_coefficients
-        return errors.coefficient_table(regression.design.terms, regression.coefficients, found)
+        table = errors.coefficient_table(regression.design.terms, regression.coefficients, found)
+        return tables.with_names(self._model, table)
 
     def goodness_of_fit(
         self, X: Any, *, n_boot: int = 0, sample_weight: Any = None
@@ -124,10 +124,9 @@ class Inference(MixtureEstimator):
         self, X: Any, *, covariates: Any = None, sample_weight: Any = None
     ) -> pd.DataFrame:
         """By assigned cluster: the mean posteriors, and the odds of correct classification."""
-        posteriors = self._assign(self._table(X), covariates).posteriors
-        return classification_table(
-            posteriors, _weights(sample_weight, len(posteriors)), self.weights_
-        )
+        posteriors = self._assign(X, covariates).assignment.posteriors
+        confusion = Confusion.of(posteriors, as_weights(sample_weight, len(posteriors)))
+        return tables.with_names(self._model, confusion.table(self.weights_))
 
     def three_step(
         self,
@@ -150,32 +149,31 @@ class Inference(MixtureEstimator):
         table, model = self._table(X), self._fitted()
         dataset = encode(table, model.schema)
         posteriors = Assignment.of(model.mixture, dataset, count_threads(self.n_jobs)).posteriors
-        analysis = ThreeStep.of(posteriors, _weights(sample_weight, table.n_rows), correction)
+        analysis = ThreeStep.of(posteriors, as_weights(sample_weight, table.n_rows), correction)
         if outcomes is None:
             result = analysis.on_covariates(outside_table(covariates, table)[0])
         else:
             result = analysis.on_outcomes(outside_table(outcomes, table)[0])
-        warn([*dataset.warnings, *analysis.warnings])
-        return result
+        warn([*dataset.unseen.warnings(), *analysis.warnings])
+        return tables.with_names(model, result)
 
     @contextmanager
     def _problem(
         self, X: Any, sample_weight: Any, covariates: Any = None, *, needs_covariates: bool = False
     ) -> Iterator[Problem]:
         table, model = self._table(X), self._fitted()
-        weights = _weights(sample_weight, table.n_rows)
-        matrix = (
-            self._covariate_matrix(table, covariates, required=True) if needs_covariates else None
-        )
+        weights = as_weights(sample_weight, table.n_rows)
+        matrix = self._covariate_matrix(table, covariates) if needs_covariates else None
+        if needs_covariates and model.regression and matrix is None:
+            raise PhenonError(f"Give the covariates too: {quoted(model.regression.design.names)}.")
         if matrix is not None:
             weights = as_weights(weights * is_complete(matrix), table.n_rows)
             matrix = matrix[weights > 0]
         counting, kept = counting_rows(table, weights)
         dataset = encode(counting, model.schema, kept)
-        warn(dataset.warnings)
-        if (needs_covariates or not model.regression) and not np.isclose(
-            weights.sum(), model.n_rows
-        ):
+        warn(dataset.unseen.warnings())
+        is_comparable = needs_covariates or not model.regression
+        if is_comparable and not np.isclose(weights.sum(), model.n_rows):
             sizes = f"{model.n_rows:,.8g} rows, and these are {weights.sum():,.8g}"
             warn([f"The model was fitted to {sizes}. Give the same rows and weights."])
         with verbose_progress(self.verbose) as progress:
@@ -187,7 +185,3 @@ class Inference(MixtureEstimator):
                 count_threads(self.n_jobs),
                 progress,
             )
-
-
-def _weights(sample_weight: Any, n_rows: int) -> Floats:
-    return as_weights(1.0 if sample_weight is None else sample_weight, n_rows)

@@ -5,11 +5,9 @@ from typing import Any, Self
 
 import pandas as pd
 
-from phenon._arrays import Floats, Ints
-from phenon.data.frames import as_table
 from phenon.data.schema import DEFAULT_BINS
 from phenon.estimators._inference import Inference
-from phenon.learn.latent_classes import DEFAULT_MAX_ITER
+from phenon.learn.latent_classes import DEFAULT_MAX_ITER, DEFAULT_SEARCH_ROWS
 from phenon.learn.methods import METHODS
 from phenon.learn.starts import DEFAULT_SAMPLE_SIZE
 from phenon.model.fitted import FittedModel
@@ -47,6 +45,9 @@ class LatentClassModel(Inference):
         Use SQUAREM, which never lowers the objective.
     sample_size : int
         How many rows an agglomerative start takes.
+    search_rows : int
+        With over twice this many distinct rows, the starts run on a sample of this size, and its
+        best optima are finished on all rows.
     combine : {"weighted", "uniform", "best"}
         EMA averages its starts by their likelihood or equally, or keeps the likeliest.
     relevance_log_odds : float, array-like or dict
@@ -100,6 +101,7 @@ class LatentClassModel(Inference):
         tol: float | None = None,
         accelerate: bool = True,
         sample_size: int = DEFAULT_SAMPLE_SIZE,
+        search_rows: int = DEFAULT_SEARCH_ROWS,
         combine: str = "weighted",
         relevance_log_odds: Any = 0.0,
         n_bins: int = DEFAULT_BINS,
@@ -118,6 +120,7 @@ class LatentClassModel(Inference):
         self.tol = tol
         self.accelerate = accelerate
         self.sample_size = sample_size
+        self.search_rows = search_rows
         self.combine = combine
         self.relevance_log_odds = relevance_log_odds
         self.n_bins = n_bins
@@ -133,20 +136,22 @@ class LatentClassModel(Inference):
 
         ``sample_weight`` says how often each row counts. With ``covariates``, a table or names of
         columns of ``X``, the shares are a multinomial logit of those; see ``coef_``.
+
+        A Dask DataFrame stays on its workers. Its weights are a Dask Series; ``labels_`` is lazy.
         """
-        return self._learn(as_table(X), sample_weight, False, None, covariates=covariates)
+        return self._learn(X, sample_weight, covariates=covariates)
 
-    def predict(self, X: Any, *, covariates: Any = None) -> Ints:
+    def predict(self, X: Any, *, covariates: Any = None) -> Any:
         """The most probable cluster of each row. Covariates may also be columns of ``X``."""
-        return self._assign(self._table(X), covariates).labels
+        return self._by_row("labels", X, covariates)
 
-    def predict_proba(self, X: Any, *, covariates: Any = None) -> Floats:
+    def predict_proba(self, X: Any, *, covariates: Any = None) -> Any:
         """The probability of each cluster, for each row."""
-        return self._assign(self._table(X), covariates).posteriors
+        return self._by_row("posteriors", X, covariates)
 
-    def score_samples(self, X: Any, *, covariates: Any = None) -> Floats:
+    def score_samples(self, X: Any, *, covariates: Any = None) -> Any:
         """The log-probability of each row's observed cells. The lowest are the anomalies."""
-        return self._assign(self._table(X), covariates).log_probabilities
+        return self._by_row("log_probabilities", X, covariates)
 
     @property
     def coef_(self) -> pd.DataFrame:

@@ -43,53 +43,51 @@ class MissingTokens:
         return np.isin(numbers, self.numbers) if self.numbers else np.zeros(len(numbers), bool)
 
 
-def apply_rules(request: Request, table: Table, *, typed: bool) -> Table:
-    """Clean every column. Unless the file is ``typed``, text that spells numbers becomes them."""
-    rules = _Rules(request, table.n_rows, typed)
-    texts = [column for column in table.columns if column.values.dtype == object]
-    cleaned = [clean(label_text(value)) for column in texts for value in column.values]
-    # All columns at once: the decimal mark is the file's, and wide files stay quick.
-    spelled = rules.parse(cleaned)
-    starts = starts_of([len(column.values) for column in texts])
-    spans = {column.name: slice(*starts[i : i + 2]) for i, column in enumerate(texts)}
-    columns = [
-        rules.to_text(column, cleaned[span], spelled[:, span])
-        if (span := spans.get(column.name))
-        else rules.to_numbers(column)
-        for column in table.columns
-    ]
-    request.notes += rules.notes()
-    return replace(table, columns=tuple(columns))
-
-
-def fill_tick_boxes(request: Request, table: Table) -> tuple[Table, tuple[str, ...]]:
-    """Make the gaps of the columns asked for a level, and say which columns those are."""
-    asked = request.options.tick_boxes
-    if not asked:
-        return table, ()
+def fill_tick_boxes(
+    table: Table, asked: bool | Sequence[str]
+) -> tuple[Table, tuple[str, ...], list[str]]:
+    """Make the gaps of the columns asked for a level. Also returns those columns, and a note."""
     filled = {}
-    for column in table.columns:
-        if is_tick_box(column) if asked is True else column.name in asked:
+    for column in table.columns if asked else ():
+        if is_tick_box(column) if isinstance(asked, bool) else column.name in asked:
             values = object_array([_NOT_TICKED, *column.values.tolist()])
             codes = column.all_codes(table.n_rows) + 1
             filled[column.name] = Column(column.name, values, codes, declared=True)
-    if filled:
-        request.notes.append(f"Gaps in {quoted(filled, 4)} were read as {_NOT_TICKED!r}.")
+    notes = [f"Gaps in {quoted(filled, 4)} were read as {_NOT_TICKED!r}."] if filled else []
     columns = tuple(filled.get(column.name, column) for column in table.columns)
-    return replace(table, columns=columns), tuple(filled)
+    return replace(table, columns=columns), tuple(filled), notes
 
 
-class _Rules:
-    def __init__(self, request: Request, n_rows: int, typed: bool) -> None:
-        self._typed = typed
-        self._request, self._options, self._n_rows = request, request.options, n_rows
+class Rules:
+    """Unless the file is ``typed``, text that spells numbers becomes them. Notes add up."""
+
+    def __init__(self, request: Request, typed: bool, unused: Sequence[str] = ()) -> None:
+        self._request, self._options = request, request.options
+        self._typed, self._unused, self._n_rows = typed, set(unused), 0
         self._missing: Counter[str] = Counter()
         self._merges: dict[str, None] = {}
-        self._strays: list[str] = []
-        self._numerals: list[str] = []
+        self._strays: dict[str, str] = {}
+        self._numerals: dict[str, None] = {}
         self._decimal_note: str | None = None
 
-    def parse(self, texts: Sequence[str]) -> Floats:
+    def apply(self, table: Table) -> Table:
+        self._n_rows = table.n_rows
+        used = [column for column in table.columns if column.name not in self._unused]
+        texts = [column for column in used if column.values.dtype == object]
+        cleaned = [clean(label_text(value)) for column in texts for value in column.values]
+        # All columns at once: the decimal mark is the file's, and wide files stay quick.
+        spelled = self._parse(cleaned)
+        starts = starts_of([len(column.values) for column in texts])
+        spans = {column.name: slice(*starts[i : i + 2]) for i, column in enumerate(texts)}
+        done = {
+            column.name: self._to_text(column, cleaned[span], spelled[:, span])
+            if (span := spans.get(column.name))
+            else self._to_numbers(column)
+            for column in used
+        }
+        return replace(table, columns=tuple(done.get(each.name, each) for each in table.columns))
+
+    def _parse(self, texts: Sequence[str]) -> Floats:
         """Two readings of each text: by the file's decimal mark, and by the other one."""
         given = self._options.decimal
         by_point = parse_numbers(texts, given or ".")
@@ -103,14 +101,14 @@ class _Rules:
         prefers_comma = n_commas > n_points or (n_commas == n_points and is_continental)
         return np.array([by_comma, by_point] if prefers_comma else [by_point, by_comma])
 
-    def to_numbers(self, column: Column) -> Column:
+    def _to_numbers(self, column: Column) -> Column:
         if column.values.dtype.kind == "b":
             return column
         is_missing = MissingTokens(self._options, column.name).among(column.values)
         self._count_missing(column, column.values, is_missing)
         return _merged(column, column.values, is_missing) if is_missing.any() else column
 
-    def to_text(self, column: Column, texts: Sequence[str], readings: Floats) -> Column:
+    def _to_text(self, column: Column, texts: Sequence[str], readings: Floats) -> Column:
         # A label that the file declares is a level, however it is spelt.
         options = replace(self._options, keep_na=True) if column.declared else self._options
         tokens = MissingTokens(options, column.name)
@@ -125,7 +123,7 @@ class _Rules:
         is_text = self._typed and (column.declared or set(map(type, column.values)) <= {str})
         if is_text:
             if numbers is not None and len(present) > MOST_UNBINNED_VALUES and not column.declared:
-                self._numerals.append(column.name)
+                self._numerals[column.name] = None
         elif numbers is not None:
             if len(present) and (merged := self._as_numbers(column, labels, numbers, is_missing)):
                 return merged
@@ -153,8 +151,9 @@ class _Rules:
             )
         if self._strays:
             notes.append(
-                f"Numbers were read as labels and not binned, because of text among them: "
-                f"{listed(self._strays, 4)}. If that text means no answer, add it with --missing."
+                "Numbers were read as labels and not binned, because of text among them: "
+                f"{listed(list(self._strays.values()), 4)}. "
+                "If that text means no answer, add it with --missing."
             )
         if self._numerals:
             notes.append(
@@ -207,7 +206,7 @@ class _Rules:
         strays = [text for text in labels[np.isnan(numbers)][:100] if not text.isdecimal()]
         n_numbers = int(np.count_nonzero(~np.isnan(numbers)))
         if strays and n_numbers > max(MOST_UNBINNED_VALUES, 2 * (len(labels) - n_numbers)):
-            self._strays.append(f"{quoted(strays, 3)} in {column.name!r}")
+            self._strays.setdefault(column.name, f"{quoted(strays, 3)} in {column.name!r}")
 
     def _count_missing(self, column: Column, values: Values, is_missing: Bools) -> None:
         if is_missing.any():

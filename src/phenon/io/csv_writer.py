@@ -1,8 +1,11 @@
 """Writing CSV that is safe to open in a spreadsheet or to print on a terminal."""
 
+import csv
 import re
-from collections.abc import Mapping
-from typing import IO, Any
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,27 +16,53 @@ from phenon._words import without_control_codes
 from phenon.data.frames import column_from
 from phenon.data.labels import label_text
 from phenon.data.table import MISSING, Column
+from phenon.errors import PhenonError
 
-_CELLS_A_BATCH = 2**20
+_CELLS_A_PART = 2**18
+_PLAIN = r"^\w[\w .:/@-]*$"
+_NEEDS_QUOTES = re.compile(r'[,;"\n\r\t]')
 _FORMULA = re.compile(r"\s*[-+=@]")
 # A signed number is no formula, nor is a test result such as "-" or "+/-".
 _HARMLESS = re.compile(r"[-+](?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?|[-+/]+|-inf")
 
 
-def write_csv(file: IO[bytes], columns: Mapping[str, Column | Values], n_rows: int) -> None:
-    """UTF-8 with a header. Numbers keep all their digits, and a missing cell is empty."""
-    file.write((",".join(map(_cell, columns)) + "\n").encode())
+def csv_parts(
+    columns: Mapping[str, Column | Values], n_rows: int, *, header: bool = True
+) -> Iterator[bytes]:
+    """UTF-8. Numbers keep all their digits, and a missing cell is empty."""
+    if header:
+        yield (",".join(map(_cell, columns)) + "\n").encode()
     empty = '""' if len(columns) == 1 else ""  # a blank line would not count as a row
     sources = [_source(name, cells, n_rows) for name, cells in columns.items()]
-    size = max(_CELLS_A_BATCH // len(columns), 1024)
+    size = max(_CELLS_A_PART // len(columns), 1024)
     for first in range(0, n_rows, size):
         texts = (_texts(labels, cells[first : first + size]) for labels, cells in sources)
         lines = pc.binary_join_element_wise(
             *texts, _scalar(","), null_handling="replace", null_replacement=empty
         )
-        batch = pa.LargeListArray.from_arrays([0, len(lines)], lines)
-        file.write(pc.binary_join(batch, _scalar("\n"))[0].as_buffer())
-        file.write(b"\n")
+        part = pa.LargeListArray.from_arrays([0, len(lines)], lines)
+        yield pc.binary_join(part, _scalar("\n"))[0].as_buffer()
+        yield b"\n"
+
+
+def with_column_after(path: Path, key: str, name: str, texts: Mapping[str, str]) -> Iterator[bytes]:
+    """A file that we wrote, with a column after ``key`` that has the text for each of its values.
+
+    It replaces a column of that name in that place. Without any text, there is none.
+    """
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            header = next(rows := csv.reader(file))
+            at = header.index(key) + 1
+            place = slice(at, at + (header[at : at + 1] == [name]))
+            guarded = {key: name} | {value: _guarded(text) for value, text in texts.items()}
+            for cells in chain([header], rows):
+                cells[place] = [guarded.get(cells[at - 1], "")] if texts else []
+                yield (",".join(map(_quoted, cells)) + "\n").encode()
+    except (ValueError, IndexError, StopIteration, csv.Error):
+        raise PhenonError(
+            f"{path} is not as a fit wrote it. Move it away, and try again."
+        ) from None
 
 
 def _scalar(text: str) -> Any:
@@ -46,8 +75,18 @@ def _source(name: str, cells: Column | Values, n_rows: int) -> tuple[Any, Values
         if cells.dtype.kind in "iuf":
             return None, cells
         cells = column_from(name, cells)
-    labels = pa.array([_cell(label_text(value)) for value in cells.values], pa.large_string())
-    return labels, cells.all_codes(n_rows)
+    return _labels(cells.values), cells.all_codes(n_rows)
+
+
+def _labels(values: Values) -> Any:
+    """Identifiers have a value for each row, so the usual kinds are not taken one by one."""
+    if values.dtype.kind in "iu":
+        return pa.array(values).cast(pa.large_string())
+    if set(map(type, values)) == {str} and "".join(values).isascii():
+        texts = pa.array(values, pa.large_string())
+        if pc.all(pc.match_substring_regex(texts, _PLAIN)).as_py():
+            return texts
+    return pa.array([_cell(label_text(value)) for value in values], pa.large_string())
 
 
 def _texts(labels: Any, cells: Values) -> Any:
@@ -58,9 +97,12 @@ def _texts(labels: Any, cells: Values) -> Any:
 
 
 def _cell(text: str) -> str:
-    text = without_control_codes(text)
-    if _FORMULA.match(text) and not _HARMLESS.fullmatch(text.strip()):
-        text = "'" + text
-    if any(mark in text for mark in ',;"\n\r\t'):
-        return '"' + text.replace('"', '""') + '"'
-    return text
+    return _quoted(_guarded(without_control_codes(text)))
+
+
+def _guarded(text: str) -> str:
+    return "'" + text if _FORMULA.match(text) and not _HARMLESS.fullmatch(text.strip()) else text
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -50,14 +50,14 @@ def is_tick_box(column: Column) -> bool:
     return len(column.values) == 1 and column.rows is None and bool((column.codes == MISSING).any())
 
 
-def swallowed_rows(columns: tuple[Column, ...], separator: str) -> Iterator[str]:
+def swallowed_rows(columns: tuple[Column, ...], separator: str, n_before: int) -> Iterator[str]:
     """Two stray quotes make one valid cell of all the rows between them."""
     for column in columns:
         if "\n" in "".join(column.values):
             for code, text in enumerate(column.values):
                 n_lines = text.count("\n")
                 if n_lines and text.count(separator) >= n_lines * max(len(columns) - 1, 1):
-                    row = np.argmax(column.codes == code) + 1
+                    row = n_before + np.argmax(column.codes == code) + 1
                     yield (
                         f"A quoted cell of {column.name!r} in row {row} "
                         f"spans {n_lines + 1} lines that look like rows ({shortened(text, 30)!r}). "

@@ -64,6 +64,10 @@ def bytes_writer(content: bytes) -> Writer:
     return lambda file: file.write(content)
 
 
+def lines_writer(parts: Iterable[bytes]) -> Writer:
+    return lambda file: file.writelines(parts)
+
+
 def text_writer(text: str) -> Writer:
     return bytes_writer(text.encode(errors="backslashreplace"))
 

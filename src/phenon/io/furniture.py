@@ -25,22 +25,21 @@ def values_equal(column: Column, text: str) -> Bools:
     return np.array([value.strip(" \t\x1a\ufeff") == text for value in column.values], dtype=bool)
 
 
-def without_furniture(request: Request, table: Table) -> Table:
+def without_furniture(request: Request, table: Table, is_last: bool) -> Table:
     keep, first = np.ones(table.n_rows, dtype=bool), table.columns[0]
     if table.named and len(table.columns) > 1:
         repeats = _rows_where(table.columns, table.names)
         # Where the names are levels too, as with A, B, C, such a row may be a real one.
         if len(repeats) and len(repeats) == values_equal(first, first.name)[first.codes].sum():
             keep[repeats] = False
-            request.notes.append(f"Skipped {counted(len(repeats), 'repeat')} of the header.")
+            request.note_count("Skipped {} of the header.", len(repeats), "repeat")
 
     empty = _rows_where(table.columns, [""] * len(table.columns))
-    end = _end_of_data(request, table, set(empty.tolist()))
+    end = _end_of_data(request, table, set(empty.tolist())) if is_last else table.n_rows
     keep[end:] = False
     if n_inside := int((empty < end).sum()):
-        request.notes.append(
-            f"Kept {counted(n_inside, 'row')} with no value, so that row numbers match the file."
-        )
+        sentence = "Kept {} with no value, so that row numbers match the file."
+        request.note_count(sentence, n_inside, "row")
     if keep.all():
         return table
     table = table.keep_rows(keep)

@@ -1,8 +1,9 @@
 """Turning the rows of a text file or a sheet into a table of text columns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,72 +12,89 @@ from phenon._arrays import Ints, Values, remap
 from phenon._words import quoted
 from phenon.data.limits import require_columns
 from phenon.data.table import Column, Table, code_type, unique_names
+from phenon.io.batching import Found, gathered
 from phenon.io.furniture import values_equal, without_furniture
 from phenon.io.header import Header
 from phenon.io.request import Request
 
-_CELLS_A_BATCH = 2**20
+_CELLS_A_CHUNK = 2**20
 _BYTES_A_COLUMN = 2000
 
 
-class ColumnBuilder:
-    """Gathers a column batch by batch, keeping only each batch's distinct values and codes."""
+class Chunk(NamedTuple):
+    """Some rows: each column's distinct texts, and its codes."""
 
-    def __init__(self) -> None:
-        self._batches: list[tuple[Values, Ints]] = []
+    values: Sequence[Values]
+    codes: Sequence[Ints] | Ints
 
-    def add(self, values: Values, codes: Ints) -> None:
-        self._batches.append((values, codes.astype(code_type(len(values)), copy=False)))
-
-    def build(self) -> Column:
-        batches, self._batches = self._batches, []
-        places, values = pd.factorize(np.concatenate([values for values, _ in batches]))
-        lookups = np.split(
-            places.astype(code_type(len(values))), np.cumsum([len(each) for each, _ in batches])
-        )
-        codes = [remap(codes, lookup) for lookup, (_, codes) in zip(lookups, batches, strict=False)]
-        return Column("", values, np.concatenate(codes))
+    def n_rows(self) -> int:
+        return len(self.codes[0])
 
 
-def start_columns(request: Request, width: int) -> list[ColumnBuilder]:
+def require_width(request: Request, width: int) -> None:
     require_columns(width)
     request.stream.require_memory(_BYTES_A_COLUMN * width)
-    return [ColumnBuilder() for _ in range(width)]
 
 
-def columns_of(request: Request, rows: Iterable[Sequence[str]], width: int) -> list[Column]:
-    """The columns of rows that all have this width; none if there is no row."""
-    builders, remaining, n_rows = start_columns(request, width), iter(rows), 0
-    while batch := list(islice(remaining, max(64, _CELLS_A_BATCH // max(width, 1)))):
-        n_rows += len(batch)
-        request.stream.require_memory(2 * n_rows * width)
-        for builder, cells in zip(builders, np.array(batch, dtype=object).T, strict=True):
-            codes, values = pd.factorize(cells)
-            builder.add(values, codes)
-    return [builder.build() for builder in builders] if n_rows else []
+def chunks_of(rows: Iterable[Sequence[str]], width: int) -> Iterator[Chunk]:
+    """From rows that all have this width."""
+    remaining = iter(rows)
+    while width and (some := list(islice(remaining, max(64, _CELLS_A_CHUNK // width)))):
+        codes, values = zip(*map(pd.factorize, np.array(some, dtype=object).T), strict=True)
+        yield Chunk(values, [own.astype(code_type(own.max())) for own in codes])
 
 
-def assemble(request: Request, header: Header, columns: Sequence[Column]) -> Table:
+def assemble(request: Request, header: Header, chunks: Iterable[Chunk]) -> Iterator[Found]:
     """Name the columns, and leave out the rows and columns that are only layout."""
-    named = [
-        replace(column, name=name)
-        for name, column in zip(header.names, columns, strict=False)
-        if name
+    width, is_empty = len(header.names), True
+    require_width(request, width)
+    used: list[bool] | None = None
+    has_row_names = None
+    for batch, is_last in gathered(request, chunks, Chunk.n_rows, width):
+        columns = [_column(name, position, batch) for position, name in enumerate(header.names)]
+        batch.clear()
+        used = _used_columns(request, header, columns, used)
+        if not (columns := list(compress(columns, used))):
+            break
+        table = Table(tuple(columns), len(columns[0].codes), header.present)
+        if not (table := without_furniture(request, table, is_last)).n_rows:
+            continue
+        first, *others = table.columns
+        if has_row_names is None:
+            is_unnamed = header.present and first.name in ("", "Unnamed: 0") and bool(others)
+            has_row_names = is_unnamed and len(np.unique(first.codes)) == table.n_rows
+        if has_row_names:
+            request.notes.append("The unnamed first column was read as row names.")
+            table = replace(table, columns=tuple(others), row_names=(replace(first, name="row"),))
+        is_empty = False
+        yield Found(with_unique_names(request, table), is_last)
+    if is_empty:
+        raise request.refusal("there is a header but no row of data.")
+
+
+def _column(name: str, position: int, chunks: Sequence[Chunk]) -> Column:
+    parts = [chunk.values[position] for chunk in chunks]
+    places, values = pd.factorize(np.concatenate(parts))
+    lookups = np.split(places.astype(code_type(len(values))), np.cumsum(list(map(len, parts))))
+    codes = [
+        remap(chunk.codes[position], each) for chunk, each in zip(chunks, lookups, strict=False)
+    ]
+    return Column(name, values, np.concatenate(codes))
+
+
+def _used_columns(
+    request: Request, header: Header, columns: Sequence[Column], before: list[bool] | None
+) -> list[bool]:
+    """A column with neither a name nor a value is layout. Every batch keeps those of the first."""
+    used = [
+        bool(column.name)
         or not values_equal(column, "").all()
         or (not header.present and column is not columns[-1])
+        for column in columns
     ]
-    if not named:
-        raise request.refusal("there is a header but no row of data.")
-    table = without_furniture(request, Table(tuple(named), len(named[0].codes), header.present))
-    if table.n_rows == 0:
-        raise request.refusal("there is a header but no row of data.")
-
-    first, *others = table.columns
-    is_unnamed = header.present and first.name in ("", "Unnamed: 0")
-    if is_unnamed and others and len(np.unique(first.codes)) == table.n_rows:
-        request.notes.append("The unnamed first column was read as row names.")
-        table = replace(table, columns=tuple(others), row_names=(replace(first, name="row"),))
-    return with_unique_names(request, table)
+    if before and any(now and not then for now, then in zip(used, before, strict=True)):
+        raise request.refusal("a column without a name has values only far down. Give it a name.")
+    return before or used
 
 
 def with_unique_names(request: Request, table: Table) -> Table:

@@ -1,14 +1,16 @@
 """Taking values out of JSON that may hold anything."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from phenon._arrays import Floats
 from phenon.data.labels import Label, as_label
+
+Parsed = TypeVar("Parsed")
 
 
 class Malformed(ValueError):
@@ -35,6 +37,11 @@ class Field:
     def members(self) -> dict[str, "Field"]:
         self.require(isinstance(self.value, dict), "must be an object")
         return {key: self[key] for key in self.value}
+
+    def optional(self, key: str, parse: Callable[["Field"], Parsed]) -> Parsed | None:
+        """None for a member that is absent or null."""
+        member = self.members().get(key)
+        return None if member is None or member.value is None else parse(member)
 
     def text(self) -> str:
         self.require(isinstance(self.value, str), "must be text")

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from functools import partial
 from itertools import pairwise, starmap
 from typing import Any
 
@@ -40,11 +41,13 @@ def model_text(model: FittedModel) -> str:
             "phenon_version": __version__,
             "method": model.method,
             "settings": dict(model.settings),
+            "command": model.command,
             "n_rows": model.n_rows,
             "log_likelihood": model.log_likelihood,
             "converged": model.converged,
             "n_iter": model.n_iter,
             "warnings": model.warnings,
+            "cluster_names": model.listed_names,
             "shares": model.mixture.shares,
             "sizes": model.counts.clusters,
             "columns": schema.columns,
@@ -136,7 +139,7 @@ def _model(root: Field) -> FittedModel:
         except PhenonError:
             root["settings"].require(False, "hold no prior that model averaging can use")
     root["n_rows"].require(root["n_rows"].number() > 0, "must be above zero")
-    return FittedModel(
+    model = FittedModel(
         method=method.text(),
         settings={name: field.value for name, field in settings.items()},
         schema=schema,
@@ -149,11 +152,19 @@ def _model(root: Field) -> FittedModel:
         selection=selection,
         starts=[_start(field) for field in root["starts"]],
         warnings=root["warnings"].texts(),
-        regression=None
-        if root["regression"].value is None
-        else _regression(root["regression"], n_clusters),
-        reading=None if root["reading"].value is None else _reading(root["reading"]),
+        regression=root.optional("regression", partial(_regression, n_clusters=n_clusters)),
+        reading=root.optional("reading", _reading),
+        command=root.optional("command", Field.text),
     )
+    return root.optional("cluster_names", partial(_named, model)) or model
+
+
+def _named(model: FittedModel, field: Field) -> FittedModel:
+    names = [None if each.value is None else each.text() for each in field]
+    try:
+        return model.named(names)
+    except PhenonError:
+        raise Malformed("cluster_names must be distinct, and one for each cluster") from None
 
 
 def _distributions(field: Field, *shape: int) -> Floats:
@@ -223,10 +234,8 @@ def _regression(field: Field, n_clusters: int) -> Regression:
         )
         return np.transpose(rows)
 
-    coefficients, errors = (
-        by_term(field["coefficients"], math.nan),
-        by_term(field["errors"], math.inf),
-    )
+    coefficients = by_term(field["coefficients"], math.nan)
+    errors = by_term(field["errors"], math.inf)
     return Regression(design, coefficients, errors, _selection_row(field["scores"]))
 
 
@@ -249,7 +258,7 @@ def _reading(field: Field) -> Reading:
         baskets=field["baskets"].flag(),
         tick_boxes=field["tick_boxes"].texts(),
         all_levels=field["all_levels"].flag(),
-        id_column=None if field["id_column"].value is None else field["id_column"].text(),
+        id_column=field.optional("id_column", Field.text),
         found={name: each.text() for name, each in field["found"].members().items()},
         notes=field["notes"].texts(),
     )

@@ -2,9 +2,14 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
+from phenon._checks import one_of, whole_number
+from phenon._words import counted
 from phenon.errors import PhenonError
 from phenon.io.streams import Stream
+
+_MOST_CELLS_A_BYTE = 200
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,18 @@ class ReadOptions:
     known_names: Collection[str] = ()  # a model's items: a row that has them is the header
     known_levels: Collection[str] = ()  # a model's levels: they never stand for a missing cell
 
+    def check(self, formats: Sequence[str]) -> None:
+        if self.format is not None:
+            one_of(self.format, formats, "format")
+        if self.decimal is not None:
+            one_of(self.decimal, (".", ","), "decimal mark")
+        if self.skip is not None:
+            whole_number(self.skip, "The number of lines to skip", least=0)
+        if self.footer is not None:
+            whole_number(self.footer, "The number of footer rows", least=0)
+        if self.header_rows is not None:
+            whole_number(self.header_rows, "The number of header rows")
+
 
 @dataclass
 class Request:
@@ -36,6 +53,25 @@ class Request:
     options: ReadOptions
     found: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    folder: Path | None = None  # of Parquet files, of which ``stream`` is the first
+    in_batches: bool = False
+    _counted: dict[str, tuple[int, int]] = field(default_factory=dict)  # a note's place and count
+
+    def is_streamed(self, n_cells: float) -> bool:
+        """Whether so many cells need not fit in memory at once.
+
+        No real table packs hundreds into a byte. A small file that claims to is held to the
+        memory limit, so that it is refused at once and not after hours of reading.
+        """
+        return self.in_batches and (
+            self.folder is not None or n_cells < _MOST_CELLS_A_BYTE * self.stream.size
+        )
+
+    def note_count(self, sentence: str, number: int, noun: str) -> None:
+        """A note with ``{}`` for a count, to which later batches add."""
+        place, before = self._counted.get(sentence, (len(self.notes), 0))
+        self._counted[sentence] = place, before + number
+        self.notes[place : place + 1] = [sentence.format(counted(before + number, noun))]
 
     def refusal(self, problem: str, line: int | None = None) -> PhenonError:
         place = self.stream.name if line is None else f"{self.stream.name}, {self.place(line)}"

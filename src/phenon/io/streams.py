@@ -32,7 +32,7 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 class Stream:
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).expanduser()
+        self.path = Path(path).expanduser().absolute()  # for workers in other folders
         self.name = "standard input" if path == "-" else os.fspath(path)
         self.suffix = plain_name(self.path).suffix.lower()
         self._content: bytes | None = None  # of a pipe, which can be read only once
@@ -47,7 +47,12 @@ class Stream:
         elif not self.path.is_file():
             with self.open() as pipe:
                 self._content = self._drain(pipe)
+        self.size = self.path.stat().st_size if self._content is None else len(self._content)
         self._detect_compression()
+
+    @property
+    def is_plain_file(self) -> bool:
+        return self._content is None and self._decompress is None
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -80,7 +85,7 @@ class Stream:
     @contextmanager
     def as_file(self) -> Iterator[Path]:
         """The plain content on disk, for libraries that need to seek in a named file."""
-        if self._content is None and self._decompress is None:
+        if self.is_plain_file:
             yield self.path
             return
         with tempfile.TemporaryDirectory() as folder:

@@ -94,13 +94,15 @@ def _survey(request: Request) -> tuple[list[bytes], bool]:
     """Stretches with bytes beyond ASCII, if it is not all UTF-8. Stops if it would not fit."""
     decoder, is_utf8 = codecs.getincrementaldecoder("utf-8")(), True
     runs: dict[bytes, None] = {}
-    cost = unbroken = 0
+    cost = n_bytes = unbroken = 0
     for chunk in request.stream.chunks():
         probe = chunk[: 2**12]
         n_lines = (probe.count(b"\n") or probe.count(b"\r")) * len(chunk) // len(probe)
         unbroken = 0 if b"\n" in chunk or b"\r" in chunk else unbroken + len(chunk)
         cost += _COST_A_BYTE * len(chunk) + _COST_A_LINE * n_lines
-        request.stream.require_memory(cost + _COST_IN_A_LINE * unbroken)
+        n_bytes += len(chunk)
+        held = 0 if request.is_streamed(n_bytes / 2) else cost
+        request.stream.require_memory(held + _COST_IN_A_LINE * unbroken)
         if chunk.isascii() and not decoder.getstate()[0]:
             continue
         try:

@@ -84,6 +84,9 @@ class AveragingSearch(Search):
             self._combined = self._combine()
         return self._combined
 
+    def polish(self) -> None:
+        """Plain starts have had all the iterations that they may."""
+
     def _record(self, run: Run, origin: str) -> None:
         super()._record(run, origin)
         self._runs.append(run)

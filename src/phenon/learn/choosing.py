@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from phenon._checks import is_auto, whole_number
+from phenon._words import counted
 from phenon.data.limits import MAX_CLUSTERS
 from phenon.errors import PhenonError
 from phenon.model.scores import HIGHER_IS_BETTER
@@ -31,7 +32,7 @@ def cluster_candidates(n_clusters: Any, n_distinct: int) -> Sequence[int]:
     if not wanted:
         raise PhenonError("The range of numbers of clusters is empty. Give the smaller one first.")
     if whole_number(wanted[0], "The number of clusters") > most:
-        bound = f"the data have only {most:,} distinct rows"
+        bound = f"the data have only {counted(most, 'distinct row')}"
         if most == MAX_CLUSTERS:
             bound = f"the limit is {most:,}"
         raise PhenonError(f"Cannot fit {wanted[0]:,} clusters: {bound}. Ask for fewer.")

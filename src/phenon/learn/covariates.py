@@ -53,10 +53,8 @@ class RegressionEM:
         logs, weights = log_shares(self.basis.matrix, coefficients), self.source.dataset.weights
         flat = mixture.like(mixture.values.copy())
         flat.shares[:] = 1.0
-        posteriors, scores = np.empty_like(logs), np.empty(len(logs))
-        stack = Mixture.stack([flat])
-        counts, log_likelihoods = self.source.sweep(stack, False, logs, posteriors, scores)
-        objective = float(log_likelihoods[0] + self.em.log_prior(stack)[0])
+        (counts, log_likelihoods), posteriors, _ = self.source.by_row(flat, logs)
+        objective = float(log_likelihoods[0] + self.em.log_prior(Mixture.stack([flat]))[0])
         flat.shares[:] = weights @ np.exp(logs) / weights.sum()
         return RegressionRun(
             flat,

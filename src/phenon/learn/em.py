@@ -86,17 +86,23 @@ class EM:
 
     def race(self, starts: Sequence[Mixture], tol: float, to_beat: float = -math.inf) -> Run:
         """The best of several starts, each dropped once it is too slow to catch up."""
-        leaders = []
-        for group in self._groups(starts):
-            leaders.append(best_of(self._climb(group, max(tol, self.tol), 0, math.inf, to_beat)))
-            to_beat = max(to_beat, leaders[-1].objective)
-        return best_of(leaders)
+        return best_of(self.contest(starts, tol, to_beat))
 
-    def resume(self, run: Run, most_steps: float = math.inf) -> Run:
-        """Take a run on to convergence at the full tolerance."""
-        if run.n_iter >= self.max_iter:
+    def contest(
+        self, starts: Sequence[Mixture], tol: float, to_beat: float, most_steps: float = math.inf
+    ) -> list[Run]:
+        """Where each start of a race ends."""
+        runs: list[Run] = []
+        for group in self._groups(starts):
+            runs += self._climb(group, max(tol, self.tol), 0, most_steps, to_beat)
+            to_beat = max(to_beat, best_of(runs).objective)
+        return runs
+
+    def resume(self, run: Run, most_steps: float = math.inf, tol: float = 0.0) -> Run:
+        """Take a run on to convergence, at the full tolerance unless a looser one is given."""
+        if run.n_iter >= self.max_iter or most_steps <= 0:
             return run
-        return self._climb([run.mixture], self.tol, run.n_iter, most_steps)[0]
+        return self._climb([run.mixture], max(tol, self.tol), run.n_iter, most_steps)[0]
 
     def softened(self, run: Run) -> Run:
         """The run with its mixture's expected counts and log-likelihood, also after CEM."""

@@ -8,6 +8,7 @@ import numpy as np
 from phenon.errors import PhenonError
 from phenon.learn.choosing import criterion_loss, lowest, scan
 from phenon.learn.em import EM
+from phenon.learn.finishing import FinishingSearch
 from phenon.learn.progress import Progress
 from phenon.learn.search import CHECK, GLANCE, THOROUGH, Search
 from phenon.learn.starts import Starter
@@ -24,6 +25,7 @@ class Ladder:
     seed: tuple[int, ...]
     progress: Progress
     search_type: type[Search] = Search
+    pilot: EM | None = None  # on a sample, where the rows are too many to search in
     searches: dict[int, Search] = field(default_factory=dict)
 
     def visit(self, n_clusters: int) -> Search:
@@ -31,7 +33,11 @@ class Ladder:
         if n_clusters in self.searches:
             return self.searches[n_clusters]
         rng = np.random.default_rng([*self.seed, n_clusters])
-        search = self.search_type(self.em, self.starter, n_clusters, rng, self.progress)
+        given = (self.starter, n_clusters, rng, self.progress)
+        if self.pilot is None:
+            search = self.search_type(self.em, *given)
+        else:
+            search = FinishingSearch(self.em, *given, pilot=Search(self.pilot, *given))
         if self.n_init is not None:
             search.run_plain(self.n_init)
         else:
@@ -71,14 +77,13 @@ class Selection:
     def _settle(self, n_clusters: int, rivals: list[int]) -> None:
         """Search hard here and less hard next door, so that the comparison is a fair one."""
         search, neighbours = self._ladder.visit(n_clusters), list(map(self._ladder.visit, rivals))
-        if self._ladder.n_init is not None:
-            return
-        search.explore(THOROUGH)
-        for neighbour in neighbours:
-            neighbour.borrow(search.best, GLANCE)
-            neighbour.explore(CHECK)
-            if search.borrow(neighbour.best, CHECK):
-                search.explore(THOROUGH)
+        if self._ladder.n_init is None:
+            search.explore(THOROUGH)
+            for neighbour in neighbours:
+                neighbour.borrow(search.best, GLANCE)
+                neighbour.explore(CHECK)
+                if search.borrow(neighbour.best, CHECK):
+                    search.explore(THOROUGH)
         search.polish()
 
     def _leader(self) -> int:
@@ -91,6 +96,8 @@ class Selection:
         search = self._ladder.visit(n_clusters)
         row, at_best = self._ladder.em.row(search.best), [start.at_best for start in search.starts]
         row |= {"n_starts": len(at_best), "n_starts_at_best": sum(at_best)}
+        if self._ladder.pilot:
+            row["n_search_rows"] = self._ladder.pilot.source.n_rows
         if self._cross_validation:
             row["cv"] = self._cross_validation.score(n_clusters)
         return row
@@ -100,7 +107,8 @@ class _CrossValidation:
     """Each fold has its own ladder: a start from the full fit would have seen the held-out rows."""
 
     def __init__(self, ladder: Ladder) -> None:
-        em = ladder.em
+        em = ladder.pilot or ladder.em
+        self._scale = ladder.em.source.n_rows / em.source.n_rows
         if em.source.n_rows < 2 * _N_FOLDS:
             raise PhenonError(
                 f"Cross-validation needs at least {2 * _N_FOLDS} rows. Use another criterion."
@@ -108,12 +116,17 @@ class _CrossValidation:
         # Maximum likelihood would give some held-out row a probability of zero.
         prior = em.prior.weakened() if em.prior.constant == 0 else em.prior
         self._folds = []
-        pairs = em.source.folds(_N_FOLDS, np.random.default_rng(ladder.seed))
+        pairs = em.source.whole().folds(_N_FOLDS, np.random.default_rng(ladder.seed))
         for number, (training, held_out) in enumerate(pairs, start=1):
             fold_em = replace(em, source=training, prior=prior)
             starter = Starter(ladder.starter.init, ladder.starter.sample_size)
             fold = replace(
-                ladder, em=fold_em, starter=starter, seed=(*ladder.seed, number), searches={}
+                ladder,
+                em=fold_em,
+                starter=starter,
+                seed=(*ladder.seed, number),
+                pilot=None,
+                searches={},
             )
             self._folds.append((fold, held_out))
 
@@ -123,4 +136,4 @@ class _CrossValidation:
         for fold, held_out in self._folds:
             mixture = fold.visit(n_clusters).best.mixture
             total += float(held_out.expect(Mixture.stack([mixture])).log_likelihoods[0])
-        return total
+        return self._scale * total

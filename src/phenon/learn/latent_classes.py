@@ -21,6 +21,7 @@ from phenon.model.source import Source
 
 ALGORITHMS = ("em", "cem", "ema")
 DEFAULT_MAX_ITER = 5000
+DEFAULT_SEARCH_ROWS = 100_000
 _TOL, _EMA_TOL = 1e-10, 1e-6
 _EMA_STARTS = 30  # as in the paper
 
@@ -39,6 +40,7 @@ class LatentClassSettings:
     tol: float | None = None
     accelerate: bool = True
     sample_size: int = DEFAULT_SAMPLE_SIZE
+    search_rows: int = DEFAULT_SEARCH_ROWS
     combine: str = "weighted"
     relevance_log_odds: Any = 0.0
     random_state: Any = None
@@ -49,10 +51,17 @@ def fit_latent_classes(
     settings: LatentClassSettings,
     progress: Progress = silent,
 ) -> Outcome:
+    search_rows = check.whole_number(settings.search_rows, "The number of rows to search", 10)
+    is_large = source.n_distinct > 2 * search_rows
+    source = source if is_large else source.whole()
     candidates = cluster_candidates(settings.n_clusters, source.n_distinct)
     criterion = check.one_of(settings.criterion, CRITERIA, "criterion")
     seed = check.as_seed(settings.random_state)
     ladder = _build_ladder(source, settings, seed, progress)
+    is_one_run = ladder.n_init == len(candidates) == 1 and criterion != "cv"
+    if is_large and (not is_one_run or ladder.starter.is_costly):
+        sample = source.sample(search_rows, np.random.default_rng(seed))
+        ladder.pilot = replace(ladder.em, source=sample)
 
     selection = Selection(ladder, criterion)
     search = selection.choose(candidates, exhaustive=not check.is_auto(settings.n_clusters))
@@ -76,6 +85,10 @@ def fit_latent_classes(
         warnings.append(
             f"The best number of clusters, {model.n_clusters}, is the largest that was tried. "
             "Widen the range to see whether more are better."
+        )
+    if ladder.pilot and settings.algorithm == "ema" and settings.combine == "uniform":
+        warnings.append(
+            "Ignored 'combine': after a search on a sample, the likeliest start is kept."
         )
     mixtures = {number: each.best.mixture for number, each in ladder.searches.items()}
     return Outcome(replace(model, warnings=warnings), None, {"mixtures": mixtures})

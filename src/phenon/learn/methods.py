@@ -1,14 +1,17 @@
 """The table of methods: for each name, its settings and the function that fits it."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from phenon._arrays import Floats, Ints
+from phenon._arrays import Floats, Ints, Values
 from phenon.data.dataset import Dataset
+from phenon.data.labels import label_text
 from phenon.data.training import Training
+from phenon.errors import PhenonError
 from phenon.learn.agglomerative import AgglomerativeSettings, fit_agglomerative
 from phenon.learn.complexity.fitting import ComplexitySettings, fit_complexity
 from phenon.learn.cumulative import CumulativeSettings, fit_cumulative, fits_no_cluster
@@ -27,6 +30,7 @@ class Method(NamedTuple):
     settings: type
     fit: Callable[..., Outcome]
     can_continue: bool = False
+    takes_any_source: bool = False  # it never looks at single rows
 
     def settings_from(self, values: Mapping[str, Any]) -> Any:
         """The method's settings: those of ``values`` that it has, and otherwise its defaults."""
@@ -40,7 +44,9 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    **dict.fromkeys(ALGORITHMS, Method(LatentClassSettings, fit_latent_classes)),
+    **dict.fromkeys(
+        ALGORITHMS, Method(LatentClassSettings, fit_latent_classes, takes_any_source=True)
+    ),
     "agglomerative": Method(AgglomerativeSettings, fit_agglomerative),
     "inbiac": Method(InbiacSettings, fit_inbiac, can_continue=True),
     "complexity": Method(ComplexitySettings, fit_complexity),
@@ -55,10 +61,13 @@ def learn(
     n_threads: int,
     progress: Progress,
     earlier: FittedModel | None = None,
-    base: Ints | None = None,
+    base: tuple[Ints, Values] | None = None,
 ) -> tuple[Outcome, Assignment]:
-    """Fit, or carry on from an earlier model, and assign every row of the table."""
-    given: dict[str, Any] = {} if base is None else {"base": base[training.counting]}
+    """Fit, or carry on from an earlier model, and assign every row of the table.
+
+    ``base`` has a code for each row that is already classified, and the label of each code.
+    """
+    given: dict[str, Any] = {} if base is None else {"base": base[0][training.counting]}
     if earlier is not None:
         given["earlier"] = Earlier.of(earlier, training.dataset.schema)
     outcome = method.fit(MemorySource(training.dataset, n_threads), settings, progress, **given)
@@ -68,7 +77,12 @@ def learn(
         own = np.where(outcome.labels == BY_MIXTURE, labels[training.counting], outcome.labels)
         labels[training.counting] = own
         assignment = replace(assignment, own_labels=labels)
-    return replace(outcome, model=outcome.model.on(training)), assignment
+    model = outcome.model.prepared_by(training.preparation)
+    if base is not None:
+        founded = base[1][np.unique(given["base"][given["base"] >= 0])]
+        with suppress(PhenonError):  # labels that differ only in blanks cannot serve as names
+            model = model.named(dict(enumerate(map(label_text, founded))))
+    return replace(outcome, model=model), assignment
 
 
 def assign(

@@ -41,7 +41,7 @@ class Starter:
             return draw_starts(self.init, em.source.totals, n_clusters, len(numbers), rng)
         while len(self._hierarchies) < numbers.stop:
             # Small data are taken whole once; after that only resampling makes starts differ.
-            sample = em.source.sample(self.sample_size, rng, resample=bool(self._hierarchies))
+            sample = em.source.whole().draw(self.sample_size, rng, resample=bool(self._hierarchies))
             self._hierarchies.append(Hierarchy.of(sample))
             em.work += _WORK_A_COMPARISON * len(sample) * len(sample.cells.entries)
         smoothing = Prior.named("uniform", em.source.totals)

@@ -1,6 +1,5 @@
 """Judging a partition of a table by the bits that it takes to describe."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +48,7 @@ def stochastic_complexity(
     2.019
     """
     counts = _partition(X, labels, sample_weight).counts
-    return scores.stochastic_complexity(counts, proper_pseudo_count(prior)) + 0.0  # never -0.0
+    return scores.stochastic_complexity(counts, proper_pseudo_count(prior))
 
 
 def partition_scores(
@@ -106,10 +105,7 @@ def partition_tree(
     members = (
         trees.Members.of(dataset, codes, counts.n_clusters) if criterion == "mean-minimum" else None
     )
-    tree = trees.build_tree(counts, criterion, proper_pseudo_count(prior), members)
-    return replace(
-        tree, linkage=tree.linkage + 0.0, complexities=tree.complexities + 0.0
-    )  # no -0.0
+    return trees.build_tree(counts, criterion, proper_pseudo_count(prior), members)
 
 
 def join_clusters(

@@ -33,6 +33,15 @@ class Assignment:
             return self.own_labels
         return np.asarray(self.distinct_posteriors.argmax(axis=1)[self.places])
 
+    def take(self, rows: Ints | slice) -> "Assignment":
+        return replace(self, places=self.places[rows], own_labels=self.labels[rows])
+
+    @property
+    def probabilities(self) -> Floats:
+        """That of each row's own cluster; NaN for a rejected row."""
+        own = self.distinct_posteriors[self.places, self.labels]
+        return np.where(self.labels < 0, np.nan, own)
+
     @property
     def posteriors(self) -> Floats:
         return self.distinct_posteriors[self.places]

@@ -1,12 +1,18 @@
 """``FittedModel``: all that a fit leaves behind, whatever the method."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from phenon._words import counted, quoted, without_control_codes
 from phenon.data.reading import Reading
 from phenon.data.schema import Schema
-from phenon.data.training import Training
+from phenon.data.training import Preparation
+from phenon.errors import PhenonError
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.regression import Regression
 from phenon.model.scores import fit_scores
@@ -76,15 +82,53 @@ class FittedModel:
     warnings: Sequence[str] = ()
     reading: Reading | None = None  # of the training file
     regression: Regression | None = None  # ``selection`` is then that of the fits without it
+    cluster_names: Mapping[int, str] = field(default_factory=dict)  # of those that have one
+    command: str | None = None  # the shell or Python line that repeats the fit
 
-    def on(self, training: Training) -> "FittedModel":
-        """With what a learner does not see: how its data were read and prepared."""
+    def prepared_by(self, preparation: Preparation) -> "FittedModel":
+        categorical = list(preparation.categorical) or None
         return replace(
             self,
-            settings={**self.settings, **training.settings},
-            warnings=(*training.warnings, *self.warnings),
-            reading=training.reading,
+            settings={**self.settings, "n_bins": preparation.n_bins, "categorical": categorical},
+            warnings=(*preparation.warnings, *self.warnings),
+            reading=preparation.reading,
         )
+
+    def named(self, names: Sequence[object] | Mapping[int, object]) -> "FittedModel":
+        """With a name for each cluster, or for some by number. None or "" removes a name."""
+        if not isinstance(names, Mapping):
+            if isinstance(names, str) or len(names) != self.n_clusters:
+                given = counted(1 if isinstance(names, str) else len(names), "name")
+                raise PhenonError(
+                    f"Got {given} for {counted(self.n_clusters, 'cluster')}. "
+                    "Give one for each, or name some by number."
+                )
+            names = dict(enumerate(names))
+        names = {self.cluster_number(cluster): name for cluster, name in names.items()}
+        texts = {
+            cluster: " ".join(without_control_codes(str(name)).split())
+            for cluster, name in sorted({**self.cluster_names, **names}.items())
+            if name is not None
+        }
+        kept = {cluster: text for cluster, text in texts.items() if text}
+        if twice := [text for text, uses in Counter(kept.values()).items() if uses > 1]:
+            raise PhenonError(f"Several clusters would be named {quoted(twice)}. Tell them apart.")
+        return replace(self, cluster_names=kept)
+
+    def cluster_number(self, given: object) -> int:
+        if isinstance(given, Integral) and 0 <= int(given) < self.n_clusters:
+            return int(given)
+        raise PhenonError(
+            f"There is no cluster {given!r}: they count from 0 to {self.n_clusters - 1}."
+        )
+
+    def largest(self, most: int) -> list[int]:
+        """At most this many clusters with the largest shares, in the order of their numbers."""
+        return sorted(np.argsort(-self.mixture.shares, kind="stable")[:most].tolist())
+
+    @property
+    def listed_names(self) -> list[str | None]:
+        return list(map(self.cluster_names.get, range(self.n_clusters)))
 
     @property
     def n_clusters(self) -> int:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from phenon._arrays import Bools, Floats, Ints
+from phenon._arrays import Bools, Floats, Ints, starts_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,12 @@ class _ByLevelAndCluster:
 
     def select(self, clusters: Ints | Sequence[int]) -> Self:
         return self.like(self.values.take(clusters, axis=-1))
+
+    def of_items(self, items: Ints) -> Self:
+        """For these items alone, which are in ascending order."""
+        n_levels = np.diff(self.level_starts)
+        is_kept = np.repeat(np.isin(np.arange(len(n_levels)), items), n_levels)
+        return type(self)(self.values[..., np.append(is_kept, True), :], starts_of(n_levels[items]))
 
     def per_item(self, by_level: Floats) -> Floats:
         """Sum an array with a line for each level into one with a line for each item."""

@@ -36,13 +36,13 @@ def log_evidence(counts: Counts, pseudo_count: float = 1.0) -> float:
 def stochastic_complexity(counts: Counts, pseudo_count: float = 1.0) -> float:
     """The bits a row that it takes to send rows and their clusters, empty ones aside."""
     occupied = counts.select(np.flatnonzero(counts.clusters > 0))
-    return -log_evidence(occupied, pseudo_count) / math.log(2) / float(counts.clusters.sum())
+    return abs(log_evidence(occupied, pseudo_count)) / math.log(2) / float(counts.clusters.sum())
 
 
 def predictive_fit(counts: Counts) -> float:
     """The bits a row that the rows cost under their own clusters' smoothed frequencies."""
     smoothed = Prior.named("uniform", counts).estimate(counts).probabilities
-    return float(-(counts.levels * np.log2(smoothed)).sum() / counts.clusters.sum())
+    return abs(float((counts.levels * np.log2(smoothed)).sum() / counts.clusters.sum()))
 
 
 def posterior_entropy(mixture: Mixture, counts: Counts, log_likelihood: float) -> float:

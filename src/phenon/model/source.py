@@ -1,32 +1,18 @@
 """What EM asks of its data, and the answer for rows held in memory."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
-from typing import NamedTuple, Protocol
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from phenon._arrays import Floats, are_whole
-from phenon._threads import run_on_threads
 from phenon.data.dataset import Dataset
-from phenon.data.layout import LOOKUPS_A_ROW
 from phenon.data.limits import require_memory
+from phenon.data.sampling import sample_of, sample_points
 from phenon.data.schema import Schema
-from phenon.kernels import expectation
 from phenon.model.mixture import Counts, Mixture
-
-# Work is counted in look-ups of one cluster, about a quarter of a nanosecond each.
-_WORK_AN_ENTRY = 4
-_WORK_A_LEVEL = 40
-_WORK_A_THREAD = 250_000  # less is done before a second thread would wake
-
-_NO_LINES = np.empty((0, 0))
-_NO_ROWS = np.empty(0)
-
-
-class Expectation(NamedTuple):
-    counts: Counts
-    log_likelihoods: Floats
+from phenon.model.sweep import NO_LINES, Expectation, sweep, work_a_cluster, work_of
 
 
 class Source(Protocol):
@@ -46,7 +32,7 @@ class Source(Protocol):
 
     @property
     def n_distinct(self) -> int:
-        """How many different rows there are."""
+        """How many different rows there are, or an upper bound."""
 
     def expect(self, mixtures: Mixture, hard: bool = False) -> Expectation:
         """The expected counts and log-likelihood of each mixture in a stack."""
@@ -54,11 +40,16 @@ class Source(Protocol):
     def work(self, n_clusters: int) -> float:
         """The cost of one iteration for one mixture."""
 
-    def folds(self, n_folds: int, rng: np.random.Generator) -> Iterator[tuple["Source", "Source"]]:
-        """Pairs of training and held-out rows."""
+    def whole(self) -> "MemorySource":
+        """All the rows, in memory."""
 
-    def sample(self, size: int, rng: np.random.Generator, *, resample: bool) -> Dataset:
-        """Some rows in memory. Data no larger than ``size`` come whole, or with replacement."""
+    def sample(self, size: int, rng: np.random.Generator) -> "MemorySource":
+        """Rows drawn evenly from all, and the same wherever those are held."""
+
+
+def totals_of(source: Source) -> Counts:
+    uniform = Mixture.uniform(source.schema.level_starts)
+    return source.expect(Mixture.stack([uniform]), hard=True).counts[0]
 
 
 class MemorySource:
@@ -66,18 +57,11 @@ class MemorySource:
         self.dataset = dataset
         self.schema = dataset.schema
         self.n_threads = n_threads
-        layout = dataset.layout
-        self._work_a_cluster = (
-            len(layout.entries)
-            + LOOKUPS_A_ROW * len(dataset)
-            + _WORK_AN_ENTRY * layout.n_entries * (len(layout.chunk_starts) - 1)
-            + _WORK_A_LEVEL * int(layout.level_starts[-1])
-        )
+        self._work_a_cluster = work_a_cluster(dataset.layout)
 
     @cached_property
     def totals(self) -> Counts:
-        uniform = Mixture.uniform(self.dataset.schema.level_starts)
-        return self.expect(Mixture.stack([uniform]), hard=True).counts[0]
+        return totals_of(self)
 
     @cached_property
     def n_rows(self) -> float:
@@ -88,18 +72,26 @@ class MemorySource:
         return len(self.dataset)
 
     def work(self, n_clusters: int) -> float:
-        return self._work_a_cluster * (n_clusters + 6.0)  # much is the same for any number
+        return work_of(self._work_a_cluster, n_clusters)
 
-    def expect(
-        self, mixtures: Mixture, hard: bool = False, log_offsets: Floats = _NO_LINES
-    ) -> Expectation:
-        """``log_offsets[row, cluster]``, by distinct row, is added to the log of the share."""
-        return self.sweep(mixtures, hard, log_offsets, _NO_LINES, _NO_ROWS)
+    def expect(self, mixtures: Mixture, hard: bool = False) -> Expectation:
+        return sweep(self.dataset.layout, self.dataset.weights, mixtures, hard, self.n_threads)
 
-    def posteriors(
-        self, mixture: Mixture, log_offsets: Floats = _NO_LINES
-    ) -> tuple[Floats, Floats]:
+    def whole(self) -> "MemorySource":
+        return self
+
+    def sample(self, size: int, rng: np.random.Generator) -> "MemorySource":
+        points = sample_points(self.n_rows, size, rng)
+        return MemorySource(
+            sample_of(self.dataset, points, self.dataset.row_weights), self.n_threads
+        )
+
+    def posteriors(self, mixture: Mixture, log_offsets: Floats = NO_LINES) -> tuple[Floats, Floats]:
         """For each distinct row, the probability of each cluster and the row's log-probability."""
+        return self.by_row(mixture, log_offsets)[1:]
+
+    def by_row(self, mixture: Mixture, log_offsets: Floats) -> tuple[Expectation, Floats, Floats]:
+        """The same after the expectation. ``log_offsets[row, cluster]`` adds to the log share."""
         require_memory(
             8 * (len(self.dataset) + len(self.dataset.places)) * mixture.n_clusters,
             "A probability for each row and cluster",
@@ -107,8 +99,17 @@ class MemorySource:
         )
         posteriors = np.empty((len(self.dataset), mixture.n_clusters))
         log_probabilities = np.empty(len(self.dataset))
-        self.sweep(Mixture.stack([mixture]), False, log_offsets, posteriors, log_probabilities)
-        return posteriors, log_probabilities
+        expectation = sweep(
+            self.dataset.layout,
+            self.dataset.weights,
+            Mixture.stack([mixture]),
+            False,
+            self.n_threads,
+            log_offsets,
+            posteriors,
+            log_probabilities,
+        )
+        return expectation, posteriors, log_probabilities
 
     def reweighted(self, weights: Floats) -> "MemorySource":
         return MemorySource(self.dataset.reweighted(weights), self.n_threads)
@@ -122,35 +123,13 @@ class MemorySource:
         for fold in held_out.T:
             yield self.reweighted(np.maximum(weights - fold, 0)), self.reweighted(fold.copy())
 
-    def sample(self, size: int, rng: np.random.Generator, *, resample: bool) -> Dataset:
+    def draw(self, size: int, rng: np.random.Generator, *, resample: bool) -> Dataset:
+        """Rows at random. Data no larger than ``size`` come whole, or with replacement."""
         weights = self.dataset.weights
         if resample or np.count_nonzero(weights) > size:
             size = min(size, max(round(self.n_rows), len(weights)))
             weights = draw_sample(weights, size, rng)
         return self.dataset.subset(np.flatnonzero(weights), weights[weights > 0])
-
-    def sweep(
-        self, mixtures: Mixture, hard: bool, log_offsets: Floats, *by_row: Floats
-    ) -> Expectation:
-        """The E-step. ``by_row`` are arrays to fill with posteriors and log-probabilities."""
-        layout, values = self.dataset.layout, mixtures.values
-        n_chunks = len(layout.chunk_starts) - 1
-        counts = np.empty((n_chunks, *values.shape))
-        log_likelihoods = np.empty((n_chunks, len(values)))
-        tickets = np.zeros(1, dtype=np.intp)
-        task = partial(
-            expectation.expect,
-            *(tickets, values, hard, *layout, self.dataset.weights, log_offsets),
-            *(counts, log_likelihoods, *by_row),
-        )
-        worthwhile = 1 + int(len(values) * self.work(mixtures.n_clusters) / _WORK_A_THREAD)
-        run_on_threads(task, min(self.n_threads, log_likelihoods.size, worthwhile))
-        # Chunk by chunk: np.sum would order a lone mixture's sum otherwise than a stack's.
-        all_counts, all_log_likelihoods = counts[0], log_likelihoods[0]
-        for chunk in range(1, n_chunks):
-            all_counts += counts[chunk]
-            all_log_likelihoods += log_likelihoods[chunk]
-        return Expectation(Counts(all_counts, layout.level_starts), all_log_likelihoods)
 
 
 def draw_sample(weights: Floats, size: int, rng: np.random.Generator) -> Floats:

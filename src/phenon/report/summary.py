@@ -3,7 +3,7 @@
 import numpy as np
 
 from phenon._words import counted, listed
-from phenon.analysis.relevance import item_relevance
+from phenon.analysis.relevance import item_relevance, ranked_items
 from phenon.model.fitted import FittedModel
 from phenon.report import tables, wording
 from phenon.report.text import aligned, one_line, wrapped
@@ -15,10 +15,17 @@ _MOST_COEFFICIENTS = 24
 
 
 class Summary(str):
-    """Text that shows as itself, not in quotes, at a prompt or in a notebook."""
+    """Text that shows as itself at a prompt, and as cards and tables in a notebook."""
+
+    _model: FittedModel
 
     def __repr__(self) -> str:
         return str(self)
+
+    def _repr_html_(self) -> str:
+        from phenon.report.overview import summary_html
+
+        return summary_html(self._model)
 
 
 def summarise(model: FittedModel, *, with_remarks: bool = True) -> Summary:
@@ -32,14 +39,15 @@ def summarise(model: FittedModel, *, with_remarks: bool = True) -> Summary:
     if with_remarks:
         sections.append([wrapped(f"Note: {note}", "  ") for note in wording.data_notes(model)])
         sections.append([wrapped(f"Warning: {warning}", "  ") for warning in model.warnings])
-    return Summary("\n\n".join("\n".join(lines) for lines in sections if lines))
+    summary = Summary("\n\n".join("\n".join(lines) for lines in sections if lines))
+    summary._model = model
+    return summary
 
 
 def _choice(model: FittedModel) -> list[str]:
     lines = [wrapped(wording.choice_sentence(model))]
     if len(model.selection) > 1:
-        nearest = sorted(model.selection, key=lambda row: abs(row["n_clusters"] - model.n_clusters))
-        rows = sorted(nearest[:_MOST_SELECTION_ROWS], key=lambda row: row["n_clusters"])
+        rows = wording.nearest_rows(model, _MOST_SELECTION_ROWS)
         cells = wording.selection_cells(rows, [wording.criterion_of(model)])
         marks = ["", *("*" if row["n_clusters"] == model.n_clusters else "" for row in rows)]
         lines += aligned([[mark, *line] for mark, line in zip(marks, cells, strict=True)], ">" * 9)
@@ -50,18 +58,18 @@ def _choice(model: FittedModel) -> list[str]:
 
 def _clusters(model: FittedModel) -> list[list[str]]:
     if model.n_clusters == 1:
-        found = len(model.selection) > 1
-        return [["The data give too little evidence for more than one group."] if found else []]
-    sections = []
-    by_share = np.argsort(-model.mixture.shares, kind="stable")
-    for cluster in sorted(by_share[:_MOST_CLUSTERS].tolist()):
+        return [[wording.ONE_GROUP] if len(model.selection) > 1 else []]
+    sections, shown = [], model.largest(_MOST_CLUSTERS)
+    for cluster in shown:
         cells = [
             [f"  {one_line(item)}: {one_line(level, 28)}", inside, "against", outside, "elsewhere"]
             for item, level, inside, outside in wording.contrast_cells(model, cluster)
         ]
         lines = aligned(cells, "<><><") or ["  No level sets it apart."]
-        sections.append([wording.cluster_heading(model, cluster), *lines])
-    if len(rest := model.mixture.shares[by_share[_MOST_CLUSTERS:]]):
+        title = one_line(wording.cluster_title(model, cluster), 60)
+        size = counted(wording.size_of(model, cluster), "row")
+        sections.append([f"{title}: {model.mixture.shares[cluster]:.1%} (about {size})", *lines])
+    if len(rest := np.delete(model.mixture.shares, shown)):
         sections.append(
             [f"Not shown: {counted(len(rest), 'smaller cluster')}, {rest.sum():.1%} of rows."]
         )
@@ -73,8 +81,8 @@ def _coefficients(model: FittedModel) -> list[str]:
         return []
     table = tables.coefficients(model)
     cells = [
-        [f"  {cluster}", one_line(term), f"{estimate:.4g}", f"{se:.3g}", f"{p_value:.3f}"]
-        for cluster, term, estimate, se, p_value in table.head(_MOST_COEFFICIENTS).to_numpy()
+        [f"  {e.cluster}", one_line(e.term), f"{e.estimate:.4g}", f"{e.se:.3g}", f"{e.p_value:.3f}"]
+        for e in table.head(_MOST_COEFFICIENTS).itertuples()
     ]
     lines = aligned([["  cluster", "term", "estimate", "se", "p"], *cells], "<<>>>")
     more = [f"  and {len(table) - len(cells):,} more"] * (len(table) > len(cells))
@@ -86,7 +94,7 @@ def _items(model: FittedModel) -> list[str]:
         return []
     relevance, names = item_relevance(model), [item.name for item in model.schema.items]
     information = relevance.mutual_information
-    ranked = np.argsort(-information, kind="stable")[:_MOST_ITEMS]
+    ranked = ranked_items(model)[:_MOST_ITEMS]
     most = [f"{one_line(names[item])} ({information[item]:.2f})" for item in ranked]
     lines = [wrapped(f"Items that tell most about the cluster, in bits: {listed(most)}.")]
     if idle := [one_line(names[item]) for item in np.flatnonzero(relevance.probability < 0.5)]:

@@ -1,26 +1,34 @@
-"""A fitted model's results as tidy frames."""
+"""A fitted model's results as frames."""
 
-import numpy as np
 import pandas as pd
 
-from phenon._words import counted
-from phenon.analysis.inference.errors import UNIDENTIFIED, Errors, coefficient_table, intervals
+from phenon.analysis.inference.errors import coefficient_table
 from phenon.analysis.relevance import item_relevance
-from phenon.data.table import object_array
 from phenon.model.fitted import FittedModel, Start
+from phenon.model.profiles import profile_frame
+
+
+def with_names(model: FittedModel, table: pd.DataFrame) -> pd.DataFrame:
+    """With ``cluster_name`` after ``cluster``, where there is that column and any name."""
+    if not model.cluster_names or "cluster" not in table or "cluster_name" in table:
+        return table
+    named = table.copy()
+    position = table.columns.get_loc("cluster") + 1
+    named.insert(position, "cluster_name", table["cluster"].map(model.cluster_names))
+    return named
 
 
 def profiles(model: FittedModel) -> pd.DataFrame:
-    items, n_clusters = model.schema.items, model.n_clusters
-    names = np.repeat(object_array(item.name for item in items), model.schema.n_levels)
-    levels = object_array(level for item in items for level in item.levels)
+    return with_names(model, profile_frame(model))
+
+
+def wide_profiles(model: FittedModel) -> pd.DataFrame:
+    pairs = [(item.name, level) for item in model.schema.items for level in item.levels]
+    clusters = [model.cluster_names.get(each, each) for each in range(model.n_clusters)]
     return pd.DataFrame(
-        {
-            "cluster": np.repeat(np.arange(n_clusters), len(levels)),
-            "item": np.tile(names, n_clusters),
-            "level": np.tile(levels, n_clusters),
-            "probability": model.mixture.probabilities.T.ravel(),
-        }
+        model.mixture.probabilities.copy(),
+        pd.MultiIndex.from_tuples(pairs, names=["item", "level"]),
+        pd.Index(clusters, name="cluster"),
     )
 
 
@@ -41,24 +49,6 @@ def starts(model: FittedModel) -> pd.DataFrame:
 def coefficients(model: FittedModel) -> pd.DataFrame:
     assert model.regression is not None
     found = model.regression
-    return coefficient_table(found.design.terms, found.coefficients, found.errors)
-
-
-def with_errors(model: FittedModel, errors: Errors, level: float = 0.95) -> pd.DataFrame:
-    """The profiles and then the shares, with errors and intervals."""
-    clusters, shares = np.arange(model.n_clusters), model.mixture.shares
-    last = pd.DataFrame(
-        {"cluster": clusters, "item": "(share)", "level": None, "probability": shares}
+    return with_names(
+        model, coefficient_table(found.design.terms, found.coefficients, found.errors)
     )
-    table = pd.concat([profiles(model), last], ignore_index=True)
-    in_order = np.append(errors.of_mixture[:-1].T, errors.of_mixture[-1])
-    return pd.concat([table, intervals(table["probability"].to_numpy(), in_order, level)], axis=1)
-
-
-def error_warnings(table: pd.DataFrame) -> list[str]:
-    n_unknown = int((table["flag"] == UNIDENTIFIED).sum())
-    warning = (
-        f"The model is not identified: the data do not determine {counted(n_unknown, 'estimate')}, "
-        "whose errors are infinite. Use fewer clusters."
-    )
-    return [warning] if n_unknown else []

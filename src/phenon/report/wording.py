@@ -16,6 +16,8 @@ _CRITERION_NAMES = {
 }
 _MOST_CONTRASTS = 4
 
+ONE_GROUP = "The data give too little evidence for more than one group."
+
 
 def headline(model: FittedModel) -> str:
     return (
@@ -51,11 +53,24 @@ def fit_sentences(model: FittedModel) -> list[str]:
             f"The best fit was {verdict}: {model.n_starts_at_best} of "
             f"{counted(len(model.starts), 'start')} reached it."
         )
+    if searched := model.chosen_row.get("n_search_rows"):
+        sentences.append(
+            f"The starts searched a sample of {searched:,.0f} rows, and were finished on all."
+        )
     return sentences
 
 
 def criterion_of(model: FittedModel) -> str:
     return "complexity" if "complexity" in model.scores else model.settings.get("criterion", "bic")
+
+
+def criterion_name(criterion: str) -> str:
+    return _CRITERION_NAMES.get(criterion, criterion.upper())
+
+
+def criterion_title(criterion: str) -> str:
+    name = criterion_name(criterion)
+    return name[0].upper() + name[1:]
 
 
 def choice_sentence(model: FittedModel) -> str:
@@ -67,10 +82,9 @@ def choice_sentence(model: FittedModel) -> str:
     if len(tried) == 1:
         return "The number of clusters was given, not chosen."
     sign = -1 if criterion in HIGHER_IS_BETTER else 1
-    name = _CRITERION_NAMES.get(criterion, criterion.upper())
     sentence = (
         f"Of {len(tried)} numbers of clusters tried, {model.n_clusters} has the "
-        f"{'highest' if sign < 0 else 'lowest'} {name}"
+        f"{'highest' if sign < 0 else 'lowest'} {criterion_name(criterion)}"
     )
     rivals = [row for row in tried if row["n_occupied"] == row["n_clusters"] != model.n_clusters]
     if len(rivals) < len(tried) - 1:
@@ -80,6 +94,12 @@ def choice_sentence(model: FittedModel) -> str:
         gap = abs(second[criterion] - model.chosen_row[criterion])
         sentence += f"; {second['n_clusters']} comes next, {_figure(gap, criterion)} behind"
     return sentence + (", all without the covariates." if model.regression else ".")
+
+
+def nearest_rows(model: FittedModel, most: int) -> list[Mapping[str, float]]:
+    """The rows of the selection around the chosen one."""
+    nearest = sorted(model.selection, key=lambda row: abs(row["n_clusters"] - model.n_clusters))
+    return sorted(nearest[:most], key=lambda row: row["n_clusters"])
 
 
 def selection_cells(
@@ -94,16 +114,13 @@ def selection_cells(
         entropy = row["relative_entropy"]
         lines.append(
             [
-                *(f"{row['n_clusters']}", f"{row['log_likelihood']:,.2f}"),
+                f"{row['n_clusters']}",
+                f"{row['log_likelihood']:,.2f}",
                 f"{row['n_parameters']:,}",
                 *(_figure(row[criterion], criterion) for criterion in criteria),
-                *(
-                    ["" if math.isnan(p := row["bootstrap_p_value"]) else f"{p:.3f}"]
-                    if is_tested
-                    else []
-                ),
+                *([p_text(row["bootstrap_p_value"])] if is_tested else []),
                 "" if math.isnan(entropy) else f"{entropy:.2f}",
-                f"{row['smallest_share']:.1%}",
+                share_text(row["smallest_share"]),
                 f"{row['n_starts_at_best']} of {row['n_starts']}",
             ]
         )
@@ -114,16 +131,45 @@ def _figure(value: float, criterion: str) -> str:
     return f"{value:.4f}" if criterion == "complexity" else f"{value:,.1f}"
 
 
-def cluster_heading(model: FittedModel, cluster: int) -> str:
-    size = round(model.counts.clusters[cluster])
-    return f"Cluster {cluster}: {model.mixture.shares[cluster]:.1%} (about {counted(size, 'row')})"
+def p_text(p_value: float, equals: str = "") -> str:
+    if math.isnan(p_value):
+        return ""
+    return "<\N{NO-BREAK SPACE}0.001" if p_value < 0.0005 else f"{equals}{p_value:.3f}"
+
+
+def share_text(share: float) -> str:
+    return "< 0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
+
+
+def size_of(model: FittedModel, cluster: int) -> int:
+    """In rows of the whole data, also where the counts are those of a sample."""
+    sizes = model.counts.clusters
+    return round(float(sizes[cluster] * model.n_rows / sizes.sum()))
+
+
+def cluster_tag(model: FittedModel, cluster: int) -> str:
+    return f"{cluster} {model.cluster_names.get(cluster, '')}".rstrip()
+
+
+def cluster_title(model: FittedModel, cluster: int) -> str:
+    name = model.cluster_names.get(cluster)
+    return f"Cluster {cluster}" + (f", {name}" if name else "")
+
+
+def level_text(model: FittedModel, item: int, level: int) -> tuple[str, str]:
+    """The item's name, and the level's."""
+    name, levels = model.schema.items[item].name, model.schema.items[item].levels
+    if level == len(levels):
+        return name, "(missing)"
+    if model.reading and model.reading.baskets:
+        return name, "present" if levels[level] else "absent"
+    return name, str(levels[level])
 
 
 def contrast_cells(model: FittedModel, cluster: int) -> list[tuple[str, str, str, str]]:
     """Item, level, and its probability in the cluster and elsewhere."""
-    items = model.schema.items
     return [
-        (items[item].name, str(items[item].levels[level]), f"{inside:.0%}", f"{outside:.0%}")
+        (*level_text(model, item, level), f"{inside:.0%}", f"{outside:.0%}")
         for item, level, inside, outside in contrasts(model.mixture, cluster, _MOST_CONTRASTS)
     ]
 

@@ -9,26 +9,41 @@ from scipy.special import entr
 from phenon._arrays import Floats
 
 
-def joint_counts(posteriors: Floats, weights: Floats) -> Floats:
-    """By assigned cluster, how many of its rows are expected to belong to each cluster."""
-    assigned = np.eye(posteriors.shape[1])[posteriors.argmax(axis=1)]
-    return np.asarray(assigned.T @ (weights[:, None] * posteriors))
+class Confusion:
+    """By likeliest cluster, how many of its rows are expected to belong to each cluster."""
 
+    def __init__(self, n_clusters: int) -> None:
+        self.joint = np.zeros((n_clusters, n_clusters))
+        self._n_assigned = np.zeros(n_clusters)
+        self._entropy = 0.0
 
-def classification_table(posteriors: Floats, weights: Floats, shares: Floats) -> pd.DataFrame:
-    joint, n_clusters = joint_counts(posteriors, weights), len(shares)
-    most_entropy = weights.sum() * math.log(n_clusters)
-    with np.errstate(divide="ignore", invalid="ignore"):  # a cluster may win no row, or be certain
-        means = joint / joint.sum(axis=1, keepdims=True)
-        odds = means.diagonal() / (1 - means.diagonal()) * (1 - shares) / shares
-        clarity = 1 - weights @ entr(posteriors).sum(axis=1) / most_entropy
-    return pd.DataFrame(
-        {
-            "cluster": np.arange(n_clusters),
-            "n_assigned": np.bincount(posteriors.argmax(axis=1), weights, n_clusters),
-            "share": shares,
-            **{f"posterior_{cluster}": cells for cluster, cells in enumerate(means.T)},
-            "odds_of_correct_classification": odds,
-            "relative_entropy": clarity,
-        }
-    )
+    @classmethod
+    def of(cls, posteriors: Floats, weights: Floats) -> "Confusion":
+        confusion = cls(posteriors.shape[1])
+        confusion.add(posteriors, weights)
+        return confusion
+
+    def add(self, posteriors: Floats, weights: Floats) -> None:
+        assigned, n_clusters = posteriors.argmax(axis=1), len(self.joint)
+        for sums, chances in zip(self.joint.T, posteriors.T, strict=True):
+            sums += np.bincount(assigned, weights * chances, n_clusters)
+        self._n_assigned += np.bincount(assigned, weights, n_clusters)
+        self._entropy += float(np.einsum("r,rk->", weights, entr(posteriors)))
+
+    def table(self, shares: Floats) -> pd.DataFrame:
+        most_entropy = self._n_assigned.sum() * math.log(len(shares))
+        # A cluster may win no row, or be certain.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            means = self.joint / self.joint.sum(axis=1, keepdims=True)
+            odds = means.diagonal() / (1 - means.diagonal()) * (1 - shares) / shares
+            clarity = 1 - self._entropy / most_entropy
+        return pd.DataFrame(
+            {
+                "cluster": np.arange(len(shares)),
+                "n_assigned": self._n_assigned,
+                "share": shares,
+                **{f"posterior_{cluster}": cells for cluster, cells in enumerate(means.T)},
+                "odds_of_correct_classification": odds,
+                "relative_entropy": clarity,
+            }
+        )

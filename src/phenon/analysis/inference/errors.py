@@ -8,16 +8,19 @@ from scipy.special import expit, logit, ndtr, ndtri
 
 from phenon._arrays import Bools, Floats
 from phenon._checks import non_negative, one_of, whole_number
+from phenon._words import counted
 from phenon.analysis.inference.information import Information
 from phenon.analysis.inference.problem import Problem
 from phenon.errors import PhenonError
 from phenon.learn.covariates import RegressionEM, RegressionRun
 from phenon.learn.diagnosis import exceeds_patterns
 from phenon.model.matching import match_clusters
+from phenon.model.profiles import profile_frame
 from phenon.model.regression import Basis
 from phenon.model.source import MemorySource
 
 METHODS = ("hessian", "opg", "sandwich", "bootstrap")
+SHARE = "(share)"
 BOUNDARY, UNIDENTIFIED = "boundary", "not identified"
 
 
@@ -59,7 +62,28 @@ def standard_errors(problem: Problem, method: str, n_boot: int = 200) -> Errors:
     return errors
 
 
-def intervals(estimates: Floats, errors: Floats, level: float) -> pd.DataFrame:
+def errors_table(
+    problem: Problem, method: str, n_boot: int = 200, level: float = 0.95
+) -> pd.DataFrame:
+    """The profiles and then the shares, with errors and intervals."""
+    model, errors = problem.model, standard_errors(problem, method, n_boot).of_mixture
+    clusters, shares = np.arange(model.n_clusters), model.mixture.shares
+    last = pd.DataFrame({"cluster": clusters, "item": SHARE, "level": None, "probability": shares})
+    table = pd.concat([profile_frame(model), last], ignore_index=True)
+    in_order = np.append(errors[:-1].T, errors[-1])
+    return pd.concat([table, _intervals(table["probability"].to_numpy(), in_order, level)], axis=1)
+
+
+def error_warnings(table: pd.DataFrame) -> list[str]:
+    n_unknown = int((table["flag"] == UNIDENTIFIED).sum())
+    warning = (
+        f"The model is not identified: the data do not determine {counted(n_unknown, 'estimate')}, "
+        "whose errors are infinite. Use fewer clusters."
+    )
+    return [warning] if n_unknown else []
+
+
+def _intervals(estimates: Floats, errors: Floats, level: float) -> pd.DataFrame:
     """Symmetric on the logit scale, so that they stay between 0 and 1."""
     if not 0 < non_negative(level, "The level") < 1:
         raise PhenonError(f"The level must be between 0 and 1, such as 0.95; not {level!r}.")
@@ -90,22 +114,16 @@ def _by_bootstrap(
     weights, start = fit.source.dataset.weights, fit.em.prior.estimate_smoothed(run.counts)
 
     def draw(rng: np.random.Generator) -> tuple[Floats, Floats]:
-        drawn = fit.reweighted(
-            rng.multinomial(max(round(weights.sum()), 1), weights / weights.sum()).astype(
-                np.float64
-            )
-        )
+        copies = rng.multinomial(max(round(weights.sum()), 1), weights / weights.sum())
+        drawn = fit.reweighted(copies.astype(np.float64))
         if problem.model.regression is None:
-            mixture, coefficients = (
-                next(problem.em(drawn.source.dataset).run([start])).mixture,
-                run.coefficients,
-            )
+            mixture = next(problem.em(drawn.source.dataset).run([start])).mixture
+            coefficients = run.coefficients
         else:
             mixture, coefficients, *_ = drawn.run(start, run.coefficients)
         order = match_clusters(run.mixture, mixture)
-        return mixture.select(order).values, fit.basis.to_terms @ (
-            coefficients[:, order] - coefficients[:, order[:1]]
-        )
+        against_first = coefficients[:, order] - coefficients[:, order[:1]]
+        return mixture.select(order).values, fit.basis.to_terms @ against_first
 
     draws = problem.repeat("Bootstrap errors", whole_number(n_boot, "The number of draws", 2), draw)
     of_mixture, of_coefficients = (

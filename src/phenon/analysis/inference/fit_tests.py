@@ -41,24 +41,28 @@ def goodness_of_fit(problem: Problem, n_boot: int = 0) -> pd.DataFrame:
 
 def bivariate_residuals(problem: Problem, n_boot: int = 0) -> pd.DataFrame:
     """The largest first."""
-    schema = problem.model.schema
-    require_memory(
-        48.0 * int(schema.level_starts[-1]) ** 2,
-        "A table for every pair of items",
-        "Use fewer items.",
-    )
-    names, (first, second) = (
-        np.array([item.name for item in schema.items], dtype=object),
-        np.triu_indices(len(schema.items), 1),
-    )
-    table = pd.DataFrame({"item_1": names[first], "item_2": names[second]})
-    table["residual"] = _pair_statistics(problem.dataset, problem.model.mixture)
-    table["df"] = (schema.n_levels[first] - 1) * (schema.n_levels[second] - 1)
+    table = residual_table(problem.dataset, problem.model.mixture)
     if whole_number(n_boot, "The number of draws", least=0):
         table["p_value"] = problem.parametric_bootstrap(
             "Bootstrap residuals", n_boot, _pair_statistics
         )
     return table.sort_values("residual", ascending=False, kind="stable", ignore_index=True)
+
+
+def residual_table(dataset: Dataset, mixture: Mixture) -> pd.DataFrame:
+    schema = dataset.schema
+    n_bytes = 48.0 * int(schema.level_starts[-1]) ** 2
+    require_memory(n_bytes, "A table for every pair of items", "Use fewer items.")
+    names = np.array([item.name for item in schema.items], dtype=object)
+    first, second = np.triu_indices(len(names), 1)
+    return pd.DataFrame(
+        {
+            "item_1": names[first],
+            "item_2": names[second],
+            "residual": _pair_statistics(dataset, mixture),
+            "df": (schema.n_levels[first] - 1) * (schema.n_levels[second] - 1),
+        }
+    )
 
 
 def likelihood_ratio_test(
@@ -120,8 +124,5 @@ def _pair_statistics(dataset: Dataset, mixture: Mixture) -> Floats:
     in_both = mixture.per_level(mixture.per_level(by_pair(observed)).T)
     expected = in_both * ((mixture.probabilities * mixture.shares) @ mixture.probabilities.T)
     pearson = by_pair((observed - expected) ** 2 / np.maximum(expected, 1e-12))
-    return np.asarray(
-        (pearson / np.maximum(np.outer(n_levels - 1, n_levels - 1), 1))[
-            np.triu_indices(len(n_levels), 1)
-        ]
-    )
+    residuals = pearson / np.maximum(np.outer(n_levels - 1, n_levels - 1), 1)
+    return np.asarray(residuals[np.triu_indices(len(n_levels), 1)])

@@ -5,11 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import entr
 
-from phenon._arrays import Floats
-from phenon._words import counted, quoted
 from phenon.analysis.inference.errors import regression_of, standard_errors
 from phenon.analysis.inference.problem import Problem
-from phenon.data.design import Design, is_complete
+from phenon.data.design import Design
 from phenon.data.training import Training
 from phenon.errors import PhenonError
 from phenon.learn.diagnosis import diagnose
@@ -108,15 +106,5 @@ def with_covariates(
     model = add_covariates(
         problem_of(outcome.model, training, n_threads, progress), training.design
     )
-    return replace(outcome, model=model), assign(
-        model, training.everyone, n_threads, training.matrix
-    )
-
-
-def lacking_covariates(model: FittedModel, matrix: Floats | None) -> list[str]:
-    """A warning if some rows must be assigned by the mean shares."""
-    if model.regression is None or (matrix is not None and is_complete(matrix).all()):
-        return []
-    rows = "all rows" if matrix is None else counted(int((~is_complete(matrix)).sum()), "row")
-    names = quoted(model.regression.design.names, last="or")
-    return [f"Used the mean shares for {rows}, for want of {names}."]
+    assignment = assign(model, training.everyone, n_threads, training.matrix)
+    return replace(outcome, model=model), assignment

@@ -14,7 +14,7 @@ from scipy.special import chdtrc, softmax
 from phenon._arrays import Bools, Floats, Ints
 from phenon._checks import one_of
 from phenon._words import counted
-from phenon.analysis.inference.classification import joint_counts
+from phenon.analysis.inference.classification import Confusion
 from phenon.analysis.inference.errors import coefficient_table
 from phenon.data.design import Design, expand, is_complete, variable_of
 from phenon.data.table import Column, Table, object_array
@@ -37,7 +37,7 @@ class ThreeStep:
     @classmethod
     def of(cls, posteriors: Floats, weights: Floats, correction: str) -> "ThreeStep":
         one_of(correction, CORRECTIONS, "correction")
-        joint = joint_counts(posteriors, weights).T
+        joint = Confusion.of(posteriors, weights).joint.T
         if len(joint) < 2 or np.linalg.cond(joint) > 1e8:
             raise PhenonError(
                 "A three-step analysis needs two or more clusters, each with rows assigned to it. "
@@ -59,9 +59,8 @@ class ThreeStep:
 
         def step(flat: Floats) -> Floats:
             targets = self._memberships(rows, log_shares(basis.matrix, coefficients_of(flat)))
-            return newton_step(basis.matrix, targets, weights, coefficients_of(flat))[
-                :, 1:
-            ].T.ravel()
+            better = newton_step(basis.matrix, targets, weights, coefficients_of(flat))
+            return better[:, 1:].T.ravel()
 
         def scores(flat: Floats) -> Floats:
             logs = log_shares(basis.matrix, coefficients_of(flat))
@@ -70,10 +69,8 @@ class ThreeStep:
         flat = self._settle(step, np.zeros(shape).ravel())
         self.warnings += basis.doubts(design.terms, coefficients_of(flat))
         to_terms, n_terms = np.kron(np.eye(shape[0]), basis.to_terms), len(design.terms)
-        estimates, covariance = (
-            to_terms @ flat,
-            to_terms @ _sandwich(scores, flat, weights) @ to_terms.T,
-        )
+        estimates = to_terms @ flat
+        covariance = to_terms @ _sandwich(scores, flat, weights) @ to_terms.T
         errors = np.where(
             np.tile(basis.is_kept, shape[0]), np.sqrt(np.abs(covariance.diagonal())), np.inf
         )
@@ -103,11 +100,8 @@ class ThreeStep:
 
         def unpacked(flat: Floats) -> tuple[Floats, Floats, Floats]:
             """Memberships, the residuals from each cluster's means, and their mean square."""
-            means, shares, variance = (
-                flat[:n_means].reshape(n_clusters, -1),
-                flat[n_means:-1],
-                flat[-1],
-            )
+            means = flat[:n_means].reshape(n_clusters, -1)
+            shares, variance = flat[n_means:-1], flat[-1]
             residuals = values[:, None, :] - means
             squares = (residuals**2).sum(axis=2)
             logs = (
@@ -135,10 +129,8 @@ class ThreeStep:
             step,
             np.concatenate((np.tile(values.mean(axis=0), n_clusters), np.ones(n_clusters + 1))),
         )
-        means, covariance = (
-            centre + unit * flat[:n_means],
-            unit**2 * _sandwich(scores, flat, weights)[:n_means, :n_means],
-        )
+        means = centre + unit * flat[:n_means]
+        covariance = unit**2 * _sandwich(scores, flat, weights)[:n_means, :n_means]
         if variable.levels and means.min() < -1e-9:
             self.warnings.append(
                 f"BCH gives {column.name!r} a probability below 0. Group rare levels, or use ML."

@@ -5,8 +5,8 @@ from contextlib import suppress
 from itertools import islice
 
 from phenon._words import counted
-from phenon.data.table import Table
 from phenon.io import grid
+from phenon.io.batching import Found
 from phenon.io.doubts import swallowed_rows
 from phenon.io.formats import dialects, regular
 from phenon.io.header import Header, Record, find_header, n_filled, used_width
@@ -16,7 +16,7 @@ from phenon.io.text import find_encoding, open_text
 _LARGE_BYTES = 2**21  # a smaller file is read before the quick reader's kernel would have loaded
 
 
-def read(request: Request) -> Table:
+def read(request: Request) -> Iterator[Found]:
     encoding = find_encoding(request)
     n_skipped = request.options.skip or 0
     with open_text(request, encoding) as text:
@@ -43,7 +43,19 @@ def read(request: Request) -> Table:
     if not body:
         raise request.refusal("there is a header but no row of data.")
 
-    columns, width, n_cells = None, len(header.names), len(body[-1].cells)
+    chunks = _chunks(request, encoding, is_plain, separator, header, len(body[-1].cells))
+    n_before = 0
+    for found in grid.assemble(request, header, chunks):
+        request.notes += swallowed_rows(found.table.columns, separator, n_before)
+        n_before += found.table.n_rows
+        yield found
+
+
+def _chunks(
+    request: Request, encoding: str, is_plain: bool, separator: str, header: Header, n_cells: int
+) -> Iterator[grid.Chunk]:
+    """By the quick reader as far as it gets, and from there by the careful one."""
+    width, first_line, n_rows = len(header.names), int(header.first_line), 0
     is_large = len(request.stream.head(_LARGE_BYTES)) == _LARGE_BYTES
     if (
         is_large
@@ -53,17 +65,15 @@ def read(request: Request) -> Table:
     ):
         with suppress(regular.Irregular):
             decoding = None if is_plain else encoding
-            found = regular.read_columns(
-                request, decoding, separator, int(header.first_line), n_cells
-            )
-            if not any(n_filled(column.values.tolist()) for column in found[width:]):
-                columns = found[:width]
-    if columns is None:
-        rows = _rows(request, encoding, separator, header)
-        columns = grid.columns_of(request, rows, width)
-    table = grid.assemble(request, header, columns)
-    request.notes += swallowed_rows(table.columns, separator)
-    return table
+            for chunk in regular.read_chunks(request, decoding, separator, first_line, n_cells):
+                if any(n_filled(values.tolist()) for values in chunk.values[width:]):
+                    raise regular.Irregular
+                n_rows += chunk.n_rows()
+                yield chunk
+            return
+    yield from grid.chunks_of(
+        islice(_rows(request, encoding, separator, header), n_rows, None), width
+    )
 
 
 def _rows(request: Request, encoding: str, separator: str, header: Header) -> Iterator[list[str]]:

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from phenon._arrays import Ints, Values, starts_of
+from phenon._arrays import starts_of
 from phenon._threads import count_threads, map_on_threads
-from phenon.data.table import Column, code_type, object_array
-from phenon.io import grid
+from phenon.data.table import code_type, object_array
+from phenon.io.grid import Chunk, require_width
 from phenon.io.request import Request
 from phenon.io.text import open_text
 from phenon.kernels import cells
@@ -24,19 +24,16 @@ class Irregular(Exception):
     """The file needs the careful reader, which copes with more and knows line numbers."""
 
 
-def read_columns(
+def read_chunks(
     request: Request, encoding: str | None, separator: str, first_line: int, n_cells: int
-) -> list[Column]:
+) -> Iterator[Chunk]:
     """``encoding`` is None where the bytes are UTF-8 and every line ends in a newline."""
-    builders, numberer = grid.start_columns(request, n_cells), _Numberer(separator, n_cells)
+    require_width(request, n_cells)
+    numberer, n_threads = _Numberer(separator, n_cells), count_threads(request.options.n_jobs)
     with _as_utf8(request, encoding) as (read, read_line):
         for _ in range(first_line - 1):
             read_line()
-        n_threads = count_threads(request.options.n_jobs)
-        for values, codes in map_on_threads(numberer.number, _chunks(read, read_line), n_threads):
-            for builder, own_values, own_codes in zip(builders, values, codes, strict=True):
-                builder.add(own_values, own_codes)
-    return [builder.build() for builder in builders]
+        yield from map_on_threads(numberer.number, _chunks(read, read_line), n_threads)
 
 
 @contextmanager
@@ -75,8 +72,7 @@ class _Numberer:
         self._separator, self._n_cells = ord(separator), n_cells
         self._room = 2**12  # for distinct cells; it only grows, and changes no result
 
-    def number(self, chunk: bytes) -> tuple[list[Values], Ints]:
-        """Each column's distinct texts, and the codes by column and row."""
+    def number(self, chunk: bytes) -> Chunk:
         text, size = np.frombuffer(chunk, np.uint8), len(chunk) - cells.PADDING
         most_rows = size // self._n_cells + 1 | 1  # odd, so that columns do not share cache sets
         codes = np.empty((self._n_cells, most_rows), dtype=np.int32)
@@ -99,7 +95,7 @@ class _Numberer:
             for start, length, column in spans
         )
         narrow = codes[:, :n_rows].astype(code_type(int(n_codes.max())))
-        return np.split(texts, starts_of(n_codes)[1:-1]), narrow
+        return Chunk(np.split(texts, starts_of(n_codes)[1:-1]), narrow)
 
 
 def _unquoted(cell: str, is_last: bool) -> str:

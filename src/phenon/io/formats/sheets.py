@@ -1,19 +1,20 @@
 """Excel and OpenDocument workbooks."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from phenon._words import counted, quoted, suggestion
 from phenon.data.labels import label_text
-from phenon.data.table import Table
 from phenon.io import grid
+from phenon.io.batching import Found
 from phenon.io.formats import child
 from phenon.io.formats.library import in_child_process
 from phenon.io.header import SAMPLE_ROWS, Record, find_header
 from phenon.io.request import Request
 
 
-def read(request: Request) -> Table:
+def read(request: Request) -> Iterator[Found]:
     rows = _read_sheet(request)
     n_sampled = SAMPLE_ROWS + (request.options.skip or 0)
     sample = [Record(line, _texts(row)) for line, row in enumerate(rows[:n_sampled], start=1)]
@@ -23,7 +24,8 @@ def read(request: Request) -> Table:
     if n_empty := len(below) - len(body):
         request.notes.append(f"Skipped {counted(n_empty, 'empty row')}.")
     header = replace(header, names=[*header.names, *[""] * width][:width])
-    return grid.assemble(request, header, grid.columns_of(request, map(_texts, body), width))
+    chunks = grid.chunks_of(map(_texts, body), width)
+    return grid.assemble(request, header, chunks)
 
 
 def _texts(row: list[Any]) -> list[str]:

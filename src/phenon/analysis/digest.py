@@ -1,0 +1,145 @@
+"""What a report needs to know of the rows, gathered batch by batch in bounded memory."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints
+from phenon.analysis.inference.classification import Confusion
+from phenon.data.dataset import Dataset
+from phenon.data.sampling import joined, sample_of, sample_points
+from phenon.model.applying import Assignment
+from phenon.model.fitted import FittedModel
+
+MOST_CLUSTERS = 100  # beyond which no table of clusters against clusters is made
+_SAMPLE_ROWS = 50_000
+_N_TYPICAL, _N_UNUSUAL = 3, 10
+_BLOCK_CELLS = 2**21
+_NATS_A_GAP = 1e7  # so that a row with a gap is less typical than any without
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some rows, and what a model says of them."""
+
+    dataset: Dataset
+    assignment: Assignment
+    weights: Floats  # of the input rows; a row of weight zero is passed over
+    name_of: Callable[[int], str]  # a row, by its position in the batch
+    matrix: Floats | None = None  # the covariates
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    name: str
+    cluster: int
+    posterior: float
+    log_probability: float
+    copies: float  # within its batch
+    codes: Ints  # of each item; one past the last level where the cell is missing
+
+
+class Digest:
+    def __init__(self, model: FittedModel) -> None:
+        self.model = model
+        self.n_batches = 0
+        self.n_rows = self.n_missing = self.n_incomplete = 0.0
+        self.confusion = Confusion(model.n_clusters) if model.n_clusters <= MOST_CLUSTERS else None
+        self._typical = _Leaders(model.largest(MOST_CLUSTERS), _N_TYPICAL)
+        self._unusual = _Leaders([0], _N_UNUSUAL)
+        self._samples: list[Dataset] = []
+        self._only: Batch | None = None
+
+    def add(self, batch: Batch) -> None:
+        dataset, assignment = batch.dataset, batch.assignment
+        self.n_batches += 1
+        self._only = batch if self.n_batches == 1 and len(dataset) <= _SAMPLE_ROWS else None
+        gaps = dataset.rows.n_missing()
+        copies = np.bincount(dataset.places, batch.weights, len(dataset)).astype(np.float64)
+        self.n_missing += float(copies @ gaps)
+        self.n_incomplete += float(copies[gaps > 0].sum())
+        self._sample(batch)
+        self.n_rows += float(copies.sum())
+
+        size = max(1, _BLOCK_CELLS // self.model.n_clusters)
+        for first in range(0, len(dataset.places), size):
+            rows = first + np.flatnonzero(batch.weights[first : first + size])
+            block, places = assignment.take(rows), dataset.places[rows]
+            if self.confusion:
+                self.confusion.add(block.posteriors, batch.weights[rows])
+            example = partial(_example, batch, copies, rows)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                joint = block.log_probabilities + np.log(block.probabilities)
+            self._typical.offer(block.labels, joint - _NATS_A_GAP * gaps[places], places, example)
+            self._unusual.offer(np.zeros_like(rows), -block.log_probabilities, places, example)
+
+    def typical(self, cluster: int) -> list[Example]:
+        """Of the cluster's most complete rows, those that it makes most probable."""
+        return self._typical.of(cluster)
+
+    def unusual(self) -> list[Example]:
+        return self._unusual.of(0)
+
+    def whole(self) -> tuple[Dataset, Floats | None] | None:
+        """All the rows that count and their covariates, if they were few enough to keep."""
+        if (batch := self._only) is None:
+            return None
+        counting = batch.weights > 0
+        matrix = None if batch.matrix is None else batch.matrix[counting]
+        return batch.dataset.keep_rows(counting, batch.weights[counting]), matrix
+
+    def sample(self) -> Dataset | None:
+        return joined(self._samples) if self._samples else None
+
+    def _sample(self, batch: Batch) -> None:
+        """At the rate that suits the training rows, and from no more than twice as many."""
+        total = float(batch.weights.sum())
+        size = round(min(_SAMPLE_ROWS * min(total / self.model.n_rows, 1), total))
+        if size and self.n_rows < 2 * self.model.n_rows:
+            points = sample_points(total, size, np.random.default_rng(self.n_batches))
+            self._samples.append(sample_of(batch.dataset, points, batch.weights))
+
+
+def _example(batch: Batch, copies: Floats, rows: Ints, position: int) -> Example:
+    row = rows[position : position + 1]
+    said, place = batch.assignment.take(row), batch.dataset.places[row]
+    alone = replace(batch.dataset, rows=batch.dataset.rows.take(place))
+    return Example(
+        name=batch.name_of(int(row[0])),
+        cluster=int(said.labels[0]),
+        posterior=float(said.probabilities[0]),
+        log_probability=float(said.log_probabilities[0]),
+        copies=float(copies[place[0]]),
+        codes=alone.dense.codes[:, 0],
+    )
+
+
+class _Leaders:
+    """In each of some groups, the few distinct rows with the highest keys so far."""
+
+    def __init__(self, groups: list[int], size: int) -> None:
+        self._size = size
+        self._members: dict[int, dict[bytes, tuple[float, Example]]] = {each: {} for each in groups}
+        self._to_beat = np.full(max(groups) + 2, np.inf)  # the last serves all other groups
+        self._to_beat[groups] = -np.inf
+
+    def offer(
+        self, groups: Ints, keys: Floats, places: Ints, example_of: Callable[[int], Example]
+    ) -> None:
+        rows = np.flatnonzero(keys > self._to_beat[np.minimum(groups, len(self._to_beat) - 1)])
+        rows = rows[np.lexsort((-keys[rows], groups[rows]))]
+        rows = rows[np.sort(np.unique(places[rows], return_index=True)[1])]
+        ranks = np.arange(len(rows)) - np.searchsorted(groups[rows], groups[rows])
+        for row in rows[ranks < self._size].tolist():
+            members, example = self._members[groups[row]], example_of(row)
+            members.setdefault(example.codes.tobytes(), (keys[row], example))
+            if len(members) > self._size:
+                del members[min(members, key=lambda codes: members[codes][0])]
+            if len(members) == self._size:
+                self._to_beat[groups[row]] = min(key for key, _ in members.values())
+
+    def of(self, group: int) -> list[Example]:
+        ranked = sorted(self._members.get(group, {}).values(), key=lambda pair: -pair[0])
+        return [example for _, example in ranked]

@@ -1,0 +1,132 @@
+"""The checks of a model against its rows that are cheap enough to make unasked."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from phenon.analysis.digest import Batch, Digest
+from phenon.analysis.inference import fit_tests
+from phenon.analysis.inference.errors import errors_table
+from phenon.analysis.inference.problem import Problem
+from phenon.analysis.inference.three_step import ThreeStep
+from phenon.analysis.relevance import ranked_items
+from phenon.data.table import Table
+from phenon.errors import PhenonError
+from phenon.model.applying import Assignment
+from phenon.model.fitted import FittedModel
+from phenon.model.mixture import Mixture
+from phenon.model.priors import Prior
+from phenon.model.source import MemorySource
+
+# Each bound keeps its check to a few tenths of a second.
+_MOST_ERROR_PARAMETERS, _MOST_ERROR_WORK = 600, 2e9
+_MOST_PAIRED_ITEMS, _MOST_PAIRED_LEVELS = 40, 200
+_MOST_PATTERN_ITEMS = 30
+
+_SIGNIFICANCE = 0.05  # over all pairs together
+_LEAST_EFFECT = 0.1  # Cohen's w; in many rows, even a trifling dependence is significant
+
+
+class Dependence(NamedTuple):
+    pairs: pd.DataFrame  # as ``bivariate_residuals`` gives them, with ``dependent`` added
+    n_items: int
+    n_sampled: float | None  # None if all rows were used
+
+
+@dataclass(eq=False)
+class Evidence:
+    """Each table is None where it would be costly, or needs rows that were not given."""
+
+    model: FittedModel
+    digest: Digest | None = None
+    known: dict[str, pd.DataFrame] = field(default_factory=dict)  # tables already made
+
+    def __post_init__(self) -> None:
+        if self.digest and not self.digest.n_rows:
+            raise PhenonError("No row counts: each has a weight of zero, or lacks a covariate.")
+
+    @cached_property
+    def errors(self) -> pd.DataFrame | None:
+        problem, size = self._problem, self.model.n_parameters
+        if "errors" in self.known or problem is None or size > _MOST_ERROR_PARAMETERS:
+            return self.known.get("errors")
+        n_rows = len(problem.dataset if problem.matrix is None else problem.matrix)
+        if n_rows * size**2 <= _MOST_ERROR_WORK:
+            with suppress(PhenonError):
+                return errors_table(problem, "hessian")
+        return None
+
+    @cached_property
+    def fit(self) -> pd.DataFrame | None:
+        problem, is_wide = self._problem, len(self.model.schema.items) > _MOST_PATTERN_ITEMS
+        if "fit" in self.known or problem is None or self.model.regression or is_wide:
+            return self.known.get("fit")
+        return fit_tests.goodness_of_fit(problem)
+
+    @cached_property
+    def classification(self) -> pd.DataFrame | None:
+        if self.digest is None or self.digest.confusion is None:
+            return None
+        return self.digest.confusion.table(self.model.mixture.shares)
+
+    @cached_property
+    def dependence(self) -> Dependence | None:
+        """Bivariate residuals among the most relevant items."""
+        if self.digest is None:
+            return None
+        model, n_items = self.model, len(self.model.schema.items)
+        if "residuals" in self.known:
+            return Dependence(_judged(self.known["residuals"], model.n_rows), n_items, None)
+        ranked = ranked_items(model)
+        ranked = ranked[model.schema.n_levels[ranked] <= _MOST_PAIRED_LEVELS // 2]
+        fits = np.cumsum(model.schema.n_levels[ranked]) <= _MOST_PAIRED_LEVELS
+        items, whole = np.sort(ranked[fits][:_MOST_PAIRED_ITEMS]), self.digest.whole()
+        dataset = whole[0] if whole else self.digest.sample()
+        if dataset is None or len(items) < 2:
+            return None
+        mixture = model.mixture
+        if self._problem is None:  # or a misfit of single items would pass for dependence
+            counts = MemorySource(dataset).expect(Mixture.stack([mixture])).counts[0]
+            mixture = Prior.named("weak", counts).estimate(counts)
+        pairs = fit_tests.residual_table(dataset.of_items(items), mixture.of_items(items))
+        n_rows = float(dataset.weights.sum())
+        return Dependence(_judged(pairs, n_rows), len(items), None if whole else n_rows)
+
+    @property
+    def has_training_rows(self) -> bool:
+        """As far as their number tells."""
+        return self.digest is not None and bool(np.isclose(self.digest.n_rows, self.model.n_rows))
+
+    @cached_property
+    def _problem(self) -> Problem | None:
+        whole = self.digest.whole() if self.digest and self.has_training_rows else None
+        if whole is None or self.model.method != "em":
+            return None
+        dataset, matrix = whole
+        if self.model.regression and (matrix is None or np.isnan(matrix).any()):
+            return None
+        return Problem(self.model, dataset, matrix)
+
+
+def outcomes_table(
+    model: FittedModel, rows: Batch, outcomes: Table, warnings: list[str]
+) -> pd.DataFrame:
+    """The clusters compared by BCH. Any warnings are added to the list."""
+    counting = rows.weights > 0
+    posteriors = Assignment.of(model.mixture, rows.dataset).posteriors[counting]
+    analysis = ThreeStep.of(posteriors, rows.weights[counting], "bch")
+    table = analysis.on_outcomes(outcomes.keep_rows(counting))
+    warnings += analysis.warnings
+    return table
+
+
+def _judged(pairs: pd.DataFrame, n_rows: float) -> pd.DataFrame:
+    statistics = pairs["residual"] * pairs["df"]
+    is_significant = chdtrc(pairs["df"], statistics) * len(pairs) < _SIGNIFICANCE
+    judged = pairs.assign(dependent=is_significant & (statistics >= _LEAST_EFFECT**2 * n_rows))
+    return judged.sort_values("residual", ascending=False, kind="stable", ignore_index=True)

@@ -1,0 +1,109 @@
+"""Passing over a file with a model: its rows assigned, batch by batch."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from phenon._arrays import Values
+from phenon._threads import map_on_threads
+from phenon.analysis.assigning import Mismatches, assign_table
+from phenon.analysis.digest import Batch
+from phenon.cli import inputs, outputs
+from phenon.data import roles
+from phenon.data.labels import label_text
+from phenon.data.table import MISSING, Column, object_array
+from phenon.io.reader import Reader, TableFile
+from phenon.model.fitted import FittedModel
+
+
+@dataclass(frozen=True, eq=False)
+class Assigned:
+    file: TableFile
+    batch: Batch
+    text: Iterable[bytes]  # its lines of assignments.csv
+
+
+class Pass:
+    """It reads the file once. Afterwards it knows the notes and warnings."""
+
+    def __init__(self, reader: Reader, model: FittedModel, n_threads: int) -> None:
+        self._reader, self._model, self._n_threads = reader, model, n_threads
+        self.mismatches = Mismatches(model)
+        self.notes: Sequence[str] = ()
+
+    def run(
+        self,
+        *,
+        id: str | None = None,
+        weights: str | None = None,
+        unused: Sequence[str] = (),
+        with_text: bool = False,
+    ) -> Iterator[Assigned]:
+        def named() -> Iterator[tuple[TableFile, tuple[Column, ...]]]:
+            name = id
+            for file in self._reader.batches(unused):
+                with inputs.naming(file):
+                    name = name or (None if file.n_before else _identifier(self._model, file))
+                    ids = inputs.id_columns(file, name)
+                yield file, ids
+
+        def assigned(task: tuple[TableFile, tuple[Column, ...]]) -> Assigned:
+            file, ids = task
+            is_whole = file.is_last and not file.n_before
+            with inputs.naming(file):
+                counts = (
+                    None
+                    if weights is None
+                    else inputs.weights_in(file.table, weights, file.n_before)
+                )
+                batch = assign_table(
+                    self._model,
+                    file.table,
+                    self._n_threads if is_whole else 1,
+                    weights=counts,
+                    name_of=partial(row_name, ids, file.n_before),
+                )
+            text = assignment_lines(self._model, batch, ids, file.n_before) if with_text else ()
+            return Assigned(file, batch, text if is_whole else list(text))
+
+        for each in map_on_threads(assigned, named(), min(self._n_threads, inputs.MOST_BATCHES)):
+            self.mismatches.add(each.batch)
+            self.notes = each.file.reading.notes
+            yield each
+
+
+def assignment_lines(
+    model: FittedModel, batch: Batch, ids: Sequence[Column], n_before: int
+) -> Iterator[bytes]:
+    assignment, n_rows = batch.assignment, len(batch.weights)
+    added: dict[str, Column | Values] = {} if ids else {"row": n_before + np.arange(1, n_rows + 1)}
+    added["cluster"] = assignment.labels
+    if model.cluster_names:
+        names = object_array(model.cluster_names.get(each, "") for each in range(model.n_clusters))
+        added["cluster_name"] = Column("", names, assignment.labels)
+    added["probability"] = assignment.probabilities
+    added |= {
+        f"posterior_{cluster}": cells for cluster, cells in enumerate(assignment.posteriors.T)
+    }
+    added["log_probability"] = assignment.log_probabilities
+    return outputs.table_lines(ids, n_rows, added, header=not n_before)
+
+
+def row_name(ids: Sequence[Column], n_before: int, row: int) -> str:
+    """As in assignments.csv."""
+    dense = (each for each in ids if each.rows is None and each.codes[row] != MISSING)
+    texts = [label_text(each.values[each.codes[row]]) for each in dense]
+    return " ".join(" ".join(texts).split()) or str(n_before + row + 1)
+
+
+def _identifier(model: FittedModel, file: TableFile) -> str | None:
+    """The column that named the rows in the fit, or else one that looks as if it does."""
+    table, trained = file.table, model.reading.id_column if model.reading else None
+    if trained is not None and trained in table:
+        return trained
+    if table.row_names:
+        return None
+    others = set(table.names) - {each.name for each in model.schema.match(table)}
+    return inputs.first_identifier(roles.non_items(table), others)

@@ -1,0 +1,47 @@
+"""``phenon name``."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from phenon._words import listed
+from phenon.cli import inputs, outputs
+from phenon.cli.options import ModelArgument, Quiet
+from phenon.io.csv_writer import with_column_after
+from phenon.io.files import lines_writer, text_writer, write_files
+from phenon.io.model_file import load_model, model_text
+
+_TABLES = ("assignments", "profiles", "errors", "classification", "coefficients", "outcomes")
+
+
+def name(
+    model: ModelArgument,
+    names: Annotated[
+        list[str],
+        typer.Argument(metavar="NAME...", help="One for each cluster, or some as 2=NAME."),
+    ],
+    quiet: Quiet = False,
+) -> None:
+    """Name the clusters of a saved model. Given a fit's folder, name them in its tables too."""
+    path = Path(inputs.model_path(model))
+    fitted = load_model(path).named(parse_names(names))
+    writers = {path: text_writer(model_text(fitted))}
+    texts = {str(cluster): text for cluster, text in fitted.cluster_names.items()}
+    for table in (Path(model) / f"{each}.csv" for each in _TABLES):
+        if table.is_file():
+            writers[table] = lines_writer(
+                with_column_after(table, "cluster", "cluster_name", texts)
+            )
+    write_files(writers)
+    notes = [f"Named the clusters in {listed([each.name for each in writers], 7)}."]
+    if (path.parent / inputs.REPORT_FILE).exists():
+        notes.append(f"To have the names in the report too, run: phenon report {model} DATA")
+    outputs.remark("Note", [] if quiet else notes)
+
+
+def parse_names(names: Sequence[str]) -> Sequence[str] | dict[int, str]:
+    numbered = [re.fullmatch(r"([0-9]{1,9})=(.*)", each, re.DOTALL) for each in names]
+    return {int(each[1]): each[2] for each in numbered if each} if all(numbered) else names

@@ -1,0 +1,79 @@
+"""``Census``: each column's values and their weights, which add up over batches to a schema."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from phenon._arrays import Floats
+from phenon.data.merging import joined_column
+from phenon.data.sampling import rows_at
+from phenon.data.schema import Schema, infer_items, require_few_levels, settle_schema
+from phenon.data.table import Column, Table
+from phenon.data.training import counting_rows
+
+_MOST_NUMBERS = 2**18  # of a column; more are thinned to evenly spaced quantiles
+
+
+class _Tally(NamedTuple):
+    column: Column  # with a row for each value that occurs
+    weights: Floats
+
+    @classmethod
+    def of(cls, column: Column, n_rows: int, weights: Floats | None) -> "_Tally":
+        sums = column.tally(n_rows, weights)[:-1]
+        occurring = np.flatnonzero(sums)
+        tally = cls(replace(column, codes=occurring, rows=None), sums[occurring])
+        if not column.is_numeric:
+            require_few_levels(column.name, len(occurring))
+        return tally._thinned() if column.is_numeric and len(occurring) > _MOST_NUMBERS else tally
+
+    def _thinned(self) -> "_Tally":
+        numbers, size = self.column.values[self.column.codes], _MOST_NUMBERS // 2
+        order, step = np.argsort(numbers), self.weights.sum() / size
+        picked = rows_at((np.arange(size) + 0.5) * step, self.weights[order])
+        values, copies = np.unique(numbers[order[picked]], return_counts=True)
+        return _Tally(Column(self.column.name, values, np.arange(len(values))), step * copies)
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    outline: Table  # the names of all columns, and the number of rows that count
+    total_weight: float
+    tallies: Mapping[str, _Tally]
+
+    @classmethod
+    def of(cls, table: Table, weights: Floats | None, ignored: Collection[str]) -> "Census":
+        table, weights = counting_rows(table, weights)
+        return cls(
+            table.emptied(),
+            table.n_rows if weights is None else float(weights.sum()),
+            {
+                column.name: _Tally.of(column, table.n_rows, weights)
+                for column in table.columns
+                if column.name not in ignored
+            },
+        )
+
+    def __add__(self, other: "Census") -> "Census":
+        tallies = {}
+        for name, ours in self.tallies.items():
+            theirs = other.tallies[name]
+            column = joined_column([ours.column, theirs.column], self.outline.ignores_case)
+            weights = np.append(ours.weights, theirs.weights)
+            tallies[name] = _Tally.of(column, len(weights), weights)
+        outline = replace(self.outline, n_rows=self.outline.n_rows + other.outline.n_rows)
+        return Census(outline, self.total_weight + other.total_weight, tallies)
+
+    def schema(
+        self, n_bins: int, categorical: Collection[str], ignored: Mapping[str, str]
+    ) -> Schema:
+        unbinned = {self.outline[name].name for name in categorical}
+        items, reasons = [], dict(ignored)
+        for name, (column, weights) in self.tallies.items():
+            table = Table((column,), len(weights), reading=self.outline.reading)
+            found, why_not = infer_items(table, weights, n_bins, unbinned & {name}, {})
+            items += found
+            reasons |= why_not
+        return settle_schema(self.outline, items, reasons)

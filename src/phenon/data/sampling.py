@@ -1,0 +1,39 @@
+"""Samples that do not depend on how the rows are cut into batches."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints
+from phenon.data.dataset import Dataset, collapse
+from phenon.data.limits import require_memory
+from phenon.data.rows import DenseRows
+
+
+def sample_points(total_weight: float, size: int, rng: np.random.Generator) -> Floats:
+    """With the rows' weights laid end to end, one point in each of ``size`` equal stretches."""
+    return (np.arange(size) + rng.random(size)) * (total_weight / max(size, 1))
+
+
+def rows_at(points: Floats, weights: Floats) -> Ints:
+    """The row that each point falls on."""
+    ends = np.cumsum(weights)
+    inside = np.minimum(points, np.nextafter(ends[-1], 0))
+    return np.asarray(np.searchsorted(ends, inside, side="right"))
+
+
+def sample_of(dataset: Dataset, points: Floats, weights: Floats) -> Dataset:
+    """The rows at these points, each of weight 1. ``weights`` are those of the input rows."""
+    places, copies = np.unique(dataset.places[rows_at(points, weights)], return_counts=True)
+    return dataset.subset(places, copies.astype(np.float64))
+
+
+def joined(datasets: Sequence[Dataset]) -> Dataset:
+    """The distinct rows of several datasets of one schema, with their weights added up."""
+    schema = datasets[0].schema
+    if len(datasets) == 1:
+        return datasets[0]
+    n_cells = sum(map(len, datasets)) * len(schema.items)
+    require_memory(4.0 * n_cells, "Holding the sample", "Search in fewer rows.")
+    rows = DenseRows(np.hstack([each.dense.codes for each in datasets]), schema.level_starts)
+    return collapse(schema, rows, np.concatenate([each.weights for each in datasets]))

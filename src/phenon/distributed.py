@@ -1,0 +1,155 @@
+"""Dask: batches that stay on workers, and results that are computed when asked for."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+import pandas as pd
+
+from phenon._arrays import Floats
+from phenon.data.frames import as_table, is_lazy, weight_array
+from phenon.data.pieces import Piece, Pieces, Result
+from phenon.errors import PhenonError
+from phenon.model.parts import Weighted
+
+try:
+    import dask
+except ImportError:
+    raise PhenonError('This needs Dask. Install Phenon with its extra: ".[dask]".') from None
+
+_LOOPBACK = "127.0.0.1"
+_PATIENCE = 30  # seconds to wait for a scheduler, and then for its first worker
+
+
+@dataclass(frozen=True)
+class DaskPieces(Pieces[Piece]):
+    """Each piece is a task whose recipe the scheduler keeps, so a lost one is made again."""
+
+    tasks: Sequence[Any]
+
+    @classmethod
+    def made_by(cls, recipes: Iterable[Callable[[], Piece]]) -> "DaskPieces[Piece]":
+        return cls([_task(recipe)() for recipe in recipes])
+
+    def results(self, function: Callable[..., Result], *each: Sequence[Any]) -> Sequence[Result]:
+        with _large_graphs():
+            found: Sequence[Result] = dask.compute(*map(_task(function), self.tasks, *each))
+        return found
+
+    def kept(self, function: Callable[[Piece], Result]) -> "DaskPieces[Result]":
+        with _large_graphs():
+            return DaskPieces(dask.persist(*map(_task(function), self.tasks)))
+
+
+def partitions_of(frame: Any, weights: Any) -> DaskPieces[Weighted]:
+    """``weights`` is None, or a Dask series with the frame's partitions."""
+    return DaskPieces(list(map(_task(_weighted), *_side_by_side(frame, weights))))
+
+
+def each_partition(frame: Any, weights: Any) -> Iterator[tuple[pd.DataFrame, Floats | None]]:
+    """Those with rows, fetched one at a time."""
+    for tasks in zip(*_side_by_side(frame, weights), strict=True):
+        partition, *own = dask.compute(*tasks)
+        if len(partition):
+            yield partition, weight_array(own[0], len(partition)) if own else None
+
+
+def weighted_sum(series: Any, weights: Any) -> tuple[float, float]:
+    """And the sum of the weights."""
+    parts = dask.compute(*map(_task(_weighted_sum), *_side_by_side(series, weights)))
+    total, weight = np.sum(parts, axis=0)
+    return float(total), float(weight)
+
+
+def by_partition(frame: Any, function: Callable[[pd.DataFrame], Any], blank: Any) -> Any:
+    """A lazy result for each row. ``blank`` is an empty series or frame of the result's kind."""
+    meta = blank.set_axis(frame._meta.index)
+    return frame.map_partitions(partial(_with_index, function, meta), meta=meta)
+
+
+@contextmanager
+def connected(scheduler: str | None, n_workers: int | None) -> Iterator[None]:
+    """Run Dask's tasks on a scheduler's workers, or on new ones that listen only on loopback."""
+    from distributed import Client, KilledWorker, LocalCluster
+    from distributed.client import FutureCancelledError
+
+    with ExitStack() as stack:
+        log = logging.getLogger("distributed")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.ERROR)
+        target: Any = scheduler
+        if scheduler is None:
+            target = stack.enter_context(
+                LocalCluster(
+                    n_workers=n_workers,
+                    threads_per_worker=1,
+                    host=_LOOPBACK,
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
+                    silence_logs=logging.ERROR,
+                )
+            )
+        try:
+            client = stack.enter_context(Client(target, timeout=_PATIENCE))
+            client.wait_for_workers(1, timeout=_PATIENCE)
+        except (OSError, ValueError, TimeoutError) as error:
+            raise PhenonError(
+                f"Found no Dask scheduler with a worker at {scheduler}: {error}. Check the "
+                "address, which looks like tcp://HOST:8786."
+            ) from None
+        try:
+            yield
+        except (KilledWorker, FutureCancelledError, ModuleNotFoundError) as error:
+            raise PhenonError(
+                f"The cluster could not finish the fit: {error} Check that the workers have "
+                "this version of Phenon, and enough memory."
+            ) from None
+
+
+def _side_by_side(frame: Any, weights: Any) -> list[list[Any]]:
+    if weights is None:
+        return [frame.to_delayed()]
+    if not is_lazy(weights) or weights.ndim != 1 or weights.npartitions != frame.npartitions:
+        raise PhenonError(
+            "For a Dask DataFrame, sample_weight must be a Dask Series with the same "
+            "partitions, such as one of its columns."
+        )
+    return [frame.to_delayed(), weights.to_delayed()]
+
+
+def _weighted_sum(values: pd.Series, weights: Any = 1.0) -> tuple[float, float]:
+    numbers = weight_array(weights, len(values))
+    return numbers[numbers > 0] @ values.to_numpy()[numbers > 0], numbers.sum()
+
+
+def _task(function: Callable[..., Any]) -> Any:
+    return dask.delayed(function, name=f"phenon-{uuid4().hex}", traverse=False, pure=False)
+
+
+@contextmanager
+def _large_graphs() -> Iterator[None]:
+    """Batches of a text file travel in the graph on purpose: there they outlive a worker."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        yield
+
+
+def _weighted(partition: pd.DataFrame, weights: Any = None) -> Weighted:
+    numbers = None if weights is None else weight_array(weights, len(partition))
+    if not len(partition) or (numbers is not None and not numbers.any()):
+        return None
+    return as_table(partition), numbers
+
+
+def _with_index(function: Callable[[pd.DataFrame], Any], meta: Any, partition: pd.DataFrame) -> Any:
+    if not len(partition):
+        return meta
+    if meta.ndim == 1:
+        return pd.Series(function(partition), partition.index, meta.dtype, meta.name)
+    return pd.DataFrame(function(partition), partition.index, meta.columns)

@@ -1,0 +1,79 @@
+"""From an estimator's arguments to the data that a fit sees."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any
+
+from phenon._words import quoted
+from phenon.data.design import outside_table
+from phenon.data.frames import as_table, as_weights
+from phenon.data.roles import non_items
+from phenon.data.schema import Schema, group_by_reason
+from phenon.data.table import Table
+from phenon.data.training import Preparation, Training, prepare
+from phenon.model.parts import PartedSource, encode_in_parts
+
+Columns = Sequence[str | int] | None
+
+_ROWS_JUDGED = 10_000
+
+
+def prepare_table(
+    table: Table,
+    sample_weight: Any,
+    covariates: Any,
+    n_bins: int,
+    categorical: Columns,
+    growing: bool,
+    earlier: Schema | None,
+) -> Training:
+    unbinned = _names(categorical, table.names)
+    outside, taken = (None, []) if covariates is None else outside_table(covariates, table)
+    training = prepare(
+        table,
+        None if sample_weight is None else as_weights(sample_weight, table.n_rows),
+        n_bins=n_bins,
+        categorical=unbinned,
+        ignored=dict.fromkeys(taken, "covariate"),
+        covariates=outside,
+        growing=growing,
+        earlier=earlier,
+    )
+    preparation = _with_suspects(training.preparation, table, {*unbinned, *taken})
+    return replace(training, preparation=preparation)
+
+
+def prepare_partitions(
+    frame: Any, sample_weight: Any, n_bins: int, categorical: Columns, n_threads: int
+) -> tuple[PartedSource, Preparation]:
+    from phenon.distributed import partitions_of
+
+    unbinned = _names(categorical, list(map(str, frame.columns)))
+    partitions = partitions_of(frame, sample_weight)
+    source, preparation = encode_in_parts(partitions, n_bins, unbinned, {}, n_threads)
+    if len(head := frame.partitions[0].map_partitions(_head, meta=frame._meta).compute()):
+        preparation = _with_suspects(preparation, as_table(head), unbinned)
+    return source, preparation
+
+
+def _head(partition: Any) -> Any:
+    return partition.head(_ROWS_JUDGED)
+
+
+def _names(given: Columns, names: list[str]) -> list[str]:
+    """Of columns that are given by name or by position."""
+    by_position: dict[object, str] = dict(enumerate(names))
+    columns = () if given is None else [given] if isinstance(given, str) else given
+    return [
+        str(each) if str(each) in names else by_position.get(each, str(each)) for each in columns
+    ]
+
+
+def _with_suspects(preparation: Preparation, table: Table, meant: Collection[str]) -> Preparation:
+    suspects = {name: role for name, role in non_items(table).items() if name not in meant}
+    doubts = (
+        f"Modelled as items, though they look like another kind ({role}): {quoted(names)}. "
+        "Drop them, or name them in `categorical` if they are meant."
+        for role, names in group_by_reason(suspects).items()
+    )
+    return replace(preparation, warnings=(*preparation.warnings, *doubts))

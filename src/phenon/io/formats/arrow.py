@@ -1,0 +1,55 @@
+"""Arrow files, and Arrow's tables as ours."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+
+from phenon.data.frames import column_from_arrow
+from phenon.data.limits import require_columns
+from phenon.data.table import Table
+from phenon.io.formats.library import refusing_damage
+from phenon.io.request import Request
+
+_BYTES_A_CELL = 2
+_BYTES_A_ROW = 100  # one column at a time is held in full
+_UNNAMED_INDEX = re.compile(r"__(index_level_0|null_dask_index)__")
+
+
+def read(request: Request) -> Table:
+    with request.stream.as_file() as path, refusing_damage(request):
+        source = pa.memory_map(str(path))
+        if request.stream.head(6) == b"ARROW1":
+            file = pa.ipc.open_file(source)
+            schema, remaining = file.schema, map(file.get_batch, range(file.num_record_batches))
+        else:
+            stream = pa.ipc.open_stream(source)
+            schema, remaining = stream.schema, iter(stream)
+        batches, n_rows, n_bytes = [], 0, 0
+        for batch in remaining:
+            batch.validate(full=True)
+            n_rows, n_bytes = n_rows + batch.num_rows, n_bytes + batch.get_total_buffer_size()
+            require_room(request, n_rows, len(schema))
+            request.stream.require_memory(n_bytes)
+            batches.append(batch)
+        return table_of(schema, batches)
+
+
+def table_of(schema: Any, batches: list[Any]) -> Table:
+    """The index that pandas or Dask stored names the rows."""
+    cells = pa.Table.from_batches(batches, schema)
+    columns = list(map(column_from_arrow, schema.names, cells.columns))
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    row_names = [
+        replace(column, name="row" if _UNNAMED_INDEX.fullmatch(column.name) else column.name)
+        for column in columns
+        if column.name in index
+    ]
+    items = [column for column in columns if column.name not in index]
+    return Table(tuple(items), cells.num_rows, row_names=tuple(row_names))
+
+
+def require_room(request: Request, n_rows: int, n_columns: int) -> None:
+    require_columns(n_columns)
+    request.stream.require_memory(n_rows * (_BYTES_A_ROW + _BYTES_A_CELL * n_columns))

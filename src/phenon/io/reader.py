@@ -1,0 +1,177 @@
+"""``Reader``: from a file of any supported form to tables, whole or in batches."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from phenon.data.reading import Reading
+from phenon.data.table import Table
+from phenon.io.batching import Found
+from phenon.io.binclass.header import header_path
+from phenon.io.cells import Rules, fill_tick_boxes
+from phenon.io.cleaning import clean
+from phenon.io.doubts import doubts
+from phenon.io.formats import (
+    arff,
+    arrow,
+    baskets,
+    binclass,
+    delimited,
+    json_lines,
+    parquet,
+    sheets,
+    statistical,
+)
+from phenon.io.grid import with_unique_names
+from phenon.io.request import ReadOptions, Request
+from phenon.io.streams import Stream
+
+
+class _Format(NamedTuple):
+    read: Callable[[Request], Table | Iterable[Found]]  # the latter if it can read in batches
+    suffixes: str
+    magic: bytes | None = None  # a pattern for the first bytes
+    typed: bool = True  # numbers come as numbers, so that text is text
+
+
+FORMATS = {
+    "csv": _Format(delimited.read, "", typed=False),
+    "excel": _Format(sheets.read, ".xlsx .xlsm .xlsb .ods", rb"PK\x03\x04|\xd0\xcf\x11\xe0", False),
+    "sav": _Format(statistical.read, ".sav .zsav", rb"\$FL[23]"),
+    "por": _Format(statistical.read, ".por"),
+    "dta": _Format(statistical.read, ".dta", rb"<stata_dta>"),
+    "sas7bdat": _Format(statistical.read, ".sas7bdat", rb"\x00{12}\xc2\xea\x81\x60"),
+    "xpt": _Format(statistical.read, ".xpt", rb"HEADER RECORD\*{7}LIB"),
+    "parquet": _Format(parquet.read, " ".join(parquet.SUFFIXES), rb"PAR1\x15"),
+    "arrow": _Format(arrow.read, ".arrow .arrows .feather .ipc", rb"ARROW1\x00|\xff{4}"),
+    "jsonl": _Format(json_lines.read, ".jsonl .ndjson .json", rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"'),
+    "arff": _Format(arff.read, ".arff", rb"(?i)(\xef\xbb\xbf)?(\s|%[^\n]*\n)*@relation\s"),
+    "binclass": _Format(binclass.read, ""),
+}
+
+
+@dataclass(frozen=True)
+class TableFile:
+    """A file's rows, or a batch of them."""
+
+    name: str
+    table: Table
+    as_found: Table  # before the rules for cells, to write columns back as they came
+    reading: Reading  # its notes cover the rows up to the end of this batch
+    is_last: bool = True
+    n_before: int = 0  # the rows in earlier batches
+
+
+class Reader:
+    def __init__(self, path: str | os.PathLike[str], options: ReadOptions) -> None:
+        options.check(list(FORMATS))
+        self.options, self._folder = options, None
+        if path != "-" and (folder := Path(path).expanduser()).is_dir():
+            self._stream = Stream(parquet.files_in(folder)[0].absolute())
+            self._stream.name, self._folder = os.fspath(path), folder.absolute()
+            self._kind = "parquet"
+        else:
+            self._stream = Stream(path)
+            self._kind = options.format or _detect_format(self._request(False))
+        if options.baskets and self._kind != "csv":
+            raise self._request(False).refusal(
+                f"baskets are read from text, and this is {self._kind}. Drop --baskets."
+            )
+
+    def whole(self) -> TableFile:
+        [file] = self._read(self._request(False))
+        return file
+
+    def batches(self, unused: Sequence[str] = ()) -> Iterator[TableFile]:
+        """A pass over the file. The rules for cells skip the ``unused`` columns, to save time."""
+        return self._read(self._request(True), unused)
+
+    def recipes(self, first: TableFile, unused: Sequence[str]) -> Iterator[Callable[[], Table]]:
+        """How workers get each part of the table. Parquet they read themselves."""
+        if self._kind != "parquet" or not self._stream.is_plain_file:
+            for batch in self.batches(unused):
+                yield partial(replace, batch.table.emptied(unused))
+            return
+        request = self._request(True)
+        request.options = replace(self.options, tick_boxes=first.reading.tick_boxes)
+        like = next(iter(parquet.read(request))).table
+        for spans in parquet.partitions(request):
+            yield partial(_read_partition, request, spans, like.emptied(), unused)
+
+    def _request(self, in_batches: bool) -> Request:
+        return Request(self._stream, self.options, folder=self._folder, in_batches=in_batches)
+
+    def _read(self, request: Request, unused: Sequence[str] = ()) -> Iterator[TableFile]:
+        request.found["format"] = "baskets" if self.options.baskets else self._kind
+        found = (baskets.read if self.options.baskets else FORMATS[self._kind].read)(request)
+        finisher, n_rows = _Finisher(request, self._kind, unused), 0
+        for table, is_last in [Found(found)] if isinstance(found, Table) else found:
+            if table.columns and table.n_rows:
+                yield replace(finisher.finish(table), is_last=is_last, n_before=n_rows)
+                n_rows += table.n_rows
+        if not n_rows:
+            raise request.refusal("there is no row of data.")
+
+
+class _Finisher:
+    """Applies the rules for names and cells. The first batch settles what has to be guessed."""
+
+    def __init__(self, request: Request, kind: str, unused: Sequence[str]) -> None:
+        self._request, self._kind = request, kind
+        self._rules = Rules(request, FORMATS[kind].typed, unused)
+        self._boxes: tuple[str, ...] | None = None
+        self._first_notes: list[str] = []
+
+    def finish(self, found: Table) -> TableFile:
+        request, options, table = self._request, self._request.options, found
+        if not options.baskets:
+            columns = tuple(replace(column, name=clean(column.name)) for column in found.columns)
+            found = with_unique_names(request, replace(found, columns=columns))
+            table = self._rules.apply(found)
+            if self._boxes is None:
+                table, self._boxes, filled = fill_tick_boxes(table, options.tick_boxes)
+                self._first_notes = [*filled, *doubts(request, found, table)]
+            else:
+                table = fill_tick_boxes(table, self._boxes)[0]
+        reading = Reading(
+            missing=tuple(options.missing),
+            keep_na=options.keep_na,
+            exact_labels=options.exact_labels,
+            baskets=options.baskets,
+            tick_boxes=self._boxes or (),
+            all_levels=self._kind == "binclass",
+            found=request.found,
+            notes=tuple(dict.fromkeys([*request.notes, *self._rules.notes(), *self._first_notes])),
+        )
+        return TableFile(request.stream.name, replace(table, reading=reading), found, reading)
+
+
+def _read_partition(
+    request: Request, spans: Sequence[parquet.Span], like: Table, unused: Sequence[str]
+) -> Table:
+    request.found["format"] = "parquet"
+    found = parquet.read_partition(request, spans, like)
+    return _Finisher(request, "parquet", unused).finish(found).table
+
+
+def _detect_format(request: Request) -> str:
+    """By content where that tells, since files get renamed; then by suffix."""
+    stream = request.stream
+    head = stream.head(4096)
+    if not head:
+        raise request.refusal("the file is empty.")
+    for name, form in FORMATS.items():
+        if form.magic and re.match(form.magic, head):
+            return name
+    for name, form in FORMATS.items():
+        if stream.suffix in form.suffixes.split():
+            return name
+    if stream.suffix in binclass.SUFFIXES and header_path(stream.path).is_file():
+        return "binclass"
+    if re.match(rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table)", head):
+        raise request.refusal("this is a web page or XML, not a table. Save the table as CSV.")
+    return "csv"

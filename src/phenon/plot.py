@@ -1,0 +1,219 @@
+"""The report's plots, for notebooks and papers.
+
+Each function takes a fitted estimator, draws on ``ax`` or on a new figure, and returns the axes.
+A cluster has the same colour in all of them.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from phenon._checks import one_of, whole_number
+from phenon.analysis.evidence import Evidence
+from phenon.analysis.relevance import ranked_items
+from phenon.errors import PhenonError
+from phenon.estimators._base import MixtureEstimator
+from phenon.model.fitted import FittedModel
+from phenon.model.scores import CRITERIA
+from phenon.report import tables
+from phenon.report.colours import cluster_colour
+from phenon.report.plots import checks, overview
+from phenon.report.plots import profiles as drawings
+from phenon.report.plots.fonts import use_fallback_fonts
+from phenon.report.plots.style import NewAxes
+
+__all__ = [
+    "classification",
+    "cluster_colors",
+    "coefficients",
+    "outcome",
+    "profiles",
+    "relevance",
+    "residuals",
+    "selection",
+    "shares",
+    "tree",
+]
+
+_LABELS_WIDE, _LABELS_HIGH = 2.6, 1.2  # inches beside the axes of a new figure
+
+
+def cluster_colors(model: MixtureEstimator) -> list[str]:
+    """The colour of each cluster, for plots of your own. They repeat after ten clusters."""
+    return list(map(cluster_colour, range(_fitted(model).n_clusters)))
+
+
+def shares(model: MixtureEstimator, *, ax: Axes | None = None) -> Axes:
+    """The share of each cluster."""
+    return _draw(ax, overview.shares, _fitted(model))
+
+
+def selection(
+    model: MixtureEstimator, criteria: str | Sequence[str] | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Criteria against the number of clusters.
+
+    ``criteria`` are columns of ``selection_``; by default the one that chose, with AIC, BIC, SABIC
+    and CAIC if it is on their scale. Values far worse than the best run off the axes.
+    """
+    fitted = _fitted(model)
+    known = [name for name in (*CRITERIA, "complexity") if name in fitted.chosen_row]
+    wanted = [one_of(name, known, "criterion") for name in _listed(criteria)]
+    return _draw(ax, overview.selection, fitted, wanted or overview.usual_criteria(fitted))
+
+
+def profiles(
+    model: MixtureEstimator,
+    kind: str = "auto",
+    *,
+    items: str | Sequence[str] | None = None,
+    clusters: int | Sequence[int] | None = None,
+    errors: pd.DataFrame | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The probability of each level in each cluster.
+
+    Parameters
+    ----------
+    kind : {"auto", "lines", "bars", "heatmap"}
+        ``"auto"`` takes lines for a few binary items, stacked bars for a few items with several
+        levels, and otherwise a heat map.
+    items : list of str, optional
+        By default all or, where they are too many, the most relevant.
+    clusters : list of int, optional
+        All by default.
+    errors : DataFrame, optional
+        The result of ``standard_errors``. Lines then show its intervals.
+
+    Examples
+    --------
+    >>> from phenon import LatentClassModel
+    >>> from phenon.datasets import make_survey
+    >>> model = LatentClassModel(3, random_state=0).fit(make_survey(random_state=0)[0])
+    >>> ax = profiles(model, "bars", items=["gym", "walks"])
+    """
+    fitted = _fitted(model)
+    names = [item.name for item in fitted.schema.items]
+    chosen = [names.index(one_of(name, names, "item")) for name in _listed(items)]
+    shown = [fitted.cluster_number(each) for each in _listed(clusters)]
+    shown = shown or list(range(fitted.n_clusters))
+    if one_of(kind, ("auto", *drawings.KINDS), "kind") == "auto":
+        kind = drawings.suitable_kind(fitted, chosen or range(len(names)), len(shown))
+    if kind == "bars":
+        most_relevant = np.sort(ranked_items(fitted)[: drawings.MOST_BARS]).tolist()
+        return _draw(ax, drawings.bars, fitted, chosen or most_relevant, shown)
+    levels = (
+        drawings.own_levels(fitted.schema, chosen) if chosen else drawings.telling_levels(fitted)
+    )
+    if kind == "heatmap":
+        return _draw(ax, drawings.heatmap, fitted, levels, shown)
+    if errors is not None:
+        _require_table(errors, "standard_errors", "lower", fitted.mixture.values.size)
+    return _draw(ax, drawings.lines, fitted, levels, shown, drawings.bounds_of(fitted, errors))
+
+
+def relevance(model: MixtureEstimator, n_items: int = 20, *, ax: Axes | None = None) -> Axes:
+    """The items that tell most about the cluster, by their mutual information with it."""
+    return _draw(ax, overview.relevance, _fitted(model), whole_number(n_items, "n_items"))
+
+
+def classification(
+    model: MixtureEstimator, X: Any = None, *, sample_weight: Any = None, ax: Axes | None = None
+) -> Axes:
+    """By assigned cluster, the mean probability of each cluster. ``X`` is as for ``report``."""
+    if (table := _evidence(model, X, sample_weight).classification) is None:
+        raise PhenonError("The clusters are too many for this plot.")
+    return _draw(ax, checks.classification, _fitted(model), table)
+
+
+def residuals(
+    model: MixtureEstimator,
+    X: Any = None,
+    *,
+    n_pairs: int = 10,
+    sample_weight: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The largest bivariate residuals among the most relevant items. ``X`` is as for ``report``."""
+    if (found := _evidence(model, X, sample_weight).dependence) is None:
+        raise PhenonError("Residuals need two or more items, of at most 100 levels.")
+    return _draw(ax, checks.residuals, found.pairs.head(whole_number(n_pairs, "n_pairs")))
+
+
+def tree(
+    model: MixtureEstimator, criterion: str = "complexity", X: Any = None, *, ax: Axes | None = None
+) -> Axes:
+    """The order in which ``model.tree(criterion, X)`` merges the clusters."""
+    return _draw(ax, overview.tree, _fitted(model), model.tree(criterion, X))
+
+
+def coefficients(
+    model: MixtureEstimator, table: pd.DataFrame | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The covariates' coefficients with 95% intervals: ``coef_``, or a ``three_step`` table."""
+    fitted = _fitted(model)
+    if table is not None:
+        _require_table(table, "three_step with covariates", "term")
+    elif fitted.regression is None or fitted.n_clusters == 1:
+        raise PhenonError("The model has no coefficients. Fit it with covariates, or give a table.")
+    return _draw(
+        ax, checks.coefficients, fitted, tables.coefficients(fitted) if table is None else table
+    )
+
+
+def outcome(
+    model: MixtureEstimator, table: pd.DataFrame, name: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """An outcome by cluster, with 95% intervals. ``table`` is from ``three_step``."""
+    _require_table(table, "three_step with outcomes", "outcome")
+    names = list(dict.fromkeys(table["outcome"]))
+    name = names[0] if name is None else one_of(name, names, "outcome")
+    return _draw(ax, checks.outcome, _fitted(model), table[table["outcome"] == name])
+
+
+def _fitted(model: object) -> FittedModel:
+    if not isinstance(model, MixtureEstimator):
+        raise PhenonError(f"Expected a fitted estimator of Phenon, not a {type(model).__name__}.")
+    return model._fitted()
+
+
+def _evidence(model: MixtureEstimator, X: Any, sample_weight: Any) -> Evidence:
+    _fitted(model)
+    if (evidence := model._evidence(X, sample_weight)).digest is None:
+        raise PhenonError("This model holds no rows. Give them as X.")
+    return evidence
+
+
+def _listed(given: Any) -> list[Any]:
+    return [] if given is None else [given] if np.ndim(given) == 0 else list(given)
+
+
+def _require_table(table: Any, source: str, column: str, n_rows: int | None = None) -> None:
+    if (
+        not isinstance(table, pd.DataFrame)
+        or column not in table
+        or n_rows not in (None, len(table))
+    ):
+        raise PhenonError(f"Give the whole table that this model's {source} returns.")
+
+
+def _draw(ax: Axes | None, draw: Any, *arguments: Any) -> Axes:
+    new_axes: NewAxes = partial(_axes, ax)
+    drawn: Axes = draw(new_axes, *arguments)
+    use_fallback_fonts(drawn)
+    return drawn
+
+
+def _axes(given: Axes | None, width: float, height: float) -> Axes:
+    if given is not None:
+        return given
+    from matplotlib import pyplot  # it chooses a backend, which a caller with axes has done
+
+    scale = mpl.rcParams["font.size"] / 10
+    size = (scale * (1.2 * width + _LABELS_WIDE), scale * (height + _LABELS_HIGH))
+    return pyplot.figure(figsize=size, layout="constrained").add_subplot()

@@ -1,0 +1,82 @@
+"""The blocks that the page and a notebook's summary share. None needs matplotlib."""
+
+from phenon._words import counted
+from phenon.model.fitted import FittedModel
+from phenon.report import wording
+from phenon.report.blocks import Block, Card, Cards, Cell, Grid, Note, Row, omission
+from phenon.report.html import render
+
+MOST_CARDS = 12
+MOST_LISTED = 100
+_MOST_FIT_ROWS = 20
+_USUAL_CRITERIA = ("aic", "bic", "sabic", "caic")
+
+
+def summary_html(model: FittedModel) -> str:
+    blocks = [
+        Note(" ".join(wording.fit_sentences(model))),
+        *(Note(warning, "warning") for warning in model.warnings),
+        *descriptions(model),
+        Note(wording.choice_sentence(model)),
+        *fit_table(model),
+        *map(Note, wording.data_notes(model)),
+    ]
+    return render("summary.html", headline=wording.headline(model), blocks=blocks)
+
+
+def cluster_cell(model: FittedModel, cluster: int) -> Cell:
+    return Cell(wording.cluster_tag(model, cluster), cluster=cluster)
+
+
+def descriptions(model: FittedModel) -> list[Block]:
+    """A card for each cluster or, for many, a row."""
+    if model.n_clusters == 1:
+        return [Note(wording.ONE_GROUP)] if len(model.selection) > 1 else []
+    shares, shown = model.mixture.shares, model.largest(MOST_LISTED)
+    if model.n_clusters <= MOST_CARDS:
+        return [Cards([_card(model, cluster) for cluster in shown])]
+    rows: list[Row] = [
+        [
+            cluster_cell(model, cluster),
+            wording.share_text(shares[cluster]),
+            f"{wording.size_of(model, cluster):,.0f}",
+            _traits(model, cluster),
+        ]
+        for cluster in shown
+    ]
+    header = ["Cluster", "Share", "Rows", "What sets it apart (here, elsewhere)"]
+    blocks: list[Block] = [Grid(header, rows, "<>><")]
+    if n_left := model.n_clusters - len(shown):
+        blocks.append(omission(f"Left out: {counted(n_left, 'smaller cluster')}."))
+    return blocks
+
+
+def fit_table(model: FittedModel) -> list[Block]:
+    rows = wording.nearest_rows(model, _MOST_FIT_ROWS)
+    criteria = list(dict.fromkeys([*_USUAL_CRITERIA, wording.criterion_of(model)]))
+    header, *lines = wording.selection_cells(rows, criteria)
+    chosen = [row["n_clusters"] for row in rows].index(model.n_clusters)
+    titles = [each[0].upper() + each[1:] for each in header]
+    blocks: list[Block] = [Grid(titles, lines, ">", marked=[chosen])]
+    if len(rows) < len(model.selection):
+        shown = f"the {len(rows)} nearest the choice, of {len(model.selection)} numbers tried"
+        blocks.append(omission(f"The table has {shown}; selection.csv has all."))
+    return blocks
+
+
+def _card(model: FittedModel, cluster: int) -> Card:
+    share, size = model.mixture.shares[cluster], wording.size_of(model, cluster)
+    return Card(
+        cluster,
+        wording.cluster_title(model, cluster),
+        f"{wording.share_text(share)}, about {counted(size, 'row')}",
+        wording.contrast_cells(model, cluster),
+    )
+
+
+def _traits(model: FittedModel, cluster: int) -> Cell:
+    pairs = [
+        (item, f"{level} ({inside}, {outside})")
+        for item, level, inside, outside in wording.contrast_cells(model, cluster)[:3]
+    ]
+    return Cell("" if pairs else "No level sets it apart.", pairs=pairs)

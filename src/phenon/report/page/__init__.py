@@ -1,0 +1,34 @@
+"""``report.html``: the findings on one offline page. Each module writes one part of it."""
+
+from phenon import __version__
+from phenon.analysis.evidence import Evidence
+from phenon.report import wording
+from phenon.report.html import render
+from phenon.report.page import checks, choice, finding, profiles, provenance, rows
+
+_PARTS = (
+    finding.clusters,
+    choice.number_of_clusters,
+    profiles.profiles,
+    checks.relevance,
+    checks.classification,
+    checks.dependence,
+    checks.tree,
+    checks.covariates,
+    checks.outcomes,
+    rows.typical,
+    rows.unusual,
+    provenance.data,
+    provenance.methods,
+)
+
+
+def render_page(evidence: Evidence, source: str | None = None) -> str:
+    """``source`` is the name of the data's file."""
+    return render(
+        "page.html",
+        headline=wording.headline(evidence.model),
+        source=source,
+        sections=[section for part in _PARTS if (section := part(evidence))],
+        version=__version__,
+    )

@@ -1,0 +1,201 @@
+"""Which items matter, how sure the assignment is, and what the clusters go with."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from phenon._words import counted, quoted
+from phenon.analysis.evidence import Evidence
+from phenon.analysis.relevance import item_relevance, ranked_items
+from phenon.analysis.trees import model_tree
+from phenon.data.design import INTERCEPT
+from phenon.report import overview, tables, wording
+from phenon.report.blocks import Block, Cell, Grid, Note, Row, Section, guide, omission
+from phenon.report.page.drawing import drawn
+from phenon.report.plots import checks as plots
+from phenon.report.plots import overview as overview_plots
+
+_MOST_ITEMS = 20
+_MOST_PAIRS = 8
+_MOST_LEAVES = 100
+_MOST_POINTS = 60
+_MOST_OUTCOMES = 12
+_MOST_TABLE_ROWS = 200
+
+
+def relevance(evidence: Evidence) -> Section | None:
+    model, items = evidence.model, evidence.model.schema.items
+    if model.n_clusters == 1:
+        return None
+    shares = model.mixture.shares[model.mixture.shares > 0]
+    how = (
+        "A longer bar means that the item tells more about a row's cluster. An item that gave "
+        f"the cluster away would have {-shares @ np.log2(shares):.2f} bits."
+    )
+    blocks: list[Block] = [guide(how)]
+    blocks.append(drawn("The relevance of the items", overview_plots.relevance, model, _MOST_ITEMS))
+    is_idle = item_relevance(model).probability < 0.5
+    if idle := [items[each].name for each in ranked_items(model)[::-1] if is_idle[each]]:
+        blocks.append(Note(f"Probably unrelated to the clusters: {quoted(idle)}."))
+    if len(items) > _MOST_ITEMS:
+        blocks.append(omission(f"These are the first {_MOST_ITEMS} of {len(items):,} items."))
+    return Section("Item relevance", blocks)
+
+
+def classification(evidence: Evidence) -> Section | None:
+    model, table, title = evidence.model, evidence.classification, "Quality of classification"
+    if model.n_clusters == 1 or evidence.digest is None:
+        return None
+    if table is None:
+        return Section(title, [omission("Left out, because the clusters are too many.")])
+    how = (
+        "Each row is assigned to its likeliest cluster. The assignment is commonly called good "
+        "where those rows belong there with a mean probability above 0.7, and the odds of "
+        "correct classification are over 5 times those of a guess by the shares."
+    )
+    own, odds = (
+        np.diagonal(table.filter(like="posterior_")),
+        table["odds_of_correct_classification"],
+    )
+    right = np.nansum(own * table["n_assigned"]) / table["n_assigned"].sum()
+    blocks: list[Block] = [
+        guide(how),
+        Note(f"The model expects {right:.1%} of rows to be assigned rightly."),
+    ]
+    shown = np.arange(model.n_clusters)
+    if model.n_clusters <= overview.MOST_CARDS:
+        blocks.append(drawn("Mean probabilities by cluster", plots.classification, model, table))
+    else:
+        shown = np.argsort(np.nan_to_num(own), kind="stable")[: overview.MOST_CARDS]
+    rows: list[Row] = [
+        [
+            overview.cluster_cell(model, cluster),
+            f"{table['n_assigned'][cluster]:,.0f}",
+            _figure(own[cluster], ".3f"),
+            "over 999" if odds[cluster] > 999 else _figure(odds[cluster], ".1f"),
+        ]
+        for cluster in shown.tolist()
+    ]
+    blocks.append(Grid(["Cluster", "Rows assigned", "Mean probability", "Odds"], rows))
+    if len(shown) < model.n_clusters:
+        blocks.append(omission(f"These are the {len(shown)} least certain of {len(own)} clusters."))
+    return Section(title, blocks)
+
+
+def dependence(evidence: Evidence) -> Section | None:
+    if (found := evidence.dependence) is None or not len(found.pairs):
+        return None
+    how = (
+        "A large residual marks two items that are related in a way that the clusters do not "
+        "explain. A pair counts as dependent if that is beyond chance, allowing for the number "
+        "of pairs, and not slight."
+    )
+    n_dependent, n_items = int(found.pairs["dependent"].sum()), len(evidence.model.schema.items)
+    verdict = f"{n_dependent or 'None'} of {counted(len(found.pairs), 'pair')}"
+    blocks: list[Block] = [
+        guide(how),
+        Note(f"{verdict} {'are' if n_dependent > 1 else 'is'} dependent."),
+        drawn("The largest bivariate residuals", plots.residuals, found.pairs.head(_MOST_PAIRS)),
+    ]
+    limits = []
+    if len(found.pairs) > _MOST_PAIRS:
+        limits.append(f"The plot has the {_MOST_PAIRS} largest.")
+    if found.n_items < n_items:
+        limits.append(f"Only the {found.n_items} most relevant of {n_items:,} items were paired.")
+    if found.n_sampled:
+        limits.append(f"The residuals are those of a sample of {found.n_sampled:,.0f} rows.")
+    return Section("Bivariate residuals", blocks + [omission(" ".join(limits))] * bool(limits))
+
+
+def tree(evidence: Evidence) -> Section | None:
+    model, title = evidence.model, "Tree of clusters"
+    if model.n_clusters < 3:
+        return None
+    if model.n_clusters > _MOST_LEAVES:
+        return Section(
+            title, [omission("The clusters are too many to draw; phenon tree writes it.")]
+        )
+    how = (
+        "From left to right, the two groups are merged whose merging costs least, in bits needed "
+        "to describe the data. Clusters that join early are alike, or small."
+    )
+    found = model_tree(model, "complexity", None)
+    return Section(title, [guide(how), drawn(title, overview_plots.tree, model, found)])
+
+
+def covariates(evidence: Evidence) -> Section | None:
+    model = evidence.model
+    if model.regression is None or model.n_clusters == 1:
+        return None
+    how = (
+        "An odds ratio above 1 means that one unit more of the covariate, or that level in place "
+        "of the first, makes the cluster likelier compared with cluster 0. Intervals are 95%."
+    )
+    table = tables.coefficients(model)
+    blocks: list[Block] = [guide(how)]
+    if (table["term"] != INTERCEPT).sum() <= _MOST_POINTS:
+        blocks.append(drawn("The covariates' coefficients", plots.coefficients, model, table))
+    rows = [
+        [
+            overview.cluster_cell(model, each.cluster),
+            each.term,
+            f"{each.estimate:.3g}",
+            _figure(each.se, ".3g"),
+            "" if each.term == INTERCEPT else _odds_ratio(each.estimate, each.se),
+            wording.p_text(each.p_value),
+        ]
+        for each in table.head(_MOST_TABLE_ROWS).itertuples()
+    ]
+    blocks.append(Grid(["Cluster", "Term", "Log-odds", "SE", "Odds ratio", "p"], rows, "<<"))
+    if len(rows) < len(table):
+        blocks.append(omission(f"These are the first {len(rows)}; coefficients.csv has all."))
+    return Section("Covariates", blocks)
+
+
+def outcomes(evidence: Evidence) -> Section | None:
+    if (table := evidence.known.get("outcomes")) is None:
+        return None
+    how = (
+        "Outcomes had no part in the fit. These are each cluster's means or probabilities with 95% "
+        "intervals, corrected for errors of assignment by the BCH method."
+    )
+    blocks: list[Block] = [guide(how)]
+    groups = list(table.groupby("outcome", sort=False))
+    for name, part in groups[:_MOST_OUTCOMES]:
+        blocks += _outcome(evidence, str(name), part)
+    if len(groups) > _MOST_OUTCOMES:
+        blocks.append(omission(f"These are the first {_MOST_OUTCOMES}; outcomes.csv has all."))
+    return Section("Outcomes", blocks)
+
+
+def _outcome(evidence: Evidence, name: str, table: pd.DataFrame) -> list[Block]:
+    model, test = evidence.model, table.iloc[0]
+    verdict = (
+        f"Test of any difference between the clusters: Wald χ² = {test['wald']:,.2f} on "
+        f"{counted(test['df'], 'degree')} of freedom, "
+        f"p {wording.p_text(test['wald_p_value'], '= ')}."
+    )
+    if len(table) > _MOST_POINTS:
+        return [Note(verdict, title=f"{name}."), omission("Its estimates are in outcomes.csv.")]
+    n_levels = len(table) // model.n_clusters
+    cells = [Cell(f"{e.estimate:,.4g}", f"SE {_figure(e.se, '.2g')}") for e in table.itertuples()]
+    rows: list[Row] = [
+        ["Mean" if pd.isna(level) else str(level), *cells[position::n_levels]]
+        for position, level in enumerate(table["level"][:n_levels])
+    ]
+    return [
+        Note(verdict, title=f"{name}."),
+        drawn(f"The outcome {name} by cluster", plots.outcome, model, table),
+        Grid(["", *(overview.cluster_cell(model, k) for k in range(model.n_clusters))], rows),
+    ]
+
+
+def _odds_ratio(estimate: float, error: float) -> Cell:
+    with np.errstate(over="ignore"):
+        ratio, lower, upper = np.exp(estimate + np.array([0, -1, 1]) * min(plots.Z_95 * error, 1e9))
+    return Cell(f"{ratio:.3g}", f"{lower:.3g}\N{EN DASH}{upper:.3g}" * math.isfinite(error))
+
+
+def _figure(value: float, form: str) -> str:
+    return format(value, form) if math.isfinite(value) else "\N{EN DASH}"

@@ -1,0 +1,44 @@
+"""Why this number of clusters."""
+
+import math
+
+from phenon.analysis.evidence import Evidence
+from phenon.report import overview, wording
+from phenon.report.blocks import Block, Note, Section, guide, omission
+from phenon.report.page.drawing import drawn
+from phenon.report.plots.overview import selection, usual_criteria, zoomed_span
+
+
+def number_of_clusters(evidence: Evidence) -> Section:
+    model = evidence.model
+    how = (
+        "Each criterion weighs fit against the number of parameters. Entropy is 1 if every row is "
+        "assigned with certainty, and “smallest” is the share of the smallest cluster."
+    )
+    if model.starts:
+        how += " A fit that several starts reached is probably the best."
+    if "bootstrap_p_value" in model.chosen_row:
+        how += " A small bootstrap p says that a model beats the one with a cluster fewer."
+    blocks: list[Block] = [guide(how), Note(wording.choice_sentence(model))]
+    if len(model.selection) > 1:
+        description = "The criteria at each number of clusters"
+        blocks.append(drawn(description, selection, model, usual_criteria(model)))
+        if zoomed_span(model, usual_criteria(model)):
+            blocks.append(omission("Values far worse than the best run off the plot."))
+    blocks += overview.fit_table(model)
+    if evidence.fit is not None and (test := evidence.fit.iloc[0])["df"] > 0:
+        blocks += _test_of_fit(dict(test))
+    return Section("Number of clusters", blocks)
+
+
+def _test_of_fit(test: dict[str, float]) -> list[Block]:
+    is_drawn = "G2_bootstrap_p_value" in test
+    p_value = test["G2_bootstrap_p_value" if is_drawn else "G2_p_value"]
+    if math.isnan(p_value):
+        return []
+    text = (
+        f"Over whole patterns of answers, the chosen model has G² = {test['G2']:,.2f} and "
+        f"χ² = {test['chi2']:,.2f} on {test['df']:,.0f} degrees of freedom (p of G²"
+        f"{', by bootstrap' * is_drawn}: {wording.p_text(p_value)}). A small p means a poor fit."
+    )
+    return [Note(text)]

@@ -1,0 +1,139 @@
+"""The probability of each level in each cluster, as plots and as a table."""
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints
+from phenon._words import counted
+from phenon.analysis.evidence import Evidence
+from phenon.analysis.relevance import ranked_items
+from phenon.model.fitted import FittedModel
+from phenon.report import overview, wording
+from phenon.report.blocks import Block, Cell, Grid, Plots, Row, Section, guide, omission
+from phenon.report.page.drawing import drawn
+from phenon.report.plots import profiles as plots
+
+_CLUSTERS_A_MAP, _MOST_MAPS = 24, 3
+_MOST_TABLE_LEVELS, _MOST_OPEN_LEVELS = 200, 30
+
+
+def profiles(evidence: Evidence) -> Section:
+    model = evidence.model
+    items, clusters = range(len(model.schema.items)), range(model.n_clusters)
+    bounds, kind = (
+        plots.bounds_of(model, evidence.errors),
+        plots.suitable_kind(model, items, len(clusters)),
+    )
+    blocks: list[Block]
+    if kind == "lines":
+        how = "Each line is a cluster, and shows how likely its rows are to have each level."
+        how += " The pale bands are 95% intervals." * (bounds is not None)
+        levels = plots.own_levels(model.schema, items)
+        blocks = [guide(how), drawn("Profiles", plots.lines, model, levels, clusters, bounds)]
+    elif kind == "bars":
+        how = "Each bar is a cluster, divided by how likely its rows are to have each level."
+        panels = [
+            drawn(
+                f"Profiles of {each.name}",
+                plots.bars,
+                model,
+                [item],
+                clusters,
+                False,
+                title=each.name,
+            )
+            for item, each in enumerate(model.schema.items)
+        ]
+        blocks = [guide(f"{how} The levels run from light to dark."), Plots(panels)]
+    else:
+        blocks = _heat_maps(model)
+    return Section("Profiles", [*blocks, *_table(evidence, bounds)])
+
+
+def _heat_maps(model: FittedModel) -> list[Block]:
+    levels, shown = plots.telling_levels(model), model.largest(_CLUSTERS_A_MAP * _MOST_MAPS)
+    how = (
+        "Each column is a cluster. The darker a cell, the likelier its rows are to have the level."
+    )
+    blocks: list[Block] = [guide(how)]
+    for part in np.array_split(shown, -(-len(shown) // _CLUSTERS_A_MAP)):
+        description = f"Profiles of clusters {part[0]} to {part[-1]}"
+        blocks.append(drawn(description, plots.heatmap, model, levels, part.tolist()))
+    n_items, n_levels = len(model.schema.items), model.schema.n_levels
+    if len(levels) < n_levels.sum() - (n_levels == 2).sum():
+        n_shown = len(set(np.searchsorted(model.schema.level_starts, levels, side="right")))
+        which = f"{len(levels)} most telling levels, from {n_shown} of {counted(n_items, 'item')}"
+        blocks.append(omission(f"The map has the {which}."))
+    if len(shown) < model.n_clusters:
+        blocks.append(
+            omission(f"It has the {len(shown)} largest of {model.n_clusters:,} clusters.")
+        )
+    return blocks
+
+
+def _table(evidence: Evidence, bounds: Floats | None) -> list[Block]:
+    model, schema = evidence.model, evidence.model.schema
+    if model.n_clusters > overview.MOST_CARDS:
+        return [omission("The clusters are too many for a table; profiles.csv has every figure.")]
+
+    def figures(line: int, chances: Floats, ends: Floats | None) -> list[Cell]:
+        return [
+            Cell(
+                f"{chance:.2f}",
+                "" if ends is None else _interval(*ends[:, line, cluster]),
+                tint=chance,
+            )
+            for cluster, chance in enumerate(chances)
+        ]
+
+    share_ends = None
+    if evidence.errors is not None:
+        share_ends = evidence.errors[["lower", "upper"]].to_numpy()[-model.n_clusters :].T[:, None]
+    rows: list[Row] = [["Share", "", *figures(0, model.mixture.shares, share_ends)]]
+    items, firsts = _tabled_items(model), []
+    for item in items.tolist():
+        firsts.append(len(rows))
+        for level in range(min(schema.n_levels[item], _MOST_TABLE_LEVELS)):
+            name, value = wording.level_text(model, item, level)
+            line = schema.level_starts[item] + level
+            cells = figures(line, model.mixture.probabilities[line], bounds)
+            rows.append(["" if level else name, value, *cells])
+
+    header: Row = [
+        "Item",
+        "Level",
+        *(overview.cluster_cell(model, k) for k in range(model.n_clusters)),
+    ]
+    folded = "The probabilities as a table" if len(rows) > _MOST_OPEN_LEVELS else ""
+    blocks: list[Block] = [Grid(header, rows, "<<", ruled=firsts, folded=folded)]
+    if len(rows) <= schema.level_starts[-1]:
+        which = f"{len(rows) - 1} levels of the {counted(len(items), 'most relevant item')}"
+        blocks.append(omission(f"The table has {which}; profiles.csv has every figure."))
+    return [*blocks, *_about_intervals(evidence)]
+
+
+def _tabled_items(model: FittedModel) -> Ints:
+    if model.schema.level_starts[-1] <= _MOST_TABLE_LEVELS:
+        return np.arange(len(model.schema.items))
+    ranked = ranked_items(model)
+    n_fitting = np.searchsorted(
+        np.cumsum(model.schema.n_levels[ranked]), _MOST_TABLE_LEVELS, "right"
+    )
+    return ranked[: max(int(n_fitting), 1)]
+
+
+def _interval(lower: float, upper: float) -> str:
+    return "" if np.isnan(lower) else f"{lower:.2f}\N{EN DASH}{upper:.2f}"
+
+
+def _about_intervals(evidence: Evidence) -> list[Block]:
+    if evidence.errors is not None:
+        return [
+            guide("Small figures are 95% intervals. An estimate at or very near 0 or 1 has none.")
+        ]
+    if evidence.model.method != "em":
+        return [omission("There are no intervals, which need a fit by EM.")]
+    if not evidence.has_training_rows:
+        return []
+    return [
+        omission("Intervals would be slow at this size; --inference or standard_errors adds them.")
+    ]

@@ -1,0 +1,98 @@
+"""How the data were read and the model was fitted."""
+
+from phenon import __version__
+from phenon._words import counted, listed, shortened
+from phenon.analysis.evidence import Evidence
+from phenon.model.fitted import METHOD_NAMES, FittedModel
+from phenon.report import wording
+from phenon.report.blocks import Block, Grid, Note, Section, guide
+
+_SOURCES = {
+    **dict.fromkeys(("cem", "agglomerative"), " (Meilă and Heckerman 2001)"),
+    "ema": " (Santafé, Lozano and Larrañaga 2006)",
+    "inbiac": " (McCaffrey 2013)",
+    **dict.fromkeys(
+        ("complexity", "cumulative"), " (as in BinClass, by Gyllenberg, Koski and Lund)"
+    ),
+}
+_PRIORS = {
+    "weak": "Estimates were smoothed by a weak Dirichlet prior, worth one average row in all.",
+    "none": "No prior was used.",
+    "uniform": "Estimates were smoothed by a uniform Dirichlet prior.",
+    "jeffreys": "Estimates were smoothed by Jeffreys' prior.",
+}
+
+
+def data(evidence: Evidence) -> Section:
+    model, digest, n_levels = evidence.model, evidence.digest, evidence.model.schema.n_levels
+    span = " to ".join(dict.fromkeys(f"{each:,}" for each in (n_levels.min(), n_levels.max())))
+    weights = [name for name, reason in model.schema.ignored.items() if reason == "weights"]
+    facts = [
+        ["Rows", f"{model.n_rows:,.10g}" + "".join(f", weighted by {each}" for each in weights)],
+        ["Items", f"{len(n_levels):,}, with {span} levels"],
+    ]
+    if digest is not None:
+        part = digest.n_missing / (digest.n_rows * len(n_levels))
+        where = f" ({wording.share_text(part)}), in {counted(round(digest.n_incomplete), 'row')}"
+        facts.append(["Missing cells", f"{digest.n_missing:,.0f}{where}" if part else "none"])
+    if model.reading:
+        facts += [[name.capitalize(), value] for name, value in model.reading.found.items()]
+    how = "Check that the data were read as you meant; phenon inspect shows every column."
+    notes = map(Note, wording.data_notes(model))
+    return Section("The data", [guide(how), Grid([], facts, "<<"), *notes])
+
+
+def methods(evidence: Evidence) -> Section:
+    model = evidence.model
+    blocks: list[Block] = [
+        guide("A paragraph to adapt for a paper, and what it takes to repeat the fit."),
+        Note(" ".join(_paragraph(evidence))),
+    ]
+    if model.command:
+        blocks.append(Note(model.command, "code"))
+    settings = [[name, shortened(str(value), 200)] for name, value in model.settings.items()]
+    return Section("Methods", [*blocks, Grid([], settings, "<<", folded="All settings")])
+
+
+def _paragraph(evidence: Evidence) -> list[str]:
+    model = evidence.model
+    sentences = [
+        "A latent class model, in which the items are independent within each cluster, was fitted "
+        f"to {counted(model.n_rows, 'row')} and {counted(len(model.schema.items), 'item')} by "
+        f"{METHOD_NAMES[model.method]}{_SOURCES.get(model.method, '')}, with Phenon {__version__}.",
+        _prior(model),
+    ]
+    if evidence.digest is None or evidence.digest.n_missing:
+        sentences.append(
+            "Missing cells were left out of the likelihood, which assumes that they are missing "
+            "at random."
+        )
+    if len(numbers := [row["n_clusters"] for row in model.selection]) > 1:
+        criterion = wording.criterion_name(wording.criterion_of(model))
+        sentences.append(
+            f"Models with {numbers[0]} to {numbers[-1]} clusters ({len(numbers)} in all) were "
+            f"compared by their {criterion}, which selected {model.n_clusters}."
+        )
+    if model.regression:
+        sentences.append(
+            "The shares were then modelled as a multinomial logit of "
+            f"{listed(model.regression.design.names, 20)}, estimated together with the clusters; "
+            "the coefficients' errors come from the outer product of the scores."
+        )
+    if model.starts and model.n_clusters > 1:
+        sentences.append(
+            f"The best log-likelihood, {model.log_likelihood:,.2f}, was reached by "
+            f"{model.n_starts_at_best} of {counted(len(model.starts), 'start')}."
+        )
+    if searched := model.chosen_row.get("n_search_rows"):
+        sentences.append(f"Starts ran on a sample of {searched:,.0f} rows, and then on all rows.")
+    if evidence.errors is not None:
+        sentences.append("Intervals are symmetric on the logit scale.")
+    return [*sentences, f"The random seed was {model.settings.get('random_state')}."]
+
+
+def _prior(model: FittedModel) -> str:
+    prior = model.settings.get("prior", "uniform")
+    if model.method == "ema" and prior == "weak":
+        prior = "uniform"
+    return _PRIORS.get(str(prior), f"Estimates were smoothed by adding {prior} to every count.")

@@ -1,0 +1,96 @@
+"""Single rows: the most typical of each cluster, and the least probable of all."""
+
+import numpy as np
+
+from phenon._arrays import Ints
+from phenon._words import shortened
+from phenon.analysis.contrasts import contrasts
+from phenon.analysis.digest import MOST_CLUSTERS, Digest, Example
+from phenon.analysis.evidence import Evidence
+from phenon.analysis.relevance import ranked_items
+from phenon.model.fitted import FittedModel
+from phenon.report import overview, wording
+from phenon.report.blocks import Block, Cell, Grid, Row, Section, guide, omission
+from phenon.report.labels import fitted_labels
+
+_MOST_ITEMS = 6
+_MOST_SURPRISES = 4
+_LONGEST = 70
+
+
+def typical(evidence: Evidence) -> Section | None:
+    if (digest := evidence.digest) is None:
+        return None
+    model, ranked = evidence.model, ranked_items(evidence.model)[:_MOST_ITEMS].tolist()
+    is_long, n_items = model.n_clusters > overview.MOST_CARDS, len(model.schema.items)
+    rows: list[Row] = []
+    firsts = []
+    for cluster in model.largest(MOST_CLUSTERS):
+        own = [each.item for each in contrasts(model.mixture, cluster, _MOST_ITEMS)]
+        items = list(dict.fromkeys([*own, *ranked]))[:_MOST_ITEMS]
+        firsts.append(len(rows))
+        rows += [
+            [
+                *_naming(digest, each),
+                _answers(model, each, items if n_items > len(items) else sorted(items)),
+            ]
+            for each in digest.typical(cluster)[
+                : 1 if is_long else 3 if model.n_clusters < 6 else 2
+            ]
+        ]
+    how = (
+        "Among the most complete rows of each cluster, these are the ones that it makes likeliest."
+    )
+    folded = "The most typical row of each cluster" if is_long else ""
+    header = ["Cluster", "Row", "Answers"]
+    blocks: list[Block] = [guide(how), Grid(header, rows, "<<<", ruled=firsts, folded=folded)]
+    if n_items > _MOST_ITEMS:
+        blocks.append(omission(f"Each shows the {_MOST_ITEMS} items that best mark its cluster."))
+    if model.n_clusters > MOST_CLUSTERS:
+        blocks.append(omission(f"Only the {MOST_CLUSTERS} largest clusters are listed."))
+    return Section("Typical rows", blocks)
+
+
+def unusual(evidence: Evidence) -> Section | None:
+    if (digest := evidence.digest) is None:
+        return None
+    model = evidence.model
+    how = (
+        "These rows fit no cluster well, and may be errors or rare cases. Each is shown with the "
+        "answers that its cluster makes least likely. A row with gaps scores higher for that alone."
+    )
+    rows = [
+        [
+            *_naming(digest, each),
+            "impossible" if np.isinf(each.log_probability) else f"{each.log_probability:,.1f}",
+            _answers(model, each, _surprises(model, each).tolist()),
+        ]
+        for each in digest.unusual()
+    ]
+    header = ["Cluster", "Row", "Log-probability", "Least likely answers"]
+    shown = f"These are the {len(rows)} least probable; assignments.csv scores every row."
+    return Section("Unusual rows", [guide(how), Grid(header, rows, "<<><"), omission(shown)])
+
+
+def _naming(digest: Digest, example: Example) -> list[str | Cell]:
+    # Copies are known only within a batch.
+    alike = f"({example.copies:,.8g} alike)" if digest.n_batches == 1 and example.copies > 1 else ""
+    return [
+        overview.cluster_cell(digest.model, example.cluster) if example.cluster >= 0 else "none",
+        Cell(shortened(example.name, _LONGEST), alike),
+    ]
+
+
+def _surprises(model: FittedModel, example: Example) -> Ints:
+    observed = np.flatnonzero(example.codes < model.schema.n_levels)
+    chances = model.mixture.probabilities[
+        model.schema.level_starts[observed] + example.codes[observed]
+    ]
+    own = chances[:, example.cluster] if example.cluster >= 0 else chances @ model.mixture.shares
+    return observed[np.argsort(own, kind="stable")[:_MOST_SURPRISES]]
+
+
+def _answers(model: FittedModel, example: Example, items: list[int]) -> Cell:
+    pairs = [wording.level_text(model, item, int(example.codes[item])) for item in items]
+    names, levels = (fitted_labels([pair[side] for pair in pairs], _LONGEST, 1) for side in (0, 1))
+    return Cell("", pairs=list(zip(names, levels, strict=True)))

@@ -1,0 +1,208 @@
+"""Three ways to draw the probabilities of the levels: lines, stacked bars and a heat map."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import PowerNorm
+from matplotlib.patches import Patch, Rectangle
+from matplotlib.ticker import PercentFormatter
+from rich.cells import cell_len
+from scipy.special import rel_entr
+
+from phenon._arrays import Floats, Ints
+from phenon.analysis.relevance import ranked_items
+from phenon.data.schema import Schema
+from phenon.model.fitted import FittedModel
+from phenon.report.colours import PALETTE, cluster_colour, shade
+from phenon.report.labels import fitted_labels
+from phenon.report.plots import style
+from phenon.report.plots.style import FAINT, GREY, INK, LINE, SIZE, NewAxes
+from phenon.report.wording import level_text
+
+KINDS = ("lines", "bars", "heatmap")
+MOST_LINES, MOST_BARS, MOST_ROWS = 24, 16, 40  # items, items and levels
+_MOST_LINED_CLUSTERS = 6
+_MOST_SHADES = 7
+_LEAST_ROWS = 0.5  # with fewer at a level, a logit interval says more of the prior than of the data
+_LEAST_LABELLED = 0.1
+_KEY_ROOM = 44  # letters
+
+
+def suitable_kind(model: FittedModel, items: Sequence[int], n_clusters: int) -> str:
+    most_levels = model.schema.n_levels[list(items)].max()
+    if most_levels <= 2 and len(items) <= MOST_LINES and n_clusters <= _MOST_LINED_CLUSTERS:
+        return "lines"
+    if 2 < most_levels <= _MOST_SHADES and len(items) <= MOST_BARS and n_clusters <= len(PALETTE):
+        return "bars"
+    return "heatmap"
+
+
+def bounds_of(model: FittedModel, errors: pd.DataFrame | None) -> Floats | None:
+    """The lower and upper ends of the intervals, each by level and cluster."""
+    if errors is None:
+        return None
+    ends = errors[["lower", "upper"]].to_numpy()[: model.mixture.probabilities.size]
+    chances = model.mixture.probabilities
+    n_rarer = np.minimum(chances, 1 - chances) * model.mixture.per_level(model.counts.observed)
+    return np.where(n_rarer < _LEAST_ROWS, np.nan, ends.reshape(model.n_clusters, -1, 2).T)
+
+
+def own_levels(schema: Schema, items: Sequence[int]) -> Ints:
+    """The levels that say all about these items: of a binary one, only the second."""
+    starts = schema.level_starts
+    spans = (np.arange(starts[item], starts[item + 1]) for item in items)
+    return np.concatenate([span[1:] if len(span) == 2 else span for span in spans])
+
+
+def telling_levels(model: FittedModel, most: int = MOST_ROWS) -> Ints:
+    """All levels if they are few. Else the most relevant items', and of those the most telling."""
+    schema, mixture = model.schema, model.mixture
+    if len(everything := own_levels(schema, range(min(len(schema.items), most + 1)))) <= most:
+        return everything
+    overall = np.maximum(mixture.probabilities @ mixture.shares, 1e-300)[:, None]
+    telling = rel_entr(mixture.probabilities, overall) @ mixture.shares
+    items = ranked_items(model)[:most]
+    whole = items[np.cumsum(schema.n_levels[items]) <= most].tolist()
+    if whole and all(schema.items[item].ordered for item in whole):  # one bin alone says little
+        return own_levels(schema, whole)
+    levels = own_levels(schema, items.tolist())
+    binary = np.repeat(schema.n_levels == 2, schema.n_levels)[levels]
+    scores = telling[levels] + np.where(binary, telling[levels - 1], 0)
+    return levels[np.sort(np.argsort(-scores, kind="stable")[:most])]
+
+
+def lines(
+    new_axes: NewAxes,
+    model: FittedModel,
+    levels: Ints,
+    clusters: Sequence[int],
+    bounds: Floats | None = None,
+) -> Axes:
+    step = 0 if bounds is None else min(0.14, 0.7 / len(clusters))  # keeps the intervals apart
+    ax = style.row_axes(new_axes, _labels(model, levels), "Probability", 0.2 + 0.04 * len(clusters))
+    drawn = []
+    for position, cluster in enumerate(clusters):
+        rows = np.arange(len(levels)) + step * (position - (len(clusters) - 1) / 2)
+        colour, marker = cluster_colour(cluster), style.MARKERS[cluster % len(style.MARKERS)]
+        chances = model.mixture.probabilities[levels, cluster]
+        drawn += ax.plot(chances, rows, color=colour, marker=marker, markersize=5, linewidth=1.3)
+        if bounds is not None:
+            lower, upper = bounds[:, levels, cluster]
+            ax.hlines(rows, lower, upper, colors=colour, alpha=0.4, linewidth=3)
+    ax.set_xlim(-0.03, 1.03)
+    style.as_percentages(ax)
+    style.key(ax, drawn, style.cluster_labels(model, clusters))
+    return ax
+
+
+def bars(
+    new_axes: NewAxes,
+    model: FittedModel,
+    items: Sequence[int],
+    clusters: Sequence[int],
+    titled: bool = True,
+) -> Axes:
+    """For each item, its key and then a bar for each cluster, in shades of the cluster's colour."""
+    titles = fitted_labels([model.schema.items[item].name for item in items], 48, n_lines=1)
+    keys = [
+        fitted_labels(list(map(str, model.schema.items[item].levels)), 40, n_lines=1)
+        for item in items
+    ]
+    heads = [0.4 + 0.9 * (titled + style.key_lines(labels, _KEY_ROOM)) for labels in keys]
+    tops = np.cumsum(np.add(heads, len(clusters))) - len(clusters)
+    ax = style.plain(new_axes(2.8, LINE * (tops[-1] + len(clusters))))
+    for item, title, labels, top in zip(items, titles, keys, tops, strict=True):
+        lightness = np.linspace(0.88, 0.42 - 0.035 * len(labels), len(labels)).tolist()
+        _stack(ax, model.mixture.of_item(item), clusters, top, lightness)
+        style.key(
+            ax,
+            [Patch(color=shade(GREY, each)) for each in lightness],
+            labels,
+            _KEY_ROOM,
+            title=title if titled else None,
+            loc="lower left",
+            bbox_to_anchor=(0, top - 0.5),
+            bbox_transform=ax.transData,
+            handlelength=0.9,
+        )
+    rows = np.add.outer(tops, np.arange(len(clusters))).ravel()
+    ax.set_yticks(rows, style.cluster_labels(model, clusters, 14) * len(items), **style.LITERAL)
+    ax.set(xlim=(0, 1), ylim=(rows[-1] + 0.6, -0.5), xticks=[])
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    return ax
+
+
+def heatmap(new_axes: NewAxes, model: FittedModel, levels: Ints, clusters: Sequence[int]) -> Axes:
+    width = len(clusters) * float(np.clip(2.6 / len(clusters), 0.215, 0.5))
+    ax = style.row_axes(new_axes, _labels(model, levels), "", width=width)
+    columns, rows = np.arange(len(clusters) + 1) - 0.5, np.arange(len(levels) + 1) - 0.5
+    chances = model.mixture.probabilities[levels][:, list(clusters)]
+    # Greys, since every hue stands for a cluster; stretched, so that rare levels still show.
+    mesh = ax.pcolormesh(
+        columns, rows, chances, cmap=colormaps["Greys"], norm=PowerNorm(0.75, 0, 1.05)
+    )
+    ax.add_patch(
+        Rectangle((-0.5, -0.5), len(clusters), len(levels), fill=False, color=FAINT, clip_on=False)
+    )
+    ax.grid(False)
+    ax.bar(columns[1:] - 0.5, -0.45, 0.92, -0.6, color=list(map(cluster_colour, clusters)))
+    names = style.cluster_labels(model, clusters, 18)
+    turned = {"rotation": 90} if max(map(len, names)) > 2 else {}
+    ax.xaxis.tick_top()
+    ax.set_xticks(range(len(clusters)), names, **style.LITERAL | turned)
+    ax.set(xlim=columns[[0, -1]], ylim=(rows[-1], -1.1))
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+
+    middle, span = (len(clusters) - 1) / 2, len(clusters) * min(1.0, 2 / width)
+    below = ax.inset_axes((middle - span / 2, rows[-1] + 0.5, span, 0.4), transform=ax.transData)
+    scale = ax.figure.colorbar(
+        mesh,
+        cax=below,
+        orientation="horizontal",
+        boundaries=np.linspace(0, 1, 21).tolist(),
+        ticks=[0, 0.5, 1],
+        format=PercentFormatter(1),
+    )
+    scale.set_label("Probability", fontsize=SIZE)
+    below.tick_params(labelsize=SIZE, length=2)
+    below.minorticks_off()
+    return ax
+
+
+def _stack(
+    ax: Axes, chances: Floats, clusters: Sequence[int], top: float, lightness: list[float]
+) -> None:
+    boxes, colours = [], []
+    for row, cluster in enumerate(clusters):
+        ends, low, high = np.cumsum(chances[:, cluster]), top + row - 0.42, top + row + 0.42
+        for end, chance, light in zip(ends, chances[:, cluster], lightness, strict=True):
+            boxes.append([(end - chance, low), (end, low), (end, high), (end - chance, high)])
+            colours.append(shade(cluster_colour(cluster), light))
+            if chance >= _LEAST_LABELLED:
+                ink = INK if light > 0.5 else "white"
+                figure = {"ha": "center", "va": "center_baseline", "size": "x-small", "color": ink}
+                ax.text(end - chance / 2, top + row, f"{chance:.0%}", figure, in_layout=False)
+    ax.add_collection(PolyCollection(boxes, facecolors=colours, edgecolors="white", linewidths=0.6))
+
+
+def _labels(model: FittedModel, levels: Ints) -> list[str]:
+    starts = model.schema.level_starts
+    items = np.searchsorted(starts, levels, side="right") - 1
+    texts = [
+        level_text(model, item, level - starts[item])
+        for item, level in zip(items.tolist(), levels.tolist(), strict=True)
+    ]
+    names = fitted_labels([name for name, _ in texts], 26)
+    values = fitted_labels([value for _, value in texts], 22, n_lines=1)
+    return list(map(_joined, names, values))
+
+
+def _joined(name: str, value: str) -> str:
+    fits = cell_len(name.rpartition("\n")[2] + value) <= 34
+    return f"{name}: {value}" if fits else f"{name}:\n{value}"

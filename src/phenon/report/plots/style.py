@@ -1,0 +1,84 @@
+"""What all plots share: their axes, their manner, and how users' text gets into them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.legend import Legend
+from matplotlib.ticker import PercentFormatter
+from rich.cells import cell_len
+
+from phenon.model.fitted import FittedModel
+from phenon.report.labels import fitted_labels
+from phenon.report.wording import cluster_tag
+
+NewAxes = Callable[[float, float], Axes]  # by the width and height that suit the plot, in inches
+
+INK, GREY, FAINT = "#1c2430", "#6b7480", "#e3e6ea"
+WIDTH = 3.0  # with its labels, a plot still fits a telephone
+LINE = 0.2  # the height of a line of labels
+SIZE = "small"
+MARKERS = "osD^vPX<>h"
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # users' text is no formula
+
+
+def plain(ax: Axes, label: str = "") -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(labelsize=SIZE, color=GREY, length=3)
+    ax.set_xlabel(label, fontsize=SIZE)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def row_axes(
+    new_axes: NewAxes, labels: Sequence[str], label: str, height: float = 0, width: float = WIDTH
+) -> Axes:
+    """Axes with a labelled row, at least ``height`` high, for each of 0, 1, 2... from the top."""
+    n_lines = 1 + max(text.count("\n") for text in labels)
+    height = max(height, LINE * (0.3 + 0.8 * n_lines))
+    ax = plain(new_axes(width, max(height * len(labels), 0.5)), label)
+    ax.set_yticks(range(len(labels)), labels, **LITERAL)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    ax.grid(axis="x", color=FAINT)
+    return ax
+
+
+def as_percentages(ax: Axes) -> None:
+    ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+
+def cluster_labels(model: FittedModel, clusters: Sequence[int], width: int = 22) -> list[str]:
+    return fitted_labels([cluster_tag(model, each) for each in clusters], width, n_lines=1)
+
+
+def key_lines(labels: Sequence[str], room: int) -> int:
+    """How many lines a legend takes that is at most ``room`` letters wide."""
+    widths = [cell_len(label) + 5 for label in labels]
+    return 1 if sum(widths) <= room else -(-len(labels) // max(1, room // max(widths)))
+
+
+def key(
+    ax: Axes, handles: Sequence[Any], labels: Sequence[str], room: int = 56, **options: Any
+) -> None:
+    """A legend above the axes unless ``options`` place it."""
+    legend = Legend(
+        ax,
+        handles,
+        labels,
+        ncols=-(-len(labels) // key_lines(labels, room)),
+        frameon=False,
+        fontsize=SIZE,
+        title_fontproperties={"size": SIZE, "weight": "bold"},
+        alignment="left",
+        borderaxespad=0.1,
+        borderpad=0.1,
+        labelspacing=0.25,
+        columnspacing=1.0,
+        handletextpad=0.4,
+        **{"bbox_to_anchor": (1, 1), "loc": "lower right"} | options,
+    )
+    for text in (*legend.get_texts(), legend.get_title()):
+        text.set(**LITERAL)
+    ax.add_artist(legend).set_clip_on(False)

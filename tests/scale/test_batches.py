@@ -1,0 +1,166 @@
+"""A file that is read in batches gives what it gives whole."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from phenon import PhenonError, read_table
+from phenon.data import census
+from phenon.data.census import Census
+from phenon.data.frames import as_table
+from phenon.data.layout import unpack
+from phenon.data.schema import infer_schema
+from phenon.datasets import make_survey
+from phenon.io.reader import Reader, ReadOptions
+from tests.support import cells, dataset_of, fit_json, random_codes
+
+QUICK = ["-k", 3, "--starts", 3]
+
+
+@pytest.fixture
+def table():
+    """With a level, a word among numbers and a spelling that come only late."""
+    table, late = make_survey(1000, random_state=0)[0].astype(object), np.arange(1000) > 900
+    table.loc[950, "gym"] = "daily"
+    table.loc[late, "walks"] = table.loc[late, "walks"].str.upper()
+    return table.assign(
+        id=[f"p{each}" for each in range(1000)],
+        age=np.random.default_rng(0).normal(50, 10, 1000).round(1),
+        rooms=np.where(late & (np.arange(1000) % 9 == 0), "many", np.arange(1000) % 3),
+        n=np.where(np.arange(1000) < 150, 0, np.arange(1000) % 3),
+    )
+
+
+def write_messy_csv(table):
+    header, *lines = table.to_csv(na_rep="NA").splitlines()
+    lines[700] = lines[700].rpartition(",")[0] + ', "2" '  # only the careful reader takes this
+    lines[600:600], lines[300:300] = [header], [header]
+    Path("data.csv").write_text("\n".join(["A survey", header, *lines, "Source: made up by us"]))
+    return "data.csv"
+
+
+def write_folder(table):
+    Path("data/more").mkdir(parents=True)
+    table[:450].to_parquet("data/more/part-2.parquet", row_group_size=200)
+    table[450:450].to_parquet("data/more/part-3.parquet")
+    table[450:][table.columns[::-1]].to_parquet("data/more/part-10.parquet")
+    Path("data/_SUCCESS").touch()
+    return "data"
+
+
+@pytest.mark.parametrize("write", [write_messy_csv, write_folder])
+def test_fit_predict_and_impute_do_not_depend_on_the_batches(run, small_batches, table, write):
+    data, options = write(table), [*QUICK, "--weights", "n"]
+    whole = fit_json(run, data, *options, "-o", "whole")
+    uses = [run(command, "whole", data) for command in ("predict", "impute")]
+    small_batches()
+    assert len(list(Reader(data, ReadOptions()).batches())) > 5
+    parted = fit_json(run, data, *options, "-o", "parted")
+
+    for key in ("n_rows", "items", "ignored", "log_likelihood", "shares", "warnings"):
+        assert parted[key] == whole[key]
+    assert [each for each in parted["notes"] if "one level" not in each] == [
+        each for each in whole["notes"] if "one level" not in each
+    ]
+    assert Path("parted/assignments.csv").read_text() == Path("whole/assignments.csv").read_text()
+    assert run("predict", "whole", data).out == uses[0].out
+    imputed = run("impute", "whole", data)
+    assert imputed.out.lower().replace(".0,", ",") == uses[1].out.lower().replace(".0,", ",")
+    assert imputed.err.splitlines()[-1] == uses[1].err.splitlines()[-1]
+
+
+def test_warnings_and_row_numbers_add_up_over_batches(run, small_batches, table):
+    table = table.drop(columns="id")
+    table[:900].to_csv("first.csv", index=False)
+    fit_json(run, "first.csv", *QUICK, "-o", "model")
+    table.loc[[5, 500], "gym"], table.loc[800, "n"] = "daily", -1
+    table.to_csv("all.csv", index=False)
+    small_batches()
+    done = run("predict", "model", "all.csv")
+    assert "'daily' of item 'gym' (3 rows)" in done.err
+    assert [line.split(",")[0] for line in done.out.splitlines()] == ["row", *map(str, range(1, 1001))]
+    assert "is '-1' in row 801" in run("fit", "all.csv", "--weights", "n", "-o", "out", status=2).err
+    assert not Path("out").exists()
+
+
+def test_a_report_from_batches_has_the_same_rows(run, small_batches, table):
+    table.to_parquet("data.parquet")
+    run("fit", "data.parquet", *QUICK, "-o", "whole")
+    small_batches()
+    run("fit", "data.parquet", *QUICK, "-o", "parted")
+    whole, parted = (Path(each, "report.html").read_text("utf-8") for each in ("whole", "parted"))
+    for heading in ("Quality of classification", "Typical rows", "Unusual rows"):
+        first, second = (each.split(f"<h2>{heading}")[1].split("</section>")[0] for each in (whole, parted))
+        assert first == second
+    assert "a sample of 1,000 rows" in parted
+
+
+def test_a_folder_reads_as_one_table_with_its_keys(tmp_path):
+    table = pd.DataFrame({"x": list("abcd"), "year": [1, 1, 2, 2], "town": ["a/b", "a/b", "c", None]})
+    table.to_parquet(tmp_path, partition_cols=["year", "town"], index=False)
+    assert sorted(cells(read_table(tmp_path))) == cells(table)
+
+
+def test_faults_of_a_folder_name_the_file(tmp_path):
+    with pytest.raises(PhenonError, match="folder with no Parquet file"):
+        read_table(tmp_path)
+    pd.DataFrame({"a": [1], "b": [2]}).to_parquet(tmp_path / "1.parquet")
+    pd.DataFrame({"a": [1], "c": [2]}).to_parquet(tmp_path / "2.parquet")
+    with pytest.raises(PhenonError, match=r"2\.parquet and the first file differ in .* 'b' and 'c'"):
+        read_table(tmp_path)
+    (tmp_path / "2.parquet").write_text("cut short")
+    with pytest.raises(PhenonError, match=r"2\.parquet"):
+        read_table(tmp_path)
+
+
+@given(st.integers(0, 10**6), st.lists(st.integers(1, 119), unique=True, max_size=4))
+def test_censuses_add_up_to_the_schema_of_all_rows(seed, cuts):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(
+        {
+            "word": rng.choice(np.array(["a", "b", "c10", "c9", None]), 120, p=[0.9, *[0.025] * 4]),
+            "number": np.where(rng.random(120) < 0.3, np.nan, rng.integers(0, 40, 120)),
+            "kind": pd.Categorical(rng.choice(["lo", "hi"], 120), ["lo", "mid", "hi"], ordered=True),
+            "late": np.arange(120) > 117,
+            "same": 1,
+        }
+    )
+    weights, bounds = rng.integers(1, 4, 120).astype(float), [0, *sorted(cuts), 120]
+    first, *others = (
+        Census.of(as_table(frame[span]), weights[span], ()) for span in map(slice, bounds, bounds[1:])
+    )
+    assert sum(others, first).schema(4, (), {}) == infer_schema(as_table(frame), weights, n_bins=4)
+
+
+def test_thinned_numbers_give_nearly_the_same_bins(monkeypatch):
+    monkeypatch.setattr(census, "_MOST_NUMBERS", 1000)
+    numbers = np.sort(np.random.default_rng(0).random((20_000, 1)), axis=0)
+    first, *others = (Census.of(as_table(part), None, ()) for part in np.split(numbers, 8))
+    edges = sum(others, first).schema(5, (), {}).items[0].bins.edges
+    assert_allclose(edges, np.quantile(numbers, [0.2, 0.4, 0.6, 0.8]), atol=0.01)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0.0, 0.95]))
+def test_laid_out_rows_unpack_to_their_cells(seed, skew):
+    rng, n_levels = np.random.default_rng(seed), np.array([2, 2, 3, 2, 7, 2, 2, 300, 2])
+    codes = random_codes(rng, 400, n_levels, skew=skew)
+    dataset = dataset_of(codes, n_levels)
+    assert_array_equal(unpack(dataset.layout, dataset.places).codes.T, np.where(codes < 0, n_levels, codes))
+    assert_array_equal(dataset.rows.n_missing()[dataset.places], (codes < 0).sum(axis=1))
+
+
+def test_a_search_on_a_sample_ends_at_the_fit_of_all_rows(run, small_batches):
+    make_survey(3000, random_state=1)[0].to_parquet("data.parquet")
+    exact = fit_json(run, "data.parquet", "-k", 3, "--prior", "none")
+    small_batches()
+    sampled = fit_json(run, "data.parquet", "--prior", "none", "--search-rows", 500)
+    assert (sampled["n_clusters"], sampled["n_search_rows"], sampled["converged"]) == (3, 500, True)
+    assert sampled["log_likelihood"] == pytest.approx(exact["log_likelihood"], rel=1e-8)
+    starts = json.loads(Path("phenon-data/model.json").read_text())["starts"]
+    assert max(each["log_likelihood"] for each in starts) == sampled["log_likelihood"]
