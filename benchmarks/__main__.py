@@ -9,8 +9,12 @@ from importlib.metadata import version
 
 NAMES = (
     "iteration",
+    "race",
     "search",
     "optima",
+    "quality",
+    "scale",
+    "cluster",
     "agglomeration",
     "averaging",
     "inbiac",
@@ -19,6 +23,7 @@ NAMES = (
     "bootstrap",
     "startup",
     "reading",
+    "report",
 )
 
 
@@ -34,4 +39,5 @@ def main(names: list[str]) -> None:
         module.main()
 
 
-main(sys.argv[1:])
+if __name__ == "__main__":
+    main(sys.argv[1:])

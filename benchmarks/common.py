@@ -6,7 +6,26 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 PUBLIC_DATA = Path(os.environ.get("PHENON_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def has_public_data() -> bool:
+    if not PUBLIC_DATA.is_dir():
+        print("Skipped: set PHENON_DATA to the folder of public data sets.")
+    return PUBLIC_DATA.is_dir()
+
+
+def public(name: str) -> pd.DataFrame:
+    return pd.read_csv(PUBLIC_DATA / name, keep_default_na=False, na_values=[""])
+
+
+def as_codes(table: pd.DataFrame) -> Any:
+    """As the peers need them: levels numbered from 0, NaN for a gap, and no constant column."""
+    codes = np.transpose([pd.factorize(cells, sort=True)[0] for _, cells in table.items()])
+    return np.where(codes < 0, np.nan, codes)[:, codes.max(axis=0) > 0]
 
 
 def seconds(job: Callable[[], object], repeats: int = 1) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.common import PUBLIC_DATA, print_table, seconds
+from benchmarks.common import PUBLIC_DATA, has_public_data, print_table, seconds
 from phenon import LatentClassModel, read_table
 
 N_SEEDS = 10
@@ -25,8 +25,7 @@ def measure(reference: dict[str, Any]) -> list[object]:
 
 
 def main() -> None:
-    if not PUBLIC_DATA.is_dir():
-        print("Skipped: set PHENON_DATA to the folder of public data sets.")
+    if not has_public_data():
         return
     references = json.loads((PUBLIC_DATA / "reference.json").read_text())["fits"]
     header = ["Fit", "poLCA", "Best known before", f"Phenon, worst of {N_SEEDS} seeds", "Seconds"]

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.common import print_table
 from phenon.data.table import Column, object_array
-from phenon.io.csv_writer import write_csv
+from phenon.io.csv_writer import csv_parts
 
 LABELS = object_array(["never", "rarely", "sometimes", "often", "always"])
 # Each job runs in a fresh process, for its peak memory. A small file goes first, untimed,
@@ -38,7 +38,9 @@ def write_table(path: Path, n_rows: int) -> None:
     rng = np.random.default_rng(0)
     codes = (rng.integers(0, 5, n_rows, dtype=np.int8) for _ in range(50))
     with path.open("wb") as file:
-        write_csv(file, {f"q{i}": Column("", LABELS, each) for i, each in enumerate(codes)}, n_rows)
+        file.writelines(
+            csv_parts({f"q{i}": Column("", LABELS, each) for i, each in enumerate(codes)}, n_rows)
+        )
 
 
 def measure(job: str, path: Path) -> tuple[float, float]:

@@ -9,7 +9,9 @@ from phenon.datasets import make_survey
 from tests.report import browser
 from tests.support import fit
 
-QUESTION = ("Leaving aside any time in hospital or abroad, how often do you do this? " * 3)[:190].strip()
+QUESTION = ("Leaving aside any time in hospital or abroad, how often do you do this? " * 3)[
+    :190
+].strip()
 LABELS = [
     *("<script>alert(1)</script>", "$x^$", "[/red]", "=1+1", "週に何回くらい運動をしていますか"),
     *(f"{QUESTION} (walking)", f"{QUESTION} (running)", '"><img src="//localhost/a.png">'),

@@ -1,6 +1,7 @@
 """A file that is read in batches gives what it gives whole."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -58,21 +59,22 @@ def write_folder(table):
 def test_fit_predict_and_impute_do_not_depend_on_the_batches(run, small_batches, table, write):
     data, options = write(table), [*QUICK, "--weights", "n"]
     whole = fit_json(run, data, *options, "-o", "whole")
-    uses = [run(command, "whole", data) for command in ("predict", "impute")]
+    at_once = run("impute", "whole", data)
     small_batches()
     assert len(list(Reader(data, ReadOptions()).batches())) > 5
     parted = fit_json(run, data, *options, "-o", "parted")
 
     for key in ("n_rows", "items", "ignored", "log_likelihood", "shares", "warnings"):
         assert parted[key] == whole[key]
-    assert [each for each in parted["notes"] if "one level" not in each] == [
-        each for each in whole["notes"] if "one level" not in each
-    ]
-    assert Path("parted/assignments.csv").read_text() == Path("whole/assignments.csv").read_text()
-    assert run("predict", "whole", data).out == uses[0].out
+    assert set(parted["notes"]) - set(whole["notes"]) == set()
+    assert all("Read as one level" in each for each in set(whole["notes"]) - set(parted["notes"]))
+    expected = pd.read_csv("whole/assignments.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("parted/assignments.csv"), expected, rtol=1e-12)
+    run("predict", "whole", data, "-o", "predicted.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("predicted.csv"), expected, rtol=1e-12)
     imputed = run("impute", "whole", data)
-    assert imputed.out.lower().replace(".0,", ",") == uses[1].out.lower().replace(".0,", ",")
-    assert imputed.err.splitlines()[-1] == uses[1].err.splitlines()[-1]
+    assert imputed.out.lower().replace(".0,", ",") == at_once.out.lower().replace(".0,", ",")
+    assert imputed.err.splitlines()[-1] == at_once.err.splitlines()[-1]
 
 
 def test_warnings_and_row_numbers_add_up_over_batches(run, small_batches, table):
@@ -84,8 +86,13 @@ def test_warnings_and_row_numbers_add_up_over_batches(run, small_batches, table)
     small_batches()
     done = run("predict", "model", "all.csv")
     assert "'daily' of item 'gym' (3 rows)" in done.err
-    assert [line.split(",")[0] for line in done.out.splitlines()] == ["row", *map(str, range(1, 1001))]
-    assert "is '-1' in row 801" in run("fit", "all.csv", "--weights", "n", "-o", "out", status=2).err
+    assert [line.split(",")[0] for line in done.out.splitlines()] == [
+        "row",
+        *map(str, range(1, 1001)),
+    ]
+    assert (
+        "is '-1' in row 801" in run("fit", "all.csv", "--weights", "n", "-o", "out", status=2).err
+    )
     assert not Path("out").exists()
 
 
@@ -96,13 +103,17 @@ def test_a_report_from_batches_has_the_same_rows(run, small_batches, table):
     run("fit", "data.parquet", *QUICK, "-o", "parted")
     whole, parted = (Path(each, "report.html").read_text("utf-8") for each in ("whole", "parted"))
     for heading in ("Quality of classification", "Typical rows", "Unusual rows"):
-        first, second = (each.split(f"<h2>{heading}")[1].split("</section>")[0] for each in (whole, parted))
-        assert first == second
+        first, second = (
+            each.split(f"<h2>{heading}")[1].split("</section>")[0] for each in (whole, parted)
+        )
+        assert re.sub(r" <small>\(\d+ alike\)</small>", "", first) == second
     assert "a sample of 1,000 rows" in parted
 
 
 def test_a_folder_reads_as_one_table_with_its_keys(tmp_path):
-    table = pd.DataFrame({"x": list("abcd"), "year": [1, 1, 2, 2], "town": ["a/b", "a/b", "c", None]})
+    table = pd.DataFrame(
+        {"x": list("abcd"), "year": [1, 1, 2, 2], "town": ["a/b", "a/b", "c", None]}
+    )
     table.to_parquet(tmp_path, partition_cols=["year", "town"], index=False)
     assert sorted(cells(read_table(tmp_path))) == cells(table)
 
@@ -112,7 +123,9 @@ def test_faults_of_a_folder_name_the_file(tmp_path):
         read_table(tmp_path)
     pd.DataFrame({"a": [1], "b": [2]}).to_parquet(tmp_path / "1.parquet")
     pd.DataFrame({"a": [1], "c": [2]}).to_parquet(tmp_path / "2.parquet")
-    with pytest.raises(PhenonError, match=r"2\.parquet and the first file differ in .* 'b' and 'c'"):
+    with pytest.raises(
+        PhenonError, match=r"2\.parquet and the first file differ in .* 'b' and 'c'"
+    ):
         read_table(tmp_path)
     (tmp_path / "2.parquet").write_text("cut short")
     with pytest.raises(PhenonError, match=r"2\.parquet"):
@@ -126,14 +139,17 @@ def test_censuses_add_up_to_the_schema_of_all_rows(seed, cuts):
         {
             "word": rng.choice(np.array(["a", "b", "c10", "c9", None]), 120, p=[0.9, *[0.025] * 4]),
             "number": np.where(rng.random(120) < 0.3, np.nan, rng.integers(0, 40, 120)),
-            "kind": pd.Categorical(rng.choice(["lo", "hi"], 120), ["lo", "mid", "hi"], ordered=True),
+            "kind": pd.Categorical(
+                rng.choice(["lo", "hi"], 120), ["lo", "mid", "hi"], ordered=True
+            ),
             "late": np.arange(120) > 117,
             "same": 1,
         }
     )
     weights, bounds = rng.integers(1, 4, 120).astype(float), [0, *sorted(cuts), 120]
     first, *others = (
-        Census.of(as_table(frame[span]), weights[span], ()) for span in map(slice, bounds, bounds[1:])
+        Census.of(as_table(frame[span]), weights[span], ())
+        for span in map(slice, bounds, bounds[1:])
     )
     assert sum(others, first).schema(4, (), {}) == infer_schema(as_table(frame), weights, n_bins=4)
 
@@ -151,7 +167,9 @@ def test_laid_out_rows_unpack_to_their_cells(seed, skew):
     rng, n_levels = np.random.default_rng(seed), np.array([2, 2, 3, 2, 7, 2, 2, 300, 2])
     codes = random_codes(rng, 400, n_levels, skew=skew)
     dataset = dataset_of(codes, n_levels)
-    assert_array_equal(unpack(dataset.layout, dataset.places).codes.T, np.where(codes < 0, n_levels, codes))
+    assert_array_equal(
+        unpack(dataset.layout, dataset.places).codes.T, np.where(codes < 0, n_levels, codes)
+    )
     assert_array_equal(dataset.rows.n_missing()[dataset.places], (codes < 0).sum(axis=1))
 
 

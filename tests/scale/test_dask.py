@@ -67,7 +67,9 @@ def test_small_data_are_fitted_whole_and_weights_count(client, frame, lazy):
     weights, lazy_weights = ((each["age"] > 0) * 2 for each in (frame, lazy))
     model = fit(lazy, 3, lazy_weights)
     assert model.log_likelihood_ == fit(frame, 3, weights).log_likelihood_
-    assert model.score(lazy, sample_weight=lazy_weights) == pytest.approx(model.score(frame, sample_weight=weights))
+    assert model.score(lazy, sample_weight=lazy_weights) == pytest.approx(
+        model.score(frame, sample_weight=weights)
+    )
 
 
 def test_results_are_lazy_and_keep_the_index(client, frame, lazy, tmp_path):
@@ -103,7 +105,9 @@ def test_the_command_line_on_a_scheduler(client, run, small_batches, frame, name
     remote = fit_json(run, *options, "--scheduler", client.scheduler.address, "-o", "remote")
     assert remote["log_likelihood"] == pytest.approx(local["log_likelihood"], rel=1e-7)
     assert [remote[key] for key in ("items", "notes")] == [local[key] for key in ("items", "notes")]
-    pd.testing.assert_frame_equal(*(pd.read_csv(f"{each}/assignments.csv") for each in ("local", "remote")))
+    pd.testing.assert_frame_equal(
+        *(pd.read_csv(f"{each}/assignments.csv") for each in ("local", "remote"))
+    )
 
 
 def test_options_that_workers_cannot_take(run, frame):

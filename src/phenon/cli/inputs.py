@@ -26,7 +26,7 @@ from phenon.io.request import ReadOptions
 from phenon.model.fitted import FittedModel
 
 MODEL_FILE, ASSIGNMENTS_FILE, REPORT_FILE = "model.json", "assignments.csv", "report.html"
-MOST_BATCHES = 4  # worked on at once, however many cores there are, since each takes memory
+MOST_BATCHES = 3  # worked on at once, however many cores there are, since each takes memory
 WEIGHTS, OUTCOME = "weights", "outcome"
 _WEIGHT_NAME = re.compile(r"freq(uency)?|counts?|w(ei)?g?h?ts?|n", re.IGNORECASE)
 

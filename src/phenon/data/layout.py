@@ -13,6 +13,8 @@ from phenon.data.rows import DenseRows, Rows, SparseRows, item_entries
 _MOST_PATTERNS = 256
 # ...and each pattern, which costs work in every iteration, serves about this many rows.
 _ROWS_A_PATTERN = 8
+# In so many rows, finding which patterns occur costs more than entries for those that do not.
+_ROWS_FOR_ALL_PATTERNS = 2**15
 # A chunk folds a whole table into counts, so it needs many more look-ups than there are entries.
 _CHUNK_LOOKUPS_AN_ENTRY = 40
 _LEAST_CHUNK_LOOKUPS = 2**14
@@ -85,13 +87,22 @@ def _pack(rows: DenseRows) -> tuple[SparseRows, Ints]:
 def _groups(rows: DenseRows, pairs: list[Ints]) -> Iterator[tuple[Ints, Ints]]:
     """Yield (each row's pattern, each pattern's entry) by group, and add their pairs to ``pairs``.
 
-    Only patterns that occur get an entry, so items that go together pack tightly.
+    Where room runs out, only patterns that occur get an entry, so related items pack tightly.
     """
     limit = _pattern_limit(len(rows))
     n_entries = int(rows.level_starts[-1]) + len(rows.codes)
     patterns, entry_of = rows.codes[0], item_entries(rows.level_starts, 0)
     for item in range(1, len(rows.codes)):
         codes, own = rows.codes[item], item_entries(rows.level_starts, item)
+        if len(rows) >= _ROWS_FOR_ALL_PATTERNS:
+            lefts, rights = entry_of[: int(patterns.max()) + 1], own[: int(codes.max()) + 1]
+            if (size := len(lefts) * len(rights)) <= limit and len(rights) < _MOST_PATTERNS:
+                pairs.append(
+                    np.column_stack((lefts.repeat(len(rights)), np.tile(rights, len(lefts))))
+                )
+                patterns = (patterns * len(rights) + codes).astype(np.uint8, copy=False)
+                entry_of, n_entries = n_entries + np.arange(size), n_entries + size
+                continue
         if max(len(entry_of), len(own) - 1) <= limit + 1:
             joint = patterns * np.intp(len(own)) + codes
             occurs = np.bincount(joint) > 0

@@ -9,8 +9,8 @@ from phenon.io.request import Request
 
 Chunk = TypeVar("Chunk")
 
-CELLS, FEWEST_ROWS, MOST_ROWS = 2**23, 2**14, 2**18  # of a batch
-_BATCHES_READ_WHOLE = 4
+CELLS, FEWEST_ROWS, MOST_ROWS = 2**22, 2**14, 2**17  # of a batch
+_BATCHES_READ_WHOLE = 8
 _CHUNKS_HELD_BACK = 2  # so that the last batch has rows enough to tell a footer by
 
 

@@ -75,7 +75,7 @@ class AveragingSearch(Search):
     """Plain starts of EMA, which are then combined into one mixture."""
 
     em: EMA
-    _runs: list[Run] = field(default_factory=list)
+    runs: list[tuple[Run, str]] | None = field(default_factory=list)
     _combined: Run | None = None
 
     @property
@@ -87,12 +87,9 @@ class AveragingSearch(Search):
     def polish(self) -> None:
         """Plain starts have had all the iterations that they may."""
 
-    def _record(self, run: Run, origin: str) -> None:
-        super()._record(run, origin)
-        self._runs.append(run)
-
     def _combine(self) -> Run:
-        leader, runs, self._runs = best_of(self._runs), self._runs, []
+        runs, self.runs = [run for run, _ in self.runs or ()], None
+        leader = best_of(runs)
         if self.em.combine == "best":
             return leader
         log_weights = [run.log_likelihood if self.em.combine == "weighted" else 0.0 for run in runs]

@@ -25,13 +25,14 @@ class FinishingSearch(Search):
     """Starts that reach the same optimum on the sample share one run on all rows."""
 
     pilot: Search
+    _arrivals: list[tuple[Run, str]] = field(default_factory=list)
     _optima: list[_Optimum] = field(default_factory=list)
     _ends: list[tuple[_Optimum, str]] = field(default_factory=list)
     _n_steps: int = GLANCE.n_iter // _SAMPLE_STEPS_A_STEP
     _n_steps_given: int = 0
 
     def __post_init__(self) -> None:
-        self.pilot.on_finish = self._note
+        self.pilot.runs = self._arrivals
 
     @property
     def best(self) -> Run:
@@ -73,6 +74,8 @@ class FinishingSearch(Search):
 
     def _leader(self) -> _Optimum:
         """The best on all rows, once each new optimum has been taken there."""
+        while self._arrivals:
+            self._note(*self._arrivals.pop(0))
         if fresh := [each for each in self._optima if each.on_all is None]:
             self._finish(sorted(fresh, key=lambda each: -each.on_sample.objective))
         leader = max(self._optima, key=_objective)

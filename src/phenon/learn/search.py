@@ -10,7 +10,7 @@ Starts share nothing, so two that end at the same optimum are evidence that it i
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -65,7 +65,7 @@ class Search:
     n_clusters: int
     rng: np.random.Generator
     progress: Progress = silent
-    on_finish: Callable[[Run, str], None] | None = None  # is told of each start and its origin
+    runs: list[tuple[Run, str]] | None = None  # if given, it gets each start and its origin
     _best: Run | None = None
     _finished: list[Start] = field(default_factory=list)
     _work: float = 0.0
@@ -190,8 +190,8 @@ class Search:
 
     def _record(self, run: Run, origin: str) -> None:
         self._finished.append(self._outcome(run, origin))
-        if self.on_finish:
-            self.on_finish(run, origin)
+        if self.runs is not None:
+            self.runs.append((run, origin))
         if self._best is None or run.objective > self._best.objective:
             self._best = run
 

@@ -44,7 +44,7 @@ class Assignment:
 
     @property
     def posteriors(self) -> Floats:
-        return self.distinct_posteriors[self.places]
+        return self.distinct_posteriors.take(self.places, axis=0)
 
     @property
     def log_probabilities(self) -> Floats:

@@ -24,7 +24,8 @@ from phenon.io.streams import Stream
 
 SUFFIXES = (".parquet", ".pq", ".parq")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
-_BATCHES_A_PARTITION = 4
+_READS_A_BATCH = 2  # a decoded cell may take eight bytes and more, where ours takes one
+_BATCHES_A_PARTITION = 8
 
 
 class Span(NamedTuple):
@@ -107,7 +108,7 @@ def _tables(request: Request, spans: Iterable[Span]) -> Iterator[tuple[Path, Tab
             )
             is_streamed = request.is_streamed(n_left * len(schema))
             require_room(request, min(size, n_left) if is_streamed else n_left, len(schema))
-            for batch in file.iter_batches(size, groups):
+            for batch in file.iter_batches(-(-size // _READS_A_BATCH), groups):
                 batch.validate(full=True)
                 n_left -= batch.num_rows
                 yield path, _with_keys(request, path, table_of(schema, [batch]))
