@@ -66,8 +66,8 @@ def test_fit_predict_and_impute_do_not_depend_on_the_batches(run, small_batches,
 
     for key in ("n_rows", "items", "ignored", "log_likelihood", "shares", "warnings"):
         assert parted[key] == whole[key]
-    assert set(parted["notes"]) - set(whole["notes"]) == set()
-    assert all("Read as one level" in each for each in set(whole["notes"]) - set(parted["notes"]))
+    # Spellings are merged in any case, but noted only where they meet in one batch.
+    assert all("Read as one level" in each for each in set(whole["notes"]) ^ set(parted["notes"]))
     expected = pd.read_csv("whole/assignments.csv")
     pd.testing.assert_frame_equal(pd.read_csv("parted/assignments.csv"), expected, rtol=1e-12)
     run("predict", "whole", data, "-o", "predicted.csv")

@@ -38,9 +38,15 @@ class Pass:
         *,
         id: str | None = None,
         weights: str | None = None,
-        unused: Sequence[str] = (),
+        unused: Sequence[str] | None = None,
         with_text: bool = False,
     ) -> Iterator[Assigned]:
+        """The rules for cells skip ``unused``: by default what described single rows in the fit."""
+        if unused is None:
+            unused = [
+                name for name, why in self._model.schema.ignored.items() if why in roles.ROLES
+            ]
+
         def named() -> Iterator[tuple[TableFile, tuple[Column, ...]]]:
             name = id
             for file in self._reader.batches(unused):

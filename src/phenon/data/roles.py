@@ -7,12 +7,8 @@ import numpy as np
 from phenon.data.schema import MOST_UNBINNED_VALUES
 from phenon.data.table import Column, Table
 
-IDENTIFIER, ROW_NUMBER, TIME_STAMP, FREE_TEXT = (
-    "identifier",
-    "row number",
-    "time stamp",
-    "free text",
-)
+ROLES = ("identifier", "row number", "time stamp", "free text")
+IDENTIFIER, ROW_NUMBER, TIME_STAMP, FREE_TEXT = ROLES
 
 _FEWEST_ROWS = 10  # in fewer, distinct values prove nothing
 _NEARLY_ALL = 0.9

@@ -22,7 +22,9 @@ _CACHE_LINE = 8  # in doubles
 _SMALLEST_ROOT = 1e-100
 _SMALLEST_TOTAL = 1e-180
 _SMALLEST_LOG_TOTAL = math.log(_SMALLEST_TOTAL)
-_SMALLEST_PENDING = 1e-120  # times the smallest total, still a normal number
+
+_MANTISSA_BITS, _BIAS = 52, 1023  # of a double
+_MANTISSA = 2**_MANTISSA_BITS - 1
 
 
 @subroutine
@@ -67,18 +69,28 @@ def _keep_winners(joint: Floats, n_clusters: int, totals: Floats) -> None:
 
 
 @subroutine
+def _all_reach(values: Floats, least: float) -> bool:
+    n_reaching = 0
+    for position in range(len(values)):
+        n_reaching += values[position] >= least
+    return n_reaching == len(values)
+
+
+@subroutine
 def _weighted_log_sum(totals: Floats, weights: Floats) -> float:
-    """The sum of weight times log total. Rows of weight 1 share one logarithm among several."""
-    log_sum, pending = 0.0, 1.0
+    """The sum of weight times log total, for a block of normal numbers.
+
+    Rows of weight 1 share one logarithm: their mantissas multiply, and their exponents add up.
+    """
+    log_sum, mantissas, exponents = 0.0, 1.0, 0
     for row in range(len(totals)):
         if weights[row] == 1.0:
-            pending *= totals[row]
-            if pending < _SMALLEST_PENDING:
-                log_sum += math.log(pending)
-                pending = 1.0
+            bits = np.float64(totals[row]).view(np.int64)
+            exponents += (bits >> _MANTISSA_BITS) - _BIAS
+            mantissas *= np.int64(bits & _MANTISSA | _BIAS << _MANTISSA_BITS).view(np.float64)
         else:
             log_sum += weights[row] * math.log(totals[row])
-    return log_sum + math.log(pending)
+    return log_sum + math.log(mantissas) + exponents * math.log(2)
 
 
 @kernel
@@ -143,7 +155,7 @@ def expect(
             block_weights = weights[first : first + size]
             if multiplying:
                 gather(products, not multiplying, starts, entries, joint, totals)
-                multiplying = _smallest(totals, size) >= _SMALLEST_TOTAL
+                multiplying = _all_reach(totals, _SMALLEST_TOTAL)
             shifted = not multiplying
             if shifted:
                 if in_logs != index:
