@@ -1,6 +1,5 @@
 """Held-out log-likelihood, and agreement with known classes"""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from benchmarks.common import (
     has_public_data,
     print_table,
     public,
-    seconds,
     stepmix,
 )
 from phenon import LatentClassModel
@@ -42,8 +40,7 @@ def held_out(name: str) -> list[object]:
     train, test = train[:, varies], test[:, varies]
 
     def scored(model: Any) -> str:
-        time = seconds(partial(model.fit, train))
-        return f"{model.score(test):.3f} ({time:.0f} s)"
+        return f"{model.fit(train).score(test):.3f}"
 
     by_bic, by_aic = (LatentClassModel(criterion=each, random_state=0) for each in ("bic", "aic"))
     default, larger = scored(by_bic), scored(by_aic)

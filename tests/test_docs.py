@@ -16,7 +16,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"```(python|console)\n(.*?)```", re.DOTALL)
 PUBLIC = [
     getattr(module, name)
-    for module in (phenon, phenon.datasets, phenon.metrics, phenon.stability)
+    for module in (phenon, phenon.datasets, phenon.metrics, phenon.plot, phenon.stability)
     for name in module.__all__
 ]
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
         MinimumComplexity,
         load,
     )
-    from phenon.io.reading import read_table
+    from phenon.io.read_table import read_table
 
 __version__ = "0.1.0"
 __all__ = [
@@ -42,7 +42,7 @@ def __getattr__(name: str) -> Any:
     if name in _MODULES:
         return import_module(f"phenon.{name}")
     if name in __all__:
-        home = "phenon.io.reading" if name == "read_table" else "phenon.estimators"
+        home = "phenon.io.read_table" if name == "read_table" else "phenon.estimators"
         return getattr(import_module(home), name)
     raise AttributeError(f"module 'phenon' has no attribute {name!r}")
 

@@ -22,7 +22,7 @@ from phenon.model.fitted import FittedModel
 from phenon.model.scores import CRITERIA
 from phenon.report import tables
 from phenon.report.colours import cluster_colour
-from phenon.report.plots import checks, overview
+from phenon.report.plots import checks, outside, overview
 from phenon.report.plots import profiles as drawings
 from phenon.report.plots.fonts import use_fallback_fonts
 from phenon.report.plots.style import NewAxes
@@ -162,7 +162,7 @@ def coefficients(
     elif fitted.regression is None or fitted.n_clusters == 1:
         raise PhenonError("The model has no coefficients. Fit it with covariates, or give a table.")
     return _draw(
-        ax, checks.coefficients, fitted, tables.coefficients(fitted) if table is None else table
+        ax, outside.coefficients, fitted, tables.coefficients(fitted) if table is None else table
     )
 
 
@@ -173,7 +173,7 @@ def outcome(
     _require_table(table, "three_step with outcomes", "outcome")
     names = list(dict.fromkeys(table["outcome"]))
     name = names[0] if name is None else one_of(name, names, "outcome")
-    return _draw(ax, checks.outcome, _fitted(model), table[table["outcome"] == name])
+    return _draw(ax, outside.outcome, _fitted(model), table[table["outcome"] == name])
 
 
 def _fitted(model: object) -> FittedModel:

@@ -15,7 +15,7 @@ from phenon._checks import as_seed, one_of, whole_number
 from phenon.analysis import stability
 from phenon.analysis.concordance import Concordance
 from phenon.analysis.fits import Line, Spread
-from phenon.data.frames import as_table, as_weights
+from phenon.data.frames import as_table
 from phenon.data.training import Training, prepare
 from phenon.learn.complexity.fitting import ComplexitySettings, search
 from phenon.learn.complexity.solution import Solution
@@ -189,7 +189,7 @@ def compare_orderings(
         ``n_larger_clusters`` (of two rows or more), ``predictive_fit``, ``complexity`` and any
         ``dissimilarity`` to the reference. ``details`` follows fit and complexity as rows arrive.
     """
-    training = _training(X, sample_weight)
+    training = prepare(as_table(X), sample_weight)
     rng = np.random.default_rng(as_seed(random_state))
     dataset = training.dataset
     rule = as_rule(_settings(CumulativeSettings, settings))
@@ -216,13 +216,6 @@ def compare_orderings(
     return Analysis(_for_all_rows(training, best.intake.labels), runs, lines, details)
 
 
-def _training(X: Any, sample_weight: Any) -> Training:
-    table = as_table(X)
-    return prepare(
-        table, None if sample_weight is None else as_weights(sample_weight, table.n_rows)
-    )
-
-
 def _settings(kind: Any, given: dict[str, Any]) -> Any:
     for name in given:
         one_of(name, list(kind.__dataclass_fields__), "setting")
@@ -232,7 +225,7 @@ def _settings(kind: Any, given: dict[str, Any]) -> Any:
 def _searches(
     X: Any, n_clusters: int, sample_weight: Any, random_state: Any, given: dict[str, Any]
 ) -> tuple[Training, Callable[[], Solution], np.random.Generator]:
-    training = _training(X, sample_weight)
+    training = prepare(as_table(X), sample_weight)
     rng = np.random.default_rng(as_seed(random_state))
     n_clusters = whole_number(n_clusters, "The number of clusters")
     settings = _settings(ComplexitySettings, given | {"n_clusters": n_clusters})

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from phenon import PhenonError, load
+from phenon.learn.methods import METHODS
 from tests.support import fit
 
 SAVED = Path(__file__).parent / "saved"
@@ -52,3 +53,10 @@ def test_refusals(tmp_path, survey, change, message):
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     with pytest.raises(PhenonError, match=message):
         load(path)
+
+
+def test_every_method_has_a_saved_file_and_names_are_kept():
+    assert {json.loads(each.read_text("utf-8"))["method"] for each in SAVED.glob("*.json")} == set(
+        METHODS
+    )
+    assert load(SAVED / "v1-named.json").cluster_names_[:2] == ["First", "犬"]

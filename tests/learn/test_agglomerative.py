@@ -1,3 +1,4 @@
+import re
 from itertools import combinations
 
 import numpy as np
@@ -80,3 +81,9 @@ def test_as_a_start(algorithm, n_init):
     assert model.n_clusters_ == 3
     assert mapped_accuracy(clusters, model.labels_) > 0.97
     assert "agglomerative" in set(model.starts_["origin"])
+
+
+@pytest.mark.filterwarnings("ignore::phenon.PhenonWarning")
+def test_sizes_after_a_sample_are_those_of_all_rows(survey):
+    summary = AgglomerativeMixture(2, sample_size=100, random_state=0).fit(survey).summary()
+    assert sum(map(int, re.findall(r"about (\d+) rows", summary))) == 600

@@ -237,3 +237,8 @@ def test_curves_recover_their_own_coefficients():
             row, ["a", "b", "c", "rss"]
         ]
         assert_allclose(found.astype(float), [3, 0.5, 20, 0], atol=1e-9)
+
+
+def test_scores_refuse_an_epsilon_that_is_no_margin():
+    with pytest.raises(PhenonError, match=r"Epsilon must be between 0 and 0\.5"):
+        metrics.partition_scores(TOY, TOY_NAMES, epsilon=0.7)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from phenon import __version__
-from phenon.cli import apply, export, fit, inspect, name, partitions, report
+from phenon.cli import apply, compare, export, fit, inspect, name, report, tree
 from phenon.cli.options import with_option_groups
 
 app = typer.Typer(
@@ -46,8 +46,8 @@ for command in (
     apply.predict,
     apply.impute,
     apply.sample,
-    partitions.tree,
-    partitions.compare,
+    tree.tree,
+    compare.compare,
     export.export,
 ):
     app.command()(with_option_groups(command))

@@ -11,6 +11,7 @@ from phenon._threads import map_on_threads
 from phenon.analysis.assigning import Mismatches, assign_table
 from phenon.analysis.digest import Batch
 from phenon.cli import inputs, outputs
+from phenon.cli.plan import first_identifier, id_columns, weights_in
 from phenon.data import roles
 from phenon.data.labels import label_text
 from phenon.data.table import MISSING, Column, object_array
@@ -52,18 +53,14 @@ class Pass:
             for file in self._reader.batches(unused):
                 with inputs.naming(file):
                     name = name or (None if file.n_before else _identifier(self._model, file))
-                    ids = inputs.id_columns(file, name)
+                    ids = id_columns(file, name)
                 yield file, ids
 
         def assigned(task: tuple[TableFile, tuple[Column, ...]]) -> Assigned:
             file, ids = task
             is_whole = file.is_last and not file.n_before
             with inputs.naming(file):
-                counts = (
-                    None
-                    if weights is None
-                    else inputs.weights_in(file.table, weights, file.n_before)
-                )
+                counts = None if weights is None else weights_in(file.table, weights, file.n_before)
                 batch = assign_table(
                     self._model,
                     file.table,
@@ -112,4 +109,4 @@ def _identifier(model: FittedModel, file: TableFile) -> str | None:
     if table.row_names:
         return None
     others = set(table.names) - {each.name for each in model.schema.match(table)}
-    return inputs.first_identifier(roles.non_items(table), others)
+    return first_identifier(roles.non_items(table), others)

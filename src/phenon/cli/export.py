@@ -11,6 +11,7 @@ from phenon._words import counted, listed, quoted
 from phenon.analysis.concordance import label_codes
 from phenon.cli import inputs, outputs
 from phenon.cli.options import ColumnOptions, DataArgument, FileOptions, Quiet, option
+from phenon.cli.plan import cells_of, id_columns, plan_columns, prepare_training
 from phenon.data.export import plain_cells
 from phenon.data.labels import label_text
 from phenon.data.table import MISSING, object_array
@@ -63,10 +64,10 @@ def export(
     row_names = [column.name for column in table.row_names]
     name = name or ("name" if "name" in row_names else None)
     with inputs.naming(file):
-        plan = inputs.plan_columns(table, column_options)
-        names = np.full(table.n_rows, "ROW") if name is None else inputs.cells(table, name)
+        plan = plan_columns(table, column_options)
+        names = np.full(table.n_rows, "ROW") if name is None else cells_of(table, name)
         plan.ignored.update({name: "names"} if name else {})
-        dataset = inputs.prepare_training(file, plan, column_options.bins, False, None).dataset
+        dataset = prepare_training(file, plan, column_options.bins, False, None).dataset
         if wide := [item.name for item in dataset.schema.items if len(item.levels) != 2]:
             raise PhenonError(
                 f"BinClass takes only two levels, not those of {quoted(wide)}. See --ignore."
@@ -94,7 +95,7 @@ def _ids(
     data: str, given: FileOptions, file: TableFile, id_column: str | None, name: str | None
 ) -> tuple[Values, str]:
     """The IDs, and the ``idord`` that makes their sort keys."""
-    keys = [each for each in inputs.id_columns(file, id_column) if each.name not in (name, "class")]
+    keys = [each for each in id_columns(file, id_column) if each.name not in (name, "class")]
     if file.reading.found["format"] == "binclass" and keys and keys[-1].name == "id":
         # idord counts places in the field, so the IDs need the blanks that the table has dropped.
         options = ReadOptions(encoding=given.encoding, missing=file.reading.missing)
@@ -123,7 +124,7 @@ def _layout(vectors: Vectors, idord: str) -> Fields:
 
 def _labels(partition: str, file: TableFile) -> Ints:
     assignments = inputs.read(inputs.assignments_path(partition), FileOptions()).table
-    labels = inputs.cells(assignments, "cluster")
+    labels = cells_of(assignments, "cluster")
     if len(labels) != file.table.n_rows:
         raise PhenonError(
             f"{partition} assigns {counted(len(labels), 'row')}, "

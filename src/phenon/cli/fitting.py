@@ -18,6 +18,16 @@ from phenon.cli.assigning import Assigned, Pass, assignment_lines, row_name
 from phenon.cli.fit_options import ClusterOptions
 from phenon.cli.inference import InferenceOptions
 from phenon.cli.options import ColumnOptions
+from phenon.cli.plan import (
+    OUTCOME,
+    ColumnPlan,
+    cells_of,
+    id_columns,
+    plan_columns,
+    prepare_training,
+    set_aside,
+    weights_in,
+)
 from phenon.data.pieces import LocalPieces, Pieces
 from phenon.data.table import Table
 from phenon.errors import PhenonError
@@ -31,7 +41,7 @@ from phenon.model.parts import Weighted, encode_in_parts
 @dataclass(frozen=True)
 class Fit:
     model: FittedModel
-    plan: inputs.ColumnPlan
+    plan: ColumnPlan
     assigned: Callable[[FittedModel], Iterator[Assigned]]  # all rows, for the model as named
     frames: dict[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -59,7 +69,7 @@ class Job:
         progress("Reading", 0.0)
         first = next(reader.batches()) if self._can_take_batches else reader.whole()
         with inputs.naming(first):
-            plan = inputs.plan_columns(first.table, self.columns)
+            plan = plan_columns(first.table, self.columns)
         if first.is_last and not self.cluster.is_wanted:
             return self._whole(first, plan, progress)
         return self._in_batches(reader, first, plan, progress)
@@ -68,21 +78,21 @@ class Job:
     def _can_take_batches(self) -> bool:
         return self.method.takes_any_source and not self.wanted.is_wanted
 
-    def _whole(self, file: TableFile, plan: inputs.ColumnPlan, progress: Progress) -> Fit:
+    def _whole(self, file: TableFile, plan: ColumnPlan, progress: Progress) -> Fit:
         table, wanted, n_threads = file.table, self.wanted, self.n_threads
         with inputs.naming(file):
-            base = None if self.base is None else label_codes(inputs.cells(table, self.base))
+            base = None if self.base is None else label_codes(cells_of(table, self.base))
             plan.ignored.update({self.base: "base classification"} if self.base else {})
-            covariates = inputs.set_aside(table, plan, wanted.covariates, "covariate")
-            outcomes = inputs.set_aside(table, plan, wanted.outcomes, inputs.OUTCOME)
-            training = inputs.prepare_training(
+            covariates = set_aside(table, plan, wanted.covariates, "covariate")
+            outcomes = set_aside(table, plan, wanted.outcomes, OUTCOME)
+            training = prepare_training(
                 file, plan, self.columns.bins, self.method.can_continue, self.earlier, covariates
             )
         fitted = learn(
             self.method, self.settings, training, n_threads, progress, self.earlier, base
         )
         outcome, assignment = with_covariates(*fitted, training, n_threads, progress)
-        model, ids = outcome.model, inputs.id_columns(file, plan.id_column)
+        model, ids = outcome.model, id_columns(file, plan.id_column)
         name_of = partial(row_name, ids, 0)
         rows = Batch(training.everyone, assignment, training.weights, name_of, training.matrix)
 
@@ -98,7 +108,7 @@ class Job:
         return Fit(replace(model, warnings=[*model.warnings, *doubts]), plan, assigned, frames)
 
     def _in_batches(
-        self, reader: Reader, first: TableFile, plan: inputs.ColumnPlan, progress: Progress
+        self, reader: Reader, first: TableFile, plan: ColumnPlan, progress: Progress
     ) -> Fit:
         weights = self.columns.weights
         unused = [name for name in plan.ignored if name != weights]
@@ -143,5 +153,5 @@ def _made(recipe: Callable[[], Table], weights: str | None) -> Weighted:
 
 
 def _weighted(table: Table, name: str | None, n_before: int | None) -> Weighted:
-    weights = None if name is None else inputs.weights_in(table, name, n_before)
+    weights = None if name is None else weights_in(table, name, n_before)
     return (table, weights) if weights is None or weights.any() else None

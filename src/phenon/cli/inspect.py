@@ -3,13 +3,13 @@
 import json
 from typing import Annotated, Any
 
-from phenon._checks import whole_number
 from phenon._words import counted
 from phenon.cli import inputs
 from phenon.cli.options import ColumnOptions, DataArgument, FileOptions, option
+from phenon.cli.plan import ColumnPlan, plan_columns
 from phenon.data.schema import infer_items
 from phenon.data.table import Table
-from phenon.data.training import counting_rows
+from phenon.data.training import checked_bins, counting_rows
 from phenon.report.text import aligned, one_line, wrapped
 
 _MOST_COLUMNS = 200
@@ -26,10 +26,8 @@ def inspect(
     """Show how a file and each of its columns would be read."""
     file = inputs.read(data, file_options)
     with inputs.naming(file):
-        plan = inputs.plan_columns(file.table, column_options)
-        columns = _describe(
-            file.table, plan, whole_number(column_options.bins, "The number of bins", 2)
-        )
+        plan = plan_columns(file.table, column_options)
+        columns = _describe(file.table, plan, checked_bins(column_options.bins))
     notes = [*file.reading.notes, *plan.notes]
     if as_json:
         found = {"n_rows": file.table.n_rows, **file.reading.found}
@@ -57,7 +55,7 @@ def inspect(
         print("", *(wrapped(f"Note: {note}", "  ") for note in notes), sep="\n")
 
 
-def _describe(table: Table, plan: inputs.ColumnPlan, n_bins: int) -> list[dict[str, Any]]:
+def _describe(table: Table, plan: ColumnPlan, n_bins: int) -> list[dict[str, Any]]:
     items, reasons = infer_items(
         *counting_rows(table, plan.weights), n_bins, plan.categorical, plan.ignored
     )

@@ -12,6 +12,7 @@ from phenon.analysis.evidence import Evidence, outcomes_table
 from phenon.cli import inputs, outputs
 from phenon.cli.assigning import Pass
 from phenon.cli.options import FileOptions, IdColumn, Jobs, ModelArgument, Quiet, option
+from phenon.cli.plan import OUTCOME, WEIGHTS
 from phenon.data.design import select_columns
 from phenon.data.schema import group_by_reason
 from phenon.errors import PhenonError
@@ -65,16 +66,14 @@ def _examined(
     model: FittedModel, reader: Reader, id: str | None, weights: str | None, n_threads: int
 ) -> tuple[Evidence, list[str]]:
     """The columns that were weights and outcomes in the fit are so again."""
-    roles, rows, digest = (
-        group_by_reason(model.schema.ignored),
-        Pass(reader, model, n_threads),
-        Digest(model),
-    )
+    roles = group_by_reason(model.schema.ignored)
+    rows = Pass(reader, model, n_threads)
+    digest = Digest(model)
     known: dict[str, pd.DataFrame] = {}
     warnings: list[str] = []
-    for each in rows.run(id=id, weights=weights or next(iter(roles.get(inputs.WEIGHTS, ())), None)):
+    for each in rows.run(id=id, weights=weights or next(iter(roles.get(WEIGHTS, ())), None)):
         digest.add(each.batch)
-        if (names := roles.get(inputs.OUTCOME)) and each.file.is_last:
+        if (names := roles.get(OUTCOME)) and each.file.is_last:
             try:
                 if each.file.n_before:
                     raise PhenonError("The file is too long; they are in the fit's outcomes.csv.")

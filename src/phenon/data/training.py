@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from phenon._checks import whole_number
 from phenon._words import counted, quoted
 from phenon.data.dataset import Dataset, encode
 from phenon.data.design import Design, is_complete
+from phenon.data.frames import as_weights
 from phenon.data.growing import grown_schema
 from phenon.data.reading import Reading
 from phenon.data.schema import DEFAULT_BINS, Schema, infer_schema
@@ -52,7 +54,7 @@ def counting_rows(table: Table, weights: Floats | None) -> tuple[Table, Floats |
 
 def prepare(
     table: Table,
-    weights: Floats | None = None,
+    sample_weight: Any = None,
     *,
     n_bins: int = DEFAULT_BINS,
     categorical: Collection[str] = (),
@@ -63,6 +65,7 @@ def prepare(
 ) -> Training:
     """``growing`` expects more rows to come; ``earlier`` is the schema of the rows before."""
     n_bins = checked_bins(n_bins)
+    weights = None if sample_weight is None else as_weights(sample_weight, table.n_rows)
     design = matrix = None
     warnings = []
     if covariates is not None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from phenon._words import quoted
 from phenon.data.design import outside_table
-from phenon.data.frames import as_table, as_weights
+from phenon.data.frames import as_table
 from phenon.data.roles import non_items
 from phenon.data.schema import Schema, group_by_reason
 from phenon.data.table import Table
@@ -31,7 +31,7 @@ def prepare_table(
     outside, taken = (None, []) if covariates is None else outside_table(covariates, table)
     training = prepare(
         table,
-        None if sample_weight is None else as_weights(sample_weight, table.n_rows),
+        sample_weight,
         n_bins=n_bins,
         categorical=unbinned,
         ignored=dict.fromkeys(taken, "covariate"),

@@ -75,7 +75,7 @@ def model_text(model: FittedModel) -> str:
 
 def load_model(path: str | os.PathLike[str]) -> FittedModel:
     stream, chunks = Stream(path), []
-    for chunk in stream.chunks():
+    for chunk, _ in stream.chunks():
         chunks.append(chunk)
         stream.require_memory(_BYTES_A_BYTE * sum(map(len, chunks)))
     try:

@@ -57,15 +57,13 @@ class Request:
     in_batches: bool = False
     _counted: dict[str, tuple[int, int]] = field(default_factory=dict)  # a note's place and count
 
-    def is_streamed(self, n_cells: float) -> bool:
-        """Whether so many cells need not fit in memory at once.
+    def is_streamed(self, n_cells: float, n_bytes: int) -> bool:
+        """Whether so many cells, stored in so many bytes, need not fit in memory at once.
 
         No real table packs hundreds into a byte. A small file that claims to is held to the
         memory limit, so that it is refused at once and not after hours of reading.
         """
-        return self.in_batches and (
-            self.folder is not None or n_cells < _MOST_CELLS_A_BYTE * self.stream.size
-        )
+        return self.in_batches and n_cells < _MOST_CELLS_A_BYTE * n_bytes
 
     def note_count(self, sentence: str, number: int, noun: str) -> None:
         """A note with ``{}`` for a count, to which later batches add."""

@@ -56,15 +56,21 @@ class Stream:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
+        with self._open() as (_, file):
+            yield file
+
+    @contextmanager
+    def _open(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+        """As it is stored, and decompressed."""
         try:
             with (
                 self.path.open("rb") if self._content is None else io.BytesIO(self._content) as raw
             ):
                 if self._decompress is None:
-                    yield raw
+                    yield raw, raw
                 else:
                     with self._decompress(raw) as decompressed:
-                        yield decompressed
+                        yield raw, decompressed
         except _DAMAGE as error:
             cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
             raise PhenonError(f"{self.name} cannot be read: {cause}.") from None
@@ -73,9 +79,11 @@ class Stream:
         with self.open() as file:
             return file.read(size)
 
-    def chunks(self) -> Iterator[bytes]:
-        with self.open() as file:
-            yield from iter(lambda: file.read(_CHUNK), b"")
+    def chunks(self) -> Iterator[tuple[bytes, int]]:
+        """Each with how much of the stored file has been read."""
+        with self._open() as (raw, file):
+            while chunk := file.read(_CHUNK):
+                yield chunk, raw.tell()
 
     def require_memory(self, n_bytes: float) -> None:
         if n_bytes > 1.1 * self._approved:  # asking the system at every chunk would be slow

@@ -95,13 +95,13 @@ def _survey(request: Request) -> tuple[list[bytes], bool]:
     decoder, is_utf8 = codecs.getincrementaldecoder("utf-8")(), True
     runs: dict[bytes, None] = {}
     cost = n_bytes = unbroken = 0
-    for chunk in request.stream.chunks():
+    for chunk, n_stored in request.stream.chunks():
         probe = chunk[: 2**12]
         n_lines = (probe.count(b"\n") or probe.count(b"\r")) * len(chunk) // len(probe)
         unbroken = 0 if b"\n" in chunk or b"\r" in chunk else unbroken + len(chunk)
         cost += _COST_A_BYTE * len(chunk) + _COST_A_LINE * n_lines
         n_bytes += len(chunk)
-        held = 0 if request.is_streamed(n_bytes / 2) else cost
+        held = 0 if request.is_streamed(n_bytes / 2, n_stored) else cost
         request.stream.require_memory(held + _COST_IN_A_LINE * unbroken)
         if chunk.isascii() and not decoder.getstate()[0]:
             continue

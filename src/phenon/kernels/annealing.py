@@ -206,11 +206,9 @@ def _found(
     annealer: Annealer, centre: int, cluster: int, rows: Ints, tally: Ints, distances: Ints
 ) -> None:
     """Start a cluster with a random number of those ``rows`` that are nearest the centre."""
-    row_starts, entries, marks = (
-        annealer.clusters.row_starts,
-        annealer.clusters.entries,
-        annealer.marks,
-    )
+    row_starts = annealer.clusters.row_starts
+    entries = annealer.clusters.entries
+    marks = annealer.marks
     for cell in range(row_starts[centre], row_starts[centre + 1]):
         marks[entries[cell]] = 2.0
     for distance in range(len(tally)):
@@ -259,10 +257,8 @@ def anneal(annealer: Annealer, temperatures: Floats, jump_work: float, tolerance
     """
     labels, n_members, state = annealer.labels, annealer.n_members, annealer.random_state
     before, rows, distances = np.empty_like(labels), np.empty_like(labels), np.empty_like(labels)
-    is_near, tally = (
-        np.empty_like(n_members),
-        np.empty(2 * len(annealer.clusters.baselines) + 1, np.int64),
-    )
+    is_near = np.empty_like(n_members)
+    tally = np.empty(2 * len(annealer.clusters.baselines) + 1, np.int64)
     _refresh_touched(annealer)
     for row in range(len(labels)):
         rows[row] = row

@@ -82,7 +82,7 @@ def _weighted_log_sum(totals: Floats, weights: Floats) -> float:
 
     Rows of weight 1 share one logarithm: their mantissas multiply, and their exponents add up.
     """
-    log_sum, mantissas, exponents = 0.0, 1.0, 0
+    log_sum, mantissas, exponents = 0.0, 1.0, np.int64(0)
     for row in range(len(totals)):
         if weights[row] == 1.0:
             bits = np.float64(totals[row]).view(np.int64)
@@ -90,7 +90,7 @@ def _weighted_log_sum(totals: Floats, weights: Floats) -> float:
             mantissas *= np.int64(bits & _MANTISSA | _BIAS << _MANTISSA_BITS).view(np.float64)
         else:
             log_sum += weights[row] * math.log(totals[row])
-    return log_sum + math.log(mantissas) + exponents * math.log(2)
+    return log_sum + math.log(mantissas) + float(exponents) * math.log(2)
 
 
 @kernel

@@ -25,11 +25,9 @@ def assign_nearest(
 
     ``table`` is as in ``kernels.tables``, and ``counts`` as in ``kernels.predictive``.
     """
-    joint, unused, scratch = (
-        np.empty((_BLOCK, table.shape[1])),
-        np.empty(_BLOCK),
-        np.empty((1, LANES)),
-    )
+    joint = np.empty((_BLOCK, table.shape[1]))
+    unused = np.empty(_BLOCK)
+    scratch = np.empty((1, LANES))
     for first in range(0, len(labels), _BLOCK):
         size = min(_BLOCK, len(labels) - first)
         gather(table, size > 0, row_starts[first : first + size + 1], entries, joint, unused)

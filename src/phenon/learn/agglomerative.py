@@ -55,7 +55,9 @@ def fit_agglomerative(
     )
 
     n_clusters, selection = outcome.choose_by_score(
-        *(settings.n_clusters, settings.criterion, len(sampled)),
+        settings.n_clusters,
+        settings.criterion,
+        len(sampled),
         lambda number: outcome.score_partition(source, prior, hierarchy.counts(number)),
     )
     labels = np.full(len(dataset), BY_MIXTURE)

@@ -49,10 +49,8 @@ class EMA(EM):
         free = (np.diff(counts.level_starts) - 1) @ (1 + (n_clusters - 1) * self.relevance(counts))
         effective = n_clusters - 1 + float(free)
         row = super().row(run)
-        apart, pooled = (
-            item_log_evidence(counts).sum(axis=1),
-            item_log_evidence(counts.pooled())[:, 0],
-        )
+        apart = item_log_evidence(counts).sum(axis=1)
+        pooled = item_log_evidence(counts.pooled())[:, 0]
         averaged = np.logaddexp(apart + self.log_odds, pooled) - np.logaddexp(self.log_odds, 0)
         penalised = penalised_scores(run.log_likelihood, self.source.n_rows, effective)
         return (

@@ -11,10 +11,10 @@ from phenon._arrays import Floats, Ints
 from phenon.data.dataset import Dataset
 from phenon.kernels.sequential import Rule, founding_weight
 from phenon.learn import outcome
+from phenon.learn.continuing import Earlier, continued
 from phenon.learn.outcome import Outcome
 from phenon.learn.progress import Progress, silent
 from phenon.learn.sequential import Intake
-from phenon.learn.streaming import Earlier, continued
 from phenon.model.mixture import Counts
 from phenon.model.partition import no_counts
 from phenon.model.priors import Prior
@@ -64,10 +64,8 @@ def fit_cumulative(
 
 def as_rule(settings: CumulativeSettings) -> Rule:
     by_complexity = check.one_of(settings.rule, RULES, "rule") == "complexity"
-    delta, is_open = (
-        check.non_negative(settings.delta, "Delta"),
-        settings.allow_new or settings.reject,
-    )
+    delta = check.non_negative(settings.delta, "Delta")
+    is_open = settings.allow_new or settings.reject
     return Rule(
         share_factor=1.0,
         share_offset=1.0,

@@ -10,10 +10,9 @@ from phenon.data.dataset import Dataset
 from phenon.kernels.agglomeration import Forest, agglomerate
 from phenon.learn.progress import Progress, silent
 from phenon.model.mixture import Counts
-from phenon.model.partition import count_partition
+from phenon.model.partition import LONGEST_TABLE, count_partition
 
 _CELLS_A_CALL = 2e7  # a fraction of a second, so that progress shows and Ctrl-C works
-_LONGEST_TABLE = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +68,7 @@ def _single_rows(dataset: Dataset) -> Forest:
     n_levels = int(cells.level_starts[-1])
     items = np.arange(len(cells.baselines))
     room = 3 * len(cells.entries) + 3
-    can_tabulate = are_whole(weights) and weights.sum() < _LONGEST_TABLE
+    can_tabulate = are_whole(weights) and weights.sum() < LONGEST_TABLE
     whole = np.arange(weights.sum() + 1 if can_tabulate else 0.0)
     return Forest(
         sizes=weights.copy(),

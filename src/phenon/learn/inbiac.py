@@ -13,10 +13,10 @@ from phenon.data.dataset import Dataset
 from phenon.errors import PhenonError
 from phenon.kernels.sequential import Rule
 from phenon.learn import outcome
+from phenon.learn.continuing import Earlier, continued
 from phenon.learn.outcome import Outcome
 from phenon.learn.progress import Progress, silent
 from phenon.learn.sequential import Intake
-from phenon.learn.streaming import Earlier, continued
 from phenon.model.mixture import Counts
 from phenon.model.partition import no_counts
 from phenon.model.priors import Prior

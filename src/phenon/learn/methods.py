@@ -14,12 +14,12 @@ from phenon.data.training import Training
 from phenon.errors import PhenonError
 from phenon.learn.agglomerative import AgglomerativeSettings, fit_agglomerative
 from phenon.learn.complexity.fitting import ComplexitySettings, fit_complexity
+from phenon.learn.continuing import Earlier
 from phenon.learn.cumulative import CumulativeSettings, fit_cumulative, fits_no_cluster
 from phenon.learn.inbiac import InbiacSettings, fit_inbiac
 from phenon.learn.latent_classes import ALGORITHMS, LatentClassSettings, fit_latent_classes
 from phenon.learn.outcome import BY_MIXTURE, Outcome
 from phenon.learn.progress import Progress
-from phenon.learn.streaming import Earlier
 from phenon.model.applying import Assignment
 from phenon.model.fitted import FittedModel
 from phenon.model.mixture import Mixture

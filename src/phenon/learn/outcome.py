@@ -86,7 +86,11 @@ def partition_model(
 ) -> FittedModel:
     row = next(row for row in selection if row["n_clusters"] == counts.n_clusters)
     model = FittedModel(
-        *(method, settings, source.dataset.schema, prior.estimate(counts), counts),
+        method,
+        settings,
+        source.dataset.schema,
+        prior.estimate(counts),
+        counts,
         n_rows=source.n_rows,
         log_likelihood=row["log_likelihood"],
         selection=selection,
@@ -97,6 +101,5 @@ def partition_model(
 def by_size(counts: Counts, labels: Ints) -> tuple[Counts, Ints]:
     """The same partition, with its clusters numbered by decreasing size."""
     order = np.argsort(-counts.clusters, kind="stable")
-    return counts.select(order), np.where(
-        labels < 0, labels, np.argsort(order)[np.maximum(labels, 0)]
-    )
+    renumbered = np.where(labels < 0, labels, np.argsort(order)[np.maximum(labels, 0)])
+    return counts.select(order), renumbered

@@ -29,7 +29,7 @@ _SHORT_RUN_STEPS = 9
 _MOST_EXTRA_CLUSTERS = 32
 _N_REARRANGEMENTS = 9
 _PATIENCE = 4  # rounds of moves without a gain
-_RACE_TOL = 1e-7
+RACE_TOL = 1e-7
 _STARTS_AT_ONCE = 32
 
 # The search ends at many replications, or at a few once a part of the budget is spent.
@@ -101,7 +101,7 @@ class Search:
             drawn = self._draw(
                 self.n_clusters + self._n_extra(), 1 if self.starter.is_costly else _N_SHORT_RUNS
             )
-            run = self.em.race(self._regrouped(drawn), _RACE_TOL)
+            run = self.em.race(self._regrouped(drawn), RACE_TOL)
             self._record(self._improve(run, began + budget - self._work, effort), self.starter.init)
             self._work += self.em.work - began
 
@@ -118,7 +118,7 @@ class Search:
         else:
             starts.append(self.em.prior.estimate_smoothed(self._regroup(neighbour.counts)))
         to_beat = self._best.objective if self._best else -math.inf
-        run = self.em.race(starts, _RACE_TOL, to_beat)
+        run = self.em.race(starts, RACE_TOL, to_beat)
         if better := _beats(run, to_beat):
             self._record(self._improve(run, began + self._budget(effort), effort), "neighbour")
         self._work += self.em.work - began
@@ -156,7 +156,7 @@ class Search:
             else:
                 variations = moves.rearrange(run.counts, _N_REARRANGEMENTS, self.rng)
                 starts = list(map(self.em.prior.estimate_smoothed, variations))
-            rival = self.em.race(starts, _RACE_TOL, run.objective)
+            rival = self.em.race(starts, RACE_TOL, run.objective)
             n_rounds += 1
             n_idle = 0 if _beats(rival, run.objective) else n_idle + 1
             run = rival if rival.objective > run.objective else run

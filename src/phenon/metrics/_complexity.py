@@ -16,7 +16,7 @@ from phenon.data.frames import as_table, as_weights
 from phenon.data.training import prepare
 from phenon.errors import PhenonError
 from phenon.model import scores
-from phenon.model.distances import DEFAULT_EPSILON
+from phenon.model.distances import DEFAULT_EPSILON, checked_epsilon
 from phenon.model.mixture import Counts
 from phenon.model.partition import count_rows
 from phenon.model.priors import proper_pseudo_count
@@ -72,7 +72,9 @@ def partition_scores(
         ``complexity``, ``jeffreys_complexity``, ``codelength`` (cl1), ``two_part_codelength``
         (cl2), ``predictive_fit``, ``mean_l2`` and ``distortion``.
     """
-    return figures.partition_scores(_partition(X, labels, sample_weight).counts, epsilon)
+    return figures.partition_scores(
+        _partition(X, labels, sample_weight).counts, checked_epsilon(epsilon)
+    )
 
 
 def partition_tree(
@@ -197,9 +199,7 @@ def _partition(X: Any, labels: Any, sample_weight: Any) -> _Partition:
             f"Got {counted(len(codes), 'label')} for {counted(table.n_rows, 'row')}; "
             "give one a row."
         )
-    training = prepare(
-        table, None if sample_weight is None else as_weights(sample_weight, table.n_rows)
-    )
+    training = prepare(table, sample_weight)
     dataset, codes = training.dataset, codes[training.counting]
     counts = count_rows(dataset, dataset.places, dataset.row_weights, codes, int(codes.max()) + 1)
     return _Partition(dataset, codes, counts)

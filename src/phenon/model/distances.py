@@ -5,13 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from phenon._arrays import Floats, Ints
+from phenon._checks import non_negative
 from phenon.data.limits import require_memory
 from phenon.data.rows import SparseRows
+from phenon.errors import PhenonError
 from phenon.kernels.nearest import UNOBSERVED, hamming_to_clusters
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import Prior
 
 DEFAULT_EPSILON = 0.001
+
+
+def checked_epsilon(epsilon: object) -> float:
+    if not 0 < (number := non_negative(epsilon, "Epsilon")) < 0.5:
+        raise PhenonError(f"Epsilon must be between 0 and 0.5, not {epsilon!r}.")
+    return number
 
 
 def modes(mixture: Mixture | Counts) -> Floats:
@@ -49,10 +57,8 @@ def entry_costs(cells: SparseRows, costs: Floats) -> Floats:
 
 def row_costs(cells: SparseRows, costs: Floats) -> Floats:
     """The distance of each row from each centroid."""
-    table, rows = (
-        entry_costs(cells, costs),
-        np.repeat(np.arange(len(cells)), np.diff(cells.row_starts)),
-    )
+    table = entry_costs(cells, costs)
+    rows = np.repeat(np.arange(len(cells)), np.diff(cells.row_starts))
     sums = [np.bincount(rows, column[cells.entries], len(cells)) for column in table.T]
     return np.asarray(np.transpose(sums) + table[-1])
 

@@ -10,7 +10,7 @@ from phenon.kernels.intrinsics import LANES
 from phenon.kernels.predictive import Clusters
 from phenon.model.mixture import Counts
 
-_LONGEST_TABLE = 2**22
+LONGEST_TABLE = 2**22  # of logarithms that are looked up, not computed
 
 
 def count_partition(dataset: Dataset, labels: Ints, n_clusters: int) -> Counts:
@@ -63,13 +63,19 @@ def open_clusters(
         padding = pseudo_count * dataset.schema.n_levels.astype(np.float64)
     largest = counts.clusters.sum() + weights.sum() + padding.max() + 2
     are_halves = are_whole(2 * listed) and are_whole(2 * weights) and are_whole(2 * pseudo_count)
-    n_halves = int(2 * largest) if are_halves and largest < _LONGEST_TABLE else 0
+    n_halves = int(2 * largest) if are_halves and largest < LONGEST_TABLE else 0
     with np.errstate(divide="ignore"):
         half_logs = np.log(np.arange(n_halves) / 2)
     return Clusters(
-        *(cells.row_starts, cells.entries, cells.level_starts, cells.baselines),
-        *(float(pseudo_count), padding, half_logs),
-        *(listed, np.zeros(listed.shape[::-1])),
+        cells.row_starts,
+        cells.entries,
+        cells.level_starts,
+        cells.baselines,
+        float(pseudo_count),
+        padding,
+        half_logs,
+        listed,
+        np.zeros(listed.shape[::-1]),
     )
 
 

@@ -90,10 +90,8 @@ def encode_in_parts(
     n_threads: int,
 ) -> tuple[PartedSource, Preparation]:
     """Two passes: one finds the schema of all the batches, and one encodes each against it."""
-    n_bins, censuses = (
-        checked_bins(n_bins),
-        filter(None, batches.results(partial(_census, ignored))),
-    )
+    n_bins = checked_bins(n_bins)
+    censuses = filter(None, batches.results(partial(_census, ignored)))
     if (first := next(censuses, None)) is None:
         raise PhenonError("There is no row, or all weights are zero. A fit needs rows that count.")
     census = sum(censuses, first)

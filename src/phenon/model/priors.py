@@ -43,10 +43,8 @@ def proper_pseudo_count(prior: str | float) -> float:
 
 def averaging_prior(settings: Mapping[str, Any], schema: Schema) -> tuple[float, Floats]:
     """EMA's pseudo-count, and each item's log-odds of being relevant, from a model's settings."""
-    constant, given = (
-        pseudo_count(settings.get("prior", "weak")),
-        settings.get("relevance_log_odds", 0),
-    )
+    constant = pseudo_count(settings.get("prior", "weak"))
+    given = settings.get("relevance_log_odds", 0)
     if constant == 0:
         raise PhenonError("Model averaging needs a proper prior. Use any prior but 'none'.")
     names = [item.name for item in schema.items]

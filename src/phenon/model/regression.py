@@ -22,9 +22,8 @@ class Regression:
 
     def log_offsets(self, matrix: Floats, shares: Floats) -> Floats:
         """What each row adds to the log of the mean shares: nothing, if it lacks a covariate."""
-        offsets = log_shares(np.nan_to_num(matrix), self.coefficients) - np.log(
-            np.maximum(shares, 1e-300)
-        )
+        own = log_shares(np.nan_to_num(matrix), self.coefficients)
+        offsets = own - np.log(np.maximum(shares, 1e-300))
         return np.where(is_complete(matrix)[:, None], offsets, 0.0)
 
 
@@ -75,9 +74,8 @@ class Basis:
         kept: list[int] = []
         for term in range(matrix.shape[1]):
             triangle = np.asarray(np.linalg.qr(scaled[:, [*kept, term]], mode="r"))
-            if len(triangle) > len(kept) and abs(triangle[-1, -1]) > 1e-10 * np.linalg.norm(
-                scaled[:, term]
-            ):
+            rounding = 1e-10 * np.linalg.norm(scaled[:, term])
+            if len(triangle) > len(kept) and abs(triangle[-1, -1]) > rounding:
                 kept.append(term)
         to_terms = np.zeros((matrix.shape[1], len(kept)))
         to_terms[kept] = np.linalg.inv(np.linalg.qr(scaled[:, kept], mode="r"))

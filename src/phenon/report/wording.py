@@ -137,6 +137,10 @@ def p_text(p_value: float, equals: str = "") -> str:
     return "<\N{NO-BREAK SPACE}0.001" if p_value < 0.0005 else f"{equals}{p_value:.3f}"
 
 
+def finite_text(value: float, form: str) -> str:
+    return format(value, form) if math.isfinite(value) else "\N{EN DASH}"
+
+
 def share_text(share: float) -> str:
     return "< 0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
 

@@ -10,12 +10,12 @@ from phenon.analysis.inference.problem import Problem, indicators, p_values, row
 from phenon.data.dataset import Dataset
 from phenon.data.limits import require_memory
 from phenon.learn import moves
+from phenon.learn.search import RACE_TOL
 from phenon.learn.starts import draw_starts
 from phenon.model.mixture import Mixture
 from phenon.model.source import MemorySource
 
 DEFAULT_STARTS = 10
-_RACE_TOL = 1e-7
 
 
 def goodness_of_fit(problem: Problem, n_boot: int = 0) -> pd.DataFrame:
@@ -82,11 +82,11 @@ def likelihood_ratio_test(
                 smoothed(null_counts[0]),
                 *draw_starts("marginal", totals, fewer.n_clusters, n_init - 1, rng),
             ],
-            _RACE_TOL,
+            RACE_TOL,
         )
         starts = [smoothed(moves.split(null.counts, 1, rng)) for _ in range((n_init + 1) // 2)]
         starts += draw_starts("marginal", totals, more.n_clusters, n_init // 2, rng)
-        return 2 * max(em.race(starts, _RACE_TOL).log_likelihood - null.log_likelihood, 0.0)
+        return 2 * max(em.race(starts, RACE_TOL).log_likelihood - null.log_likelihood, 0.0)
 
     drawn = np.array(problem.repeat(f"Bootstrap test of {more.n_clusters} clusters", n_boot, draw))
     statistic = 2 * np.maximum(fit - null_fit, 0.0)

@@ -130,10 +130,8 @@ class Information:
                 free, posteriors = self.is_free[:, cluster], run.posteriors[rows, cluster, None]
                 for_shares = logit_scores(self._fit.basis.matrix[rows], unit - self._shares[rows])
                 own = has[:, free] - observes[:, free] * run.mixture.probabilities[free, cluster]
-                gradients, where = (
-                    np.hstack((for_shares, own)),
-                    np.r_[self._blocks[0], self._blocks[cluster + 1]],
-                )
+                gradients = np.hstack((for_shares, own))
+                where = np.r_[self._blocks[0], self._blocks[cluster + 1]]
                 scores[:, where] += posteriors * gradients
                 lost[np.ix_(where, where)] += gradients.T @ (weights * posteriors * gradients)
             outer += scores.T @ (weights * scores)

@@ -48,7 +48,10 @@ def add_covariates(problem: Problem, design: Design) -> FittedModel:
     outcomes = [
         Start(
             "marginal" if number else "without covariates",
-            *(run.log_likelihood, run.objective, run.n_iter, run.converged),
+            run.log_likelihood,
+            run.objective,
+            run.n_iter,
+            run.converged,
             same_optimum(run.objective, best.objective),
         )
         for number, run in enumerate(runs)

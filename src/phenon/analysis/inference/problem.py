@@ -110,9 +110,8 @@ def indicators(dataset: Dataset, rows: slice) -> tuple[Floats, Floats]:
     n_levels = dataset.schema.n_levels
     codes = np.repeat(dataset.dense.codes[:, rows], n_levels, axis=0).T
     within = np.arange(n_levels.sum()) - np.repeat(dataset.schema.level_starts[:-1], n_levels)
-    return (codes == within).astype(np.float64), (codes < np.repeat(n_levels, n_levels)).astype(
-        np.float64
-    )
+    has, observes = codes == within, codes < np.repeat(n_levels, n_levels)
+    return has.astype(np.float64), observes.astype(np.float64)
 
 
 def row_blocks(n_rows: int, width: int) -> list[slice]:

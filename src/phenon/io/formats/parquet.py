@@ -62,7 +62,7 @@ def partitions(request: Request) -> Iterator[list[Span]]:
     spans: list[Span] = []
     n_rows = 0
     for path in _files(request):
-        with _opened(request, path) as file:
+        with _opened(request, path) as (file, _):
             size = _BATCHES_A_PARTITION * batch_rows(len(file.schema_arrow))
             lengths = [
                 file.metadata.row_group(each).num_rows for each in range(file.num_row_groups)
@@ -85,7 +85,8 @@ def _files(request: Request) -> list[Path]:
 
 
 @contextmanager
-def _opened(request: Request, path: Path) -> Iterator[Any]:
+def _opened(request: Request, path: Path) -> Iterator[tuple[Any, int]]:
+    """The file, and its size in bytes."""
     from pyarrow import parquet
 
     member = request if request.folder is None else replace(request, stream=Stream(path))
@@ -95,18 +96,18 @@ def _opened(request: Request, path: Path) -> Iterator[Any]:
         # With a buffer, since a whole row group would otherwise be in memory at once.
         parquet.ParquetFile(plain, pre_buffer=False, buffer_size=2**16) as file,
     ):
-        yield file
+        yield file, member.stream.size
 
 
 def _tables(request: Request, spans: Iterable[Span]) -> Iterator[tuple[Path, Table]]:
     for path, groups in spans:
-        with _opened(request, path) as file:
+        with _opened(request, path) as (file, size_of_file):
             schema, size = file.schema_arrow, batch_rows(len(file.schema_arrow))
             n_left = sum(
                 file.metadata.row_group(each).num_rows
                 for each in groups or range(file.num_row_groups)
             )
-            is_streamed = request.is_streamed(n_left * len(schema))
+            is_streamed = request.is_streamed(n_left * len(schema), size_of_file)
             require_room(request, min(size, n_left) if is_streamed else n_left, len(schema))
             for batch in file.iter_batches(-(-size // _READS_A_BATCH), groups):
                 batch.validate(full=True)

@@ -24,7 +24,7 @@ from phenon.learn.complexity.solution import Record
 from phenon.learn.complexity.trials import Trials
 from phenon.learn.outcome import Outcome
 from phenon.learn.progress import Progress, silent
-from phenon.model.distances import DEFAULT_EPSILON
+from phenon.model.distances import DEFAULT_EPSILON, checked_epsilon
 from phenon.model.priors import Prior, proper_pseudo_count
 from phenon.model.source import MemorySource
 
@@ -126,10 +126,8 @@ def search(
 
 
 def _build_lloyd(dataset: Dataset, settings: ComplexitySettings, rng: np.random.Generator) -> Lloyd:
-    if not 0 < check.non_negative(settings.epsilon, "Epsilon") < 0.5:
-        raise PhenonError(f"Epsilon must be between 0 and 0.5, not {settings.epsilon!r}.")
     return Lloyd(
-        Geometry(dataset, settings.epsilon),
+        Geometry(dataset, checked_epsilon(settings.epsilon)),
         rng,
         rule=check.one_of(settings.distance, RULES, "distance"),
         weighted=bool(settings.weighted),

@@ -4,7 +4,7 @@ from phenon import __version__
 from phenon.analysis.evidence import Evidence
 from phenon.report import wording
 from phenon.report.html import render
-from phenon.report.page import checks, choice, finding, profiles, provenance, rows
+from phenon.report.page import checks, choice, finding, outside, profiles, provenance, rows
 
 _PARTS = (
     finding.clusters,
@@ -14,8 +14,8 @@ _PARTS = (
     checks.classification,
     checks.dependence,
     checks.tree,
-    checks.covariates,
-    checks.outcomes,
+    outside.covariates,
+    outside.outcomes,
     rows.typical,
     rows.unusual,
     provenance.data,

@@ -19,10 +19,8 @@ _MOST_TABLE_LEVELS, _MOST_OPEN_LEVELS = 200, 30
 def profiles(evidence: Evidence) -> Section:
     model = evidence.model
     items, clusters = range(len(model.schema.items)), range(model.n_clusters)
-    bounds, kind = (
-        plots.bounds_of(model, evidence.errors),
-        plots.suitable_kind(model, items, len(clusters)),
-    )
+    bounds = plots.bounds_of(model, evidence.errors)
+    kind = plots.suitable_kind(model, items, len(clusters))
     blocks: list[Block]
     if kind == "lines":
         how = "Each line is a cluster, and shows how likely its rows are to have each level."

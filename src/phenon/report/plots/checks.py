@@ -1,4 +1,4 @@
-"""Plots of a model against its rows, and against outside variables."""
+"""Plots of a model against its rows."""
 
 import numpy as np
 import pandas as pd
@@ -6,15 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from phenon._arrays import Floats
-from phenon.data.design import INTERCEPT
 from phenon.model.fitted import FittedModel
 from phenon.report.colours import cluster_colour
 from phenon.report.labels import fitted_labels
 from phenon.report.plots import style
-from phenon.report.plots.style import GREY, INK, SIZE, NewAxes
+from phenon.report.plots.style import INK, SIZE, NewAxes
 
-Z_95 = 1.959964
 _LIGHT_GREY = "#b9c0c9"
 
 
@@ -51,42 +48,4 @@ def residuals(new_axes: NewAxes, pairs: pd.DataFrame) -> Axes:
     if pairs["dependent"].any():
         handles = [Patch(color=INK), Patch(color=_LIGHT_GREY)]
         style.key(ax, handles, ["dependent", "not clearly so"], handlelength=1)
-    return ax
-
-
-def coefficients(new_axes: NewAxes, model: FittedModel, table: pd.DataFrame) -> Axes:
-    table = table[table["term"] != INTERCEPT]
-    ax = _estimates(new_axes, model, table, "term", "Change in the log-odds against cluster 0")
-    ax.axvline(0, color=GREY, linewidth=1, zorder=1)
-    return ax
-
-
-def outcome(new_axes: NewAxes, model: FittedModel, table: pd.DataFrame) -> Axes:
-    """``table`` holds one outcome of a three-step analysis."""
-    is_numeric = table["level"].isna().all()
-    table = table.assign(row=table["outcome" if is_numeric else "level"].map(str))
-    ax = _estimates(new_axes, model, table, "row", "Mean" if is_numeric else "Probability")
-    if not is_numeric:
-        style.as_percentages(ax)
-    return ax
-
-
-def _estimates(
-    new_axes: NewAxes, model: FittedModel, table: pd.DataFrame, by: str, label: str
-) -> Axes:
-    """A point and a 95% interval for each cluster, in a row for each value of column ``by``."""
-    codes, names = pd.factorize(table[by])
-    clusters = sorted(set(table["cluster"]))
-    ax = style.row_axes(new_axes, fitted_labels(list(names)), label, 0.15 + 0.12 * len(clusters))
-    points = []
-    for position, cluster in enumerate(clusters):
-        own = (table["cluster"] == cluster).to_numpy()
-        rows = codes[own] + 0.8 * ((position + 0.5) / len(clusters) - 0.5)
-        estimates: Floats = table["estimate"].to_numpy()[own]
-        reach = Z_95 * np.where(np.isfinite(table["se"]), table["se"], np.nan)[own]
-        colour, marker = cluster_colour(cluster), style.MARKERS[cluster % len(style.MARKERS)]
-        ax.hlines(rows, estimates - reach, estimates + reach, colors=colour, linewidth=1.5)
-        points += ax.plot(estimates, rows, marker, color=colour, markersize=5)
-    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    style.key(ax, points, style.cluster_labels(model, clusters), handlelength=0.8)
     return ax

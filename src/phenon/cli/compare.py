@@ -1,4 +1,4 @@
-"""``phenon tree`` and ``phenon compare``: how clusters and partitions relate."""
+"""``phenon compare``."""
 
 import json
 from typing import Annotated
@@ -7,57 +7,21 @@ import numpy as np
 import typer
 
 from phenon._arrays import Ints, Values
-from phenon._words import counted, listed
+from phenon._words import counted
 from phenon.analysis.concordance import Concordance, pair_by_id
-from phenon.analysis.trees import CRITERIA, model_tree
 from phenon.cli import inputs, outputs
-from phenon.cli.options import FileOptions, ModelArgument, OutputFile, option
-from phenon.data.dataset import encode
+from phenon.cli.options import FileOptions, Quiet, option
+from phenon.cli.plan import cells_of
 from phenon.data.labels import as_label, label_text
 from phenon.errors import PhenonError
-from phenon.io.files import check_outputs, text_writer
 from phenon.io.json_fields import plain
-from phenon.io.model_file import load_model
 from phenon.io.reader import TableFile
-from phenon.learn.methods import assign
 from phenon.report.text import aligned, one_line
 
 _MOST_SHOWN = 15
 _PartitionArgument = typer.Argument(
     metavar="TABLE", help="A table with a column of labels, or the folder that a fit wrote."
 )
-
-
-def tree(
-    model: ModelArgument,
-    file_options: FileOptions,
-    data: Annotated[
-        str | None, typer.Argument(metavar="DATA", help="Rows, which only mean-minimum needs.")
-    ] = None,
-    criterion: Annotated[
-        str, option("--criterion", metavar="C", help=f"{listed(CRITERIA, last='or')}.")
-    ] = "complexity",
-    as_json: Annotated[
-        bool, option("--json", help="Print the linkage and complexities too.")
-    ] = False,
-    output: OutputFile = None,
-) -> None:
-    """Write the tree of a saved model's clusters, as Newick."""
-    path = inputs.model_path(model)
-    check_outputs([output] if output else [], inputs=[path, data or path])
-    fitted, rows = load_model(path), None
-    if data is not None:
-        file = inputs.read(data, file_options, None, fitted)
-        with inputs.naming(file):
-            dataset = encode(file.table, fitted.schema)
-        outputs.remark("Warning", dataset.unseen.warnings())
-        rows = dataset, assign(fitted, dataset, 1).labels
-    found = model_tree(fitted, criterion, rows)
-    newick = found.newick(
-        [fitted.cluster_names.get(each, each) for each in range(fitted.n_clusters)]
-    )
-    text = json.dumps(plain({"newick": newick, **vars(found)})) if as_json else newick
-    outputs.emit(text_writer(text + "\n"), output)
 
 
 def compare(
@@ -75,6 +39,7 @@ def compare(
         option("--id", metavar="COL", help="Pair the rows by this column, not by position."),
     ] = None,
     as_json: Annotated[bool, option("--json", help="Print one JSON object.")] = False,
+    quiet: Quiet = False,
 ) -> None:
     """Compare two partitions of the same rows."""
     files = [inputs.read(inputs.assignments_path(each), file_options) for each in (first, second)]
@@ -84,7 +49,7 @@ def compare(
     if id is not None:
         partners = _partners(files, id, {first_column, second_column})
         in_first, in_second = np.flatnonzero(partners >= 0), partners[partners >= 0]
-        if n_left := len(a) + len(b) - 2 * len(in_first):
+        if (n_left := len(a) + len(b) - 2 * len(in_first)) and not quiet:
             outputs.remark(
                 "Note", [f"Left out {counted(n_left, 'row')} whose {id!r} is in one table only."]
             )
@@ -140,7 +105,7 @@ def _cells(file: TableFile, name: str) -> Values:
     if name == "cluster" and file.reading.all_levels:
         name = "class"  # as a BinClass partition calls it
     with inputs.naming(file):
-        return inputs.cells(file.table, name)
+        return cells_of(file.table, name)
 
 
 def _names(file: TableFile) -> list[str]:

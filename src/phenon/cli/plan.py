@@ -1,0 +1,149 @@
+"""The role of each column: item, identifier, weights, or set aside."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phenon._arrays import Floats, Values
+from phenon._words import quoted, suggestion
+from phenon.cli.options import ColumnOptions, split_lists
+from phenon.data import roles
+from phenon.data.design import select_columns
+from phenon.data.export import plain_cells
+from phenon.data.labels import label_text
+from phenon.data.reading import Reading
+from phenon.data.table import MISSING, Column, Table
+from phenon.data.training import Training, prepare
+from phenon.errors import PhenonError
+from phenon.io.reader import TableFile
+from phenon.model.fitted import FittedModel
+
+WEIGHTS, OUTCOME = "weights", "outcome"
+_WEIGHT_NAME = re.compile(r"freq(uency)?|counts?|w(ei)?g?h?ts?|n", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class ColumnPlan:
+    ignored: dict[str, str]  # name to reason
+    categorical: list[str]
+    id_column: str | None
+    weights: Floats | None
+    notes: list[str]
+
+    def noted_in(self, reading: Reading) -> Reading:
+        return replace(reading, id_column=self.id_column, notes=(*reading.notes, *self.notes))
+
+
+def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
+    row_names = [column.name for column in table.row_names]
+
+    def named(values: list[str] | None) -> list[str]:
+        return [table[name].name for name in split_lists(values, table) if name not in row_names]
+
+    items, categorical = set(named(given.items)), named(given.categorical)
+    guessed = roles.non_items(table)
+    ignored = {name: role for name, role in guessed.items() if name not in {*items, *categorical}}
+    if given.items:
+        ignored |= {name: "not in --items" for name in table.names if name not in items}
+    asked = dict.fromkeys(named(given.ignore), "by request")
+    if given.id is not None and given.id not in row_names:
+        asked[table[given.id].name] = roles.IDENTIFIER
+    if given.weights is not None:
+        asked[table[given.weights].name] = WEIGHTS
+    if twice := sorted(items.intersection(asked)):
+        raise PhenonError(f"--items names {quoted(twice)}, which another option sets aside.")
+    ignored |= asked
+
+    notes = []
+    modelled = [column for column in table.columns if column.name not in ignored]
+    counts = [
+        each.name for each in modelled if each.is_numeric and _WEIGHT_NAME.fullmatch(each.name)
+    ]
+    if counts and given.weights is None and not given.items and len(table[counts[0]].values) > 2:
+        notes.append(f"If {counts[0]!r} says how often each row counts, add --weights {counts[0]}.")
+    if len(table.columns) == 1:
+        notes.append(
+            "The file has a single column. Set --separator, or --baskets if each line lists items."
+        )
+    return ColumnPlan(
+        ignored,
+        categorical,
+        given.id or (None if row_names else first_identifier(guessed, ignored)),
+        None if given.weights is None else weights_in(table, given.weights),
+        notes,
+    )
+
+
+def prepare_training(
+    file: TableFile,
+    plan: ColumnPlan,
+    n_bins: int,
+    growing: bool,
+    earlier: FittedModel | None,
+    covariates: Table | None = None,
+) -> Training:
+    table = replace(file.table, reading=plan.noted_in(file.reading))
+    try:
+        return prepare(
+            table,
+            plan.weights,
+            n_bins=n_bins,
+            categorical=plan.categorical,
+            ignored=plan.ignored,
+            growing=growing,
+            covariates=covariates,
+            earlier=earlier.schema if earlier else None,
+        )
+    except PhenonError as error:  # a note may well hold the remedy
+        raise PhenonError(" ".join([str(error), *plan.notes])) from None
+
+
+def set_aside(table: Table, plan: ColumnPlan, given: list[str] | None, role: str) -> Table | None:
+    """The columns named, which are then no items."""
+    if not (names := split_lists(given, table)):
+        return None
+    plan.ignored.update(dict.fromkeys(names, role))
+    return select_columns(table, names)
+
+
+def first_identifier(guessed: dict[str, str], among: Collection[str]) -> str | None:
+    for role in (roles.IDENTIFIER, roles.ROW_NUMBER):
+        for name, guess in guessed.items():
+            if guess == role and name in among:
+                return name
+    return None
+
+
+def cells_of(table: Table, name: str) -> Values:
+    """The values of a column, or of one that names the rows."""
+    row_names = {column.name: column for column in table.row_names}
+    if name not in row_names and name not in table:
+        raise PhenonError(
+            f"There is no column {name!r}. {suggestion(name, [*row_names, *table.names])}"
+        )
+    return plain_cells(row_names.get(name) or table[name], table.n_rows)
+
+
+def id_columns(file: TableFile, name: str | None) -> tuple[Column, ...]:
+    """What names the rows in the output, spelt as in the file."""
+    if name is None or name in [column.name for column in file.table.row_names]:
+        return file.table.row_names
+    return (file.as_found[name],)
+
+
+def weights_in(table: Table, name: str, n_before: int | None = 0) -> Floats:
+    """``n_before`` is the number of rows in earlier batches, where that is known."""
+    column = table[name]
+    codes = column.all_codes(table.n_rows)
+    numbers = np.append(column.numbers(), np.nan)[codes]
+    if len(wrong := np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))):
+        code = codes[wrong[0]]
+        cell = "missing" if code == MISSING else repr(label_text(column.values[code]))
+        row = "a row" if n_before is None else f"row {n_before + wrong[0] + 1}"
+        raise PhenonError(
+            f"the weight in column {column.name!r} is {cell} in {row} of the data. "
+            "Weights must be numbers, zero or more."
+        )
+    return numbers

@@ -1,0 +1,96 @@
+"""What the clusters go with: covariates and outcomes."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from phenon._words import counted
+from phenon.analysis.evidence import Evidence
+from phenon.data.design import INTERCEPT
+from phenon.report import overview, tables, wording
+from phenon.report.blocks import Block, Cell, Grid, Note, Row, Section, guide, omission
+from phenon.report.page.drawing import drawn
+from phenon.report.plots import outside as plots
+
+_MOST_POINTS = 60
+_MOST_OUTCOMES = 12
+_MOST_TABLE_ROWS = 200
+
+
+def covariates(evidence: Evidence) -> Section | None:
+    model = evidence.model
+    if model.regression is None or model.n_clusters == 1:
+        return None
+    how = (
+        "An odds ratio above 1 means that one unit more of the covariate, or that level in place "
+        "of the first, makes the cluster likelier compared with cluster 0. Intervals are 95%."
+    )
+    table = tables.coefficients(model)
+    blocks: list[Block] = [guide(how)]
+    if (table["term"] != INTERCEPT).sum() <= _MOST_POINTS:
+        blocks.append(drawn("The covariates' coefficients", plots.coefficients, model, table))
+    rows = [
+        [
+            overview.cluster_cell(model, each.cluster),
+            each.term,
+            f"{each.estimate:.3g}",
+            wording.finite_text(each.se, ".3g"),
+            "" if each.term == INTERCEPT else _odds_ratio(each.estimate, each.se),
+            wording.p_text(each.p_value),
+        ]
+        for each in table.head(_MOST_TABLE_ROWS).itertuples()
+    ]
+    blocks.append(Grid(["Cluster", "Term", "Log-odds", "SE", "Odds ratio", "p"], rows, "<<"))
+    if len(rows) < len(table):
+        blocks.append(omission(f"These are the first {len(rows)}; coefficients.csv has all."))
+    return Section("Covariates", blocks)
+
+
+def outcomes(evidence: Evidence) -> Section | None:
+    if (table := evidence.known.get("outcomes")) is None:
+        return None
+    how = (
+        "Outcomes had no part in the fit. These are each cluster's means or probabilities with 95% "
+        "intervals, corrected for errors of assignment by the BCH method."
+    )
+    blocks: list[Block] = [guide(how)]
+    groups = list(table.groupby("outcome", sort=False))
+    for name, part in groups[:_MOST_OUTCOMES]:
+        blocks += _outcome(evidence, str(name), part)
+    if len(groups) > _MOST_OUTCOMES:
+        blocks.append(omission(f"These are the first {_MOST_OUTCOMES}; outcomes.csv has all."))
+    return Section("Outcomes", blocks)
+
+
+def _outcome(evidence: Evidence, name: str, table: pd.DataFrame) -> list[Block]:
+    model, test = evidence.model, table.iloc[0]
+    verdict = (
+        f"Test of any difference between the clusters: Wald χ² = {test['wald']:,.2f} on "
+        f"{counted(test['df'], 'degree')} of freedom, "
+        f"p {wording.p_text(test['wald_p_value'], '= ')}."
+    )
+    if len(table) > _MOST_POINTS:
+        return [Note(verdict, title=f"{name}."), omission("Its estimates are in outcomes.csv.")]
+    n_levels = len(table) // model.n_clusters
+    cells = [Cell(_rounded(e.estimate), f"SE {_rounded(e.se)}") for e in table.itertuples()]
+    rows: list[Row] = [
+        ["Mean" if pd.isna(level) else str(level), *cells[position::n_levels]]
+        for position, level in enumerate(table["level"][:n_levels])
+    ]
+    return [
+        Note(verdict, title=f"{name}."),
+        drawn(f"The outcome {name} by cluster", plots.outcome, model, table),
+        Grid(["", *(overview.cluster_cell(model, k) for k in range(model.n_clusters))], rows),
+    ]
+
+
+def _rounded(value: float) -> str:
+    """To three decimals, or in whole numbers for the likes of incomes."""
+    return wording.finite_text(value, ",.3f" if abs(value) < 1000 else ",.0f")
+
+
+def _odds_ratio(estimate: float, error: float) -> Cell:
+    with np.errstate(over="ignore"):
+        ratio, lower, upper = np.exp(estimate + np.array([0, -1, 1]) * min(plots.Z_95 * error, 1e9))
+    return Cell(f"{ratio:.3g}", f"{lower:.3g}\N{EN DASH}{upper:.3g}" * math.isfinite(error))
