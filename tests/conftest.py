@@ -28,6 +28,13 @@ def shared():
     return SHARED_DATA
 
 
+@pytest.fixture(autouse=True)
+def blank_plots(request, monkeypatch):
+    """Drawing takes most of a report's time, so only the tests marked ``draws`` do it."""
+    if not request.node.get_closest_marker("draws"):
+        monkeypatch.setattr("phenon.report.page.drawing.as_svg", lambda draw, name: ("", 100.0))
+
+
 @pytest.fixture
 def survey():
     return make_survey(600, random_state=0)[0]

@@ -31,6 +31,7 @@ def table(text):
     return pd.read_csv(io.StringIO(text), dtype={"person": str}, keep_default_na=False)
 
 
+@pytest.mark.draws
 def test_fit_needs_no_option(run, survey):
     survey.to_csv("my survey.csv.gz", index=False)
     result = run("fit", "my survey.csv.gz")
@@ -316,7 +317,16 @@ def test_a_terminal_is_shown_progress_and_told_of_compiling(saved, tmp_path):
 
     ours, theirs = pty.openpty()
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "TERM": "xterm"}
-    command = [sys.executable, "-m", "phenon", "fit", "survey.csv", "-k", "2", "--starts", "1"]
+    command = [
+        sys.executable,
+        "-m",
+        "phenon",
+        "fit",
+        "survey.csv",
+        "-k2",
+        "--starts=1",
+        "--no-report",
+    ]
     with subprocess.Popen(
         command, stderr=theirs, stdout=subprocess.DEVNULL, env=environment
     ) as child:

@@ -15,11 +15,9 @@ from tests.support import fit
 
 
 def naive_log_likelihood(model, codes):
-    profiles = model.profiles_
-    theta = [
-        part.pivot(index="level", columns="cluster", values="probability").to_numpy()
-        for _, part in profiles.groupby("item", sort=False)
-    ]
+    table = model.profile_table()
+    items = table.index.get_level_values("item")
+    theta = np.split(table.to_numpy(), np.flatnonzero(items[1:] != items[:-1]) + 1)
     return naive.e_step(np.nan_to_num(codes, nan=-1).astype(int), model.weights_, theta)[1].sum()
 
 

@@ -18,7 +18,7 @@ LABELS = [
 ]
 PLOTTED = "[...document.querySelectorAll('svg text')].map(each => each.textContent)"
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.draws, pytest.mark.xdist_group("browser")]
 
 
 @pytest.fixture(scope="module")

@@ -11,18 +11,9 @@ from numpy.testing import assert_allclose
 
 import phenon
 from phenon import PhenonError, load
-from phenon.report.blocks import Plot
-from phenon.report.page import drawing
 from tests.support import fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::phenon.PhenonWarning")
-
-
-@pytest.fixture(autouse=True)
-def without_drawing(monkeypatch):
-    """Drawing takes most of the time, and the browser's tests look at it."""
-    monkeypatch.setattr(drawing, "as_svg", lambda draw, name: ("", 100.0))
-    assert drawing.drawn("a", print) == Plot("", 100.0, "a")
 
 
 def text_of(path):

@@ -1,5 +1,6 @@
 """A ``Table`` from the containers of NumPy, SciPy, pandas, polars and Arrow."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -46,13 +47,22 @@ def as_table(data: Any) -> Table:
     if isinstance(data, pd.DataFrame):
         _check_shape(data.shape)
         names = unique_names([str(name) for name in data.columns])
-        cells = (series for _, series in data.items())
+        cells = _columns_of(data)
         reading = Reading.from_json(data.attrs[ATTRS]) if ATTRS in data.attrs else None
         named = reading is None or reading.found.get("header") != "none"
         return Table(tuple(map(column_from, names, cells)), len(data), named, reading=reading)
     if hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
         return _from_arrow(data)
     return _from_array(data)
+
+
+def _columns_of(frame: pd.DataFrame) -> Iterable[Any]:
+    """In a wide frame of one type, making a series of each column would cost more than the rest."""
+    kind, *others = set(frame.dtypes)
+    is_plain = not others and isinstance(kind, np.dtype) and kind.kind in "iufb"
+    if is_plain and len(frame.columns) > len(frame):
+        return list(frame.to_numpy().T)
+    return (series for _, series in frame.items())
 
 
 def column_from(name: str, cells: Any) -> Column:
