@@ -10,9 +10,13 @@ _CONTROL_CODES = re.compile(
 )
 
 
+def as_count(number: float) -> str:
+    return f"{number:,.2f}".rstrip("0").rstrip(".")
+
+
 def counted(number: float, noun: str, plural: str | None = None) -> str:
     """``1 row``, ``1,200 rows``, ``2.5 rows``."""
-    digits = f"{number:,.2f}".rstrip("0").rstrip(".")
+    digits = as_count(number)
     return f"{digits} {noun if digits == '1' else plural or noun + 's'}"
 
 

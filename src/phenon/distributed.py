@@ -1,6 +1,8 @@
 """Dask: batches that stay on workers, and results that are computed when asked for."""
 
 import logging
+import signal
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -82,19 +84,20 @@ def connected(scheduler: str | None, n_workers: int | None) -> Iterator[None]:
     with ExitStack() as stack:
         log = logging.getLogger("distributed")
         stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.ERROR)
+        log.setLevel(logging.CRITICAL)
         target: Any = scheduler
         if scheduler is None:
-            target = stack.enter_context(
-                LocalCluster(
-                    n_workers=n_workers,
-                    threads_per_worker=1,
-                    host=_LOOPBACK,
-                    dashboard_address=None,
-                    scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
-                    silence_logs=logging.ERROR,
+            with _deaf_to_interrupts():
+                target = stack.enter_context(
+                    LocalCluster(
+                        n_workers=n_workers,
+                        threads_per_worker=1,
+                        host=_LOOPBACK,
+                        dashboard_address=None,
+                        scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
+                        silence_logs=logging.CRITICAL,
+                    )
                 )
-            )
         try:
             client = stack.enter_context(Client(target, timeout=_PATIENCE))
             client.wait_for_workers(1, timeout=_PATIENCE)
@@ -110,6 +113,19 @@ def connected(scheduler: str | None, n_workers: int | None) -> Iterator[None]:
                 f"The cluster could not finish the fit: {error} Check that the workers have "
                 "this version of Phenon, and enough memory."
             ) from None
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Workers inherit this, so that Ctrl-C reaches only the command, which then closes them."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def _side_by_side(frame: Any, weights: Any) -> list[list[Any]]:

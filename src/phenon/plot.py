@@ -41,6 +41,7 @@ __all__ = [
 ]
 
 _LABELS_WIDE, _LABELS_HIGH = 2.6, 1.2  # inches beside the axes of a new figure
+_LEAST_LINE = 0.14  # inches for a line of labels
 
 
 def cluster_colors(model: MixtureEstimator) -> list[str]:
@@ -62,8 +63,9 @@ def selection(
     and CAIC if it is on their scale. Values far worse than the best run off the axes.
     """
     fitted = _fitted(model)
-    known = [name for name in (*CRITERIA, "complexity") if name in fitted.chosen_row]
-    wanted = [one_of(name, known, "criterion") for name in _listed(criteria)]
+    wanted = [one_of(name, (*CRITERIA, "complexity"), "criterion") for name in _listed(criteria)]
+    if lacking := [name for name in wanted if name not in fitted.chosen_row]:
+        raise PhenonError(f"This fit did not compute {lacking[0]!r}. Fit with that criterion.")
     return _draw(ax, overview.selection, fitted, wanted or overview.usual_criteria(fitted))
 
 
@@ -72,7 +74,7 @@ def profiles(
     kind: str = "auto",
     *,
     items: str | Sequence[str] | None = None,
-    clusters: int | Sequence[int] | None = None,
+    clusters: int | str | Sequence[int | str] | None = None,
     errors: pd.DataFrame | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -84,9 +86,9 @@ def profiles(
         ``"auto"`` takes lines for a few binary items, stacked bars for a few items with several
         levels, and otherwise a heat map.
     items : list of str, optional
-        By default all or, where they are too many, the most relevant.
-    clusters : list of int, optional
-        All by default.
+        By default all or, where they are too many for the plot or for ``ax``, the most relevant.
+    clusters : list of int or str, optional
+        By number or name; all by default.
     errors : DataFrame, optional
         The result of ``standard_errors``. Lines then show its intervals.
 
@@ -104,11 +106,15 @@ def profiles(
     shown = shown or list(range(fitted.n_clusters))
     if one_of(kind, ("auto", *drawings.KINDS), "kind") == "auto":
         kind = drawings.suitable_kind(fitted, chosen or range(len(names)), len(shown))
+    n_lines = drawings.MOST_ROWS if ax is None else max(int(_height(ax) / _LEAST_LINE), 2)
     if kind == "bars":
-        most_relevant = np.sort(ranked_items(fitted)[: drawings.MOST_BARS]).tolist()
+        n_items = drawings.MOST_BARS if ax is None else max(n_lines // (len(shown) + 4), 1)
+        most_relevant = np.sort(ranked_items(fitted)[:n_items]).tolist()
         return _draw(ax, drawings.bars, fitted, chosen or most_relevant, shown)
     levels = (
-        drawings.own_levels(fitted.schema, chosen) if chosen else drawings.telling_levels(fitted)
+        drawings.own_levels(fitted.schema, chosen)
+        if chosen
+        else drawings.telling_levels(fitted, min(n_lines, drawings.MOST_ROWS))
     )
     if kind == "heatmap":
         return _draw(ax, drawings.heatmap, fitted, levels, shown)
@@ -207,6 +213,10 @@ def _draw(ax: Axes | None, draw: Any, *arguments: Any) -> Axes:
     drawn: Axes = draw(new_axes, *arguments)
     use_fallback_fonts(drawn)
     return drawn
+
+
+def _height(ax: Axes) -> float:
+    return ax.get_window_extent().height / ax.figure.dpi
 
 
 def _axes(given: Axes | None, width: float, height: float) -> Axes:

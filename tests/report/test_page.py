@@ -58,13 +58,13 @@ def test_typical_and_unusual_rows_go_by_the_index(survey, tmp_path):
 
 @pytest.mark.parametrize("algorithm", ["em", "ema"])
 def test_only_a_planted_dependence_draws_a_warning(survey, tmp_path, algorithm):
-    assert "pairs is dependent" in report_of(fit(survey, 3, algorithm=algorithm), tmp_path)
+    assert "Dependent: none of 28 pairs" in report_of(fit(survey, 3, algorithm=algorithm), tmp_path)
     twins = survey.assign(
         one=np.arange(600) % 2, other=np.arange(600) % 2 + (np.arange(600) % 4 == 0)
     )
     twins["other"] = twins["other"].clip(upper=1)
     text = report_of(fit(twins, 3, algorithm=algorithm), tmp_path)
-    assert re.search(r"1 pair of items is related .* above all 'one' and 'other'\.", text)
+    assert "'one' and 'other' are related in a way that the model does not explain" in text
 
 
 def test_tiny_clusters_and_failures_of_the_fit_are_named(tmp_path):
@@ -81,7 +81,10 @@ def test_a_model_without_rows_says_what_it_leaves_out(survey, tmp_path):
     for other in (load(tmp_path / "model.json"), pickle.loads(pickle.dumps(model))):
         assert "written without the data" in report_of(other, tmp_path)
         assert report_of(other, tmp_path, survey) == whole
-    assert "this report was given 100" in report_of(model, tmp_path, survey[:100])
+    for other in (survey[:100], survey.assign(gym="never")):
+        text = report_of(model, tmp_path, other)
+        assert f"The {len(other)} rows that this report was given are not the 600" in text
+        assert "95% intervals" not in text
     with pytest.raises(PhenonError, match="Give X too"):
         model.report(tmp_path / "report.html", outcomes="gym")
 
@@ -94,10 +97,24 @@ def test_wide_data_and_many_clusters_say_what_is_left_out(tmp_path):
         "40 most telling levels, from 40 of 300 items",
         "72 largest of 120 clusters",
         "first 20 of 300 items",
-        "Only the 40 most relevant of 300 items were paired",
+        "Only 40 of 300 items were paired",
         "too many to draw",
     ):
         assert omission in text
+
+
+def test_an_item_with_hundreds_of_levels_leaves_room_for_the_others(survey, tmp_path):
+    text = report_of(fit(survey.assign(zip=[f"z{each % 299}" for each in range(600)]), 3), tmp_path)
+    assert "32 most telling levels, from 9 of 9 items" in text
+    assert "The table has 54 of 323 levels" in text
+
+
+def test_rejected_rows_and_blocks_are_owned_up_to(tmp_path):
+    rows = np.repeat([[0] * 8, [1] * 8, [0, 1] * 4], [20, 10, 1], axis=0)
+    model = phenon.CumulativeClustering(reject=True).fit(rows, base=[0] * 20 + [1] * 10 + [None])
+    text = report_of(model, tmp_path)
+    assert all(each in text for each in ("in no cluster: 1 row.", "about 20 rows", "about 10 rows"))
+    assert ".partial_fit(X) # for each block" in report_of(model.partial_fit(rows[:5]), tmp_path)
 
 
 def test_weights_count_as_copies(survey, tmp_path):
@@ -113,7 +130,8 @@ def test_every_method_has_every_part(run, survey, method):
     run("fit", "survey.csv", "--method", method, *options)
     text = text_of("phenon-survey/report.html")
     assert all(
-        each in text for each in ("Unusual rows These", "need a fit by EM", f"--method {method}")
+        each in text
+        for each in ("Unusual rows The model finds", "need a fit by EM", f"--method {method}")
     )
 
 

@@ -68,9 +68,9 @@ def test_bars_and_lines_show_the_tables_in_each_clusters_colour(model):
 
 
 def test_a_heat_map_holds_the_profiles(model, ax):
-    plot.profiles(model, "heatmap", clusters=[2, 0], ax=ax)
+    plot.profiles(model, "heatmap", clusters=[2, "$y_$"], ax=ax)
     table = model.profile_table()
-    assert_allclose(ax.collections[0].get_array(), table[[2, 0]])
+    assert_allclose(ax.collections[0].get_array(), table[[2, "$y_$"]])
     assert labels_of(ax) == [f"{item}: {level}" for item, level in table.index]
 
 
@@ -78,6 +78,11 @@ def test_stacked_bars_have_the_widths_of_the_probabilities(model, ax):
     plot.profiles(model, items="walks", ax=ax)
     widths = [np.ptp(path.vertices[:, 0]) for path in ax.collections[0].get_paths()]
     assert_allclose(widths, model.profiles_.query("item == 'walks'")["probability"])
+
+
+def test_small_axes_get_only_the_items_that_fit(model, ax):
+    plot.profiles(model, "bars", ax=ax)
+    assert len(ax.collections) == 3
 
 
 def test_selection_relevance_residuals_and_tree(model):
@@ -119,7 +124,7 @@ def test_coefficients_and_outcomes_on_figures_of_their_own(model):
         (lambda model: plot.profiles(model, items=["walk"]), "Did you mean 'walks'"),
         (lambda model: plot.profiles(model, clusters=[7]), "no cluster 7"),
         (lambda model: plot.profiles(model, "lines", errors=SURVEY), "standard_errors"),
-        (lambda model: plot.selection(model, "cv"), "Unknown criterion"),
+        (lambda model: plot.selection(model, "cv"), "did not compute 'cv'"),
         (plot.coefficients, "no coefficients"),
     ],
 )

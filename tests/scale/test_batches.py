@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from phenon import PhenonError, read_table
+from phenon.analysis import digest
 from phenon.data import census
 from phenon.data.census import Census
 from phenon.data.frames import as_table
@@ -94,20 +95,30 @@ def test_warnings_and_row_numbers_add_up_over_batches(run, small_batches, table)
         "is '-1' in row 801" in run("fit", "all.csv", "--weights", "n", "-o", "out", status=2).err
     )
     assert not Path("out").exists()
+    assert "is CSV" in run("predict", "model", "all.csv", "-o", "out.parquet", status=2).err
 
 
-def test_a_report_from_batches_has_the_same_rows(run, small_batches, table):
+def test_a_report_from_batches_has_the_same_rows(run, small_batches, table, monkeypatch):
     table.to_parquet("data.parquet")
     run("fit", "data.parquet", *QUICK, "-o", "whole")
     small_batches()
     run("fit", "data.parquet", *QUICK, "-o", "parted")
     whole, parted = (Path(each, "report.html").read_text("utf-8") for each in ("whole", "parted"))
-    for heading in ("Quality of classification", "Typical rows", "Unusual rows"):
+    for heading in (
+        "Profiles",
+        "Quality of classification",
+        "Bivariate residuals",
+        "Typical rows",
+        "Unusual rows",
+    ):
         first, second = (
             each.split(f"<h2>{heading}")[1].split("</section>")[0] for each in (whole, parted)
         )
-        assert re.sub(r" <small>\(\d+ alike\)</small>", "", first) == second
-    assert "a sample of 1,000 rows" in parted
+        assert re.sub(r" <small>\(. \d+\)</small>", "", first) == second
+
+    monkeypatch.setattr(digest, "_SAMPLE_ROWS", 500)
+    run("report", "parted", "data.parquet")
+    assert re.search(r"a sample of (49.|50.) rows", Path("parted/report.html").read_text("utf-8"))
 
 
 def test_a_folder_reads_as_one_table_with_its_keys(tmp_path):
@@ -116,6 +127,15 @@ def test_a_folder_reads_as_one_table_with_its_keys(tmp_path):
     )
     table.to_parquet(tmp_path, partition_cols=["year", "town"], index=False)
     assert sorted(cells(read_table(tmp_path))) == cells(table)
+
+
+def test_files_may_store_a_column_as_different_types(tmp_path):
+    for name, cells_of_b in enumerate([[0, 1], [True, False], [1.0, None]]):
+        frame = pd.DataFrame({"b": cells_of_b}).rename_axis("__null_dask_index__")
+        frame.to_parquet(tmp_path / f"{name}.parquet", index=True)
+    table = read_table(tmp_path)
+    assert cells(table) == [[0], [1], [1], [0], [1], [None]]
+    assert list(table.index) == list(range(6))
 
 
 def test_faults_of_a_folder_name_the_file(tmp_path):

@@ -77,7 +77,8 @@ def test_results_are_lazy_and_keep_the_index(client, frame, lazy, tmp_path):
     for result in (model.labels_, model.predict(lazy)):
         assert isinstance(result, dd.Series)
         assert_array_equal(result.compute().loc[frame.index], model.predict(frame))
-    assert_allclose(model.predict_proba(lazy).compute(), model.predict_proba(frame))
+    model.predict_proba(lazy).to_parquet(tmp_path)
+    assert_allclose(pd.read_parquet(tmp_path), model.predict_proba(frame))
     assert_allclose(model.score_samples(lazy).compute(), model.score_samples(frame))
     assert model._evidence(lazy, None).digest.n_missing == frame.isna().sum().sum()
 
@@ -121,9 +122,12 @@ def test_options_that_workers_cannot_take(run, frame):
         assert message in run("fit", "data.csv", *options, status=2).err
 
 
-def test_a_local_cluster_listens_only_on_loopback(client):
+def test_a_local_cluster_listens_only_on_loopback_and_leaves_interrupts_to_us(client):
     processes = [psutil.Process(each) for each in (os.getpid(), *client.run(os.getpid).values())]
     sockets = [each for process in processes for each in process.net_connections()]
+    assert set(client.run(lambda: int(signal.getsignal(signal.SIGINT))).values()) == {
+        signal.SIG_IGN
+    }
     assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
 
 

@@ -37,7 +37,7 @@ class Example:
     cluster: int
     posterior: float
     log_probability: float
-    copies: float  # within its batch
+    weight: float  # of all such rows in its batch
     codes: Ints  # of each item; one past the last level where the cell is missing
 
 
@@ -45,17 +45,18 @@ class Digest:
     def __init__(self, model: FittedModel) -> None:
         self.model = model
         self.n_batches = 0
-        self.n_rows = self.n_missing = self.n_incomplete = 0.0
+        self.n_rows = self.n_missing = self.n_incomplete = self.log_likelihood = 0.0
         self.confusion = Confusion(model.n_clusters) if model.n_clusters <= MOST_CLUSTERS else None
         self._typical = _Leaders(model.largest(MOST_CLUSTERS), _N_TYPICAL)
         self._unusual = _Leaders([0], _N_UNUSUAL)
         self._samples: list[Dataset] = []
-        self._only: Batch | None = None
+        # All the rows that count and their covariates, while they are few enough to keep.
+        self.whole: tuple[Dataset, Floats | None] | None = None
 
     def add(self, batch: Batch) -> None:
         dataset, assignment = batch.dataset, batch.assignment
         self.n_batches += 1
-        self._only = batch if self.n_batches == 1 and len(dataset) <= _SAMPLE_ROWS else None
+        self._keep(batch)
         gaps = dataset.rows.n_missing()
         copies = np.bincount(dataset.places, batch.weights, len(dataset)).astype(np.float64)
         self.n_missing += float(copies @ gaps)
@@ -67,6 +68,7 @@ class Digest:
         for first in range(0, len(dataset.places), size):
             rows = first + np.flatnonzero(batch.weights[first : first + size])
             block, places = assignment.take(rows), dataset.places[rows]
+            self.log_likelihood += float((batch.weights[rows] * block.log_probabilities).sum())
             if self.confusion:
                 self.confusion.add(block.posteriors, batch.weights[rows])
             example = partial(_example, batch, copies, rows)
@@ -82,16 +84,19 @@ class Digest:
     def unusual(self) -> list[Example]:
         return self._unusual.of(0)
 
-    def whole(self) -> tuple[Dataset, Floats | None] | None:
-        """All the rows that count and their covariates, if they were few enough to keep."""
-        if (batch := self._only) is None:
-            return None
-        counting = batch.weights > 0
-        matrix = None if batch.matrix is None else batch.matrix[counting]
-        return batch.dataset.keep_rows(counting, batch.weights[counting]), matrix
-
     def sample(self) -> Dataset | None:
         return joined(self._samples) if self._samples else None
+
+    def _keep(self, batch: Batch) -> None:
+        counting, before = batch.weights > 0, self.whole
+        if (self.n_rows and before is None) or not counting.any():
+            return
+        self.whole = None
+        if len(batch.dataset) <= _SAMPLE_ROWS and (before is None or batch.matrix is None):
+            dataset = batch.dataset.keep_rows(counting, batch.weights[counting])
+            dataset = dataset if before is None else joined([before[0], dataset])
+            if len(dataset) <= _SAMPLE_ROWS:
+                self.whole = dataset, None if batch.matrix is None else batch.matrix[counting]
 
     def _sample(self, batch: Batch) -> None:
         """At the rate that suits the training rows, and from no more than twice as many."""
@@ -111,7 +116,7 @@ def _example(batch: Batch, copies: Floats, rows: Ints, position: int) -> Example
         cluster=int(said.labels[0]),
         posterior=float(said.probabilities[0]),
         log_probability=float(said.log_probabilities[0]),
-        copies=float(copies[place[0]]),
+        weight=float(copies[place[0]]),
         codes=alone.dense.codes[:, 0],
     )
 

@@ -17,6 +17,7 @@ from phenon.analysis.inference.three_step import ThreeStep
 from phenon.analysis.relevance import ranked_items
 from phenon.data.table import Table
 from phenon.errors import PhenonError
+from phenon.learn.methods import METHODS
 from phenon.model.applying import Assignment
 from phenon.model.fitted import FittedModel
 from phenon.model.mixture import Mixture
@@ -85,7 +86,7 @@ class Evidence:
         ranked = ranked_items(model)
         ranked = ranked[model.schema.n_levels[ranked] <= _MOST_PAIRED_LEVELS // 2]
         fits = np.cumsum(model.schema.n_levels[ranked]) <= _MOST_PAIRED_LEVELS
-        items, whole = np.sort(ranked[fits][:_MOST_PAIRED_ITEMS]), self.digest.whole()
+        items, whole = np.sort(ranked[fits][:_MOST_PAIRED_ITEMS]), self.digest.whole
         dataset = whole[0] if whole else self.digest.sample()
         if dataset is None or len(items) < 2:
             return None
@@ -99,12 +100,16 @@ class Evidence:
 
     @property
     def has_training_rows(self) -> bool:
-        """As far as their number tells."""
-        return self.digest is not None and bool(np.isclose(self.digest.n_rows, self.model.n_rows))
+        """As far as their number and their likelihood tell."""
+        model, digest = self.model, self.digest
+        if digest is None or not np.isclose(digest.n_rows, model.n_rows):
+            return False
+        is_bound = METHODS[model.method].can_continue  # its log-likelihood may be a lower bound
+        return is_bound or bool(np.isclose(digest.log_likelihood, model.log_likelihood, rtol=1e-8))
 
     @cached_property
     def _problem(self) -> Problem | None:
-        whole = self.digest.whole() if self.digest and self.has_training_rows else None
+        whole = self.digest.whole if self.digest and self.has_training_rows else None
         if whole is None or self.model.method != "em":
             return None
         dataset, matrix = whole

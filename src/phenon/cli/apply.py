@@ -25,8 +25,10 @@ from phenon.cli.options import (
     option,
 )
 from phenon.data.table import MISSING
+from phenon.errors import PhenonError
 from phenon.io.files import check_outputs, lines_writer
 from phenon.io.model_file import load_model
+from phenon.io.reader import FORMATS
 from phenon.model import applying
 from phenon.model.fitted import FittedModel
 from phenon.report.progress import progress_bar
@@ -101,6 +103,8 @@ def sample(
 
 
 def _load(model: str, output: Path | None, *other_inputs: str) -> FittedModel:
+    if output and any(output.suffix.lower() in each.suffixes.split() for each in FORMATS.values()):
+        raise PhenonError(f"The output is CSV, so {output.name} would mislead. Name it .csv.")
     path = inputs.model_path(model)
     check_outputs([output] if output else [], inputs=[path, *other_inputs])
     return load_model(path)

@@ -75,8 +75,11 @@ def fit(
 
     with progress_bar(shown=not quiet) as progress:
         found = job.run(inputs.reader(data, file_options, jobs, earlier), progress)
-        found = replace(found, model=_named(replace(found.model, command=command), chosen.names))
+        named, doubts = _named(replace(found.model, command=command), chosen.names)
+        title = f"{title} and earlier rows" if title and earlier else title
+        found = replace(found, model=named)
         model, written = results.write_results(found, folder, title, not out.no_report, progress)
+    model = replace(model, warnings=[*model.warnings, *doubts])
 
     if not quiet:
         outputs.remark("Note", data_notes(model))
@@ -111,10 +114,9 @@ def _method(chosen: ModelOptions, wanted: InferenceOptions) -> tuple[str, Fitted
     return method, earlier
 
 
-def _named(model: FittedModel, names: list[str] | None) -> FittedModel:
+def _named(model: FittedModel, names: list[str] | None) -> tuple[FittedModel, list[str]]:
     """Names that do not suit the result are no reason to lose it."""
     try:
-        return model.named(parse_names(split_lists(names)))
+        return model.named(parse_names(split_lists(names))), []
     except PhenonError as refusal:
-        warning = f"--names was not used. {refusal} phenon name can name the saved model."
-        return replace(model, warnings=[*model.warnings, warning])
+        return model, [f"--names was not used. {refusal} phenon name can name the saved model."]

@@ -42,7 +42,7 @@ def _union(parts: Sequence[Values], any_case: bool) -> tuple[Values, list[Ints]]
     """The distinct values in order of appearance, and where each part's values are among them."""
     filled = [part for part in parts if len(part)] or parts[:1]
     kinds = {part.dtype.kind for part in filled}
-    if kinds <= set("iuf") or kinds == {"b"}:
+    if kinds <= set("iufb"):  # among numbers, true and false become 1 and 0
         places, values = pd.factorize(np.concatenate(filled))
     else:
         if kinds != {"O"}:  # numbers in some rows and words in others are all labels

@@ -73,14 +73,14 @@ class MixtureEstimator(Reporting):
                 )
                 fitted = learn(method, settings, training, n_threads, progress, earlier, base)
                 outcome, assignment = with_covariates(*fitted, training, n_threads, progress)
-                self._finish(outcome.model)
+                self._finish(outcome.model, earlier is not None)
                 self.labels_ = assignment.labels
                 self._rows = TrainingRows.of(training, self.labels_, row_names(X))
                 self._keep_row_results(outcome, training)
         warn(self._model.warnings)
         return self
 
-    def _finish(self, model: FittedModel) -> None:
+    def _finish(self, model: FittedModel, is_continued: bool = False) -> None:
         """Adopt a new model, with the call that repeats it."""
         defaults = inspect.signature(type(self)).parameters
         given = self.get_params() | {"random_state": model.settings["random_state"]}
@@ -92,7 +92,12 @@ class MixtureEstimator(Reporting):
         data = ["X"]
         if model.regression:
             data.append(f"covariates={model.regression.design.names!r}")
-        call = f"phenon.{type(self).__name__}({', '.join(changed)}).fit({', '.join(data)})"
+        call = f"phenon.{type(self).__name__}({', '.join(changed)})"
+        call += (
+            ".partial_fit(X)  # for each block in turn"
+            if is_continued
+            else f".fit({', '.join(data)})"
+        )
         self._rows = None
         self._adopt(replace(model, command=call))
 

@@ -153,9 +153,10 @@ class Predicting(
         if covariates is not None:
             raise PhenonError("The covariates of a Dask DataFrame must be among its columns.")
         model.schema.match(Table.of_names(X.columns))
+        names = [f"posterior_{cluster}" for cluster in range(model.n_clusters)]
         blanks = {
             "labels": pd.Series(name="cluster", dtype=np.int64),
-            "posteriors": pd.DataFrame(columns=range(model.n_clusters), dtype=np.float64),
+            "posteriors": pd.DataFrame(columns=names, dtype=np.float64),
             "log_probabilities": pd.Series(name="log_probability", dtype=np.float64),
         }
         return by_partition(X, partial(by_row, model, what), blanks[what])

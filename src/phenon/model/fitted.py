@@ -94,7 +94,7 @@ class FittedModel:
             reading=preparation.reading,
         )
 
-    def named(self, names: Sequence[object] | Mapping[int, object]) -> "FittedModel":
+    def named(self, names: Sequence[object] | Mapping[Any, object]) -> "FittedModel":
         """With a name for each cluster, or for some by number. None or "" removes a name."""
         if not isinstance(names, Mapping):
             if isinstance(names, str) or len(names) != self.n_clusters:
@@ -116,6 +116,9 @@ class FittedModel:
         return replace(self, cluster_names=kept)
 
     def cluster_number(self, given: object) -> int:
+        """Of a cluster that is given by its number or its name."""
+        if isinstance(given, str) and given in self.cluster_names.values():
+            return self.listed_names.index(given)
         if isinstance(given, Integral) and 0 <= int(given) < self.n_clusters:
             return int(given)
         raise PhenonError(

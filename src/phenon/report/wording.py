@@ -39,6 +39,9 @@ def fit_sentences(model: FittedModel) -> list[str]:
         )
     if "complexity" in scores:
         sentences.append(f"Stochastic complexity {scores['complexity']:.4f} bits a row.")
+    n_out = model.n_rows - model.counts.clusters.sum()
+    if model.method in ("cumulative", "complexity") and n_out > 1e-9 * model.n_rows:
+        sentences.append(f"Rejected, and so in no cluster: {counted(n_out, 'row')}.")
     if "confidence" in scores:
         sentences.append(
             f"Rows joined their clusters with a mean confidence of {scores['confidence']:.2f}."
@@ -47,7 +50,9 @@ def fit_sentences(model: FittedModel) -> list[str]:
         sentences.append(
             f"The criteria count {scores['n_effective_parameters']:,.1f} effective parameters."
         )
-    if model.n_clusters > 1 and model.starts:
+    if model.n_clusters > 1 and len(model.starts) == 1:
+        sentences.append("The fit had a single start, so a better one may exist.")
+    elif model.n_clusters > 1 and model.starts:
         verdict = "replicated" if model.n_starts_at_best > 1 else "not replicated"
         sentences.append(
             f"The best fit was {verdict}: {model.n_starts_at_best} of "
@@ -146,9 +151,9 @@ def share_text(share: float) -> str:
 
 
 def size_of(model: FittedModel, cluster: int) -> int:
-    """In rows of the whole data, also where the counts are those of a sample."""
     sizes = model.counts.clusters
-    return round(float(sizes[cluster] * model.n_rows / sizes.sum()))
+    scale = model.n_rows / sizes.sum() if model.method == "agglomerative" else 1  # from a sample
+    return round(float(sizes[cluster] * scale))
 
 
 def cluster_tag(model: FittedModel, cluster: int) -> str:

@@ -1,6 +1,5 @@
 """Arrow files, and Arrow's tables as ours."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +13,8 @@ from phenon.io.request import Request
 
 _BYTES_A_CELL = 2
 _BYTES_A_ROW = 100  # one column at a time is held in full
-_UNNAMED_INDEX = re.compile(r"__(index_level_0|null_dask_index)__")
+_UNNAMED_INDEX = "__index_level_0__"
+_DASK_INDEX = "__null_dask_index__"  # Dask stores it unasked, and it may restart in every file
 
 
 def read(request: Request) -> Table:
@@ -37,12 +37,13 @@ def read(request: Request) -> Table:
 
 
 def table_of(schema: Any, batches: list[Any]) -> Table:
-    """The index that pandas or Dask stored names the rows."""
+    """The index that pandas stored names the rows."""
     cells = pa.Table.from_batches(batches, schema)
-    columns = list(map(column_from_arrow, schema.names, cells.columns))
+    named = zip(schema.names, cells.columns, strict=True)
+    columns = [column_from_arrow(name, own) for name, own in named if name != _DASK_INDEX]
     index = (schema.pandas_metadata or {}).get("index_columns", [])
     row_names = [
-        replace(column, name="row" if _UNNAMED_INDEX.fullmatch(column.name) else column.name)
+        replace(column, name="row" if column.name == _UNNAMED_INDEX else column.name)
         for column in columns
         if column.name in index
     ]

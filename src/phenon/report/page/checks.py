@@ -83,17 +83,18 @@ def dependence(evidence: Evidence) -> Section | None:
         "of pairs, and not slight."
     )
     n_dependent, n_items = int(found.pairs["dependent"].sum()), len(evidence.model.schema.items)
-    verdict = f"{n_dependent or 'None'} of {counted(len(found.pairs), 'pair')}"
     blocks: list[Block] = [
         guide(how),
-        Note(f"{verdict} {'are' if n_dependent > 1 else 'is'} dependent."),
+        Note(f"Dependent: {n_dependent or 'none'} of {counted(len(found.pairs), 'pair')}."),
         drawn("The largest bivariate residuals", plots.residuals, found.pairs.head(_MOST_PAIRS)),
     ]
     limits = []
     if len(found.pairs) > _MOST_PAIRS:
         limits.append(f"The plot has the {_MOST_PAIRS} largest.")
     if found.n_items < n_items:
-        limits.append(f"Only the {found.n_items} most relevant of {n_items:,} items were paired.")
+        limits.append(
+            f"Only {found.n_items} of {n_items:,} items were paired, by relevance and size."
+        )
     if found.n_sampled:
         limits.append(f"The residuals are those of a sample of {found.n_sampled:,.0f} rows.")
     return Section("Bivariate residuals", blocks + [omission(" ".join(limits))] * bool(limits))

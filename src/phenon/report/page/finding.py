@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phenon._words import counted, listed, quoted
+from phenon._words import as_count, counted, listed, quoted
 from phenon.analysis.evidence import Evidence
 from phenon.analysis.inference.errors import error_warnings
 from phenon.model.fitted import FittedModel
@@ -50,9 +50,9 @@ def _warnings(evidence: Evidence) -> Iterator[str]:
         yield from error_warnings(evidence.errors)
     if evidence.digest and not evidence.has_training_rows:
         yield (
-            f"The model was fitted to {counted(model.n_rows, 'row')}, and this report was given "
-            f"{evidence.digest.n_rows:,.8g}. Classification, residuals and rows describe those "
-            "given. For intervals and tests, give the same rows and weights."
+            f"The {counted(evidence.digest.n_rows, 'row')} that this report was given are not "
+            f"the {as_count(model.n_rows)} that the model was fitted to. What it says of "
+            "classification, residuals, single rows and missing cells is about those given."
         )
 
     sizes = np.array([wording.size_of(model, each) for each in range(model.n_clusters)])
@@ -67,9 +67,12 @@ def _warnings(evidence: Evidence) -> Iterator[str]:
 
     if evidence.dependence and len(found := evidence.dependence.pairs.query("dependent")):
         first = quoted(found.iloc[0][["item_1", "item_2"]])
-        yield (
-            f"{counted(len(found), 'pair')} of items {'is' if len(found) == 1 else 'are'} related "
-            f"in a way that the clusters do not explain, above all {first}. The model takes items "
-            "to be independent within a cluster, so extra clusters may only reflect such pairs. "
-            "Drop one item of a pair or combine the two, and see whether the clusters stay."
+        pairs = f"{len(found)} pairs of items, above all {first}," if len(found) > 1 else first
+        remedy = (
+            "The model takes items to be independent within a cluster, so extra clusters may only "
+            "reflect such pairs. Drop one item of a pair or combine the two, and see whether the "
+            "clusters stay."
+            if model.n_clusters > 1
+            else "Try more clusters."
         )
+        yield f"{pairs} are related in a way that the model does not explain. {remedy}"

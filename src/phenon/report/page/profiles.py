@@ -13,7 +13,7 @@ from phenon.report.page.drawing import drawn
 from phenon.report.plots import profiles as plots
 
 _CLUSTERS_A_MAP, _MOST_MAPS = 24, 3
-_MOST_TABLE_LEVELS, _MOST_OPEN_LEVELS = 200, 30
+_MOST_TABLE_LEVELS, _MOST_OPEN_LEVELS, _LEVELS_AN_ITEM = 200, 30, 30
 
 
 def profiles(evidence: Evidence) -> Section:
@@ -90,11 +90,12 @@ def _table(evidence: Evidence, bounds: Floats | None) -> list[Block]:
     items, firsts = _tabled_items(model), []
     for item in items.tolist():
         firsts.append(len(rows))
-        for level in range(min(schema.n_levels[item], _MOST_TABLE_LEVELS)):
+        overall = model.mixture.of_item(item) @ model.mixture.shares
+        for level in np.sort(np.argsort(-overall, kind="stable")[:_LEVELS_AN_ITEM]).tolist():
             name, value = wording.level_text(model, item, level)
             line = schema.level_starts[item] + level
             cells = figures(line, model.mixture.probabilities[line], bounds)
-            rows.append(["" if level else name, value, *cells])
+            rows.append([name if len(rows) == firsts[-1] else "", value, *cells])
 
     header: Row = [
         "Item",
@@ -104,19 +105,20 @@ def _table(evidence: Evidence, bounds: Floats | None) -> list[Block]:
     folded = "The probabilities as a table" if len(rows) > _MOST_OPEN_LEVELS else ""
     blocks: list[Block] = [Grid(header, rows, "<<", ruled=firsts, folded=folded)]
     if len(rows) <= schema.level_starts[-1]:
-        which = f"{len(rows) - 1} levels of the {counted(len(items), 'most relevant item')}"
+        which = (
+            f"{len(rows) - 1} of {schema.level_starts[-1]:,} levels, from the most relevant items"
+        )
         blocks.append(omission(f"The table has {which}; profiles.csv has every figure."))
     return [*blocks, *_about_intervals(evidence)]
 
 
 def _tabled_items(model: FittedModel) -> Ints:
-    if model.schema.level_starts[-1] <= _MOST_TABLE_LEVELS:
+    n_levels = np.minimum(model.schema.n_levels, _LEVELS_AN_ITEM)
+    if n_levels.sum() <= _MOST_TABLE_LEVELS:
         return np.arange(len(model.schema.items))
     ranked = ranked_items(model)
-    n_fitting = np.searchsorted(
-        np.cumsum(model.schema.n_levels[ranked]), _MOST_TABLE_LEVELS, "right"
-    )
-    return ranked[: max(int(n_fitting), 1)]
+    n_fitting = np.searchsorted(np.cumsum(n_levels[ranked]), _MOST_TABLE_LEVELS, "right")
+    return ranked[:n_fitting]
 
 
 def _interval(lower: float, upper: float) -> str:

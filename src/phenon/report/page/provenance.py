@@ -1,7 +1,7 @@
 """How the data were read and the model was fitted."""
 
 from phenon import __version__
-from phenon._words import counted, listed, shortened
+from phenon._words import as_count, counted, listed, shortened
 from phenon.analysis.evidence import Evidence
 from phenon.model.fitted import METHOD_NAMES, FittedModel
 from phenon.report import wording
@@ -28,13 +28,17 @@ def data(evidence: Evidence) -> Section:
     span = " to ".join(dict.fromkeys(f"{each:,}" for each in (n_levels.min(), n_levels.max())))
     weights = [name for name, reason in model.schema.ignored.items() if reason == "weights"]
     facts = [
-        ["Rows", f"{model.n_rows:,.10g}" + "".join(f", weighted by {each}" for each in weights)],
+        [
+            "Rows",
+            f"{as_count(model.n_rows)}" + "".join(f", weighted by {each}" for each in weights),
+        ],
         ["Items", f"{len(n_levels):,}, with {span} levels"],
     ]
     if digest is not None:
         part = digest.n_missing / (digest.n_rows * len(n_levels))
-        where = f" ({wording.share_text(part)}), in {counted(round(digest.n_incomplete), 'row')}"
-        facts.append(["Missing cells", f"{digest.n_missing:,.0f}{where}" if part else "none"])
+        where = f" ({wording.share_text(part)}), in {counted(digest.n_incomplete, 'row')}"
+        label = "Missing cells" + " in the rows given" * (not evidence.has_training_rows)
+        facts.append([label, f"{as_count(digest.n_missing)}{where}" if part else "none"])
     if model.reading:
         facts += [[name.capitalize(), value] for name, value in model.reading.found.items()]
     how = "Check that the data were read as you meant; phenon inspect shows every column."

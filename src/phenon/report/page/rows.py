@@ -3,7 +3,7 @@
 import numpy as np
 
 from phenon._arrays import Ints
-from phenon._words import shortened
+from phenon._words import as_count, shortened
 from phenon.analysis.contrasts import contrasts
 from phenon.analysis.digest import MOST_CLUSTERS, Digest, Example
 from phenon.analysis.evidence import Evidence
@@ -56,7 +56,7 @@ def unusual(evidence: Evidence) -> Section | None:
         return None
     model = evidence.model
     how = (
-        "These rows fit no cluster well, and may be errors or rare cases. Each is shown with the "
+        "The model finds these rows least probable: errors, or rare cases. Each is shown with the "
         "answers that its cluster makes least likely. A row with gaps scores higher for that alone."
     )
     rows = [
@@ -68,13 +68,13 @@ def unusual(evidence: Evidence) -> Section | None:
         for each in digest.unusual()
     ]
     header = ["Cluster", "Row", "Log-probability", "Least likely answers"]
-    shown = f"These are the {len(rows)} least probable; assignments.csv scores every row."
+    shown = "Equal rows are listed once; assignments.csv scores every row."
     return Section("Unusual rows", [guide(how), Grid(header, rows, "<<><"), omission(shown)])
 
 
 def _naming(digest: Digest, example: Example) -> list[str | Cell]:
-    # Copies are known only within a batch.
-    alike = f"({example.copies:,.8g} alike)" if digest.n_batches == 1 and example.copies > 1 else ""
+    is_known = digest.n_batches == 1 and example.weight > 1  # only within a batch
+    alike = f"(\N{MULTIPLICATION SIGN} {as_count(example.weight)})" if is_known else ""
     return [
         overview.cluster_cell(digest.model, example.cluster) if example.cluster >= 0 else "none",
         Cell(shortened(example.name, _LONGEST), alike),

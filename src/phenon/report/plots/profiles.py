@@ -27,6 +27,7 @@ KINDS = ("lines", "bars", "heatmap")
 MOST_LINES, MOST_BARS, MOST_ROWS = 24, 16, 40  # items, items and levels
 _MOST_LINED_CLUSTERS = 6
 _MOST_SHADES = 7
+_LEVELS_AN_ITEM = 8  # so that one with hundreds does not crowd out the others
 _LEAST_ROWS = 0.5  # with fewer at a level, a logit interval says more of the prior than of the data
 _LEAST_LABELLED = 0.1
 _KEY_ROOM = 44  # letters
@@ -72,7 +73,12 @@ def telling_levels(model: FittedModel, most: int = MOST_ROWS) -> Ints:
     levels = own_levels(schema, items.tolist())
     binary = np.repeat(schema.n_levels == 2, schema.n_levels)[levels]
     scores = telling[levels] + np.where(binary, telling[levels - 1], 0)
-    return levels[np.sort(np.argsort(-scores, kind="stable")[:most])]
+    order = np.argsort(-scores, kind="stable")
+    owners = pd.Series(np.searchsorted(schema.level_starts, levels[order], side="right"))
+    is_early = owners.groupby(owners).cumcount().to_numpy() < max(
+        _LEVELS_AN_ITEM, most // len(items)
+    )
+    return np.asarray(levels[np.sort(order[is_early][:most])])
 
 
 def lines(
