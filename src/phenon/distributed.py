@@ -1,6 +1,7 @@
 """Dask: batches that stay on workers, and results that are computed when asked for."""
 
 import logging
+import os
 import signal
 import threading
 import warnings
@@ -8,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing import resource_tracker
 from typing import Any
 from uuid import uuid4
 
@@ -82,12 +84,12 @@ def connected(scheduler: str | None, n_workers: int | None) -> Iterator[None]:
     from distributed.client import FutureCancelledError
 
     with ExitStack() as stack:
-        log = logging.getLogger("distributed")
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL)
+        for log in map(logging.getLogger, ("distributed", "asyncio")):  # failures are raised too
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
         target: Any = scheduler
         if scheduler is None:
-            with _deaf_to_interrupts():
+            with _interrupts_held_back():
                 target = stack.enter_context(
                     LocalCluster(
                         n_workers=n_workers,
@@ -116,16 +118,23 @@ def connected(scheduler: str | None, n_workers: int | None) -> Iterator[None]:
 
 
 @contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """Workers inherit this, so that Ctrl-C reaches only the command, which then closes them."""
-    if threading.current_thread() is not threading.main_thread():
+def _interrupts_held_back() -> Iterator[None]:
+    """Ctrl-C waits until the block ends. Workers that start in it never get one: the command
+    closes them, where they would each print a traceback."""
+    if os.name != "posix" or threading.current_thread() is not threading.main_thread():
         yield
         return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    resource_tracker.ensure_running()  # starting it would lift the mask
+    caught: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         signal.signal(signal.SIGINT, handler)
+    if caught:
+        raise KeyboardInterrupt
 
 
 def _side_by_side(frame: Any, weights: Any) -> list[list[Any]]:

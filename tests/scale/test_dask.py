@@ -125,9 +125,8 @@ def test_options_that_workers_cannot_take(run, frame):
 def test_a_local_cluster_listens_only_on_loopback_and_leaves_interrupts_to_us(client):
     processes = [psutil.Process(each) for each in (os.getpid(), *client.run(os.getpid).values())]
     sockets = [each for process in processes for each in process.net_connections()]
-    assert set(client.run(lambda: int(signal.getsignal(signal.SIGINT))).values()) == {
-        signal.SIG_IGN
-    }
+    masks = client.run(signal.pthread_sigmask, signal.SIG_BLOCK, ())
+    assert all(signal.SIGINT in mask for mask in masks.values())
     assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
 
 

@@ -111,7 +111,12 @@ def selection_cells(
     rows: Sequence[Mapping[str, float]], criteria: Sequence[str]
 ) -> list[list[str]]:
     """A header and a line of text for each row."""
-    header = ["clusters", "log-likelihood", "parameters", *map(str.upper, criteria)]
+    header = [
+        "clusters",
+        "log-likelihood",
+        "parameters",
+        *(each if each == "complexity" else each.upper() for each in criteria),
+    ]
     is_tested = all("bootstrap_p_value" in row for row in rows)
     header += ["bootstrap p"] * is_tested
     lines = [[*header, "entropy", "smallest", "starts at best"]]
