@@ -58,7 +58,6 @@ def measure(n_millions: int, suffix: str) -> list[object]:
     fit = [
         json.loads(output)["n_clusters"],
         f"{seconds:.1f}",
-        f"{seconds / n_millions:.1f}",
         f"{peak:,.0f}",
     ]
     return [f"{n_millions * ROWS_A_GROUP:,}", suffix, *fit, f"{again:.1f}", f"{peak_again:,.0f}"]
@@ -66,6 +65,6 @@ def measure(n_millions: int, suffix: str) -> list[object]:
 
 def main() -> None:
     measure(1, "csv")  # compiles the kernels, if need be
-    header = ["Rows", "File", "K found", "`fit`, s", "s a million rows", "Peak, MiB"]
+    header = ["Rows", "File", "K found", "`fit`, s", "Peak, MiB"]
     jobs = [*((each, "parquet") for each in MILLIONS), *[(5, "csv")] * (5 in MILLIONS)]
     print_table([*header, "`predict`, s", "Peak, MiB"], (measure(*job) for job in jobs))

@@ -22,10 +22,12 @@ from phenon.data.pieces import Piece, Pieces, Result
 from phenon.errors import PhenonError
 from phenon.model.parts import Weighted
 
+_ABSENT = 'This needs Dask. Install Phenon with its extra: pip install ".[dask]".'
+
 try:
     import dask
 except ImportError:
-    raise PhenonError('This needs Dask. Install Phenon with its extra: ".[dask]".') from None
+    raise PhenonError(_ABSENT) from None
 
 _LOOPBACK = "127.0.0.1"
 _PATIENCE = 30  # seconds to wait for a scheduler, and then for its first worker
@@ -80,8 +82,11 @@ def by_partition(frame: Any, function: Callable[[pd.DataFrame], Any], blank: Any
 @contextmanager
 def connected(scheduler: str | None, n_workers: int | None) -> Iterator[None]:
     """Run Dask's tasks on a scheduler's workers, or on new ones that listen only on loopback."""
-    from distributed import Client, KilledWorker, LocalCluster
-    from distributed.client import FutureCancelledError
+    try:  # here, since Dask's threads do without it
+        from distributed import Client, KilledWorker, LocalCluster
+        from distributed.client import FutureCancelledError
+    except ImportError:
+        raise PhenonError(_ABSENT) from None
 
     with ExitStack() as stack:
         for log in map(logging.getLogger, ("distributed", "asyncio")):  # failures are raised too
