@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# pip compiles nothing here, which is quicker, so Python must keep what it compiles on import.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test bench reproduce
 
 demo: $(VENV)/with-core  ## Fit a generated example survey

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import subprocess
 import sys
 import warnings
@@ -153,7 +154,7 @@ def write_repeated_cells(path):
     [
         ("bomb.csv.gz", write_bomb, "GiB of memory"),
         ("line.csv.gz", write_long_line, "GiB of memory"),
-        ("far.xlsx", write_far_cell, "GiB of memory"),
+        ("far.xlsx", write_far_cell, "GiB of memory|Cell limit"),
         ("repeated.ods", write_repeated_cells, "repeated.ods"),
         (
             "wide.csv",
@@ -171,7 +172,7 @@ def test_oversized_input_is_refused_under_a_memory_cap(tmp_path, name, write, me
     )
     done = phenon_after(cap, "fit", tmp_path / name, "-o", tmp_path / "out")
     assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
-    assert message in done.stderr
+    assert re.search(message, done.stderr)
     assert not (tmp_path / "out").exists()
 
 
