@@ -117,6 +117,14 @@ def test_rejected_rows_and_blocks_are_owned_up_to(tmp_path):
     assert ".partial_fit(X) # for each block" in report_of(model.partial_fit(rows[:5]), tmp_path)
 
 
+def test_a_typical_basket_is_shown_by_what_is_in_it(run):
+    Path("baskets.txt").write_text("tea,milk\n" * 30 + "beer,nuts,salt\n" * 20 + "jam,oil\n" * 2)
+    run("fit", "baskets.txt", "--baskets", "-k", 2, "--starts", 3)
+    typical = text_of("phenon-baskets/report.html").split("Typical rows")[-1].split("Unusual")[0]
+    assert "tea: present" in typical
+    assert "absent" not in typical
+
+
 def test_weights_count_as_copies(survey, tmp_path):
     weights = np.arange(600) % 3
     by_weight = report_of(fit(survey, 3, weights), tmp_path)

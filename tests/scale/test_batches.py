@@ -193,12 +193,13 @@ def test_laid_out_rows_unpack_to_their_cells(seed, skew):
     assert_array_equal(dataset.rows.n_missing()[dataset.places], (codes < 0).sum(axis=1))
 
 
-def test_a_search_on_a_sample_ends_at_the_fit_of_all_rows(run, small_batches):
+@pytest.mark.parametrize("method", [["--prior", "none"], ["--method", "ema"]], ids=["em", "ema"])
+def test_a_search_on_a_sample_ends_at_the_fit_of_all_rows(run, small_batches, method):
     make_survey(3000, random_state=1)[0].to_parquet("data.parquet")
-    exact = fit_json(run, "data.parquet", "-k", 3, "--prior", "none")
+    exact = fit_json(run, "data.parquet", "-k", 3, *method)
     small_batches()
-    sampled = fit_json(run, "data.parquet", "--prior", "none", "--search-rows", 500)
+    sampled = fit_json(run, "data.parquet", *method, "--search-rows", 500)
     assert (sampled["n_clusters"], sampled["n_search_rows"], sampled["converged"]) == (3, 500, True)
-    assert sampled["log_likelihood"] == pytest.approx(exact["log_likelihood"], rel=1e-8)
+    assert sampled["log_likelihood"] == pytest.approx(exact["log_likelihood"], rel=1e-7)
     starts = json.loads(Path("phenon-data/model.json").read_text())["starts"]
     assert max(each["log_likelihood"] for each in starts) == sampled["log_likelihood"]

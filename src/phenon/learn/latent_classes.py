@@ -13,6 +13,7 @@ from phenon.learn.em import EM
 from phenon.learn.ladder import Ladder, Selection
 from phenon.learn.outcome import Outcome, plain_settings
 from phenon.learn.progress import Progress, silent
+from phenon.learn.search import Search
 from phenon.learn.starts import DEFAULT_SAMPLE_SIZE, INITS, Starter
 from phenon.model.fitted import FittedModel
 from phenon.model.priors import Prior, averaging_prior
@@ -61,7 +62,7 @@ def fit_latent_classes(
     is_one_run = ladder.n_init == len(candidates) == 1 and criterion != "cv"
     if is_large and (not is_one_run or ladder.starter.is_costly):
         sample = source.sample(search_rows, np.random.default_rng(seed))
-        ladder.pilot = replace(ladder.em, source=sample)
+        ladder = _with_pilot(ladder, sample, settings)
 
     selection = Selection(ladder, criterion)
     search = selection.choose(candidates, exhaustive=not check.is_auto(settings.n_clusters))
@@ -92,6 +93,15 @@ def fit_latent_classes(
         )
     mixtures = {number: each.best.mixture for number, each in ladder.searches.items()}
     return Outcome(replace(model, warnings=warnings), None, {"mixtures": mixtures})
+
+
+def _with_pilot(ladder: Ladder, sample: Source, settings: LatentClassSettings) -> Ladder:
+    """For EMA too, EM searches the sample: in many rows they hardly differ, and it is quicker."""
+    if not isinstance(em := ladder.em, EMA):
+        return replace(ladder, pilot=replace(em, source=sample))
+    n_init = None if check.is_auto(settings.n_init) else ladder.n_init
+    pilot = EM(sample, em.prior, em.max_iter, _TOL)
+    return replace(ladder, pilot=pilot, n_init=n_init, search_type=Search)
 
 
 def _build_ladder(

@@ -21,22 +21,16 @@ _LONGEST = 70
 def typical(evidence: Evidence) -> Section | None:
     if (digest := evidence.digest) is None:
         return None
-    model, ranked = evidence.model, ranked_items(evidence.model)[:_MOST_ITEMS].tolist()
+    model, ranked = evidence.model, ranked_items(evidence.model)
     is_long, n_items = model.n_clusters > overview.MOST_CARDS, len(model.schema.items)
+    n_each = 1 if is_long else 3 if model.n_clusters < 6 else 2
     rows: list[Row] = []
     firsts = []
     for cluster in model.largest(MOST_CLUSTERS):
-        own = [each.item for each in contrasts(model.mixture, cluster, _MOST_ITEMS)]
-        items = list(dict.fromkeys([*own, *ranked]))[:_MOST_ITEMS]
         firsts.append(len(rows))
         rows += [
-            [
-                *_naming(digest, each),
-                _answers(model, each, items if n_items > len(items) else sorted(items)),
-            ]
-            for each in digest.typical(cluster)[
-                : 1 if is_long else 3 if model.n_clusters < 6 else 2
-            ]
+            [*_naming(digest, each), _answers(model, each, _marks(model, each, ranked))]
+            for each in digest.typical(cluster)[:n_each]
         ]
     how = (
         "Among the most complete rows of each cluster, these are the ones that it makes likeliest."
@@ -45,7 +39,7 @@ def typical(evidence: Evidence) -> Section | None:
     header = ["Cluster", "Row", "Answers"]
     blocks: list[Block] = [guide(how), Grid(header, rows, "<<<", ruled=firsts, folded=folded)]
     if n_items > _MOST_ITEMS:
-        blocks.append(omission(f"Each shows the {_MOST_ITEMS} items that best mark its cluster."))
+        blocks.append(omission(f"Each shows up to {_MOST_ITEMS} of its most telling items."))
     if model.n_clusters > MOST_CLUSTERS:
         blocks.append(omission(f"Only the {MOST_CLUSTERS} largest clusters are listed."))
     return Section("Typical rows", blocks)
@@ -79,6 +73,16 @@ def _naming(digest: Digest, example: Example) -> list[str | Cell]:
         overview.cluster_cell(digest.model, example.cluster) if example.cluster >= 0 else "none",
         Cell(shortened(example.name, _LONGEST), alike),
     ]
+
+
+def _marks(model: FittedModel, example: Example, ranked: Ints) -> list[int]:
+    """The items to show of a typical row: of a basket, those that are in it."""
+    if len(ranked) <= _MOST_ITEMS:
+        return sorted(ranked.tolist())
+    if model.reading and model.reading.baskets and example.codes.any():
+        return list(ranked[example.codes[ranked] > 0][:_MOST_ITEMS])
+    own = [each.item for each in contrasts(model.mixture, example.cluster, _MOST_ITEMS)]
+    return list(dict.fromkeys([*own, *ranked[:_MOST_ITEMS].tolist()]))[:_MOST_ITEMS]
 
 
 def _surprises(model: FittedModel, example: Example) -> Ints:
