@@ -48,3 +48,8 @@ def suggestion(word: str, choices: Sequence[str]) -> str:
 def without_control_codes(text: str) -> str:
     """Without what a terminal would obey, or an encoder refuse. Tabs and line ends stay."""
     return _CONTROL_CODES.sub("", text)
+
+
+def single_line(text: str) -> str:
+    """Without control codes, and with one blank for each run of white space."""
+    return " ".join(without_control_codes(text).split())

@@ -31,9 +31,8 @@ def assign_table(
     if model.regression and matrix is None:
         matrix = model.regression.design.matrix_if_present(table)
     weights = dataset.row_weights if weights is None else weights
-    if (
-        matrix is not None
-    ):  # as in the fit, a row that lacks a covariate is assigned but not counted
+    # As in the fit, a row that lacks a covariate is assigned but not counted.
+    if matrix is not None:
         weights = weights * is_complete(matrix)
     return Batch(dataset, assign(model, dataset, n_threads, matrix), weights, name_of, matrix)
 

@@ -38,7 +38,7 @@ class Concordance:
                 f"The partitions have {len(a):,} and {counted(len(b), 'label')}; "
                 "give one a row in each."
             )
-        weights = as_weights(1.0 if weights is None else weights, len(a))
+        weights = as_weights(weights, len(a))
         shared = (a >= 0) & (b >= 0) & (weights > 0)
         if not shared.any():
             raise PhenonError("The partitions have no row in common.")

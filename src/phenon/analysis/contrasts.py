@@ -28,7 +28,7 @@ def contrasts(mixture: Mixture, cluster: int, most: int) -> list[Contrast]:
     notable = np.flatnonzero(inside - outside >= _LEAST_DIFFERENCE)
     found: dict[int, Contrast] = {}
     for line in notable[np.argsort(-effects[notable], kind="stable")]:
-        item = int(np.searchsorted(mixture.level_starts, line, side="right")) - 1
+        item = int(mixture.items_of(line))
         level = int(line - mixture.level_starts[item])
         found.setdefault(item, Contrast(item, level, float(inside[line]), float(outside[line])))
         if len(found) == most:

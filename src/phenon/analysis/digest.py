@@ -1,7 +1,7 @@
 """What a report needs to know of the rows, gathered batch by batch in bounded memory."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -35,7 +35,6 @@ class Batch:
 class Example:
     name: str
     cluster: int
-    posterior: float
     log_probability: float
     weight: float  # of all such rows in its batch
     codes: Ints  # of each item; one past the last level where the cell is missing
@@ -110,14 +109,12 @@ class Digest:
 def _example(batch: Batch, copies: Floats, rows: Ints, position: int) -> Example:
     row = rows[position : position + 1]
     said, place = batch.assignment.take(row), batch.dataset.places[row]
-    alone = replace(batch.dataset, rows=batch.dataset.rows.take(place))
     return Example(
         name=batch.name_of(int(row[0])),
         cluster=int(said.labels[0]),
-        posterior=float(said.probabilities[0]),
         log_probability=float(said.log_probabilities[0]),
         weight=float(copies[place[0]]),
-        codes=alone.dense.codes[:, 0],
+        codes=batch.dataset.rows.take(place).to_dense().codes[:, 0],
     )
 
 

@@ -113,7 +113,7 @@ class Evidence:
         if whole is None or self.model.method != "em":
             return None
         dataset, matrix = whole
-        if self.model.regression and (matrix is None or np.isnan(matrix).any()):
+        if self.model.regression and matrix is None:
             return None
         return Problem(self.model, dataset, matrix)
 

@@ -9,7 +9,7 @@ from scipy.special import gammaln
 
 from phenon._arrays import Floats, Ints
 from phenon._checks import one_of, whole_number
-from phenon._words import counted, without_control_codes
+from phenon._words import counted, single_line
 from phenon.data.dataset import Dataset
 from phenon.errors import PhenonError
 from phenon.model.distances import distortions, hellinger, mismatches, nearest_members
@@ -92,8 +92,7 @@ class ClusterTree:
         if names is not None and len(names) != len(self.sizes):
             raise PhenonError(f"Give one name for each of the {len(self.sizes)} clusters.")
         texts = [
-            " ".join(without_control_codes(str(each)).split())
-            for each in (range(len(self.sizes)) if names is None else names)
+            single_line(str(each)) for each in (range(len(self.sizes)) if names is None else names)
         ]
         return bracketed(self, ["'" + text.replace("'", "''") + "'" for text in texts]) + ";"
 

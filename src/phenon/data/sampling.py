@@ -22,10 +22,15 @@ def rows_at(points: Floats, weights: Floats) -> Ints:
     return np.asarray(np.searchsorted(ends, inside, side="right"))
 
 
+def drawn_places(places: Ints, points: Floats, weights: Floats) -> tuple[Ints, Floats]:
+    """The distinct rows at these points, and how often each is hit."""
+    drawn, copies = np.unique(places[rows_at(points, weights)], return_counts=True)
+    return drawn, copies.astype(np.float64)
+
+
 def sample_of(dataset: Dataset, points: Floats, weights: Floats) -> Dataset:
     """The rows at these points, each of weight 1. ``weights`` are those of the input rows."""
-    places, copies = np.unique(dataset.places[rows_at(points, weights)], return_counts=True)
-    return dataset.subset(places, copies.astype(np.float64))
+    return dataset.subset(*drawn_places(dataset.places, points, weights))
 
 
 def joined(datasets: Sequence[Dataset]) -> Dataset:

@@ -98,9 +98,9 @@ class Reader:
             return
         request = self._request(True)
         request.options = replace(self.options, tick_boxes=first.reading.tick_boxes)
-        like = next(iter(parquet.read(request))).table
+        like = next(parquet.read(request)).table.emptied()
         for spans in parquet.partitions(request):
-            yield partial(_read_partition, request, spans, like.emptied(), unused)
+            yield partial(_read_partition, request, spans, like, unused)
 
     def _request(self, in_batches: bool) -> Request:
         return Request(self._stream, self.options, folder=self._folder, in_batches=in_batches)

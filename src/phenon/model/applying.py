@@ -33,7 +33,7 @@ class Assignment:
             return self.own_labels
         return np.asarray(self.distinct_posteriors.argmax(axis=1)[self.places])
 
-    def take(self, rows: Ints | slice) -> "Assignment":
+    def take(self, rows: Ints) -> "Assignment":
         return replace(self, places=self.places[rows], own_labels=self.labels[rows])
 
     @property

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phenon._words import counted, quoted, without_control_codes
+from phenon._words import counted, quoted, single_line
 from phenon.data.reading import Reading
 from phenon.data.schema import Schema
 from phenon.data.training import Preparation
@@ -106,7 +106,7 @@ class FittedModel:
             names = dict(enumerate(names))
         names = {self.cluster_number(cluster): name for cluster, name in names.items()}
         texts = {
-            cluster: " ".join(without_control_codes(str(name)).split())
+            cluster: single_line(str(name))
             for cluster, name in sorted({**self.cluster_names, **names}.items())
             if name is not None
         }

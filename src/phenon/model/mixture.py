@@ -36,6 +36,10 @@ class _ByLevelAndCluster:
     def select(self, clusters: Ints | Sequence[int]) -> Self:
         return self.like(self.values.take(clusters, axis=-1))
 
+    def items_of(self, levels: Ints) -> Ints:
+        """The item that each level belongs to."""
+        return np.searchsorted(self.level_starts, levels, side="right") - 1
+
     def of_items(self, items: Ints) -> Self:
         """For these items alone, which are in ascending order."""
         n_levels = np.diff(self.level_starts)

@@ -13,7 +13,7 @@ from phenon.data.census import Census
 from phenon.data.dataset import Dataset, encode
 from phenon.data.layout import Layout, unpack
 from phenon.data.pieces import LocalPieces, Pieces
-from phenon.data.sampling import joined, rows_at, sample_points
+from phenon.data.sampling import drawn_places, joined, sample_points
 from phenon.data.schema import Schema
 from phenon.data.table import Table
 from phenon.data.training import Preparation, checked_bins, counting_rows, small_weights
@@ -134,6 +134,5 @@ def _rows(schema: Schema, part: _Part | None, points: Floats | None) -> Dataset 
     weights = part.weights
     if points is not None:
         row_weights = np.ones(len(part.places)) if part.row_weights is None else part.row_weights
-        rows, copies = np.unique(part.places[rows_at(points, row_weights)], return_counts=True)
-        weights = copies.astype(np.float64)
+        rows, weights = drawn_places(part.places, points, row_weights)
     return Dataset(schema, unpack(part.layout, rows), weights, np.arange(len(rows)), weights)

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len, chop_cells
 
-from phenon._words import without_control_codes
+from phenon._words import single_line
 
 _GAP = "…"
 
 
 def fitted_labels(texts: Sequence[str], width: int = 26, n_lines: int = 2) -> list[str]:
     """Each on at most ``n_lines`` of ``width`` letters, of which a wide one counts twice."""
-    texts = [" ".join(without_control_codes(text).split()) for text in texts]
+    texts = [single_line(text) for text in texts]
     alike: defaultdict[str, set[str]] = defaultdict(set)
     for text in texts:
         alike[_fitted(text, width, n_lines)].add(text)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 
-from phenon._words import shortened, without_control_codes
+from phenon._words import shortened, single_line, without_control_codes
 
 _WIDEST = 96
 
 
 def one_line(text: str, length: int = 40) -> str:
-    return shortened(" ".join(without_control_codes(text).split()), length)
+    return shortened(single_line(text), length)
 
 
 def wrapped(text: str, indent: str = "") -> str:

@@ -96,7 +96,7 @@ class Information:
         """Of a cluster's probabilities in its own log-odds."""
         mixture, free = self._run.mixture, np.flatnonzero(self.is_free[:, cluster])
         chances = mixture.probabilities[:, cluster]
-        items = np.searchsorted(mixture.level_starts, np.arange(len(chances)), side="right")
+        items = mixture.items_of(np.arange(len(chances)))
         is_own = np.arange(len(chances))[:, None] == free
         return np.asarray(
             chances[:, None] * (is_own - (items[:, None] == items[free]) * chances[free])

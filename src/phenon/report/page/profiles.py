@@ -58,7 +58,7 @@ def _heat_maps(model: FittedModel) -> list[Block]:
         blocks.append(drawn(description, plots.heatmap, model, levels, part.tolist()))
     n_items, n_levels = len(model.schema.items), model.schema.n_levels
     if len(levels) < n_levels.sum() - (n_levels == 2).sum():
-        n_shown = len(set(np.searchsorted(model.schema.level_starts, levels, side="right")))
+        n_shown = len(set(model.mixture.items_of(levels)))
         which = f"{len(levels)} most telling levels, from {n_shown} of {counted(n_items, 'item')}"
         blocks.append(omission(f"The map has the {which}."))
     if len(shown) < model.n_clusters:

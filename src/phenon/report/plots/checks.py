@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from phenon.model.fitted import FittedModel
 from phenon.report.colours import cluster_colour
@@ -44,7 +43,7 @@ def residuals(new_axes: NewAxes, pairs: pd.DataFrame) -> Axes:
     figures = [f"{each:,.1f}" if each < 1e5 else f"{each:.0e}" for each in pairs["residual"]]
     ax.bar_label(bars, figures, padding=3, fontsize=SIZE)
     ax.set_xlim(0, max(1.25 * pairs["residual"].max(), 4))
-    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(style.round_ticks(4))
     if pairs["dependent"].any():
         handles = [Patch(color=INK), Patch(color=_LIGHT_GREY)]
         style.key(ax, handles, ["dependent", "not clearly so"], handlelength=1)

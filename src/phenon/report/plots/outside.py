@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from phenon._arrays import Floats
 from phenon.data.design import INTERCEPT
@@ -46,9 +45,9 @@ def _estimates(
         rows = codes[own] + 0.8 * ((position + 0.5) / len(clusters) - 0.5)
         estimates: Floats = table["estimate"].to_numpy()[own]
         reach = Z_95 * np.where(np.isfinite(table["se"]), table["se"], np.nan)[own]
-        colour, marker = cluster_colour(cluster), style.MARKERS[cluster % len(style.MARKERS)]
+        colour, marker = cluster_colour(cluster), style.cluster_marker(cluster)
         ax.hlines(rows, estimates - reach, estimates + reach, colors=colour, linewidth=1.5)
         points += ax.plot(estimates, rows, marker, color=colour, markersize=5)
-    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(style.round_ticks(5))
     style.key(ax, points, style.cluster_labels(model, clusters), handlelength=0.8)
     return ax

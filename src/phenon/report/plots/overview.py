@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from phenon._arrays import Floats, Ints
 from phenon.analysis.relevance import mutual_information, ranked_items
@@ -35,14 +35,14 @@ def shares(new_axes: NewAxes, model: FittedModel) -> Axes:
             ax.stairs(values, np.arange(len(values) + 1) - 0.5, fill=True, color=GREY)
         ax.set_xlim(-1, len(values))
         ax.set_ylabel("Share of rows", fontsize=SIZE)
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_locator(style.round_ticks(integer=True))
         ax.yaxis.set_major_formatter(PercentFormatter(1))
         return ax
     ax = style.row_axes(new_axes, style.cluster_labels(model, clusters), "Share of rows", 0.26)
     bars = ax.barh(clusters, values, color=colours, height=0.7)
     ax.bar_label(bars, [f"{each:.1%}" for each in values], padding=3, fontsize=SIZE)
     ax.set_xlim(0, 1.2 * values.max())
-    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(style.round_ticks(5))
     style.as_percentages(ax)
     return ax
 
@@ -75,8 +75,8 @@ def selection(new_axes: NewAxes, model: FittedModel, criteria: Sequence[str]) ->
     style.key(ax, [*lines, chosen], [*map(wording.criterion_title, criteria), "chosen"], room=70)
     is_higher = criteria[0] in HIGHER_IS_BETTER
     ax.set_ylabel(f"{'Higher' if is_higher else 'Lower'} is better", fontsize=SIZE)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(style.round_ticks(integer=True, min_n_ticks=1))
+    ax.yaxis.set_major_locator(style.round_ticks(6))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     ax.grid(axis="y", color=FAINT)
     if span := zoomed_span(model, criteria):
@@ -108,7 +108,7 @@ def relevance(new_axes: NewAxes, model: FittedModel, n_items: int) -> Axes:
     bars = ax.barh(range(len(items)), bits, color=GREY, height=0.65)
     ax.bar_label(bars, [f"{each:.2f}" for each in bits], padding=3, fontsize=SIZE)
     ax.set_xlim(0, max(1.18 * bits.max(), 0.01))
-    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(style.round_ticks(5))
     return ax
 
 
@@ -135,6 +135,6 @@ def tree(new_axes: NewAxes, model: FittedModel, found: ClusterTree) -> Axes:
     colours = list(map(cluster_colour, leaves))
     ax.scatter([n_leaves] * n_leaves, range(n_leaves), color=colours, s=28, zorder=3)
     ax.set_xlim(n_leaves + 0.03 * n_leaves, 1 - 0.03 * n_leaves)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(style.round_ticks(integer=True, min_n_ticks=1))
     ax.spines["left"].set_visible(False)
     return ax

@@ -74,7 +74,7 @@ def telling_levels(model: FittedModel, most: int = MOST_ROWS) -> Ints:
     binary = np.repeat(schema.n_levels == 2, schema.n_levels)[levels]
     scores = telling[levels] + np.where(binary, telling[levels - 1], 0)
     order = np.argsort(-scores, kind="stable")
-    owners = pd.Series(np.searchsorted(schema.level_starts, levels[order], side="right"))
+    owners = pd.Series(mixture.items_of(levels[order]))
     is_early = owners.groupby(owners).cumcount().to_numpy() < max(
         _LEVELS_AN_ITEM, most // len(items)
     )
@@ -93,7 +93,7 @@ def lines(
     drawn = []
     for position, cluster in enumerate(clusters):
         rows = np.arange(len(levels)) + step * (position - (len(clusters) - 1) / 2)
-        colour, marker = cluster_colour(cluster), style.MARKERS[cluster % len(style.MARKERS)]
+        colour, marker = cluster_colour(cluster), style.cluster_marker(cluster)
         chances = model.mixture.probabilities[levels, cluster]
         drawn += ax.plot(chances, rows, color=colour, marker=marker, markersize=5, linewidth=1.3)
         if bounds is not None:
@@ -199,7 +199,7 @@ def _stack(
 
 def _labels(model: FittedModel, levels: Ints) -> list[str]:
     starts = model.schema.level_starts
-    items = np.searchsorted(starts, levels, side="right") - 1
+    items = model.mixture.items_of(levels)
     texts = [
         level_text(model, item, level - starts[item])
         for item, level in zip(items.tolist(), levels.tolist(), strict=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 from rich.cells import cell_len
 
 from phenon.model.fitted import FittedModel
@@ -43,6 +43,14 @@ def row_axes(
     ax.tick_params(axis="y", length=0)
     ax.grid(axis="x", color=FAINT)
     return ax
+
+
+def round_ticks(most: int = 10, **options: Any) -> MaxNLocator:
+    return MaxNLocator(most, steps=[1, 2, 5, 10], **options)
+
+
+def cluster_marker(cluster: int) -> str:
+    return MARKERS[cluster % len(MARKERS)]
 
 
 def as_percentages(ax: Axes) -> None:
