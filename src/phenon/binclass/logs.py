@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phenon._arrays import Floats
 from phenon._words import counted
 from phenon.analysis.fits import Line, Spread
 from phenon.io.binclass.vectors import Vectors
@@ -51,5 +52,5 @@ def label(vectors: Vectors, row: int) -> str:
     return f"{vectors.names[row]} {vectors.ids[row]}"
 
 
-def posterior_cells(classes: Sequence[int], posteriors: Sequence[float]) -> str:
+def posterior_cells(classes: Sequence[int], posteriors: Floats) -> str:
     return "".join(f" {number + 1:4d}:{posteriors[number]:.6f}" for number in classes)

@@ -92,7 +92,7 @@ class _Report:
         posteriors = Assignment.of(mixture, self.classes.dataset).posteriors
         yield from ("\f", f"P[{len(self.vectors)},{counts.n_clusters}]")
         for row in self.order:
-            shown = [self.vectors.classes[row], posteriors[row].argmax()]
+            shown = [int(self.vectors.classes[row]), int(posteriors[row].argmax())]
             yield label(self.vectors, row) + posterior_cells(shown, posteriors[row])
 
     def _class(self, number: int) -> Iterator[str]:

@@ -53,7 +53,7 @@ def reader(
     data: str, given: FileOptions, jobs: int | None = None, model: FittedModel | None = None
 ) -> Reader:
     """For a model, its rules for cells hold beside those that are given."""
-    options = ReadOptions(**vars(given) | {"missing": split_lists(given.missing), "n_jobs": jobs})
+    options = replace(ReadOptions(**vars(given)), missing=split_lists(given.missing), n_jobs=jobs)
     if model is None:
         return Reader(data, options)
     rules = model.reading or Reading(exact_labels=True)

@@ -27,4 +27,5 @@ class Reading:
     @classmethod
     def from_json(cls, plain: Mapping[str, Any]) -> "Reading":
         fields: dict[str, Any] = {name: plain[name] for name in cls.__dataclass_fields__}
-        return cls(**fields | {name: tuple(plain[name]) for name in _LISTS})
+        fields.update({name: tuple(plain[name]) for name in _LISTS})
+        return cls(**fields)

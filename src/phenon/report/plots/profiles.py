@@ -158,9 +158,9 @@ def heatmap(new_axes: NewAxes, model: FittedModel, levels: Ints, clusters: Seque
     ax.grid(False)
     ax.bar(columns[1:] - 0.5, -0.45, 0.92, -0.6, color=list(map(cluster_colour, clusters)))
     names = style.cluster_labels(model, clusters, 18)
-    turned = {"rotation": 90} if max(map(len, names)) > 2 else {}
+    rotation = 90 if max(map(len, names)) > 2 else 0
     ax.xaxis.tick_top()
-    ax.set_xticks(range(len(clusters)), names, **style.LITERAL | turned)
+    ax.set_xticks(range(len(clusters)), names, rotation=rotation, **style.LITERAL)
     ax.set(xlim=columns[[0, -1]], ylim=(rows[-1], -1.1))
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)

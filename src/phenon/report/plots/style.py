@@ -71,6 +71,8 @@ def key(
     ax: Axes, handles: Sequence[Any], labels: Sequence[str], room: int = 56, **options: Any
 ) -> None:
     """A legend above the axes unless ``options`` place it."""
+    options.setdefault("bbox_to_anchor", (1, 1))
+    options.setdefault("loc", "lower right")
     legend = Legend(
         ax,
         handles,
@@ -85,7 +87,7 @@ def key(
         labelspacing=0.25,
         columnspacing=1.0,
         handletextpad=0.4,
-        **{"bbox_to_anchor": (1, 1), "loc": "lower right"} | options,
+        **options,
     )
     for text in (*legend.get_texts(), legend.get_title()):
         text.set(**LITERAL)
