@@ -150,7 +150,9 @@ def _side_by_side(frame: Any, weights: Any) -> list[list[Any]]:
             "For a Dask DataFrame, sample_weight must be a Dask Series with the same "
             "partitions, such as one of its columns."
         )
-    return [frame.to_delayed(), weights.to_delayed()]
+    # A full optimisation joins the files of a narrow selection into fewer partitions, and so
+    # would cut the two differently. Simplifying still reads only the columns that are used.
+    return [each.simplify().to_delayed(optimize_graph=False) for each in (frame, weights)]
 
 
 def _weighted_sum(values: pd.Series, weights: Any = 1.0) -> tuple[float, float]:

@@ -72,6 +72,17 @@ def test_small_data_are_fitted_whole_and_weights_count(client, frame, lazy):
     )
 
 
+def test_weights_from_a_parquet_folder_stay_with_their_rows(frame, tmp_path):
+    table = frame[1000:1400].assign(w=np.arange(400) % 4)
+    dd.from_pandas(table, npartitions=4).to_parquet(tmp_path)
+    stored, items = dd.read_parquet(tmp_path), ["walks", "gym", "museums", "age"]
+    model, expected = fit(stored[items], 2, stored.w), fit(table[items], 2, table.w)
+    assert model.log_likelihood_ == pytest.approx(expected.log_likelihood_)
+    assert model.score(stored[items], sample_weight=stored.w) == pytest.approx(
+        expected.score(table[items], sample_weight=table.w)
+    )
+
+
 def test_results_are_lazy_and_keep_the_index(client, frame, lazy, tmp_path):
     model = fit(lazy, 3)
     for result in (model.labels_, model.predict(lazy)):
