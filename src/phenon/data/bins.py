@@ -1,12 +1,17 @@
 """Cutting a numeric column at its quantiles."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from phenon._arrays import Floats, Ints
-from phenon.data.labels import Label, as_label
+from phenon._arrays import Floats, Ints, Values
+from phenon.data.labels import Label, as_label, narrowed
+
+_SINGLE_DIGITS = 6  # so many always survive single precision
+_WRITTEN_DIGITS = (15, 16)  # by spreadsheets and R, where a double may need 17
+_FEW_DIGITS = 12
 
 
 @dataclass(frozen=True)
@@ -31,8 +36,23 @@ class Bins:
         middles = np.maximum(middles, np.append(0, cuts + 1))
         return cls(tuple(numbers[cuts].tolist()), tuple(numbers[middles].tolist()))
 
-    def locate(self, numbers: Floats) -> Ints:
-        return np.searchsorted(self.edges, numbers)
+    def locate(self, numbers: Values) -> Ints:
+        """An edge is a value of the data. It stays in its bin in a file of another precision."""
+        if numbers.dtype == np.float32:
+            with np.errstate(over="ignore"):
+                return np.searchsorted(np.array(self.edges, dtype=np.float32), numbers)
+        numbers = numbers.astype(np.float64)
+        bins = np.searchsorted(self.edges, numbers)
+        for twins in self._twins_of_lower_edges:
+            bins = bins - (numbers == twins[bins])
+        return bins
+
+    @cached_property
+    def _twins_of_lower_edges(self) -> Floats:
+        """By kind of twin, then bin."""
+        edges = np.array([np.nan, *self.edges])
+        twins = np.array(list(map(_twins, edges.tolist()))).T
+        return np.where((twins > edges) & (edges != np.floor(edges)), twins, np.nan)
 
     def labels(self) -> tuple[Label, ...]:
         for digits in range(5, 18):
@@ -41,6 +61,21 @@ class Bins:
                 break
         inner = (f"({low}, {high}]" for low, high in pairwise(texts))
         return (f"<= {texts[0]}", *inner, f"> {texts[-1]}")
+
+
+def _twins(edge: float) -> list[float]:
+    """What the edge becomes in the other precision, and when it is written with fewer digits."""
+    is_short = _rounded(edge, _SINGLE_DIGITS) == edge and not edge.is_integer()
+    written = (_rounded(edge, digits) for digits in _WRITTEN_DIGITS)
+    return [
+        np.float32(edge).item() if is_short else narrowed(edge),
+        # The 3 beside 2.9999999999999996 is a value of its own.
+        *(edge if each == _rounded(edge, _FEW_DIGITS) else each for each in written),
+    ]
+
+
+def _rounded(number: float, digits: int) -> float:
+    return float(f"{number:.{digits}g}")
 
 
 def _short(number: float, digits: int) -> str:

@@ -49,7 +49,9 @@ def as_table(data: Any) -> Table:
         names = unique_names([str(name) for name in data.columns])
         cells = _columns_of(data)
         reading = Reading.from_json(data.attrs[ATTRS]) if ATTRS in data.attrs else None
-        named = reading is None or reading.found.get("header") != "none"
+        is_headerless = reading is not None and reading.found.get("header") == "none"
+        # The frame keeps its reading when its columns are given names, or moved.
+        named = not is_headerless or names != list(map(default_name, range(len(names))))
         return Table(tuple(map(column_from, names, cells)), len(data), named, reading=reading)
     if hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
         return _from_arrow(data)

@@ -52,6 +52,14 @@ def as_number(value: object) -> float:
     return {"true": 1.0, "false": 0.0}.get(text, math.nan)
 
 
+def narrowed(number: float) -> float:
+    """0.1 for the 0.10000000149 that single precision makes of it; any other number as it is."""
+    is_single = (
+        math.isfinite(number) and not number.is_integer() and np.float32(number).item() == number
+    )
+    return float(str(np.float32(number))) if is_single else number
+
+
 def natural_key(label: Label) -> tuple[float, list[str | tuple[int, str]], str]:
     """Numbers come first, by size; in text, a run of digits counts as a number."""
     text, number = str(label), as_number(label)

@@ -10,7 +10,15 @@ import numpy as np
 from phenon._arrays import Floats, Ints, Values, starts_of
 from phenon._words import counted, quoted
 from phenon.data.bins import Bins
-from phenon.data.labels import Label, as_label, as_number, case_key, label_text, natural_key
+from phenon.data.labels import (
+    Label,
+    as_label,
+    as_number,
+    case_key,
+    label_text,
+    narrowed,
+    natural_key,
+)
 from phenon.data.limits import MAX_LEVELS
 from phenon.data.table import Column, Table, indicator_column, object_array
 from phenon.errors import PhenonError
@@ -38,7 +46,7 @@ class Item:
         """The level of each of the column's values; one past the last where it has none."""
         unknown = len(self.levels)
         if self.bins is not None:
-            numbers = column.numbers()
+            numbers = column.values if column.values.dtype == np.float32 else column.numbers()
             return np.where(np.isnan(numbers), unknown, self.bins.locate(numbers))
         by_text = {str(label): level for level, label in enumerate(self.levels)}
         found = np.array([by_text.get(label_text(v), unknown) for v in column.values], np.intp)
@@ -52,7 +60,7 @@ class Item:
 def _loosely(value: object, any_case: bool) -> float | str:
     """Another file or library may spell a number, a truth value or a word in its own way."""
     if not math.isnan(number := as_number(value)):
-        return number
+        return narrowed(number)
     return case_key(label_text(value)) if any_case else label_text(value)
 
 
@@ -85,7 +93,7 @@ class Schema:
                 name: spare.pop(name.casefold()) for name in absent if name.casefold() in spare
             }
         absent = [name for name in absent if name not in found]
-        if table.named and not absent:
+        if not absent and self._goes_by_name(table):
             return [found[item.name] for item in self.items]
         if table.named and self.named:
             raise PhenonError(
@@ -101,6 +109,14 @@ class Schema:
             f"The data have {counted(len(table.columns), 'column')} and the model was fitted on "
             f"{len(self.columns)}. Columns without names must be the same, in the same order."
         )
+
+    def _goes_by_name(self, table: Table) -> bool:
+        """For a table that has a column of each item's name, though x0, x1... may be made up."""
+        if table.named and self.named:
+            return True
+        if set(table.names) == set(self.columns):
+            return table.named or table.reading is not None
+        return table.named and len(table.columns) != len(self.columns)
 
 
 def infer_schema(

@@ -77,6 +77,7 @@ class MixtureEstimator(Reporting):
                 self.labels_ = assignment.labels
                 self._rows = TrainingRows.of(training, self.labels_, row_names(X))
                 self._keep_row_results(outcome, training)
+        self._drop_names_unless_text(X)
         warn(self._model.warnings)
         return self
 

@@ -112,6 +112,12 @@ class Predicting(
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
 
+    def _drop_names_unless_text(self, X: Any) -> None:
+        """To scikit-learn only text is a name: it calls the columns 0, 1... x0, x1..."""
+        is_frame = isinstance(X, pd.DataFrame) or is_lazy(X)
+        if is_frame and not all(isinstance(name, str) for name in X.columns):
+            vars(self).pop("feature_names_in_", None)
+
     def _fitted(self) -> FittedModel:
         check_is_fitted(self)
         return self._model
