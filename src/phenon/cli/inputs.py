@@ -8,7 +8,7 @@ from pathlib import Path
 from phenon.cli.options import FileOptions, split_lists
 from phenon.data.reading import Reading
 from phenon.errors import PhenonError
-from phenon.io.cells import USUAL_MISSING
+from phenon.io.precedent import Precedent
 from phenon.io.reader import Reader, TableFile
 from phenon.io.request import ReadOptions
 from phenon.model.fitted import FittedModel
@@ -52,25 +52,8 @@ def read(
 def reader(
     data: str, given: FileOptions, jobs: int | None = None, model: FittedModel | None = None
 ) -> Reader:
-    """For a model, its rules for cells hold beside those that are given."""
     options = replace(ReadOptions(**vars(given)), missing=split_lists(given.missing), n_jobs=jobs)
-    if model is None:
-        return Reader(data, options)
-    rules = model.reading or Reading(exact_labels=True)
-    # Python takes values as given, so a model made there may have a level such as "NA".
-    levels = {str(level).casefold() for item in model.schema.items for level in item.levels}
-    has_header = options.header
-    if has_header is None and rules.found.get("header") == "none":
-        has_header = False
-    options = replace(
-        options,
-        header=has_header,
-        baskets=options.baskets or rules.baskets,
-        missing=[*rules.missing, *options.missing],
-        keep_na=options.keep_na or rules.keep_na,
-        exact_labels=options.exact_labels or rules.exact_labels,
-        tick_boxes=rules.tick_boxes or options.tick_boxes,
-        known_names=[item.name for item in model.schema.items] if model.schema.named else (),
-        known_levels=levels & USUAL_MISSING,
-    )
+    if model is not None:
+        rules = model.reading or Reading(exact_labels=True)  # Python takes values as given
+        options = replace(options, precedent=Precedent(model.schema, rules, model.covariates))
     return Reader(data, options)

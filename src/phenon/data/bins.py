@@ -1,7 +1,6 @@
 """Cutting a numeric column at its quantiles."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -43,11 +42,10 @@ class Bins:
                 return np.searchsorted(np.array(self.edges, dtype=np.float32), numbers)
         numbers = numbers.astype(np.float64)
         bins = np.searchsorted(self.edges, numbers)
-        for twins in self._twins_of_lower_edges:
+        for twins in self._twins_of_lower_edges():
             bins = bins - (numbers == twins[bins])
         return bins
 
-    @cached_property
     def _twins_of_lower_edges(self) -> Floats:
         """By kind of twin, then bin."""
         edges = np.array([np.nan, *self.edges])

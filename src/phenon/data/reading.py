@@ -8,6 +8,30 @@ _LISTS = ("missing", "tick_boxes", "notes")
 
 
 @dataclass(frozen=True)
+class Form:
+    """How a file was laid out, whether that was given or guessed. None where nothing is known.
+
+    Another file may be laid out otherwise, so for it each of these is only the first thing to try.
+    """
+
+    fingerprint: str | None = None  # tells the same file again
+    # As the options of these names would say it:
+    format: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    sheet: str | None = None  # only if it was asked for
+    skip: int | None = None
+    header: bool | None = None
+    header_rows: int | None = None
+    footer: int | None = None
+    # What tells whether another file is alike:
+    suffix: str | None = None  # only if the format had to be named
+    lower_header: str | None = None  # a fingerprint of each header row below the names
+    decimal: str | None = None  # the mark that was preferred
+    marks: str | None = None  # which of point and comma occurred in numbers
+
+
+@dataclass(frozen=True)
 class Reading:
     """A model keeps this, and reads new files by the same rules."""
 
@@ -20,12 +44,21 @@ class Reading:
     id_column: str | None = None
     found: Mapping[str, str] = field(default_factory=dict)  # format, encoding, separator...
     notes: tuple[str, ...] = ()
+    form: Form = Form()
+    # By column, then code: the labels that were passed over to read the column as numbers.
+    value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self) | {name: list(getattr(self, name)) for name in _LISTS}
+        form = {name: value for name, value in vars(self.form).items() if value is not None}
+        return asdict(self) | {name: list(getattr(self, name)) for name in _LISTS} | {"form": form}
 
     @classmethod
     def from_json(cls, plain: Mapping[str, Any]) -> "Reading":
-        fields: dict[str, Any] = {name: plain[name] for name in cls.__dataclass_fields__}
-        fields.update({name: tuple(plain[name]) for name in _LISTS})
+        """From a frame, which another release may have read and stored."""
+        fields = _fields_of(cls, plain) | {name: tuple(plain[name]) for name in _LISTS}
+        fields["form"] = Form(**_fields_of(Form, plain.get("form", {})))
         return cls(**fields)
+
+
+def _fields_of(kind: type[Form | Reading], plain: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in plain.items() if name in kind.__dataclass_fields__}

@@ -26,6 +26,7 @@ from phenon.data.design import outside_table
 from phenon.data.export import filled_like, to_frame
 from phenon.data.frames import as_table, as_weights, is_lazy
 from phenon.data.table import Table, object_array
+from phenon.data.value_labels import labelled_as_in_fit
 from phenon.errors import PhenonError, PhenonWarning
 from phenon.model import applying
 from phenon.model.fitted import FittedModel
@@ -109,28 +110,33 @@ class Predicting(
         self.n_features_in_ = len(model.schema.columns)
         if model.schema.named:
             self.feature_names_in_ = object_array(model.schema.columns)
-        elif hasattr(self, "feature_names_in_"):
-            del self.feature_names_in_
+        else:
+            self._drop_names()
 
     def _drop_names_unless_text(self, X: Any) -> None:
         """To scikit-learn only text is a name: it calls the columns 0, 1... x0, x1..."""
         is_frame = isinstance(X, pd.DataFrame) or is_lazy(X)
         if is_frame and not all(isinstance(name, str) for name in X.columns):
-            vars(self).pop("feature_names_in_", None)
+            self._drop_names()
+
+    def _drop_names(self) -> None:
+        if hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
 
     def _fitted(self) -> FittedModel:
         check_is_fitted(self)
         return self._model
 
     def _table(self, X: Any) -> Table:
-        schema, table = self._fitted().schema, as_table(X)
+        model, table = self._fitted(), as_table(X)
+        schema = model.schema
         widths = (len(schema.columns), len(schema.items) if schema.named else None)
         if not table.named and len(table.columns) not in widths:  # in scikit-learn's words
             raise PhenonError(
                 f"X has {len(table.columns)} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input."
             )
-        return table
+        return labelled_as_in_fit(table, model.reading, [*schema.items, *model.covariates])
 
     def _current(self) -> FittedModel:
         model = self._fitted()

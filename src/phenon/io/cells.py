@@ -6,7 +6,7 @@ They work on each column's distinct values, so their cost does not grow with the
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +15,11 @@ import pandas as pd
 from phenon._arrays import Bools, Floats, Values, starts_of
 from phenon._words import listed, quoted, shortened
 from phenon.data.labels import as_label, as_number, case_key, label_text
-from phenon.data.schema import MOST_UNBINNED_VALUES
+from phenon.data.schema import MOST_UNBINNED_VALUES, Item
 from phenon.data.table import MISSING, Column, Table, object_array
 from phenon.io.cleaning import clean
+from phenon.io.decimals import DecimalMark
 from phenon.io.doubts import is_tick_box
-from phenon.io.numbers import parse_numbers
 from phenon.io.request import ReadOptions, Request
 
 USUAL_MISSING = frozenset({"na", "n/a", "#n/a", "nan", "null", "?", "."})
@@ -29,13 +29,17 @@ _WHOLE = re.compile(r"^(-?[0-9]+)[.,]0{1,2}$")
 
 
 class MissingTokens:
-    """What stands for a missing cell in one column."""
+    """What stands for a missing cell in one column, which may be a model's ``item``."""
 
-    def __init__(self, options: ReadOptions, column: str) -> None:
+    def __init__(self, options: ReadOptions, column: str, item: Item | None = None) -> None:
         given = [clean(token).removeprefix(f"{column}=") for token in options.missing]
+        if item and item.name != column:
+            given = [token.removeprefix(f"{item.name}=") for token in given]
         self.texts = {"", *(token.casefold() for token in given)}
         if not options.keep_na:
-            self.texts |= (USUAL_MISSING | SPREADSHEET_ERRORS).difference(options.known_levels)
+            # A model from Python or from a labelled file may have a level such as "NA".
+            levels = map(str.casefold, _text_levels(item))
+            self.texts |= (USUAL_MISSING | SPREADSHEET_ERRORS).difference(levels)
         numbers = (as_number(token) for token in given if not token.isalpha())
         self.numbers = [number for number in numbers if not math.isnan(number)]
 
@@ -69,49 +73,41 @@ class Rules:
         self._strays: dict[str, str] = {}
         self._numerals: dict[str, None] = {}
         self._decimal_note: str | None = None
+        self._mark = DecimalMark(request)
 
-    def apply(self, table: Table) -> Table:
+    def apply(self, table: Table, known: Mapping[str, Item]) -> Table:
+        """``known`` holds a model's variables, whose columns are read as they were in its fit."""
         self._n_rows = table.n_rows
         used = [column for column in table.columns if column.name not in self._unused]
         texts = [column for column in used if column.values.dtype == object]
         cleaned = [clean(label_text(value)) for column in texts for value in column.values]
-        # All columns at once: the decimal mark is the file's, and wide files stay quick.
-        spelled = self._parse(cleaned)
         starts = starts_of([len(column.values) for column in texts])
         spans = {column.name: slice(*starts[i : i + 2]) for i, column in enumerate(texts)}
+        # All columns at once: the decimal mark is the file's, and wide files stay quick.
+        spelled = self._mark.readings(cleaned, spans, known)
         done = {
-            column.name: self._to_text(column, cleaned[span], spelled[:, span])
+            column.name: self._to_text(
+                column, known.get(column.name), cleaned[span], spelled[:, span]
+            )
             if (span := spans.get(column.name))
-            else self._to_numbers(column)
+            else self._to_numbers(column, known.get(column.name))
             for column in used
         }
         return replace(table, columns=tuple(done.get(each.name, each) for each in table.columns))
 
-    def _parse(self, texts: Sequence[str]) -> Floats:
-        """Two readings of each text: by the file's decimal mark, and by the other one."""
-        given = self._options.decimal
-        by_point = parse_numbers(texts, given or ".")
-        has_comma = any("," in text for text in texts)
-        if given or not has_comma:
-            return np.array([by_point, by_point])
-        by_comma = parse_numbers(texts, ",")
-        n_commas = np.sum(np.isnan(by_point) & ~np.isnan(by_comma))
-        n_points = np.sum(np.isnan(by_comma) & ~np.isnan(by_point))
-        is_continental = self._request.found.get("separator") == "semicolon"
-        prefers_comma = n_commas > n_points or (n_commas == n_points and is_continental)
-        return np.array([by_comma, by_point] if prefers_comma else [by_point, by_comma])
-
-    def _to_numbers(self, column: Column) -> Column:
+    def _to_numbers(self, column: Column, item: Item | None) -> Column:
         if column.values.dtype.kind == "b":
             return column
-        is_missing = MissingTokens(self._options, column.name).among(column.values)
+        is_missing = MissingTokens(self._options, column.name, item).among(column.values)
         self._count_missing(column, column.values, is_missing)
         return _merged(column, column.values, is_missing) if is_missing.any() else column
 
-    def _to_text(self, column: Column, texts: Sequence[str], readings: Floats) -> Column:
+    def _to_text(
+        self, column: Column, item: Item | None, texts: Sequence[str], readings: Floats
+    ) -> Column:
         # A label that the file declares is a level, however it is spelt.
         options = replace(self._options, keep_na=True) if column.declared else self._options
-        tokens = MissingTokens(options, column.name)
+        tokens = MissingTokens(options, column.name, item)
         labels = object_array(texts)
         is_missing = tokens.among(readings[0])
         words = np.flatnonzero(np.isnan(readings[0]))
@@ -120,6 +116,9 @@ class Rules:
 
         present = np.flatnonzero(~is_missing)
         numbers = next((each for each in readings if not np.isnan(each[present]).any()), None)
+        levels = _text_levels(item)
+        if levels and not levels.keys().isdisjoint(texts):
+            numbers = None  # in the fit it was text, though these rows alone may spell numbers
         is_text = self._typed and (column.declared or set(map(type, column.values)) <= {str})
         if is_text:
             if numbers is not None and len(present) > MOST_UNBINNED_VALUES and not column.declared:
@@ -128,10 +127,13 @@ class Rules:
             if len(present) and (merged := self._as_numbers(column, labels, numbers, is_missing)):
                 return merged
         else:
-            self._note_strays(column, labels[present], readings[0][present])
+            if item is None:
+                self._note_strays(column, labels[present], readings[0][present])
             if not self._options.exact_labels:  # 1 and 1.0 are one level among words too
                 whole = np.flatnonzero(np.abs(readings[0]) < 2**53)
                 labels[whole] = [_WHOLE.sub(r"\1", text) for text in labels[whole]]
+        if item is not None:
+            labels = _spelt_as_in_fit(item, labels, None if is_text else readings)
         if not self._options.exact_labels:
             labels = self._in_one_case(column, labels, is_missing)
         return _merged(column, labels, is_missing)
@@ -213,6 +215,22 @@ class Rules:
             tally = column.tally(self._n_rows)[:-1]
             for code in np.flatnonzero(is_missing & (tally > 0)):
                 self._missing[label_text(values[code])] += int(tally[code])
+
+
+def _text_levels(item: Item | None) -> dict[str, str]:
+    """Each under the spelling that a file gives it. Python does not trim labels, and files do."""
+    levels = [] if item is None or item.bins else item.levels
+    texts = [level for level in levels if isinstance(level, str)]
+    return {clean(text): text for text in texts} | {text: text for text in texts}
+
+
+def _spelt_as_in_fit(item: Item, labels: Values, readings: Floats | None) -> Values:
+    """Where the model has numbers, a stray word leaves the other cells numbers."""
+    levels, spelt = _text_levels(item), labels.copy()
+    if readings is not None and not levels:
+        numbers = min(readings, key=lambda each: np.isnan(each).sum())
+        spelt[~np.isnan(numbers)] = list(map(label_text, numbers[~np.isnan(numbers)]))
+    return object_array(levels.get(text, text) for text in spelt)
 
 
 def _merged(column: Column, values: Values, is_missing: Bools) -> Column:

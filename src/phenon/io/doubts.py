@@ -28,7 +28,7 @@ def doubts(request: Request, as_found: Table, table: Table) -> Iterator[str]:
             "whose columns differ in order, join them by name."
         )
 
-    if not request.options.known_names:
+    if request.options.precedent is None:
         if boxes := [each.name for each in table.columns if is_tick_box(each)]:
             yield (
                 f"Each of {quoted(boxes, 4)} has one value and gaps. If a gap means "

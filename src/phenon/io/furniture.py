@@ -10,6 +10,7 @@ from phenon._arrays import Bools, Ints
 from phenon._words import counted, shortened
 from phenon.data.schema import MOST_UNBINNED_VALUES
 from phenon.data.table import Column, Table
+from phenon.io.answers import Answers
 from phenon.io.request import Request
 
 _MOST_FOOTER_ROWS = 10
@@ -27,15 +28,20 @@ def values_equal(column: Column, text: str) -> Bools:
 
 def without_furniture(request: Request, table: Table, is_last: bool) -> Table:
     keep, first = np.ones(table.n_rows, dtype=bool), table.columns[0]
+    answers = Answers(request, table.names, table.named)
     if table.named and len(table.columns) > 1:
         repeats = _rows_where(table.columns, table.names)
         # Where the names are levels too, as with A, B, C, such a row may be a real one.
-        if len(repeats) and len(repeats) == values_equal(first, first.name)[first.codes].sum():
+        if (
+            len(repeats)
+            and len(repeats) == values_equal(first, first.name)[first.codes].sum()
+            and not answers.fill_all_of(table.names)
+        ):
             keep[repeats] = False
             request.note_count("Skipped {} of the header.", len(repeats), "repeat")
 
     empty = _rows_where(table.columns, [""] * len(table.columns))
-    end = _end_of_data(request, table, set(empty.tolist())) if is_last else table.n_rows
+    end = _end_of_data(request, table, answers, set(empty.tolist())) if is_last else table.n_rows
     keep[end:] = False
     if n_inside := int((empty < end).sum()):
         sentence = "Kept {} with no value, so that row numbers match the file."
@@ -65,16 +71,18 @@ def _without_unused_values(column: Column) -> Column:
     return column.recoded(column.values[used], np.cumsum(used) - 1)
 
 
-def _end_of_data(request: Request, table: Table, empty: set[int]) -> int:
+def _end_of_data(request: Request, table: Table, answers: Answers, empty: set[int]) -> int:
     """Where the empty rows, totals and footnotes below the data begin."""
     end = table.n_rows
     if request.options.footer is not None:
+        request.settle(footer=request.options.footer)
         return max(end - request.options.footer, 0)
     footer: list[int] = []
-    while end and (end - 1 in empty or _is_footer(request, table, end - 1, len(footer))):
+    while end and (end - 1 in empty or _is_footer(request, table, answers, end - 1, len(footer))):
         end -= 1
         footer += [] if end in empty else [end]
     if footer:
+        request.settle(footer=table.n_rows - end)
         example = shortened(" ".join(_cells(table, footer[-1])).strip(), 40)
         request.notes.append(
             f"Skipped {counted(len(footer), 'row')} of totals or notes below the table "
@@ -85,16 +93,40 @@ def _end_of_data(request: Request, table: Table, empty: set[int]) -> int:
             f"Skipped {counted(table.n_rows - end, 'empty row')} below the table; "
             "--footer 0 keeps all rows."
         )
+    if not footer and (n_in_fit := _n_footer_rows_in_fit(request)):
+        request.notes.append(
+            f"The fit left out its file's last {counted(n_in_fit, 'row')}. Here the last rows "
+            "look like data and were kept; see --footer."
+        )
     return end
+
+
+def _n_footer_rows_in_fit(request: Request) -> int:
+    precedent = request.options.precedent
+    return (precedent.form.footer or 0) if precedent else 0
 
 
 def _cells(table: Table, row: int) -> list[str]:
     return [column.values[column.codes[row]].strip() for column in table.columns]
 
 
-def _is_footer(request: Request, table: Table, row: int, n_below: int) -> bool:
-    """A row none of whose answers occurs above it, or that is labelled as a summary or a note."""
-    if row == 0 or n_below == _MOST_FOOTER_ROWS:
+def _is_footer(request: Request, table: Table, answers: Answers, row: int, n_below: int) -> bool:
+    if row == 0:
+        return False
+    if (precedent := request.options.precedent) is None:
+        return _looks_like_footer(table, row, n_below, by_answers=True)
+    cells = _cells(table, row)
+    if answers.fill_all_of(cells[:1]) and answers.fill_most_of(cells):
+        return False  # a level may well be "Average", or a sentence
+    is_foreign = answers.are_few_in(cells)
+    if is_foreign and n_below < _n_footer_rows_in_fit(request):
+        return True
+    return _looks_like_footer(table, row, n_below, is_foreign and not precedent.schema.named)
+
+
+def _looks_like_footer(table: Table, row: int, n_below: int, by_answers: bool) -> bool:
+    """A row labelled as a summary or a note, or ``by_answers`` one with none that occurs above."""
+    if n_below >= _MOST_FOOTER_ROWS:
         return False
     cells, recurs = _cells(table, row), {}
     for position, (column, cell) in enumerate(zip(table.columns, cells, strict=True)):
@@ -113,4 +145,4 @@ def _is_footer(request: Request, table: Table, row: int, n_below: int) -> bool:
         return not any(found and not cells[at][:1].isdigit() for at, found in recurs.items())
     if len(cells) > 2 and not any(cells[1:]):
         return bool(_FOOTNOTE.match(cells[0]))
-    return len(recurs) > 1 and row >= _ROWS_FOR_CERTAINTY and not request.options.known_names
+    return len(recurs) > 1 and row >= _ROWS_FOR_CERTAINTY and by_answers

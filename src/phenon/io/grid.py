@@ -62,7 +62,8 @@ def assemble(request: Request, header: Header, chunks: Iterable[Chunk]) -> Itera
         first, *others = table.columns
         if has_row_names is None:
             is_unnamed = header.present and first.name in ("", "Unnamed: 0") and bool(others)
-            has_row_names = is_unnamed and len(np.unique(first.codes)) == table.n_rows
+            is_distinct = is_unnamed and len(np.unique(first.codes)) == table.n_rows
+            has_row_names = is_distinct and not request.variables_in(table.names).get(first.name)
         if has_row_names:
             request.notes.append("The unnamed first column was read as row names.")
             table = replace(table, columns=tuple(others), row_names=(replace(first, name="row"),))
@@ -88,6 +89,7 @@ def _used_columns(
     """A column with neither a name nor a value is layout. Every batch keeps those of the first."""
     used = [
         bool(column.name)
+        or header.is_complete
         or not values_equal(column, "").all()
         or (not header.present and column is not columns[-1])
         for column in columns

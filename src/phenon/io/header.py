@@ -9,8 +9,10 @@ from statistics import median_high
 from typing import NamedTuple
 
 from phenon._words import counted, shortened
+from phenon.io.answers import Answers
 from phenon.io.cells import USUAL_MISSING
 from phenon.io.cleaning import clean
+from phenon.io.precedent import Precedent, fingerprint
 from phenon.io.request import Request
 
 SAMPLE_ROWS = 1000
@@ -30,6 +32,7 @@ class Header:
     names: list[str]  # as found: they may be blank or repeated
     first_line: float  # of the data; infinite if there is none
     present: bool
+    is_complete: bool = False  # it has just a model's columns, so that an empty one is no layout
 
 
 def n_filled(cells: Sequence[str]) -> int:
@@ -99,7 +102,15 @@ def find_header(request: Request, sample: Sequence[Record]) -> Header:
     if not filled:
         raise request.refusal("the file is empty." if not options.skip else "--skip leaves no row.")
     evidence = _Evidence([record.cells for record in filled])
-    position, is_known = _locate(request, filled, evidence)
+    precedent, present = options.precedent, options.header
+    candidates = filled[: 1 if options.skip is not None else most_rows_above(precedent)]
+    position = _locate_names(precedent, candidates) if precedent else None
+    is_known = position is not None
+    if position is None:
+        position = _locate(candidates, filled, evidence)
+        if precedent and precedent.had_no_header and not present:
+            position, is_names = _locate_answers(request, precedent, candidates, position, evidence)
+            present = is_names if present is None else present
     top = filled[position]
     if position:
         title = shortened(" ".join(filled[0].cells).strip(), 40)
@@ -107,7 +118,6 @@ def find_header(request: Request, sample: Sequence[Record]) -> Header:
             f"Skipped {counted(position, 'line')} above the table ({title!r}); see --skip."
         )
 
-    present = options.header
     if present is None:
         present = is_known or not evidence.is_data(position) or _is_sequence(top.cells)
         if not present:
@@ -116,28 +126,78 @@ def find_header(request: Request, sample: Sequence[Record]) -> Header:
                 "--header says that it holds names."
             )
     request.found["header"] = request.place(top.line) if present else "none"
+    request.settle(skip=top.line - 1, header=present)
+    n_columns = len(precedent.schema.columns) if precedent else None
     if not present:
         width = max(used_width(top.cells), median_high(len(each.cells) for each in filled))
-        return Header([""] * width, top.line, present=False)
+        is_complete = bool(precedent and precedent.had_no_header) and width == n_columns
+        return Header([""] * width, top.line, False, is_complete)
 
     below = [record for record in records if record.line > top.line]
     n_more = _count_more_header_rows(request, filled[position + 1 :])
     if n_more == 0 and options.header_rows is None and not is_known:
         _refuse_second_header(request, filled, position + 1, evidence)
+    if n_more == 0 and options.header_rows is None and precedent:
+        n_more = _count_header_rows_as_in_fit(request, precedent, top, below)
+    lower_header = " ".join(map(_fingerprint, below[:n_more]))
+    request.settle(header_rows=n_more + 1, lower_header=lower_header or None)
     body = below[n_more:]
     names = _names(top.cells, [record.cells for record in body if used_width(record.cells)])
-    return Header(names, body[0].line if body else math.inf, present=True)
+    all_names = [clean(cell) for cell in top.cells]
+    is_complete = len(names) <= len(all_names) == n_columns and _needs_blank(request, all_names)
+    first_line = body[0].line if body else math.inf
+    return Header(all_names if is_complete else names, first_line, True, is_complete)
 
 
-def _locate(request: Request, filled: Sequence[Record], evidence: _Evidence) -> tuple[int, bool]:
+def most_rows_above(precedent: Precedent | None) -> int:
+    """How far down the table's first row is looked for."""
+    return _MOST_TITLE_ROWS + ((precedent.form.skip or 0) if precedent else 0)
+
+
+def _needs_blank(request: Request, names: Sequence[str]) -> bool:
+    """Whether a column without a name is among a model's variables."""
+    return "" in request.variables_in(names)
+
+
+def _locate_names(precedent: Precedent, top: Sequence[Record]) -> int | None:
+    """The first row that names the most of a model's items, and over half of them."""
+    best, most = None, 0.5
+    for position, record in enumerate(top):
+        if most < 1 and (share := precedent.share_named(record.cells)) > most:
+            best, most = position, share
+    return best
+
+
+def _locate_answers(
+    request: Request, precedent: Precedent, top: Sequence[Record], guess: int, evidence: _Evidence
+) -> tuple[int, bool]:
+    """For a model that goes by position: the table's first row, and whether it holds names."""
+    answers, width = Answers.by_position(request, precedent), len(precedent.schema.columns)
+
+    def is_names(position: int) -> bool:
+        cells = top[position].cells
+        if _is_sequence(cells):
+            return not answers.fill_all_of(cells)
+        has_words = any(cell.strip() and not _NUMBER.fullmatch(cell.strip()) for cell in cells)
+        is_varied = len(set(cells)) > len(cells) / 2
+        return (
+            has_words and is_varied and answers.are_few_in(cells) and not evidence.is_data(position)
+        )
+
+    skip = precedent.form.skip
+    for position, (line, cells) in enumerate(top):
+        # Where the fit skipped no line, one that only looks like a title is a row with gaps.
+        if (position < guess and skip != 0) or len(cells) < width:
+            continue
+        if position > guess and line > (skip or 0) + 1:
+            break
+        if answers.fill_most_of(cells) and not is_names(position):
+            return position, False
+    return guess, is_names(guess)
+
+
+def _locate(top: Sequence[Record], filled: Sequence[Record], evidence: _Evidence) -> int:
     """The table's first row: the fullest of those that come before the data."""
-    fixed = request.options.skip is not None
-    top = filled[: 1 if fixed else _MOST_TITLE_ROWS]
-    if known := {name.casefold() for name in request.options.known_names}:
-        for position, record in enumerate(top):
-            if 2 * len(known & {clean(cell).casefold() for cell in record.cells}) > len(known):
-                return position, True
-
     width = median_high(used_width(record.cells) for record in filled[len(filled) // 2 :])
     best, fullest = None, 0
     for position, record in enumerate(top):
@@ -146,7 +206,7 @@ def _locate(request: Request, filled: Sequence[Record], evidence: _Evidence) -> 
         is_wide = (2 * count > width or (count == width - 1 and not first)) and not is_comment
         if best is None:
             if evidence.is_data(position) and len(record.cells) >= width:
-                return position, False
+                return position
             if is_wide:
                 best, fullest = position, count
         elif not is_wide:
@@ -155,7 +215,7 @@ def _locate(request: Request, filled: Sequence[Record], evidence: _Evidence) -> 
             break
         elif count > fullest or (count == fullest and record.line > top[position - 1].line + 1):
             best, fullest = position, count
-    return best or 0, False
+    return best or 0
 
 
 def _is_sequence(cells: Sequence[str]) -> bool:
@@ -182,6 +242,28 @@ def _count_more_header_rows(request: Request, below: Sequence[Record]) -> int:
             )
             return n_rows
     return 0
+
+
+def _count_header_rows_as_in_fit(
+    request: Request, precedent: Precedent, names: Record, below: Sequence[Record]
+) -> int:
+    """Rows that the fit's header had below the names, unless this file has data in their place."""
+    if not (in_fit := (precedent.form.lower_header or "").split()):
+        return 0
+    answers, n_rows = Answers(request, names.cells, named=True), 0
+    for record in below[: len(in_fit)]:
+        if _fingerprint(record) not in in_fit and not answers.are_few_in(record.cells):
+            break
+        n_rows += 1
+    request.notes.append(
+        f"The header took {counted(n_rows + 1, 'row')} here, and {len(in_fit) + 1} in the fit; "
+        "see --header-rows."
+    )
+    return n_rows
+
+
+def _fingerprint(record: Record) -> str:
+    return fingerprint("\t".join(filter(None, map(clean, record.cells))).encode())
 
 
 def _refuse_second_header(

@@ -14,7 +14,7 @@ from phenon._arrays import Floats
 from phenon.data.bins import Bins
 from phenon.data.design import Design
 from phenon.data.limits import MAX_CLUSTERS, MAX_LEVELS
-from phenon.data.reading import Reading
+from phenon.data.reading import Form, Reading
 from phenon.data.schema import Item, Schema
 from phenon.errors import PhenonError
 from phenon.io.json_fields import Field, Malformed, plain
@@ -259,6 +259,29 @@ def _reading(field: Field) -> Reading:
         tick_boxes=field["tick_boxes"].texts(),
         all_levels=field["all_levels"].flag(),
         id_column=field.optional("id_column", Field.text),
-        found={name: each.text() for name, each in field["found"].members().items()},
+        found=_texts_by_name(field["found"]),
         notes=field["notes"].texts(),
+        form=field.optional("form", _form) or Form(),
+        value_labels=field.optional("value_labels", _value_labels) or {},
     )
+
+
+def _form(field: Field) -> Form:
+    parsers: dict[str, Any] = dict.fromkeys(Form.__dataclass_fields__, Field.text)
+    parsers |= dict.fromkeys(("skip", "header_rows", "footer"), Field.count) | {
+        "header": Field.flag
+    }
+    form = Form(**{name: field.optional(name, parse) for name, parse in parsers.items()})
+    is_separator = form.separator is None or (
+        len(form.separator) == 1 and form.separator not in '"\r\n'
+    )
+    field.require(is_separator, "must have a separator of one character")
+    return form
+
+
+def _value_labels(field: Field) -> dict[str, dict[str, str]]:
+    return {name: _texts_by_name(labels) for name, labels in field.members().items()}
+
+
+def _texts_by_name(field: Field) -> dict[str, str]:
+    return {name: each.text() for name, each in field.members().items()}

@@ -8,8 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from phenon.data.reading import Reading
+from phenon.data.reading import Form, Reading
+from phenon.data.schema import Item
 from phenon.data.table import Table
+from phenon.data.value_labels import labelled_as_in_fit
 from phenon.io.batching import Found
 from phenon.io.binclass.header import header_path
 from phenon.io.cells import Rules, fill_tick_boxes
@@ -27,8 +29,12 @@ from phenon.io.formats import (
     statistical,
 )
 from phenon.io.grid import with_unique_names
+from phenon.io.precedent import fingerprint
 from phenon.io.request import ReadOptions, Request
 from phenon.io.streams import Stream
+
+_FINGERPRINTED_BYTES = 2**16
+_LAYOUT = ("format", "encoding", "separator", "sheet", "skip", "header", "header_rows", "footer")
 
 
 class _Format(NamedTuple):
@@ -69,18 +75,38 @@ class TableFile:
 class Reader:
     def __init__(self, path: str | os.PathLike[str], options: ReadOptions) -> None:
         options.check(list(FORMATS))
-        self.options, self._folder = options, None
+        self.options, self._folder = _with_inherited_rules(options), None
+        self._form, self._is_file_of_fit = Form(), False
         if path != "-" and (folder := Path(path).expanduser()).is_dir():
             self._stream = Stream(parquet.files_in(folder)[0].absolute())
             self._stream.name, self._folder = os.fspath(path), folder.absolute()
             self._kind = "parquet"
         else:
             self._stream = Stream(path)
-            self._kind = options.format or _detect_format(self._request(False))
+            self._recognise()
+            self._kind = self.options.format or _detect_format(self._request(False))
+            suffix = self._stream.suffix if options.format else None
+            self._form = replace(self._form, format=self._kind, suffix=suffix)
         if options.baskets and self._kind != "csv":
             raise self._request(False).refusal(
                 f"baskets are read from text, and this is {self._kind}. Drop --baskets."
             )
+        # Rows for a model of baskets may come as a table too, as `phenon sample` writes them.
+        fitted_on_baskets = options.precedent and options.precedent.reading.baskets
+        if fitted_on_baskets and self._kind == "csv" and not baskets.is_table(self._request(False)):
+            self.options = replace(self.options, baskets=True)
+
+    def _recognise(self) -> None:
+        """The file of a model's fit is laid out as it was then, unless the user says otherwise."""
+        head = self._stream.head(_FINGERPRINTED_BYTES)
+        self._form = Form(f"{self._stream.size}-{fingerprint(head)}")
+        precedent, given = self.options.precedent, vars(self.options)
+        if precedent is None or precedent.form.fingerprint != self._form.fingerprint:
+            return
+        settled = {name: getattr(precedent.form, name) for name in _LAYOUT}
+        if all(given[name] in (None, value) for name, value in settled.items()):
+            self.options, self._is_file_of_fit = replace(self.options, **settled), True
+            self.options.check(list(FORMATS))
 
     def whole(self) -> TableFile:
         [file] = self._read(self._request(False))
@@ -103,7 +129,14 @@ class Reader:
             yield partial(_read_partition, request, spans, like, unused)
 
     def _request(self, in_batches: bool) -> Request:
-        return Request(self._stream, self.options, folder=self._folder, in_batches=in_batches)
+        return Request(
+            self._stream,
+            self.options,
+            folder=self._folder,
+            in_batches=in_batches,
+            form=self._form,
+            is_file_of_fit=self._is_file_of_fit,
+        )
 
     def _read(self, request: Request, unused: Sequence[str] = ()) -> Iterator[TableFile]:
         request.found["format"] = "baskets" if self.options.baskets else self._kind
@@ -125,15 +158,21 @@ class _Finisher:
         self._rules = Rules(request, FORMATS[kind].typed, unused)
         self._boxes: tuple[str, ...] | None = None
         self._first_notes: list[str] = []
+        self._known: dict[str, Item] | None = None
 
     def finish(self, found: Table) -> TableFile:
         request, options, table = self._request, self._request.options, found
         if not options.baskets:
             columns = tuple(replace(column, name=clean(column.name)) for column in found.columns)
             found = with_unique_names(request, replace(found, columns=columns))
-            table = self._rules.apply(found)
+            if self._known is None:
+                self._known = request.variables_in(found.names, found.named)
+            table = self._rules.apply(found, self._known)
+            if precedent := options.precedent:
+                table = labelled_as_in_fit(table, precedent.reading, self._known.values())
             if self._boxes is None:
-                table, self._boxes, filled = fill_tick_boxes(table, options.tick_boxes)
+                asked = _in_the_files_names(options.tick_boxes, self._known)
+                table, self._boxes, filled = fill_tick_boxes(table, asked)
                 self._first_notes = [*filled, *doubts(request, found, table)]
             else:
                 table = fill_tick_boxes(table, self._boxes)[0]
@@ -146,8 +185,31 @@ class _Finisher:
             all_levels=self._kind == "binclass",
             found=request.found,
             notes=tuple(dict.fromkeys([*request.notes, *self._rules.notes(), *self._first_notes])),
+            form=request.form,
+            value_labels=request.value_labels,
         )
         return TableFile(request.stream.name, replace(table, reading=reading), found, reading)
+
+
+def _with_inherited_rules(options: ReadOptions) -> ReadOptions:
+    """A model's rules for cells hold in every file, beside those that are given."""
+    if options.precedent is None:
+        return options
+    rules = options.precedent.reading
+    return replace(
+        options,
+        missing=[*rules.missing, *options.missing],
+        keep_na=options.keep_na or rules.keep_na,
+        exact_labels=options.exact_labels or rules.exact_labels,
+        tick_boxes=rules.tick_boxes or options.tick_boxes,
+    )
+
+
+def _in_the_files_names(boxes: bool | Sequence[str], known: dict[str, Item]) -> bool | list[str]:
+    if isinstance(boxes, bool):
+        return boxes
+    renamed = {item.name: name for name, item in known.items()}
+    return [renamed.get(name, name) for name in boxes]
 
 
 def _read_partition(
@@ -167,6 +229,9 @@ def _detect_format(request: Request) -> str:
     for name, form in FORMATS.items():
         if form.magic and re.match(form.magic, head):
             return name
+    earlier = request.options.precedent.form if request.options.precedent else Form()
+    if earlier.suffix == stream.suffix and earlier.format in FORMATS:
+        return earlier.format
     for name, form in FORMATS.items():
         if stream.suffix in form.suffixes.split():
             return name

@@ -1,12 +1,16 @@
 """One job of reading: the file, what the user said of it, and what is found on the way."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from phenon._checks import one_of, whole_number
 from phenon._words import counted
+from phenon.data.reading import Form
+from phenon.data.schema import Item
 from phenon.errors import PhenonError
+from phenon.io.precedent import Precedent
 from phenon.io.streams import Stream
 
 _MOST_CELLS_A_BYTE = 200
@@ -31,8 +35,7 @@ class ReadOptions:
     exact_labels: bool = False
     tick_boxes: bool | Sequence[str] = False  # all such columns, or these
     n_jobs: int | None = None
-    known_names: Collection[str] = ()  # a model's items: a row that has them is the header
-    known_levels: Collection[str] = ()  # a model's levels: they never stand for a missing cell
+    precedent: Precedent | None = None  # of the model that the file is read for
 
     def check(self, formats: Sequence[str]) -> None:
         if self.format is not None:
@@ -55,7 +58,20 @@ class Request:
     notes: list[str] = field(default_factory=list)
     folder: Path | None = None  # of Parquet files, of which ``stream`` is the first
     in_batches: bool = False
+    form: Form = field(default_factory=Form)
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # as in ``Reading``
+    is_file_of_fit: bool = False  # the options then say all that the fit settled
     _counted: dict[str, tuple[int, int]] = field(default_factory=dict)  # a note's place and count
+
+    def settle(self, **fields: Any) -> None:
+        """Record fields of the ``Form``, for a model to read other files by."""
+        self.form = replace(self.form, **fields)
+
+    def variables_in(self, names: Sequence[str], named: bool = True) -> dict[str, Item]:
+        """A model's items and covariates, by the file's name for each."""
+        precedent = self.options.precedent
+        variables = precedent.variables_at(names, named) if precedent else []
+        return {name: each for name, each in zip(names, variables, strict=False) if each}
 
     def is_streamed(self, n_cells: float, n_bytes: int) -> bool:
         """Whether so many cells, stored in so many bytes, need not fit in memory at once.

@@ -24,6 +24,7 @@ _CODE_PAGES = [
 _CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")
 _FOREIGN_RUN = re.compile(rb"[^\x00-\x1f,;]{0,40}[\x80-\xff][^\x00-\x1f,;]{0,40}")
 _ENOUGH_RUNS = 2000
+_PROBED_BYTES = 2**16
 _INNER_MARKS = "\u2019\u2018\u00b4\u2013\u2014\u00a0\u00ad\u00b7\u00b0\u2026\u00d7"
 
 # What reading costs in memory, for a byte of the file, a line, and a byte of the longest line.
@@ -42,9 +43,11 @@ def find_encoding(request: Request) -> str:
         )
     runs, is_utf8 = _survey(request)
     if encoding is None:
-        encoding = "utf-8" if is_utf8 else _legacy(request, runs)
+        encoding = _as_in_fit(request, runs, is_utf8)
+        encoding = encoding or ("utf-8" if is_utf8 else _legacy(request, runs))
     elif encoding.startswith("utf-8") and not is_utf8:
         _refuse_undecodable(request, encoding)
+    request.settle(encoding=encoding)
     request.found["encoding"] = (
         "utf-8 with a byte-order mark" if encoding == "utf-8-sig" else encoding
     )
@@ -70,14 +73,20 @@ def numbered_lines(request: Request, encoding: str | None = None) -> Iterator[tu
 def _given(request: Request) -> str | None:
     if (encoding := request.options.encoding) is None:
         return None
-    try:
-        "".encode(encoding)
-    except LookupError:
+    if not _is_encoding(encoding):
         raise request.refusal(
             f"unknown encoding {encoding!r}. Use a name such as utf-8, cp1252 or shift_jis."
-        ) from None
+        )
     name = codecs.lookup(encoding).name
     return "utf-8-sig" if name == "utf-8" and request.stream.head(3) == codecs.BOM_UTF8 else name
+
+
+def _is_encoding(name: str) -> bool:
+    try:
+        b"a".decode(name, "replace")
+    except (LookupError, ValueError):
+        return False
+    return True
 
 
 def _marked(head: bytes) -> str | None:
@@ -118,9 +127,30 @@ def _survey(request: Request) -> tuple[list[bytes], bool]:
     return list(runs)[:_ENOUGH_RUNS], is_utf8
 
 
+def _as_in_fit(request: Request, runs: list[bytes], is_utf8: bool) -> str | None:
+    """The encoding that gives the most of a model's words, if one gives any that UTF-8 does not."""
+    precedent = request.options.precedent
+    if precedent is None or not precedent.foreign_words:
+        return None
+    earlier = precedent.reading.found.get("encoding", "utf")
+    candidates = [earlier] if _is_encoding(earlier) and not earlier.startswith("utf") else []
+    if is_utf8:  # even so, the fit may have been told that it is something else
+        runs = request.stream.head(_PROBED_BYTES).splitlines() if candidates else []
+    elif not _is_partly_utf8(runs):
+        candidates += ["cp1252", *_CODE_PAGES]
+    best = max(
+        ["utf-8", *candidates],
+        key=lambda each: precedent.count_foreign_words(run.decode(each, "replace") for run in runs),
+    )
+    return None if best == "utf-8" else best
+
+
+def _is_partly_utf8(runs: list[bytes]) -> bool:
+    return 3 * sum("\ufffd" not in run.decode(errors="replace") for run in runs) >= len(runs)
+
+
 def _legacy(request: Request, runs: list[bytes]) -> str:
-    n_utf8 = sum("\ufffd" not in run.decode(errors="replace") for run in runs)
-    if 3 * n_utf8 >= len(runs):  # a code page would garble the part that is UTF-8
+    if _is_partly_utf8(runs):  # a code page would garble that part
         _refuse_undecodable(request, "utf-8")
     sample, encoding = b"\n".join(runs), "cp1252"
     if not _reads_as_western(sample.decode(encoding, errors="replace")):

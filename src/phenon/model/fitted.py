@@ -10,7 +10,7 @@ import numpy as np
 
 from phenon._words import counted, quoted, single_line
 from phenon.data.reading import Reading
-from phenon.data.schema import Schema
+from phenon.data.schema import Item, Schema
 from phenon.data.training import Preparation
 from phenon.errors import PhenonError
 from phenon.model.mixture import Counts, Mixture
@@ -132,6 +132,10 @@ class FittedModel:
     @property
     def listed_names(self) -> list[str | None]:
         return list(map(self.cluster_names.get, range(self.n_clusters)))
+
+    @property
+    def covariates(self) -> tuple[Item, ...]:
+        return self.regression.design.variables if self.regression else ()
 
     @property
     def n_clusters(self) -> int:

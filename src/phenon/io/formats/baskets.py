@@ -2,8 +2,8 @@
 
 import re
 from array import array
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterable, Sequence
+from itertools import chain, islice, pairwise
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,29 @@ from phenon.data.table import Column, Table, indicator_column, object_array
 from phenon.io.cells import MissingTokens
 from phenon.io.cleaning import clean
 from phenon.io.formats import dialects
+from phenon.io.precedent import Precedent
 from phenon.io.request import Request
 from phenon.io.text import find_encoding, open_text
 
 _FEWEST_NAMED = 10  # in fewer lines, unique first words prove nothing
+_PRESENCE = {"0", "1", ""}
 _HEADING = re.compile(r"(item|product|basket|transaction|article)\W?\(?s?\)?\W?\d*", re.IGNORECASE)
+
+
+def is_table(request: Request) -> bool:
+    """Whether the first line names all of a model's items, and the second has 0 or 1 for each."""
+    if (precedent := request.options.precedent) is None or request.is_file_of_fit:
+        return False
+    with open_text(request, find_encoding(request)) as text:
+        lines = list(islice(text, 2))
+    return any(
+        precedent.share_named(names) == 1
+        and len(cells) == len(names)
+        and {cell for name, cell in zip(names, cells, strict=True) if precedent.has_item(name)}
+        <= _PRESENCE
+        for separator in dialects.SEPARATORS
+        for names, cells in pairwise(dialects.split(lines, separator))
+    )
 
 
 def read(request: Request) -> Table:
@@ -31,6 +49,7 @@ def read(request: Request) -> Table:
     n_rows = len(lengths)
     has_header = n_rows > 0 and _has_header(request, names, rows, items, n_rows)
     request.found["header"] = "first line" if has_header else "no header"
+    request.settle(header=has_header)
     if has_header:
         rows, items, n_rows = rows[rows > 0] - 1, items[rows > 0], n_rows - 1
     if not len(items):
@@ -38,7 +57,11 @@ def read(request: Request) -> Table:
 
     row_names: tuple[Column, ...] = ()
     firsts = items[np.unique(rows, return_index=True)[1]]
-    if len(firsts) == n_rows >= _FEWEST_NAMED and (np.bincount(items)[firsts] == 1).all():
+    if (
+        len(firsts) == n_rows >= _FEWEST_NAMED
+        and (np.bincount(items)[firsts] == 1).all()
+        and not _has_known(request, (names[item] for item in firsts))
+    ):
         request.notes.append(
             "The first word of each line occurs only once, and was read as its name."
         )
@@ -67,8 +90,12 @@ def _read_lines(request: Request) -> tuple[list[str], Ints, Ints]:
     encoding, n_skipped = find_encoding(request), request.options.skip or 0
     with open_text(request, encoding) as text:
         sample = dialects.sample_lines(text, n_skipped)[n_skipped:]
-    separator = dialects.given_separator(request) or _find_separator(sample)
-    request.found["separator"] = dialects.SEPARATORS.get(separator, repr(separator))
+    separator = dialects.given_separator(request) or _find_separator(request, sample)
+    dialects.settle_separator(request, separator)
+    if request.options.skip is None and (precedent := request.options.precedent):
+        n_skipped = _count_titles_as_in_fit(request, precedent, sample, separator)
+        sample = sample[n_skipped:]
+    request.settle(skip=n_skipped)
     # A column of baskets saved as CSV has each whole basket in quotes.
     whole = re.compile(r'"[^"]*"\n?|[^"]*')
     is_wrapped = any('"' in line for line in sample) and all(
@@ -98,11 +125,35 @@ def _read_lines(request: Request) -> tuple[list[str], Ints, Ints]:
     return list(words), np.array(cells, dtype=np.int64), np.array(lengths, dtype=np.int64)
 
 
-def _find_separator(lines: Sequence[str]) -> str:
+def _has_known(request: Request, words: Iterable[str]) -> bool:
+    precedent = request.options.precedent
+    return precedent is not None and any(map(precedent.has_item, words))
+
+
+def _count_titles_as_in_fit(
+    request: Request, precedent: Precedent, lines: Sequence[str], separator: str
+) -> int:
+    n_lines = precedent.form.skip or 0
+    words = chain.from_iterable(dialects.split(lines[:n_lines], separator))
+    if not 0 < n_lines < len(lines) or _has_known(request, words):
+        return 0
+    request.notes.append(f"Skipped {counted(n_lines, 'line')}, as in the fit; see --skip.")
+    return n_lines
+
+
+def _find_separator(request: Request, lines: Sequence[str]) -> str:
     marks = [mark for mark in dialects.SEPARATORS if mark != dialects.BLANKS]
     n_lines = {mark: sum(mark in line for line in lines) for mark in marks}
     commonest = max(marks, key=n_lines.__getitem__)
-    return commonest if n_lines[commonest] else dialects.BLANKS
+    guess = commonest if n_lines[commonest] else dialects.BLANKS
+    if (precedent := request.options.precedent) is None:
+        return guess
+
+    def n_known(separator: str) -> tuple[int]:
+        words = chain.from_iterable(dialects.split(lines, separator))
+        return (sum(map(precedent.has_item, words)),)
+
+    return dialects.best_separator(precedent, guess, lines, n_known)
 
 
 def _items(request: Request, spellings: Sequence[str]) -> tuple[list[str], Ints]:
@@ -112,7 +163,8 @@ def _items(request: Request, spellings: Sequence[str]) -> tuple[list[str], Ints]
     key = (lambda text: text) if options.exact_labels else case_key
     keys = object_array(None if text.casefold() in padding else key(text) for text in texts)
     item_of, distinct = pd.factorize(keys)
-    names = {key(text): text for text in (*reversed(texts), *options.known_names)}
+    known = [item.name for item in options.precedent.schema.items] if options.precedent else []
+    names = {key(text): text for text in (*reversed(texts), *known)}
     if n_merged := len({text for text in texts if text.casefold() not in padding}) - len(distinct):
         request.notes.append(
             f"Merged {counted(n_merged, 'spelling')} of items that differ only in case. "
@@ -127,8 +179,8 @@ def _has_header(request: Request, names: list[str], rows: Ints, items: Ints, n_r
     if request.options.header is not None:
         return request.options.header
     uses, first = np.bincount(items, minlength=len(names)), items[rows == 0]
-    words, known = [names[item] for item in first], set(request.options.known_names)
-    if not words or (uses[first] > 1).any() or known.intersection(words):
+    words, precedent = [names[item] for item in first], request.options.precedent
+    if not words or (uses[first] > 1).any() or _has_known(request, words):
         return False
     others = set(names) - set(words)
     n_like_it = n_rows - len(np.unique(rows[uses[items] > 1]))  # lines of unique words only
@@ -136,6 +188,7 @@ def _has_header(request: Request, names: list[str], rows: Ints, items: Ints, n_r
         all(_HEADING.fullmatch(word) for word in words)
         or (all(map(str.isdecimal, others)) and not any(map(str.isdecimal, words)))
         or 100 * n_like_it <= n_rows
+        or bool(precedent and precedent.form.header)
     )
     if is_header:
         request.notes.append(

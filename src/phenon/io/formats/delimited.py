@@ -29,7 +29,7 @@ def read(request: Request) -> Iterator[Found]:
     separator = (
         dialects.given_separator(request) or declared or dialects.find_separator(request, lines)
     )
-    request.found["separator"] = dialects.SEPARATORS.get(separator, repr(separator))
+    dialects.settle_separator(request, separator)
 
     sample: list[Record] = []
     try:

@@ -3,11 +3,13 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from phenon.errors import PhenonError
-from phenon.io.header import SAMPLE_ROWS, Record, used_width
+from phenon.io.answers import Answers
+from phenon.io.header import SAMPLE_ROWS, Record, most_rows_above, used_width
+from phenon.io.precedent import Precedent
 from phenon.io.request import Request
 
 BLANKS = " "
@@ -16,6 +18,7 @@ SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", BLANKS: "
 _ALIASES = {"\\t": "\t", "space": BLANKS} | {name: mark for mark, name in SEPARATORS.items()}
 _SAMPLE_CHARACTERS = 2**18
 _FEWEST_SAMPLE_LINES = 60
+_ROWS_JUDGED = 3
 
 
 def sample_lines(lines: Iterable[str], n_skipped: int) -> list[str]:
@@ -46,15 +49,62 @@ def declared_separator(first_line: str) -> str | None:
     return declared[1] if declared else None
 
 
+def settle_separator(request: Request, separator: str) -> None:
+    request.found["separator"] = SEPARATORS.get(separator, repr(separator))
+    request.settle(separator=separator)
+
+
 def find_separator(request: Request, lines: Sequence[str]) -> str:
+    guess = _most_regular(lines)
+    if (precedent := request.options.precedent) is None:
+        return guess
+    top = lines[: most_rows_above(precedent)]
+
+    def suitability(separator: str) -> tuple[float, int]:
+        """By the model's names, or else by its answers in the last rows."""
+        named = 0.0
+        for cells in split(top, separator):
+            named = named if named == 1 else max(named, precedent.share_named(cells))
+        if not precedent.had_no_header:
+            return named, 0
+        answers, width = Answers.by_position(request, precedent), len(precedent.schema.columns)
+        rows = split(lines[-_ROWS_JUDGED:], separator)
+        whole = (cells for cells in rows if used_width(cells) <= width <= len(cells))
+        return named, sum(sum(answers.votes(cells)) for cells in whole)
+
+    return best_separator(precedent, guess, lines, suitability)
+
+
+def best_separator(
+    precedent: Precedent,
+    guess: str,
+    lines: Sequence[str],
+    suitability: Callable[[str], tuple[float, ...]],
+) -> str:
+    """Of those that suit a model equally, that of its fit, and then the guess."""
+    earlier, text = precedent.form.separator, "".join(lines)
+    first = [] if earlier in (None, BLANKS) else [str(earlier)]  # blanks split whatever tabs do
+    candidates = dict.fromkeys([*first, guess, *filter(text.__contains__, SEPARATORS)])
+    if len(candidates) == 1:
+        return guess
+    suits = {each: suitability(each) for each in candidates}
+    best = max(suits, key=suits.__getitem__)
+    return best if any(suits[best]) else guess
+
+
+def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    """As far as the lines can be split by a separator that may be the wrong one."""
+    with suppress(csv.Error):
+        yield from _reader(lines, separator, strict=False)
+
+
+def _most_regular(lines: Sequence[str]) -> str:
     """The one that gives the most lines the same number of cells."""
     regularity, text = dict.fromkeys(SEPARATORS, 0.0), "".join(lines)
     for separator in filter(text.__contains__, SEPARATORS):
         widths: Counter[int] = Counter()
-        with suppress(csv.Error):
-            for cells in _reader(lines, separator, strict=False):
-                if used_width(cells):
-                    widths[len(cells) - (separator == BLANKS and not cells[-1])] += 1
+        for cells in filter(used_width, split(lines, separator)):
+            widths[len(cells) - (separator == BLANKS and not cells[-1])] += 1
         most = max((count for width, count in widths.items() if width > 1), default=0)
         regularity[separator] = most / max(widths.total(), 1)
     by_blanks = regularity.pop(BLANKS)

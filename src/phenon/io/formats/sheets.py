@@ -10,7 +10,8 @@ from phenon.io import grid
 from phenon.io.batching import Found
 from phenon.io.formats import child
 from phenon.io.formats.library import in_child_process
-from phenon.io.header import SAMPLE_ROWS, Record, find_header
+from phenon.io.header import SAMPLE_ROWS, Record, find_header, most_rows_above
+from phenon.io.precedent import Precedent
 from phenon.io.request import Request
 
 
@@ -34,13 +35,37 @@ def _texts(row: list[Any]) -> list[str]:
 
 def _read_sheet(request: Request) -> list[list[Any]]:
     wanted = None if request.options.sheet is None else str(request.options.sheet)
-    names, name, rows = in_child_process(request, child.workbook, wanted)
+    if wanted is None and (precedent := request.options.precedent):
+        names, name, rows = _sheet_as_in_fit(request, precedent)
+    else:
+        names, name, rows = in_child_process(request, child.workbook, wanted)
     if name is None and wanted is not None:
         raise request.refusal(f"there is no sheet {wanted!r}. {suggestion(wanted, names)}")
     if name is None or not rows:
         raise request.refusal(f"the {'workbook' if wanted is None else 'sheet'} is empty.")
     request.found["sheet"] = name
-    if wanted is None and len(names) > 1:
+    if wanted is not None:
+        request.settle(sheet=name)
+    elif len(names) > 1:
         others = quoted(other for other in names if other != name)
         request.notes.append(f"Read the sheet {name!r}, not {others}; see --sheet.")
     return rows
+
+
+def _sheet_as_in_fit(
+    request: Request, precedent: Precedent
+) -> tuple[list[str], str | None, list[list[Any]]]:
+    """The sheet of the same name if it holds the model's table, and otherwise the usual one."""
+    if (earlier := precedent.reading.found.get("sheet")) is not None:
+        names, name, rows = in_child_process(request, child.workbook, earlier)
+        top = map(_texts, rows[: most_rows_above(precedent)])
+        has_table = precedent.had_no_header or any(map(precedent.share_named, top))
+        if name == earlier and rows and (has_table or len(names) == 1):
+            request.settle(sheet=precedent.form.sheet)
+            return names, name, rows
+        if precedent.form.sheet is not None and len(names) > 1:
+            raise request.refusal(
+                f"the model was fitted on the sheet {earlier!r}, and there is no such table here. "
+                f"Choose {quoted(names, last='or')} with --sheet."
+            )
+    return in_child_process(request, child.workbook, None)

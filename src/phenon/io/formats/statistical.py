@@ -1,7 +1,9 @@
 """SPSS, Stata and SAS files, with their value labels."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +11,18 @@ import numpy as np
 
 from phenon._words import quoted
 from phenon.data.frames import column_from
-from phenon.data.labels import as_label, as_number, natural_key
+from phenon.data.labels import as_label, as_number, label_text, natural_key
 from phenon.data.limits import require_columns
-from phenon.data.schema import MOST_UNBINNED_VALUES
+from phenon.data.schema import MOST_UNBINNED_VALUES, Item
 from phenon.data.table import Column, Table, object_array
+from phenon.errors import PhenonError
 from phenon.io.cells import MissingTokens
+from phenon.io.cleaning import clean
 from phenon.io.formats import child
 from phenon.io.formats.library import in_child_process
 from phenon.io.request import Request
+
+_Content = tuple[dict[str, Any], dict[str, Any]]  # by column: its cells, and its value labels
 
 _READERS = {
     "sav": "read_sav",
@@ -28,29 +34,58 @@ _READERS = {
 
 
 def read(request: Request) -> Table:
-    kind, encoding = request.found["format"], request.options.encoding
-    options = {"encoding": encoding} if encoding and kind != "por" else {}
-    catalogue = _find_catalogue(request) if kind in ("sas7bdat", "xpt") else None
-    cells, labels = in_child_process(request, child.statistical, _READERS[kind], options, catalogue)
+    cells, labels = _as_in_fit(request) or _read_in(request, request.options.encoding)
     require_columns(len(cells))
     lengths = set(map(len, cells.values()))
     if len(lengths) > 1:
         raise request.refusal("the file is damaged: its columns differ in length. Export it again.")
     columns = [column_from(str(name), each) for name, each in cells.items()]
 
-    measured = [each.name for each in columns if _is_measurement(each, labels.get(each.name, {}))]
+    known = request.variables_in([column.name for column in columns])
+    options = replace(request.options, keep_na=True)  # a declared "NA" is a level
+    measured: list[str] = []
+    coded: list[str] = []
+    for position, column in enumerate(columns):
+        if own := labels.get(column.name):
+            item = known.get(column.name)
+            missing = MissingTokens(options, column.name, item)
+            if _keeps_codes(request, column, own, item):
+                (measured if _is_numeric(column, item) else coded).append(column.name)
+                columns[position] = _coded(request, column, own, missing)
+            else:
+                columns[position] = _labelled(column, own, missing)
+    if coded:
+        request.notes.append(f"The model has the codes of {quoted(coded)}, not their labels.")
     if measured:
         request.notes.append(
             f"Only some values of {quoted(measured)} have labels, so all were read as numbers. "
             "If a labelled code means no answer, add it with --missing."
         )
-    labelled = (
-        _labelled(request, column, labels[column.name])
-        if labels.get(column.name) and column.name not in measured
-        else column
-        for column in columns
-    )
-    return Table(tuple(labelled), max(lengths, default=0))
+    return Table(tuple(columns), max(lengths, default=0))
+
+
+def _read_in(request: Request, encoding: str | None) -> _Content:
+    kind = request.found["format"]
+    options = {"encoding": encoding} if encoding and kind != "por" else {}
+    catalogue = _find_catalogue(request) if kind in ("sas7bdat", "xpt") else None
+    content = in_child_process(request, child.statistical, _READERS[kind], options, catalogue)
+    request.settle(encoding=encoding)
+    return content
+
+
+def _as_in_fit(request: Request) -> _Content | None:
+    """In the encoding that the fit was given for this format, if that yields the model's words."""
+    precedent = request.options.precedent
+    if request.options.encoding or not precedent or not precedent.form.encoding:
+        return None
+    if precedent.form.format == request.found["format"]:
+        with suppress(PhenonError):
+            cells, labels = _read_in(request, precedent.form.encoding)
+            texts = chain(cells, *(each.values() for each in labels.values()))
+            texts = chain(texts, *(set(each) for each in cells.values() if each.dtype == object))
+            if not precedent.foreign_words or precedent.count_foreign_words(map(str, texts)):
+                return cells, labels
+    return None
 
 
 def _find_catalogue(request: Request) -> Path | None:
@@ -63,22 +98,62 @@ def _find_catalogue(request: Request) -> Path | None:
     return None
 
 
+def _keeps_codes(
+    request: Request, column: Column, labels: Mapping[Any, str], item: Item | None
+) -> bool:
+    """For a model's ``item``, as in the fit: a few rows cannot tell a measurement."""
+    if item is None or request.options.precedent is None:
+        return _is_measurement(column, labels)
+    codes = [code for code in column.values.tolist() if code in labels]
+    if _is_numeric(column, item):
+        # With a label for every value, these may be codes of groups where the fit had numbers.
+        is_alike = request.options.precedent.reading.found.get("format") in _READERS
+        return is_alike or len(codes) < len(column.values)
+
+    def n_levels(values: list[Any]) -> int:
+        found = item.locate(replace(column, values=object_array(values)), any_case=True)
+        return int((found < len(item.levels)).sum())
+
+    return n_levels(codes) > n_levels([clean(labels[code]) for code in codes])
+
+
+def _is_numeric(column: Column, item: Item | None) -> bool:
+    return column.is_numeric and (item is None or item.bins is not None or not item.levels)
+
+
 def _is_measurement(column: Column, labels: Mapping[Any, str]) -> bool:
     """Such as age, with a label for "90 or older" alone."""
-    if not labels or not column.is_numeric:
+    if not column.is_numeric:
         return False
     n_unlabelled = sum(value not in labels for value in column.values.tolist())
     return n_unlabelled > MOST_UNBINNED_VALUES and bool(n_unlabelled < len(column.values))
 
 
-def _labelled(request: Request, column: Column, labels: Mapping[Any, str]) -> Column:
+def _coded(
+    request: Request, column: Column, labels: Mapping[Any, str], missing: MissingTokens
+) -> Column:
+    """A label that is to be missing takes its code's place, for the rules for cells to find."""
+    texts = {label_text(code): clean(text) for code, text in labels.items() if text}
+    gone = {code: text for code, text in texts.items() if text.casefold() in missing.texts}
+    if column.is_numeric:
+        request.value_labels[column.name] = {
+            code: texts[code] for code in texts if code not in gone
+        }
+    if not gone:
+        return column
+    values = (gone.get(label_text(value), value) for value in column.values)
+    return replace(column, values=object_array(values))
+
+
+def _labelled(column: Column, labels: Mapping[Any, str], missing: MissingTokens) -> Column:
     """Labels in place of codes, in the order of the codes."""
     codes = [as_label(value) for value in column.values]
     if not any(code in labels for code in codes):
         return column
     order = sorted(range(len(codes)), key=lambda position: natural_key(codes[position]))
-    missing = MissingTokens(request.options, column.name).numbers
     # A code that is to be missing stays a code, for the rules for cells to find and count.
-    texts = [code if as_number(code) in missing else labels.get(code) or code for code in codes]
+    texts = [
+        code if as_number(code) in missing.numbers else labels.get(code) or code for code in codes
+    ]
     values = object_array(texts[position] for position in order)
     return replace(column.recoded(values, np.argsort(order)), declared=True)

@@ -1,0 +1,86 @@
+"""``Precedent``: what a model knows that helps to read a file for it.
+
+The file of the fit is read exactly as it was then. Any other may be saved in another way, so each
+guess is made again, and the model's names and levels settle it: a few rows cannot.
+"""
+
+import re
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from phenon.data.reading import Form, Reading
+from phenon.data.schema import Item, Schema
+from phenon.data.table import Table, unique_names
+from phenon.errors import PhenonError
+from phenon.io.cleaning import clean
+
+_FOREIGN_WORD = re.compile(r"\w*[^\x00-\x7f](?:\w|[^\x00-\x7f])*")
+
+
+@dataclass(frozen=True)
+class Precedent:
+    schema: Schema
+    reading: Reading
+    covariates: Sequence[Item] = ()  # a numeric one has no levels
+
+    @property
+    def form(self) -> Form:
+        return self.reading.form
+
+    @property
+    def variables(self) -> list[Item]:
+        return [*self.schema.items, *self.covariates]
+
+    @property
+    def had_no_header(self) -> bool:
+        return not self.schema.named or self.reading.found.get("header") == "none"
+
+    @cached_property
+    def _folded_items(self) -> set[str]:
+        return {item.name.casefold() for item in self.schema.items}
+
+    @cached_property
+    def _folded_columns(self) -> set[str]:
+        return {name.casefold() for name in self.schema.columns}
+
+    def has_item(self, name: str) -> bool:
+        return clean(name).casefold() in self._folded_items
+
+    def share_named(self, cells: Sequence[str]) -> float:
+        """The share of the items that a row names, if it is taken as the header."""
+        names = [clean(cell) for cell in cells]
+        if self._folded_columns.isdisjoint(map(str.casefold, names)):
+            return 0.0  # blank cells alone would pass for x0, x1...
+        named = self._folded_items.intersection(map(str.casefold, unique_names(names)))
+        return len(named) / len(self._folded_items)
+
+    def variables_at(self, names: Sequence[str], named: bool) -> list[Item | None]:
+        """What each of a file's columns is. Nothing if they do not match, which is told later."""
+        outline = replace(Table.of_names(map(clean, names)), named=named, reading=Reading())
+        try:
+            matched = [column.name for column in self.schema.match(outline)]
+        except PhenonError:
+            return [None] * len(names)
+        by_name = {each.name: each for each in self.covariates}
+        by_name.update(zip(matched, self.schema.items, strict=True))
+        return list(map(by_name.get, outline.names))
+
+    @cached_property
+    def foreign_words(self) -> set[str]:
+        """Those beyond ASCII, by which an encoding can be told."""
+        levels = (str(level) for each in self.variables for level in each.levels)
+        return _foreign_words([*self.schema.columns, *levels])
+
+    def count_foreign_words(self, texts: Iterable[str]) -> int:
+        return len(self.foreign_words & _foreign_words(texts))
+
+
+def fingerprint(content: bytes) -> str:
+    return f"{zlib.crc32(content):08x}"
+
+
+def _foreign_words(texts: Iterable[str]) -> set[str]:
+    foreign = (clean(text).casefold() for text in texts if not text.isascii())
+    return {word for text in foreign for word in _FOREIGN_WORD.findall(text)}
