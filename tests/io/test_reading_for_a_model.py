@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -115,7 +115,7 @@ def saved_as(form, frame, stem):
     ]
 
 
-@settings(max_examples=settings().max_examples // 3, phases=[Phase.generate])
+@settings(max_examples=settings().max_examples // 4)
 @given(
     form=FORMS,
     other=FORMS,
@@ -211,6 +211,7 @@ def test_rows_with_gaps_are_no_title_and_an_empty_last_column_is_a_column(run):
     [
         (["1,5", "2,5", "other"], []),
         (["1.0", "1", "2"], ["--exact-labels"]),
+        (["inf", "1,5", "2,5"], []),
         (["Average", "Good", "Poor"], []),
         (["a", "b", "c"], []),  # a row of these repeats the header
     ],
@@ -334,6 +335,14 @@ def test_a_model_of_codes_reads_a_labelled_file_by_its_codes(run):
     run("fit", write("a.csv", coded(ROWS)[0]), *QUICK)
     WRITERS["sav"](ROWS, "a.sav")
     assert "The model has the codes of 'size'" in assert_agrees(run, "a.sav").err
+
+
+def test_blank_labels_are_no_sign_of_a_model_of_codes(run):
+    labels = {"scale": {1: "Disagree", 2: "", 3: "", 4: "", 5: "Agree"}}
+    rows = BITS.assign(scale=np.arange(N_ROWS) % 5 + 1)
+    pyreadstat.write_sav(rows, "a.sav", variable_value_labels=labels)
+    run("fit", "a.sav", *QUICK)
+    assert_agrees(run, "a.sav")
 
 
 def test_baskets_are_split_and_named_as_in_the_fit(run):

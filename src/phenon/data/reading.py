@@ -55,7 +55,8 @@ class Reading:
     @classmethod
     def from_json(cls, plain: Mapping[str, Any]) -> "Reading":
         """From a frame, which another release may have read and stored."""
-        fields = _fields_of(cls, plain) | {name: tuple(plain[name]) for name in _LISTS}
+        fields = _fields_of(cls, plain)
+        fields.update({name: tuple(plain[name]) for name in _LISTS})
         fields["form"] = Form(**_fields_of(Form, plain.get("form", {})))
         return cls(**fields)
 

@@ -1,6 +1,7 @@
 """Telling a row of answers from a title, a header or a total, by a model's levels."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -20,8 +21,12 @@ class Answers:
     """A judge of rows under these ``names``. Without a model it has no opinion."""
 
     def __init__(self, request: Request, names: Sequence[str], named: bool) -> None:
-        self._options, precedent = request.options, request.options.precedent
-        self._items = precedent.variables_at(names, named) if precedent else []
+        self._options, self._names, self._named = request.options, names, named
+
+    @cached_property
+    def _items(self) -> list[Item | None]:
+        precedent = self._options.precedent
+        return precedent.variables_at(self._names, self._named) if precedent else []
 
     @classmethod
     def by_position(cls, request: Request, precedent: Precedent) -> "Answers":

@@ -219,17 +219,21 @@ class Rules:
 
 def _text_levels(item: Item | None) -> dict[str, str]:
     """Each under the spelling that a file gives it. Python does not trim labels, and files do."""
-    levels = [] if item is None or item.bins else item.levels
-    texts = [level for level in levels if isinstance(level, str)]
+    if item is None or item.bins:
+        return {}
+    texts = [level for level in item.levels if isinstance(level, str)]
     return {clean(text): text for text in texts} | {text: text for text in texts}
 
 
 def _spelt_as_in_fit(item: Item, labels: Values, readings: Floats | None) -> Values:
     """Where the model has numbers, a stray word leaves the other cells numbers."""
     levels, spelt = _text_levels(item), labels.copy()
-    if readings is not None and not levels:
+    has_numbers = not levels or not all(isinstance(level, str) for level in item.levels)
+    if readings is not None and has_numbers:
         numbers = min(readings, key=lambda each: np.isnan(each).sum())
-        spelt[~np.isnan(numbers)] = list(map(label_text, numbers[~np.isnan(numbers)]))
+        for place in np.flatnonzero(~np.isnan(numbers)):
+            if labels[place] not in levels:
+                spelt[place] = label_text(numbers[place])
     return object_array(levels.get(text, text) for text in spelt)
 
 

@@ -36,7 +36,7 @@ class DecimalMark:
         """
         given = self._request.options.decimal
         by_first = parse_numbers(texts, given or ".")
-        self._has_comma = self._has_comma or any("," in text for text in texts)
+        self._has_comma = self._has_comma or "," in "".join(texts)
         modelled = {name: spans[name] for name in known if name in spans}
         if given or not (self._has_comma or self._may_group_by_points(texts, modelled.values())):
             self._record(given or ".", texts, by_first)

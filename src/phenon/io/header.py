@@ -110,7 +110,8 @@ def find_header(request: Request, sample: Sequence[Record]) -> Header:
         position = _locate(candidates, filled, evidence)
         if precedent and precedent.had_no_header and not present:
             position, is_names = _locate_answers(request, precedent, candidates, position, evidence)
-            present = is_names if present is None else present
+            if present is None and (present := is_names):
+                request.notes.append("The first row was read as names; --no-header keeps it.")
     top = filled[position]
     if position:
         title = shortened(" ".join(filled[0].cells).strip(), 40)
@@ -143,10 +144,10 @@ def find_header(request: Request, sample: Sequence[Record]) -> Header:
     request.settle(header_rows=n_more + 1, lower_header=lower_header or None)
     body = below[n_more:]
     names = _names(top.cells, [record.cells for record in body if used_width(record.cells)])
-    all_names = [clean(cell) for cell in top.cells]
-    is_complete = len(names) <= len(all_names) == n_columns and _needs_blank(request, all_names)
-    first_line = body[0].line if body else math.inf
-    return Header(all_names if is_complete else names, first_line, True, is_complete)
+    is_complete = len(names) <= len(top.cells) == n_columns and _needs_blank(request, top.cells)
+    if is_complete:
+        names = [clean(cell) for cell in top.cells]
+    return Header(names, body[0].line if body else math.inf, True, is_complete)
 
 
 def most_rows_above(precedent: Precedent | None) -> int:
@@ -156,7 +157,7 @@ def most_rows_above(precedent: Precedent | None) -> int:
 
 def _needs_blank(request: Request, names: Sequence[str]) -> bool:
     """Whether a column without a name is among a model's variables."""
-    return "" in request.variables_in(names)
+    return n_filled(names) < len(names) and not all(map(str.strip, request.variables_in(names)))
 
 
 def _locate_names(precedent: Precedent, top: Sequence[Record]) -> int | None:

@@ -149,11 +149,11 @@ def _find_separator(request: Request, lines: Sequence[str]) -> str:
     if (precedent := request.options.precedent) is None:
         return guess
 
-    def n_known(separator: str) -> tuple[int]:
-        words = chain.from_iterable(dialects.split(lines, separator))
-        return (sum(map(precedent.has_item, words)),)
+    def share_known(separator: str) -> tuple[float]:
+        words = list(filter(None, chain.from_iterable(dialects.split(lines, separator))))
+        return (sum(map(precedent.has_item, words)) / max(len(words), 1),)
 
-    return dialects.best_separator(precedent, guess, lines, n_known)
+    return dialects.best_separator(precedent, guess, lines, share_known)
 
 
 def _items(request: Request, spellings: Sequence[str]) -> tuple[list[str], Ints]:

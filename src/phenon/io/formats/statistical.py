@@ -104,7 +104,7 @@ def _keeps_codes(
     """For a model's ``item``, as in the fit: a few rows cannot tell a measurement."""
     if item is None or request.options.precedent is None:
         return _is_measurement(column, labels)
-    codes = [code for code in column.values.tolist() if code in labels]
+    codes = [code for code in column.values.tolist() if labels.get(code)]
     if _is_numeric(column, item):
         # With a label for every value, these may be codes of groups where the fit had numbers.
         is_alike = request.options.precedent.reading.found.get("format") in _READERS
