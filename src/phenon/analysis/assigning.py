@@ -30,8 +30,8 @@ def assign_table(
     dataset = encode(table, model.schema)
     if model.regression and matrix is None:
         matrix = model.regression.design.matrix_if_present(table)
-    weights = dataset.row_weights if weights is None else weights
-    # As in the fit, a row that lacks a covariate is assigned but not counted.
+    # As in the fit, a row that is empty or lacks a covariate is assigned but not counted.
+    weights = (dataset.row_weights if weights is None else weights) * dataset.is_answered
     if matrix is not None:
         weights = weights * is_complete(matrix)
     return Batch(dataset, assign(model, dataset, n_threads, matrix), weights, name_of, matrix)

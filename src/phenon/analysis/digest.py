@@ -100,8 +100,8 @@ class Digest:
     def _sample(self, batch: Batch) -> None:
         """At the rate that suits the training rows, and from no more than twice as many."""
         total = float(batch.weights.sum())
-        size = round(min(_SAMPLE_ROWS * min(total / self.model.n_rows, 1), total))
-        if size and self.n_rows < 2 * self.model.n_rows:
+        size = round(min(_SAMPLE_ROWS * min(total / self.model.n_rows_used, 1), total))
+        if size and self.n_rows < 2 * self.model.n_rows_used:
             points = sample_points(total, size, np.random.default_rng(self.n_batches))
             self._samples.append(sample_of(batch.dataset, points, batch.weights))
 

@@ -1,5 +1,6 @@
 """The checks of a model against its rows that are cheap enough to make unasked."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,6 +16,7 @@ from phenon.analysis.inference.errors import errors_table
 from phenon.analysis.inference.problem import Problem
 from phenon.analysis.inference.three_step import ThreeStep
 from phenon.analysis.relevance import ranked_items
+from phenon.data.design import Coding
 from phenon.data.table import Table
 from phenon.errors import PhenonError
 from phenon.learn.methods import METHODS
@@ -27,7 +29,6 @@ from phenon.model.source import MemorySource
 # Each bound keeps its check to a few tenths of a second.
 _MOST_ERROR_PARAMETERS, _MOST_ERROR_WORK = 600, 2e9
 _MOST_PAIRED_ITEMS, _MOST_PAIRED_LEVELS = 40, 200
-_MOST_PATTERN_ITEMS = 30
 
 _SIGNIFICANCE = 0.05  # over all pairs together
 _LEAST_EFFECT = 0.1  # Cohen's w; in many rows, even a trifling dependence is significant
@@ -49,7 +50,7 @@ class Evidence:
 
     def __post_init__(self) -> None:
         if self.digest and not self.digest.n_rows:
-            raise PhenonError("No row counts: each has a weight of zero, or lacks a covariate.")
+            raise PhenonError("No row counts: each is empty, has no weight or lacks a covariate.")
 
     @cached_property
     def errors(self) -> pd.DataFrame | None:
@@ -64,8 +65,12 @@ class Evidence:
 
     @cached_property
     def fit(self) -> pd.DataFrame | None:
-        problem, is_wide = self._problem, len(self.model.schema.items) > _MOST_PATTERN_ITEMS
-        if "fit" in self.known or problem is None or self.model.regression or is_wide:
+        problem, model = self._problem, self.model
+        # With more patterns than rows there is no p-value to show.
+        is_sparse = (
+            math.prod(model.schema.n_levels.tolist()) > model.n_rows_used + model.n_parameters
+        )
+        if "fit" in self.known or problem is None or model.regression or is_sparse:
             return self.known.get("fit")
         return fit_tests.goodness_of_fit(problem)
 
@@ -82,7 +87,7 @@ class Evidence:
             return None
         model, n_items = self.model, len(self.model.schema.items)
         if "residuals" in self.known:
-            return Dependence(_judged(self.known["residuals"], model.n_rows), n_items, None)
+            return Dependence(_judged(self.known["residuals"], model.n_rows_used), n_items, None)
         ranked = ranked_items(model)
         ranked = ranked[model.schema.n_levels[ranked] <= _MOST_PAIRED_LEVELS // 2]
         fits = np.cumsum(model.schema.n_levels[ranked]) <= _MOST_PAIRED_LEVELS
@@ -100,12 +105,13 @@ class Evidence:
 
     @property
     def has_training_rows(self) -> bool:
-        """As far as their number and their likelihood tell."""
+        """As far as their likelihood or their number tells."""
         model, digest = self.model, self.digest
-        if digest is None or not np.isclose(digest.n_rows, model.n_rows):
+        if digest is None:
             return False
-        is_bound = METHODS[model.method].can_continue  # its log-likelihood may be a lower bound
-        return is_bound or bool(np.isclose(digest.log_likelihood, model.log_likelihood, rtol=1e-8))
+        if METHODS[model.method].can_continue:  # its log-likelihood may be a lower bound
+            return bool(np.isclose(digest.n_rows, model.n_rows_used))
+        return bool(np.isclose(digest.log_likelihood, model.log_likelihood, rtol=1e-8))
 
     @cached_property
     def _problem(self) -> Problem | None:
@@ -125,7 +131,8 @@ def outcomes_table(
     counting = rows.weights > 0
     posteriors = Assignment.of(model.mixture, rows.dataset).posteriors[counting]
     analysis = ThreeStep.of(posteriors, rows.weights[counting], "bch")
-    table = analysis.on_outcomes(outcomes.keep_rows(counting))
+    coding = Coding(model.settings.get("categorical") or ())
+    table = analysis.on_outcomes(outcomes.keep_rows(counting), coding)
     warnings += analysis.warnings
     return table
 

@@ -33,7 +33,7 @@ class Members(NamedTuple):
     @classmethod
     def of(cls, dataset: Dataset, labels: Ints, n_clusters: int) -> "Members":
         """``labels`` are those of the input rows; -1 leaves a row out."""
-        kept = labels >= 0
+        kept = (labels >= 0) & dataset.is_answered
         pairs, which = np.unique(
             dataset.places[kept] * n_clusters + labels[kept], return_inverse=True
         )

@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from phenon._checks import whole_number
 from phenon._words import counted
 from phenon.analysis.concordance import label_codes
 from phenon.analysis.digest import Batch
@@ -58,7 +57,6 @@ class Job:
     n_threads: int
 
     def __post_init__(self) -> None:
-        whole_number(self.wanted.bootstrap, "The number of draws", 0)
         if self.cluster.is_wanted and not self._can_take_batches:
             raise PhenonError(
                 "Workers fit by em, cem or ema, without inference or covariates. Drop those "
@@ -86,12 +84,20 @@ class Job:
             covariates = set_aside(table, plan, wanted.covariates, "covariate")
             outcomes = set_aside(table, plan, wanted.outcomes, OUTCOME)
             training = prepare_training(
-                file, plan, self.columns.bins, self.method.can_continue, self.earlier, covariates
+                file,
+                plan,
+                self.columns.bins,
+                self.method.can_continue,
+                self.earlier,
+                covariates,
+                wanted.reference_levels,
             )
         fitted = learn(
             self.method, self.settings, training, n_threads, progress, self.earlier, base
         )
-        outcome, assignment = with_covariates(*fitted, training, n_threads, progress)
+        outcome, assignment = with_covariates(
+            *fitted, training, n_threads, progress, wanted.reference_cluster
+        )
         model, ids = outcome.model, id_columns(file, plan.id_column)
         name_of = partial(row_name, ids, 0)
         rows = Batch(training.everyone, assignment, training.weights, name_of, training.matrix)

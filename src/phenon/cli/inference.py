@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 
+from phenon._checks import whole_number
 from phenon.analysis.digest import Batch
 from phenon.analysis.evidence import outcomes_table
 from phenon.analysis.inference import errors, fit_tests
@@ -37,6 +38,13 @@ class InferenceOptions:
         list[str] | None,
         _inference("--covariates", metavar="X,Y", help="Let the shares depend on these."),
     ] = None
+    reference: Annotated[
+        list[str] | None,
+        _inference("--reference", metavar="X=LEVEL", help="A covariate's reference level."),
+    ] = None
+    reference_cluster: Annotated[
+        int, _inference("--reference-cluster", metavar="K", help="Coefficients compare with it.")
+    ] = 0
     outcomes: Annotated[
         list[str] | None,
         _inference("--outcomes", metavar="Z", help="Compare the clusters on these, by BCH."),
@@ -47,6 +55,19 @@ class InferenceOptions:
             "--bootstrap", metavar="N", help="Test each number of clusters, and the residuals."
         ),
     ] = 0
+
+    def __post_init__(self) -> None:
+        whole_number(self.bootstrap, "The number of draws", least=0)
+        whole_number(self.reference_cluster, "The reference cluster", least=0)
+        if (self.reference or self.reference_cluster) and not self.covariates:
+            raise PhenonError("--reference and --reference-cluster need --covariates.")
+        if wrong := [each for each in self.reference or () if "=" not in each]:
+            raise PhenonError(f"--reference takes COVARIATE=LEVEL, not {wrong[0]!r}.")
+
+    @property
+    def reference_levels(self) -> dict[str, str]:
+        pairs = (each.split("=", 1) for each in self.reference or ())
+        return {name.strip(): level.strip() for name, level in pairs}
 
     @property
     def is_wanted(self) -> bool:
@@ -79,7 +100,7 @@ def inference_tables(
     def with_errors() -> pd.DataFrame:
         by_bootstrap = n_boot > 1 and model.n_parameters > MOST_PARAMETERS
         table = errors.errors_table(problem, "bootstrap" if by_bootstrap else "hessian", n_boot)
-        warnings.extend(errors.error_warnings(table))
+        warnings.extend(errors.error_warnings(table, model.warnings))
         return table
 
     n_draws = n_boot if model.regression is None else 0

@@ -108,7 +108,7 @@ class ColumnOptions:
     categorical: Annotated[
         list[str] | None,
         _column(
-            "--categorical", metavar="A,B", help="Keep these as items with every value a level."
+            "--categorical", metavar="A,B", help="Every value is a level, also of a covariate."
         ),
     ] = None
 

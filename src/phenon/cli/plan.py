@@ -83,6 +83,7 @@ def prepare_training(
     growing: bool,
     earlier: FittedModel | None,
     covariates: Table | None = None,
+    reference_levels: dict[str, str] | None = None,
 ) -> Training:
     table = replace(file.table, reading=plan.noted_in(file.reading))
     try:
@@ -94,6 +95,7 @@ def prepare_training(
             ignored=plan.ignored,
             growing=growing,
             covariates=covariates,
+            reference_levels=reference_levels,
             earlier=earlier.schema if earlier else None,
         )
     except PhenonError as error:  # a note may well hold the remedy

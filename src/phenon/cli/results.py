@@ -31,7 +31,9 @@ def write_results(
     def assignments(file: IO[bytes]) -> None:
         nonlocal model
         for each in fit.assigned(model):
-            progress(f"Wrote {counted(each.file.n_before, 'row')}", digest.n_rows / model.n_rows)
+            progress(
+                f"Wrote {counted(each.file.n_before, 'row')}", each.file.n_before / model.n_rows
+            )
             file.writelines(each.text)
             model = replace(model, reading=fit.plan.noted_in(each.file.reading))
             if with_report:
@@ -63,6 +65,7 @@ def as_json(model: FittedModel, folder: Path) -> Any:
     return plain(
         {
             "n_rows": as_label(model.n_rows),
+            "n_rows_used": as_label(model.n_rows_used),
             **model.scores,
             "method": model.method,
             "items": {item.name: item.levels for item in model.schema.items},

@@ -40,7 +40,6 @@ class _Tally(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Census:
     outline: Table  # the names of all columns, and the number of rows that count
-    total_weight: float
     tallies: Mapping[str, _Tally]
 
     @classmethod
@@ -48,7 +47,6 @@ class Census:
         table, weights = counting_rows(table, weights)
         return cls(
             table.emptied(),
-            table.n_rows if weights is None else float(weights.sum()),
             {
                 column.name: _Tally.of(column, table.n_rows, weights)
                 for column in table.columns
@@ -64,7 +62,7 @@ class Census:
             weights = np.append(ours.weights, theirs.weights)
             tallies[name] = _Tally.of(column, len(weights), weights)
         outline = replace(self.outline, n_rows=self.outline.n_rows + other.outline.n_rows)
-        return Census(outline, self.total_weight + other.total_weight, tallies)
+        return Census(outline, tallies)
 
     def schema(
         self, n_bins: int, categorical: Collection[str], ignored: Mapping[str, str]

@@ -45,6 +45,11 @@ class Dataset:
             require_memory(n_bytes, "Holding every cell", "Use fewer items.")
         return self.rows.to_dense()
 
+    @property
+    def is_answered(self) -> Bools:
+        """For each input row, whether any item is observed. An empty row counts in nothing."""
+        return np.asarray((self.rows.n_missing() < len(self.schema.items))[self.places])
+
     def split_by(self, matrix: Floats) -> tuple["Dataset", Floats]:
         """With rows kept apart where their lines of ``matrix`` differ, and each one's line."""
         keys, places = np.unique(

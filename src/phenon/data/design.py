@@ -1,16 +1,17 @@
 """Outside variables as a matrix: numbers as they are, and labels as dummies."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from phenon._arrays import Bools, Floats
+from phenon._words import quoted, suggestion
 from phenon.data.frames import as_array, as_table
 from phenon.data.schema import Item, infer_item
-from phenon.data.table import Column, Table
+from phenon.data.table import Column, Table, object_array
 from phenon.errors import PhenonError
 
 INTERCEPT = "(intercept)"
@@ -18,12 +19,26 @@ _MOST_LEVELS = 100
 
 
 @dataclass(frozen=True)
+class Coding:
+    """What the user has said of the outside variables, by name."""
+
+    categorical: Collection[str] = ()  # their numbers are labels
+    reference_levels: Mapping[str, object] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Design:
     variables: tuple[Item, ...]  # a numeric one has no levels
 
     @classmethod
-    def of(cls, table: Table) -> "Design":
-        return cls(tuple(variable_of(table, column) for column in table.columns))
+    def of(cls, table: Table, coding: Coding) -> "Design":
+        for name in coding.reference_levels:
+            if name not in table:
+                raise PhenonError(
+                    f"{name!r} is no covariate, so it has no reference level. "
+                    f"{suggestion(name, table.names)}"
+                )
+        return cls(tuple(variable_of(table, column, coding) for column in table.columns))
 
     @property
     def names(self) -> list[str]:
@@ -59,8 +74,8 @@ class Design:
         )
 
 
-def variable_of(table: Table, column: Column) -> Item:
-    if column.is_numeric:
+def variable_of(table: Table, column: Column, coding: Coding) -> Item:
+    if column.is_numeric and column.name not in {*coding.categorical, *coding.reference_levels}:
         return Item(column.name, ())
     item = infer_item(table, column, None, None, growing=False)
     if not 1 < len(item.levels) <= _MOST_LEVELS:
@@ -68,7 +83,29 @@ def variable_of(table: Table, column: Column) -> Item:
             f"Column {column.name!r} has {len(item.levels):,} different labels, and a covariate or "
             f"outcome needs from 2 to {_MOST_LEVELS}. Make it numeric, or group its values."
         )
+    if column.name in coding.reference_levels:
+        return _with_first(item, coding.reference_levels[column.name], table.ignores_case)
     return item
+
+
+def _with_first(item: Item, label: object, any_case: bool) -> Item:
+    wanted = Column(item.name, object_array([label]), np.zeros(1, dtype=np.int8))
+    levels = list(item.levels)
+    if (position := int(item.locate(wanted, any_case)[0])) == len(levels):
+        raise PhenonError(
+            f"No row that counts has the level {label!r} of {item.name!r}. "
+            f"Choose its reference from {quoted(levels, 8, 'or')}."
+        )
+    return replace(item, levels=(levels.pop(position), *levels))
+
+
+def has_values(table: Table) -> Bools:
+    """The rows in which no outside variable is missing."""
+    has_all = np.ones(table.n_rows, dtype=bool)
+    for column in table.columns:
+        is_value = np.isfinite(column.numbers()) | (not column.is_numeric)
+        has_all &= np.append(is_value, False)[column.all_codes(table.n_rows)]
+    return has_all
 
 
 def expand(variable: Item, column: Column, table: Table) -> Floats:

@@ -1,7 +1,7 @@
 """How every estimator is fitted."""
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -51,6 +51,8 @@ class MixtureEstimator(Reporting):
         earlier: FittedModel | None = None,
         base: tuple[Ints, Values] | None = None,
         covariates: Any = None,
+        reference_levels: Mapping[str, Any] | None = None,
+        reference_cluster: int = 0,
     ) -> Self:
         method, n_threads = self._method, count_threads(self.n_jobs)
         settings = method.settings_from(self.get_params())
@@ -70,17 +72,25 @@ class MixtureEstimator(Reporting):
                     self.categorical,
                     growing,
                     earlier.schema if earlier else None,
+                    reference_levels,
                 )
                 fitted = learn(method, settings, training, n_threads, progress, earlier, base)
-                outcome, assignment = with_covariates(*fitted, training, n_threads, progress)
-                self._finish(outcome.model, earlier is not None)
+                outcome, assignment = with_covariates(
+                    *fitted, training, n_threads, progress, reference_cluster
+                )
+                self._finish(outcome.model, earlier is not None, reference_levels)
                 self.labels_ = assignment.labels
                 self._rows = TrainingRows.of(training, self.labels_, row_names(X))
                 self._keep_row_results(outcome, training)
         warn(self._model.warnings)
         return self
 
-    def _finish(self, model: FittedModel, is_continued: bool = False) -> None:
+    def _finish(
+        self,
+        model: FittedModel,
+        is_continued: bool = False,
+        reference_levels: Mapping[str, Any] | None = None,
+    ) -> None:
         """Adopt a new model, with the call that repeats it."""
         defaults = inspect.signature(type(self)).parameters
         given = self.get_params() | {"random_state": model.settings["random_state"]}
@@ -92,6 +102,10 @@ class MixtureEstimator(Reporting):
         data = ["X"]
         if model.regression:
             data.append(f"covariates={model.regression.design.names!r}")
+            if reference_levels:
+                data.append(f"reference_levels={dict(reference_levels)!r}")
+            if model.regression.reference:
+                data.append(f"reference_cluster={model.regression.reference}")
         call = f"phenon.{type(self).__name__}({', '.join(changed)})"
         call += (
             ".partial_fit(X)  # for each block in turn"

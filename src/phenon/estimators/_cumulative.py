@@ -101,7 +101,7 @@ class CumulativeClustering(StreamingEstimator):
 
     def _keep_row_results(self, outcome: Outcome, training: Training) -> None:
         self.costs_ = np.full(len(self.labels_), np.nan)
-        self.costs_[training.counting] = outcome.about_rows["costs"]
+        self.costs_[training.counting] = outcome.about_rows.get("costs", ())
 
     def _live_settings(self) -> dict[str, Any]:
         return dict(self.get_params())

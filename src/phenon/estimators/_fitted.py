@@ -104,6 +104,7 @@ class Predicting(
         self._model = model
         self._n_features_out = self.n_clusters_ = model.n_clusters
         self.weights_ = model.mixture.shares.copy()
+        self.n_rows_, self.n_rows_used_ = model.n_rows, model.n_rows_used
         self.log_likelihood_ = model.log_likelihood
         self.n_parameters_ = model.n_parameters
         self.n_features_in_ = len(model.schema.columns)

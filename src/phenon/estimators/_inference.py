@@ -1,6 +1,6 @@
 """The methods of ``LatentClassModel`` that need the data again: errors, tests and relations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,12 +15,13 @@ from phenon.analysis.inference.classification import Confusion
 from phenon.analysis.inference.problem import Problem
 from phenon.analysis.inference.three_step import ThreeStep
 from phenon.data.dataset import encode
-from phenon.data.design import is_complete, outside_table
+from phenon.data.design import Coding, is_complete, outside_table
 from phenon.data.frames import as_weights
-from phenon.data.training import counting_rows
+from phenon.data.training import counting_rows, encode_answered
 from phenon.errors import PhenonError
 from phenon.estimators._base import MixtureEstimator
 from phenon.estimators._fitted import warn
+from phenon.estimators._preparing import column_names
 from phenon.learn.latent_classes import fit_latent_classes
 from phenon.model.applying import Assignment
 from phenon.model.source import MemorySource
@@ -48,7 +49,8 @@ class Inference(MixtureEstimator):
 
         ``method`` is ``"hessian"`` (observed information), ``"opg"`` (as poLCA), ``"sandwich"`` or
         ``"bootstrap"``. A share's ``item`` is ``"(share)"``. The flag ``"boundary"`` marks an
-        estimate at 0 or 1, which has no error; ``"not identified"`` marks an infinite one.
+        estimate at 0 or 1, which has no error; ``"not identified"`` marks an infinite one, and
+        ``"uninformative"`` one above 0.29, which is that of a blind guess.
         """
         with self._problem(X, sample_weight, covariates, needs_covariates=True) as problem:
             table = errors.errors_table(problem, method, n_boot, level)
@@ -63,13 +65,22 @@ class Inference(MixtureEstimator):
         n_boot: int = 200,
         covariates: Any = None,
         sample_weight: Any = None,
+        reference_cluster: int | str | None = None,
     ) -> pd.DataFrame:
-        """``coef_``, with its errors by any method of ``standard_errors``."""
+        """``coef_``, with its errors by any method of ``standard_errors``.
+
+        ``reference_cluster`` is a number or a name; by default it is that of the fit.
+        """
         if (regression := self._fitted().regression) is None:
             raise PhenonError("The model has no coefficients. Fit it with covariates.")
+        reference = regression.reference
+        if reference_cluster is not None:
+            reference = self._model.cluster_number(reference_cluster)
         with self._problem(X, sample_weight, covariates, needs_covariates=True) as problem:
-            found = errors.standard_errors(problem, method, n_boot).of_coefficients
-        table = errors.coefficient_table(regression.design.terms, regression.coefficients, found)
+            found = errors.standard_errors(problem, method, n_boot).of_coefficients(reference)
+        table = errors.coefficient_table(
+            regression.design.terms, regression.coefficients, found, reference
+        )
         return tables.with_names(self._model, table)
 
     def goodness_of_fit(
@@ -77,7 +88,9 @@ class Inference(MixtureEstimator):
     ) -> pd.DataFrame:
         """One row: ``G2``, ``chi2``, ``df`` and p-values, by bootstrap too if ``n_boot`` is given.
 
-        The chi-squared p-values are NaN where there are more possible patterns than rows.
+        The chi-squared p-values are NaN where there are more possible patterns than rows. The
+        columns that start with ``mcar_`` test that cells are missing completely at random. Where
+        the gaps are too many to test that apart, they are NaN, and the others cover both.
         """
         with self._problem(X, sample_weight) as problem:
             return fit_tests.goodness_of_fit(problem, n_boot)
@@ -124,8 +137,9 @@ class Inference(MixtureEstimator):
         self, X: Any, *, covariates: Any = None, sample_weight: Any = None
     ) -> pd.DataFrame:
         """By assigned cluster: the mean posteriors, and the odds of correct classification."""
-        posteriors = self._assign(X, covariates).assignment.posteriors
-        confusion = Confusion.of(posteriors, as_weights(sample_weight, len(posteriors)))
+        table = self._table(X)
+        rows = self._assign(table, covariates, as_weights(sample_weight, table.n_rows))
+        confusion = Confusion.of(rows.assignment.posteriors, rows.weights)
         return tables.with_names(self._model, confusion.table(self.weights_))
 
     def three_step(
@@ -136,6 +150,10 @@ class Inference(MixtureEstimator):
         outcomes: Any = None,
         correction: str = "bch",
         sample_weight: Any = None,
+        variances: str = "equal",
+        categorical: Sequence[str] | str = (),
+        reference_levels: Mapping[str, Any] | None = None,
+        reference_cluster: int | str = 0,
     ) -> pd.DataFrame:
         """Relate the clusters, held fixed, to covariates or to outcomes.
 
@@ -143,17 +161,32 @@ class Inference(MixtureEstimator):
         ``"bch"``, ``"ml"`` or ``"none"``. Covariates give a table like ``coef_``; outcomes give
         each cluster's mean, or its probability of each level. Errors are robust, and ``wald``
         tests whether a term or an outcome differs between the clusters at all.
+
+        ML takes a numeric outcome to be normal, with ``variances`` that are ``"equal"`` or
+        ``"varying"`` between the clusters. The numbers of a variable in ``categorical``, here or
+        in the estimator, are labels. ``reference_levels`` and ``reference_cluster`` are as in
+        ``fit``.
         """
         if (covariates is None) == (outcomes is None):
             raise PhenonError("Give either covariates or outcomes.")
         table, model = self._table(X), self._fitted()
         dataset = encode(table, model.schema)
         posteriors = Assignment.of(model.mixture, dataset, count_threads(self.n_jobs)).posteriors
-        analysis = ThreeStep.of(posteriors, as_weights(sample_weight, table.n_rows), correction)
+        weights = as_weights(
+            as_weights(sample_weight, table.n_rows) * dataset.is_answered, table.n_rows
+        )
+        analysis = ThreeStep.of(posteriors, weights, correction)
+        outside = outside_table(covariates if outcomes is None else outcomes, table)[0]
+        labelled = [outside[name].name for name in column_names(categorical, outside.names)]
+        coding = Coding(
+            [*labelled, *(model.settings.get("categorical") or ())], reference_levels or {}
+        )
         if outcomes is None:
-            result = analysis.on_covariates(outside_table(covariates, table)[0])
+            result = analysis.on_covariates(
+                outside, coding, model.cluster_number(reference_cluster)
+            )
         else:
-            result = analysis.on_outcomes(outside_table(outcomes, table)[0])
+            result = analysis.on_outcomes(outside, coding, variances)
         warn([*dataset.unseen.warnings(), *analysis.warnings])
         return tables.with_names(model, result)
 
@@ -168,14 +201,18 @@ class Inference(MixtureEstimator):
             raise PhenonError(f"Give the covariates too: {quoted(model.regression.design.names)}.")
         if matrix is not None:
             weights = as_weights(weights * is_complete(matrix), table.n_rows)
-            matrix = matrix[weights > 0]
         counting, kept = counting_rows(table, weights)
-        dataset = encode(counting, model.schema, kept)
+        dataset, is_answered, _ = encode_answered(counting, model.schema, kept)
         warn(dataset.unseen.warnings())
+        if not len(dataset):
+            raise PhenonError("No item of the model is observed in these rows.")
+        if matrix is not None:
+            matrix = matrix[weights > 0][is_answered]
         is_comparable = needs_covariates or not model.regression
-        if is_comparable and not np.isclose(weights.sum(), model.n_rows):
-            sizes = f"{model.n_rows:,.8g} rows, and these are {weights.sum():,.8g}"
-            warn([f"The model was fitted to {sizes}. Give the same rows and weights."])
+        sizes = [weights.sum(), dataset.weights.sum()], [model.n_rows, model.n_rows_used]
+        if is_comparable and not np.isclose(*sizes).any():
+            both = f"{model.n_rows:,.8g} rows, and these are {weights.sum():,.8g}"
+            warn([f"The model was fitted to {both}. Give the same rows and weights."])
         with verbose_progress(self.verbose) as progress:
             yield Problem(
                 model,

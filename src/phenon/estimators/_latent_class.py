@@ -1,11 +1,13 @@
 """``LatentClassModel``."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import pandas as pd
 
+from phenon._checks import whole_number
 from phenon.data.schema import DEFAULT_BINS
+from phenon.errors import PhenonError
 from phenon.estimators._inference import Inference
 from phenon.learn.latent_classes import DEFAULT_MAX_ITER, DEFAULT_SEARCH_ROWS
 from phenon.learn.methods import METHODS
@@ -55,7 +57,7 @@ class LatentClassModel(Inference):
     n_bins : int
         A numeric column with more than 20 distinct values is cut into this many quantile bins.
     categorical : list of str or int, optional
-        Columns, by name or position, that are never binned.
+        Columns, by name or position, that are never binned and, as covariates, get a term a level.
     random_state : int, Generator, RandomState or None
     n_jobs : int, optional
         The number of threads, all cores by default. It never changes a result.
@@ -71,6 +73,8 @@ class LatentClassModel(Inference):
         The most probable cluster of each training row.
     log_likelihood_ : float
         The total over the training rows, in nats, without the prior.
+    n_rows_, n_rows_used_ : float
+        The weight of the training rows, and of those with an observed item, which is N.
     n_parameters_ : int
     converged_ : bool
     n_iter_ : int
@@ -130,16 +134,34 @@ class LatentClassModel(Inference):
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, covariates: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        covariates: Any = None,
+        reference_levels: Mapping[str, Any] | None = None,
+        reference_cluster: int = 0,
     ) -> Self:
         """Find the clusters of a table, in which None and NaN are missing cells.
 
         ``sample_weight`` says how often each row counts. With ``covariates``, a table or names of
-        columns of ``X``, the shares are a multinomial logit of those; see ``coef_``.
+        columns of ``X``, the shares are a multinomial logit of those; see ``coef_``. It compares
+        the clusters with ``reference_cluster``, and the levels of a covariate with its first or
+        with the one in ``reference_levels``, such as ``{"region": "north"}``.
 
         A Dask DataFrame stays on its workers. Its weights are a Dask Series; ``labels_`` is lazy.
         """
-        return self._learn(X, sample_weight, covariates=covariates)
+        reference_cluster = whole_number(reference_cluster, "The reference cluster", least=0)
+        if covariates is None and (reference_levels or reference_cluster):
+            raise PhenonError("A reference level or cluster belongs to covariates. Give those too.")
+        return self._learn(
+            X,
+            sample_weight,
+            covariates=covariates,
+            reference_levels=reference_levels,
+            reference_cluster=reference_cluster,
+        )
 
     def predict(self, X: Any, *, covariates: Any = None) -> Any:
         """The most probable cluster of each row. Covariates may also be columns of ``X``."""
@@ -155,7 +177,7 @@ class LatentClassModel(Inference):
 
     @property
     def coef_(self) -> pd.DataFrame:
-        """Each term's effect on the log-odds of each cluster against 0, with poLCA's errors."""
+        """Each term's effect on a cluster's log-odds against the reference, with OPG errors."""
         if self._fitted().regression is None:
             raise AttributeError("coef_ exists only after a fit with covariates.")
         return tables.coefficients(self._model)
@@ -176,7 +198,7 @@ class LatentClassModel(Inference):
     def _penalised(self, X: Any, sample_weight: Any) -> dict[str, float]:
         model = self._fitted()
         fit = (
-            (model.log_likelihood, model.n_rows)
+            (model.log_likelihood, model.n_rows_used)
             if X is None
             else self._log_likelihood(X, sample_weight)
         )

@@ -1,6 +1,6 @@
 """From an estimator's arguments to the data that a fit sees."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -26,8 +26,9 @@ def prepare_table(
     categorical: Columns,
     growing: bool,
     earlier: Schema | None,
+    reference_levels: Mapping[str, Any] | None,
 ) -> Training:
-    unbinned = _names(categorical, table.names)
+    unbinned = column_names(categorical, table.names)
     outside, taken = (None, []) if covariates is None else outside_table(covariates, table)
     training = prepare(
         table,
@@ -36,6 +37,7 @@ def prepare_table(
         categorical=unbinned,
         ignored=dict.fromkeys(taken, "covariate"),
         covariates=outside,
+        reference_levels=reference_levels,
         growing=growing,
         earlier=earlier,
     )
@@ -48,7 +50,7 @@ def prepare_partitions(
 ) -> tuple[PartedSource, Preparation]:
     from phenon.distributed import partitions_of
 
-    unbinned = _names(categorical, list(map(str, frame.columns)))
+    unbinned = column_names(categorical, list(map(str, frame.columns)))
     partitions = partitions_of(frame, sample_weight)
     source, preparation = encode_in_parts(partitions, n_bins, unbinned, {}, n_threads)
     if len(head := frame.partitions[0].map_partitions(_head, meta=frame._meta).compute()):
@@ -60,7 +62,7 @@ def _head(partition: Any) -> Any:
     return partition.head(_ROWS_JUDGED)
 
 
-def _names(given: Columns, names: list[str]) -> list[str]:
+def column_names(given: Columns, names: list[str]) -> list[str]:
     """Of columns that are given by name or by position."""
     by_position: dict[object, str] = dict(enumerate(names))
     columns = () if given is None else [given] if isinstance(given, str) else given

@@ -43,6 +43,7 @@ def model_text(model: FittedModel) -> str:
             "settings": dict(model.settings),
             "command": model.command,
             "n_rows": model.n_rows,
+            "n_rows_used": model.n_rows_used,
             "log_likelihood": model.log_likelihood,
             "converged": model.converged,
             "n_iter": model.n_iter,
@@ -138,14 +139,17 @@ def _model(root: Field) -> FittedModel:
             averaging_prior(root["settings"].value, schema)
         except PhenonError:
             root["settings"].require(False, "hold no prior that model averaging can use")
-    root["n_rows"].require(root["n_rows"].number() > 0, "must be above zero")
+    n_rows = root["n_rows"].number()
+    n_rows_used = root.optional("n_rows_used", Field.number) or n_rows
+    root["n_rows"].require(0 < n_rows_used <= n_rows, "must be above zero, and n_rows_used no more")
     model = FittedModel(
         method=method.text(),
         settings={name: field.value for name, field in settings.items()},
         schema=schema,
         mixture=Mixture.of(shares, np.vstack(probabilities), schema.level_starts),
         counts=Counts(np.vstack([*counts, sizes]), schema.level_starts),
-        n_rows=root["n_rows"].number(),
+        n_rows_used=n_rows_used,
+        n_empty_rows=n_rows - n_rows_used,
         log_likelihood=root["log_likelihood"].number(),
         converged=root["converged"].flag(),
         n_iter=root["n_iter"].count(),
@@ -214,7 +218,9 @@ def _regression_fields(regression: Regression) -> dict[str, Any]:
             {"name": each.name, "levels": each.levels} for each in regression.design.variables
         ],
         "coefficients": regression.coefficients.T,
-        "errors": regression.errors.T,
+        "errors": regression.errors[0].T,
+        "reference": regression.reference,
+        "reference_errors": regression.errors[regression.reference].T,
         "scores": regression.scores,
     }
 
@@ -235,8 +241,11 @@ def _regression(field: Field, n_clusters: int) -> Regression:
         return np.transpose(rows)
 
     coefficients = by_term(field["coefficients"], math.nan)
-    errors = by_term(field["errors"], math.inf)
-    return Regression(design, coefficients, errors, _selection_row(field["scores"]))
+    errors = {0: by_term(field["errors"], math.inf)}
+    if reference := field.optional("reference", Field.count) or 0:
+        field["reference"].require(reference < n_clusters, "must be a cluster")
+        errors[reference] = by_term(field["reference_errors"], math.inf)
+    return Regression(design, coefficients, errors, _selection_row(field["scores"]), reference)
 
 
 def _start(field: Field) -> Start:

@@ -65,7 +65,7 @@ def continued(
         schema=source.dataset.schema,
         mixture=mixture,
         counts=counts,
-        n_rows=n_rows,
+        n_rows_used=n_rows,
         log_likelihood=log_likelihood,
         selection=[row | {"relative_entropy": np.nan, "n_occupied": counts.n_clusters, **scores}],
     )

@@ -43,7 +43,7 @@ def fit_cumulative(
     base: Ints | None = None,
 ) -> Outcome:
     dataset, seed = source.dataset, check.as_seed(settings.random_state)
-    rng = np.random.default_rng([seed, int(earlier.model.n_rows) if earlier else 0])
+    rng = np.random.default_rng([seed, int(earlier.model.n_rows_used) if earlier else 0])
     n_rows, rule = len(dataset.places), as_rule(settings)
     progress("Classifying", 0.0)
     order = rng.permutation(n_rows) if settings.shuffle else np.arange(n_rows)

@@ -1,11 +1,10 @@
 """What a user should know before trusting a fit."""
 
-import math
-
 import numpy as np
 
 from phenon._words import counted, listed
 from phenon.data.schema import MOST_UNBINNED_VALUES
+from phenon.learn.identification import n_undetermined
 from phenon.model.fitted import FittedModel
 
 _SAME_PROBABILITY = 1e-3
@@ -73,7 +72,7 @@ def _identical(model: FittedModel) -> str | None:
 
 def _collapsed(model: FittedModel) -> str | None:
     """INBIAC's first large cluster can predict every sparse row better than a lone seed does."""
-    n_tiny = int((model.counts.clusters < model.n_rows / model.n_clusters / 100).sum())
+    n_tiny = int((model.counts.clusters < model.n_rows_used / model.n_clusters / 100).sum())
     if model.method != "inbiac" or not n_tiny:
         return None
     return (
@@ -96,20 +95,13 @@ def _many_levels(model: FittedModel) -> str | None:
     )
 
 
-def exceeds_patterns(model: FittedModel) -> bool:
-    return model.mixture.n_parameters >= _n_patterns(model)
-
-
-def _n_patterns(model: FittedModel) -> int:
-    return int(math.prod(model.schema.n_levels[:64].tolist()))  # more items are always enough
-
-
 def _unidentified(model: FittedModel) -> str | None:
-    if not exceeds_patterns(model):
+    """Covariates can identify what the items alone cannot; their errors show whether they do."""
+    if model.regression or not (excess := n_undetermined(model.schema.n_levels, model.n_clusters)):
         return None
-    n_parameters, n_patterns = model.mixture.n_parameters, _n_patterns(model)
+    n_parameters = model.mixture.n_parameters
     return (
-        f"The model is not identified: it has {n_parameters:,} parameters, and the "
-        f"{n_patterns:,} possible patterns of answers determine at most {n_patterns - 1:,}. "
+        f"The model is not identified: it has {n_parameters:,} parameters, and the patterns of "
+        f"answers to these items can determine only {n_parameters - excess:,}. "
         "Other estimates fit equally well. Use fewer clusters or more items."
     )

@@ -21,7 +21,8 @@ _STRIDE_GROWTH = 4.0
 _WORK_A_PASS = 200_000  # the interpreter's part, in the units of Source.work
 _COPIES_A_START = 16  # arrays of a mixture's size that are alive during a leap
 _STACK_BYTES = 2**28
-_HORIZON = 10  # a race drops a start that this many more cycles at its pace would not bring level
+_HORIZON = 10  # a race drops a start that this many more cycles at its pace would not bring near
+_NEAR = 2.0  # in nats. On a flat likelihood, the start that wins may crawl this far behind for long
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +162,8 @@ class EM:
                 to_beat = max(to_beat, *objectives)
             for index, change in enumerate(self.changes(before, stack)):
                 reach = objectives[index] + _HORIZON * change * max(abs(objectives[index]), 1.0)
-                converged, is_lost = bool(change < tol), to_beat is not None and reach < to_beat
+                converged = bool(change < tol)
+                is_lost = to_beat is not None and reach < to_beat - _NEAR
                 if converged or is_lost or n_iter >= last_iter:
                     runs[positions[index]] = stack.member(index, n_iter, converged)
                 else:

@@ -1,7 +1,7 @@
 """INBIAC (McCaffrey 2013): seed the clusters with unlike rows, then take the others once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,20 +45,25 @@ def fit_inbiac(
     settings: InbiacSettings,
     progress: Progress = silent,
     earlier: Earlier | None = None,
+    positions: Ints | None = None,
 ) -> Outcome:
+    """``positions`` are those of the source's rows in the table, by which ``seeds`` count."""
     _check(settings)
     dataset = source.dataset
     seed = as_seed(settings.random_state)
     prior = Prior.named("uniform", source.totals)
     plain = outcome.plain_settings(settings, random_state=seed)
     if earlier is not None:
-        rng = np.random.default_rng([seed, int(earlier.model.n_rows)])
+        rng = np.random.default_rng([seed, int(earlier.model.n_rows_used)])
         intake = _intake(dataset, earlier.counts, earlier.counts.n_clusters, settings)
         _take_the_rest(intake, settings, rng)
         scores = {"confidence": _confidence(intake)}
         model = continued(earlier, plain, source, prior, intake.counts, scores)
         return Outcome(model, intake.labels)
 
+    if settings.seeds is not None:
+        rows = np.arange(len(dataset.places)) if positions is None else positions
+        settings = replace(settings, seeds=_among(rows, settings.seeds))
     latest: list[Intake] = []  # only one is kept, since each is as long as the data
 
     def best_run(n_clusters: int) -> Intake:
@@ -98,15 +103,22 @@ def _check(settings: InbiacSettings) -> None:
             raise PhenonError("The seeds must be different rows, one for each cluster.")
 
 
+def _among(positions: Ints, seeds: Sequence[int]) -> list[int]:
+    if len(strangers := np.setdiff1d(seeds, positions)):
+        raise PhenonError(
+            f"Seed {strangers[0]} is no row that counts. Rows run from 0 to {positions[-1]}, and a "
+            "seed needs an observed item and a weight above zero."
+        )
+    return list(np.searchsorted(positions, seeds))
+
+
 def _run(
     dataset: Dataset, n_clusters: int, settings: InbiacSettings, rng: np.random.Generator
 ) -> Intake:
     if settings.seeds is None:
         seeds = _unlike_rows(dataset, n_clusters, settings, rng)
-    elif (seeds := np.asarray(settings.seeds)).max() >= len(dataset.places):
-        raise PhenonError(
-            f"Seed {seeds.max()} is no row: they count from 0 to {len(dataset.places) - 1}."
-        )
+    else:
+        seeds = np.asarray(settings.seeds)
     intake = _intake(dataset, no_counts(dataset), n_clusters, settings)
     intake.found(seeds, np.arange(n_clusters))
     _take_the_rest(intake, settings, rng)

@@ -74,7 +74,7 @@ def fit_latent_classes(
         schema=source.schema,
         mixture=run.mixture.select(by_share),
         counts=run.counts.select(by_share),
-        n_rows=source.n_rows,
+        n_rows_used=source.n_rows,
         log_likelihood=ladder.em.softened(run).log_likelihood,
         converged=run.converged,
         n_iter=run.n_iter,

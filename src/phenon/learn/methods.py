@@ -70,7 +70,12 @@ def learn(
     given: dict[str, Any] = {} if base is None else {"base": base[0][training.counting]}
     if earlier is not None:
         given["earlier"] = Earlier.of(earlier, training.dataset.schema)
-    outcome = method.fit(MemorySource(training.dataset, n_threads), settings, progress, **given)
+    elif isinstance(settings, InbiacSettings):
+        given["positions"] = training.counting
+    if earlier is not None and not len(training.dataset):  # a block of empty rows
+        outcome = Outcome(replace(earlier, warnings=()))
+    else:
+        outcome = method.fit(MemorySource(training.dataset, n_threads), settings, progress, **given)
     assignment = assign(outcome.model, training.everyone, n_threads)
     if outcome.labels is not None:
         labels = assignment.labels.copy()

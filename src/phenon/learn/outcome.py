@@ -91,7 +91,7 @@ def partition_model(
         source.dataset.schema,
         prior.estimate(counts),
         counts,
-        n_rows=source.n_rows,
+        n_rows_used=source.n_rows,
         log_likelihood=row["log_likelihood"],
         selection=selection,
     )

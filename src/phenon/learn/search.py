@@ -34,6 +34,7 @@ _STARTS_AT_ONCE = 32
 
 # The search ends at many replications, or at a few once a part of the budget is spent.
 # Where starts disagree, a poorer optimum may be as easy to reach, so "a few" is doubled.
+# Where most end elsewhere, optima are many and the best may be rare, so a few are not enough.
 _MANY_REPLICATIONS = 10
 _FEW_REPLICATIONS = 3
 _PART_OF_BUDGET = 0.3
@@ -145,8 +146,9 @@ class Search:
             return len(self._finished)  # there is only one optimum
         replications, spent = sum(start.at_best for start in self.starts), self._work / budget
         few = _FEW_REPLICATIONS * (1 if replications == len(self._finished) else 2)
-        both = min(replications / few, spent / _PART_OF_BUDGET)
-        return max(replications / _MANY_REPLICATIONS, both, spent)
+        is_usual = 2 * replications >= len(self._finished)
+        early = min(replications / few, spent / _PART_OF_BUDGET) if is_usual else 0.0
+        return max(replications / _MANY_REPLICATIONS, early, spent)
 
     def _improve(self, run: Run, deadline: float, effort: Effort) -> Run:
         n_rounds = n_idle = 0

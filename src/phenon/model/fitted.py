@@ -73,7 +73,7 @@ class FittedModel:
     schema: Schema
     mixture: Mixture
     counts: Counts
-    n_rows: float  # the sum of the weights
+    n_rows_used: float  # N: the weight of the rows in which some item is observed
     log_likelihood: float
     converged: bool = True
     n_iter: int = 0
@@ -84,6 +84,7 @@ class FittedModel:
     regression: Regression | None = None  # ``selection`` is then that of the fits without it
     cluster_names: Mapping[int, str] = field(default_factory=dict)  # of those that have one
     command: str | None = None  # the shell or Python line that repeats the fit
+    n_empty_rows: float = 0.0
 
     def prepared_by(self, preparation: Preparation) -> "FittedModel":
         categorical = list(preparation.categorical) or None
@@ -92,6 +93,7 @@ class FittedModel:
             settings={**self.settings, "n_bins": preparation.n_bins, "categorical": categorical},
             warnings=(*preparation.warnings, *self.warnings),
             reading=preparation.reading,
+            n_empty_rows=self.n_empty_rows + preparation.n_empty_rows,
         )
 
     def named(self, names: Sequence[object] | Mapping[Any, object]) -> "FittedModel":
@@ -132,6 +134,10 @@ class FittedModel:
     @property
     def listed_names(self) -> list[str | None]:
         return list(map(self.cluster_names.get, range(self.n_clusters)))
+
+    @property
+    def n_rows(self) -> float:
+        return self.n_rows_used + self.n_empty_rows
 
     @property
     def n_clusters(self) -> int:

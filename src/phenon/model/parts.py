@@ -10,13 +10,19 @@ import numpy as np
 
 from phenon._arrays import Floats, Ints
 from phenon.data.census import Census
-from phenon.data.dataset import Dataset, encode
+from phenon.data.dataset import Dataset
 from phenon.data.layout import Layout, unpack
 from phenon.data.pieces import LocalPieces, Pieces
 from phenon.data.sampling import drawn_places, joined, sample_points
 from phenon.data.schema import Schema
 from phenon.data.table import Table
-from phenon.data.training import Preparation, checked_bins, counting_rows, small_weights
+from phenon.data.training import (
+    Preparation,
+    checked_bins,
+    counting_rows,
+    encode_answered,
+    row_warnings,
+)
 from phenon.errors import PhenonError
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.source import MemorySource, totals_of
@@ -29,6 +35,7 @@ class _Size(NamedTuple):
     weight: float
     n_distinct: int
     work_a_cluster: int
+    n_empty_rows: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +46,7 @@ class _Part:
     weights: Floats
     places: Ints
     row_weights: Floats | None
+    n_empty_rows: float
 
     def __sizeof__(self) -> int:
         """Dask goes by this when it decides whether to move a part or its task."""
@@ -47,10 +55,11 @@ class _Part:
 
 
 class PartedSource:
-    def __init__(self, parts: Pieces[_Part | None], schema: Schema, n_threads: int) -> None:
+    def __init__(self, parts: Pieces[_Part | float], schema: Schema, n_threads: int) -> None:
         self.schema, self._parts, self._n_threads = schema, parts, n_threads
         self._sizes = list(parts.results(_size))
         self.n_rows = sum(each.weight for each in self._sizes)
+        self.n_empty_rows = sum(each.n_empty_rows for each in self._sizes)
         self.n_distinct = sum(each.n_distinct for each in self._sizes)  # a row may be in several
         self._work_a_cluster = sum(each.work_a_cluster for each in self._sizes)
 
@@ -97,38 +106,46 @@ def encode_in_parts(
     census = sum(censuses, first)
     schema = census.schema(n_bins, categorical, ignored)
     source = PartedSource(batches.kept(partial(_encoded, schema)), schema, n_threads)
-    warnings = small_weights(census.outline.n_rows, census.total_weight)
-    return source, Preparation(n_bins, tuple(categorical), census.outline.reading, tuple(warnings))
+    outline, n_empty_rows = census.outline, source.n_empty_rows
+    warnings = tuple(row_warnings(outline.n_rows, source.n_rows, n_empty_rows))
+    return source, Preparation(n_bins, tuple(categorical), outline.reading, warnings, n_empty_rows)
 
 
 def _census(ignored: Collection[str], batch: Weighted) -> Census | None:
     return batch and Census.of(*batch, ignored)
 
 
-def _encoded(schema: Schema, batch: Weighted) -> _Part | None:
+def _encoded(schema: Schema, batch: Weighted) -> _Part | float:
+    """For a batch with no answer, only the weight of its empty rows."""
     if batch is None:
-        return None
+        return 0.0
     table, weights = counting_rows(*batch)
-    dataset = encode(table, schema, weights)
+    dataset, _, n_empty_rows = encode_answered(table, schema, weights)
+    if not len(dataset):
+        return n_empty_rows
     places = dataset.places.astype(np.min_scalar_type(len(dataset)))
-    return _Part(dataset.layout, dataset.weights, places, weights)
+    row_weights = None if weights is None else dataset.row_weights
+    return _Part(dataset.layout, dataset.weights, places, row_weights, n_empty_rows)
 
 
-def _size(part: _Part | None) -> _Size:
-    if part is None:
-        return _Size(0.0, 0, 0)
-    return _Size(float(part.weights.sum()), len(part.weights), work_a_cluster(part.layout))
+def _size(part: _Part | float) -> _Size:
+    if not isinstance(part, _Part):
+        return _Size(0.0, 0, 0, part)
+    weight = float(part.weights.sum())
+    return _Size(weight, len(part.weights), work_a_cluster(part.layout), part.n_empty_rows)
 
 
 def _expect(
-    mixtures: Mixture, hard: bool, n_threads: int, part: _Part | None
+    mixtures: Mixture, hard: bool, n_threads: int, part: _Part | float
 ) -> Expectation | None:
-    return None if part is None else sweep(part.layout, part.weights, mixtures, hard, n_threads)
+    if not isinstance(part, _Part):
+        return None
+    return sweep(part.layout, part.weights, mixtures, hard, n_threads)
 
 
-def _rows(schema: Schema, part: _Part | None, points: Floats | None) -> Dataset | None:
+def _rows(schema: Schema, part: _Part | float, points: Floats | None) -> Dataset | None:
     """All the distinct rows, or those at these points."""
-    if part is None or (points is not None and not len(points)):
+    if not isinstance(part, _Part) or (points is not None and not len(points)):
         return None
     rows: Ints = np.arange(len(part.weights))
     weights = part.weights

@@ -1,5 +1,6 @@
 """Shares as a multinomial logit of covariates, with cluster 0 as the reference."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,8 +18,10 @@ _SEPARATED = 1e-6
 class Regression:
     design: Design
     coefficients: Floats  # by term and cluster
-    errors: Floats  # alike; infinite where the data do not determine a coefficient
+    # Alike, against cluster 0 and against ``reference``; infinite for what is not determined.
+    errors: Mapping[int, Floats]
     scores: dict[str, float]  # its row, in the form of a selection's
+    reference: int = 0  # the cluster that tables compare the others with
 
     def log_offsets(self, matrix: Floats, shares: Floats) -> Floats:
         """What each row adds to the log of the mean shares: nothing, if it lacks a covariate."""
@@ -83,6 +86,11 @@ class Basis:
 
     def from_terms(self, coefficients: Floats) -> Floats:
         return np.asarray(np.linalg.solve(self.to_terms[self.is_kept], coefficients[self.is_kept]))
+
+    def contrasts(self, n_clusters: int, reference: int) -> Floats:
+        """From the free coefficients, as in ``logit_scores``, to all terms of all clusters."""
+        against = np.eye(n_clusters) - np.eye(n_clusters)[reference]
+        return np.kron(against[:, 1:], self.to_terms).astype(np.float64)
 
     def doubts(self, terms: list[str], coefficients: Floats) -> list[str]:
         """Warnings on collinear terms and separation; ``coefficients`` are in the basis."""

@@ -86,7 +86,11 @@ def _coefficients(model: FittedModel) -> list[str]:
     ]
     lines = aligned([["  cluster", "term", "estimate", "se", "p"], *cells], "<<>>>")
     more = [f"  and {len(table) - len(cells):,} more"] * (len(table) > len(cells))
-    return ["Log-odds of each cluster against cluster 0:", *lines, *more]
+    return [
+        f"Log-odds of each cluster against cluster {model.regression.reference}:",
+        *lines,
+        *more,
+    ]
 
 
 def _items(model: FittedModel) -> list[str]:

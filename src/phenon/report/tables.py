@@ -49,6 +49,6 @@ def starts(model: FittedModel) -> pd.DataFrame:
 def coefficients(model: FittedModel) -> pd.DataFrame:
     assert model.regression is not None
     found = model.regression
-    return with_names(
-        model, coefficient_table(found.design.terms, found.coefficients, found.errors)
-    )
+    errors = found.errors[found.reference]
+    table = coefficient_table(found.design.terms, found.coefficients, errors, found.reference)
+    return with_names(model, table)

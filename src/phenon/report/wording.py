@@ -21,7 +21,7 @@ ONE_GROUP = "The data give too little evidence for more than one group."
 
 def headline(model: FittedModel) -> str:
     return (
-        f"{counted(model.n_clusters, 'cluster')} in {counted(model.n_rows, 'row')} "
+        f"{counted(model.n_clusters, 'cluster')} in {counted(model.n_rows_used, 'row')} "
         f"and {counted(len(model.schema.items), 'item')}"
     )
 
@@ -39,8 +39,8 @@ def fit_sentences(model: FittedModel) -> list[str]:
         )
     if "complexity" in scores:
         sentences.append(f"Stochastic complexity {scores['complexity']:.4f} bits a row.")
-    n_out = model.n_rows - model.counts.clusters.sum()
-    if model.method in ("cumulative", "complexity") and n_out > 1e-9 * model.n_rows:
+    n_out = model.n_rows_used - model.counts.clusters.sum()
+    if model.method in ("cumulative", "complexity") and n_out > 1e-9 * model.n_rows_used:
         sentences.append(f"Rejected, and so in no cluster: {counted(n_out, 'row')}.")
     if "confidence" in scores:
         sentences.append(
@@ -157,7 +157,9 @@ def share_text(share: float) -> str:
 
 def size_of(model: FittedModel, cluster: int) -> int:
     sizes = model.counts.clusters
-    scale = model.n_rows / sizes.sum() if model.method == "agglomerative" else 1  # from a sample
+    scale = (
+        model.n_rows_used / sizes.sum() if model.method == "agglomerative" else 1
+    )  # from a sample
     return round(float(sizes[cluster] * scale))
 
 

@@ -1,19 +1,21 @@
 """Standard errors and intervals of the probabilities, shares and coefficients."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtr, ndtri
 
-from phenon._arrays import Bools, Floats
+from phenon._arrays import Floats
 from phenon._checks import non_negative, one_of, whole_number
 from phenon._words import counted
-from phenon.analysis.inference.information import Information
+from phenon.analysis.inference.information import MOST_PARAMETERS, Covariance, Information
 from phenon.analysis.inference.problem import Problem
 from phenon.errors import PhenonError
 from phenon.learn.covariates import RegressionEM, RegressionRun
-from phenon.learn.diagnosis import exceeds_patterns
+from phenon.learn.identification import n_undetermined
 from phenon.model.matching import match_clusters
 from phenon.model.profiles import profile_frame
 from phenon.model.regression import Basis
@@ -21,14 +23,15 @@ from phenon.model.source import MemorySource
 
 METHODS = ("hessian", "opg", "sandwich", "bootstrap")
 SHARE = "(share)"
-BOUNDARY, UNIDENTIFIED = "boundary", "not identified"
+BOUNDARY, UNIDENTIFIED, USELESS = "boundary", "not identified", "uninformative"
+_BLIND_GUESS = 12**-0.5  # the standard deviation of a number drawn evenly from 0 to 1
 
 
 class Errors(NamedTuple):
     """Infinite where the data do not determine the estimate."""
 
     of_mixture: Floats  # in the shape of its values; NaN at the boundary
-    of_coefficients: Floats
+    of_coefficients: Callable[[int], Floats]  # by term and cluster, against a reference cluster
 
 
 def regression_of(problem: Problem) -> tuple[RegressionEM, RegressionRun]:
@@ -46,20 +49,24 @@ def regression_of(problem: Problem) -> tuple[RegressionEM, RegressionRun]:
 
 def standard_errors(problem: Problem, method: str, n_boot: int = 200) -> Errors:
     one_of(method, METHODS, "method")
-    fit, run = regression_of(problem)
+    model, (fit, run) = problem.model, regression_of(problem)
     if method == "bootstrap":
-        errors, at_boundary = _by_bootstrap(problem, fit, run, n_boot)
+        errors = _by_bootstrap(problem, fit, run, n_boot)
     else:
         information = Information(fit, run)
-        covariance, at_boundary = information.covariance(method), information.at_boundary
-        of_mixture = np.vstack(
-            (information.probability_errors(covariance), information.share_errors(covariance))
-        )
-        errors = Errors(of_mixture, information.coefficient_errors(covariance))
-    errors.of_mixture[:-1][at_boundary] = np.nan
-    if problem.model.regression is None and exceeds_patterns(problem.model):
-        errors.of_mixture[:] = np.inf  # a prior or a boundary can hide this from the matrix
+        errors = _by_delta_method(information, information.covariance(method))
+    # Holding the estimates at a boundary fixed can hide this from the information.
+    if model.regression is None and n_undetermined(model.schema.n_levels, model.n_clusters):
+        errors.of_mixture[:] = np.inf
     return errors
+
+
+def _by_delta_method(information: Information, covariance: Covariance) -> Errors:
+    of_levels = np.where(
+        information.at_boundary, np.nan, information.probability_errors(covariance)
+    )
+    of_mixture = np.vstack((of_levels, information.share_errors(covariance)))
+    return Errors(of_mixture, partial(information.coefficient_errors, covariance))
 
 
 def errors_table(
@@ -74,13 +81,22 @@ def errors_table(
     return pd.concat([table, _intervals(table["probability"].to_numpy(), in_order, level)], axis=1)
 
 
-def error_warnings(table: pd.DataFrame) -> list[str]:
-    n_unknown = int((table["flag"] == UNIDENTIFIED).sum())
-    warning = (
-        f"The model is not identified: the data do not determine {counted(n_unknown, 'estimate')}, "
-        "whose errors are infinite. Use fewer clusters."
-    )
-    return [warning] if n_unknown else []
+def error_warnings(table: pd.DataFrame, earlier: Sequence[str] = ()) -> list[str]:
+    """What the flags mean for the fit, unless an ``earlier`` warning says so."""
+    warnings = []
+    n_unknown, n_useless = (int((table["flag"] == flag).sum()) for flag in (UNIDENTIFIED, USELESS))
+    if n_unknown and not any(UNIDENTIFIED in each for each in earlier):
+        warnings.append(
+            "The model is not identified: the data do not determine "
+            f"{counted(n_unknown, 'estimate')}, whose errors are infinite. Use fewer clusters."
+        )
+    if n_useless:
+        warnings.append(
+            f"The data say next to nothing of {counted(n_useless, 'estimate')}: "
+            f"a standard error above {_BLIND_GUESS:.2f} is that of a blind guess. The model is "
+            "barely identified. Use fewer clusters, or more items or rows."
+        )
+    return [each for each in warnings if each not in earlier]
 
 
 def _intervals(estimates: Floats, errors: Floats, level: float) -> pd.DataFrame:
@@ -89,18 +105,23 @@ def _intervals(estimates: Floats, errors: Floats, level: float) -> pd.DataFrame:
         raise PhenonError(f"The level must be between 0 and 1, such as 0.95; not {level!r}.")
     inside = np.clip(estimates, 1e-15, 1 - 1e-15)
     reach = ndtri((1 + level) / 2) * errors / (inside * (1 - inside))
-    flags = np.select([np.isnan(errors), np.isinf(errors)], [BOUNDARY, UNIDENTIFIED], "")
+    conditions = [np.isnan(errors), np.isinf(errors), errors > _BLIND_GUESS]
+    flags = np.select(conditions, [BOUNDARY, UNIDENTIFIED, USELESS], "")
     lower, upper = expit(logit(inside) - reach), expit(logit(inside) + reach)
     return pd.DataFrame({"se": errors, "lower": lower, "upper": upper, "flag": flags})
 
 
-def coefficient_table(terms: list[str], coefficients: Floats, errors: Floats) -> pd.DataFrame:
-    """A row for each term of each cluster but the reference."""
-    estimates, spreads = coefficients[:, 1:].T.ravel(), errors[:, 1:].T.ravel()
+def coefficient_table(
+    terms: list[str], coefficients: Floats, errors: Floats, reference: int
+) -> pd.DataFrame:
+    """A row for each term of each cluster but the reference, which the ``errors`` are against."""
+    others = np.delete(np.arange(coefficients.shape[1]), reference)
+    estimates = (coefficients[:, others] - coefficients[:, [reference]]).T.ravel()
+    spreads = errors[:, others].T.ravel()
     return pd.DataFrame(
         {
-            "cluster": np.repeat(np.arange(1, coefficients.shape[1]), len(terms)),
-            "term": terms * (coefficients.shape[1] - 1),
+            "cluster": np.repeat(others, len(terms)),
+            "term": terms * len(others),
             "estimate": estimates,
             "se": spreads,
             "p_value": 2 * ndtr(-np.abs(estimates) / np.maximum(spreads, 1e-300)),
@@ -108,9 +129,7 @@ def coefficient_table(terms: list[str], coefficients: Floats, errors: Floats) ->
     )
 
 
-def _by_bootstrap(
-    problem: Problem, fit: RegressionEM, run: RegressionRun, n_boot: int
-) -> tuple[Errors, Bools]:
+def _by_bootstrap(problem: Problem, fit: RegressionEM, run: RegressionRun, n_boot: int) -> Errors:
     weights, start = fit.source.dataset.weights, fit.em.prior.estimate_smoothed(run.counts)
 
     def draw(rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -122,12 +141,22 @@ def _by_bootstrap(
         else:
             mixture, coefficients, *_ = drawn.run(start, run.coefficients)
         order = match_clusters(run.mixture, mixture)
-        against_first = coefficients[:, order] - coefficients[:, order[:1]]
-        return mixture.select(order).values, fit.basis.to_terms @ against_first
+        return mixture.select(order).values, fit.basis.to_terms @ coefficients[:, order]
 
     draws = problem.repeat("Bootstrap errors", whole_number(n_boot, "The number of draws", 2), draw)
-    of_mixture, of_coefficients = (
-        np.std(each, axis=0, ddof=1) for each in zip(*draws, strict=True)
-    )
-    of_coefficients[~fit.basis.is_kept] = np.inf
-    return Errors(of_mixture, of_coefficients), of_mixture[:-1] < 1e-6
+    mixtures, coefficients = map(np.array, zip(*draws, strict=True))
+    of_mixture = mixtures.std(axis=0, ddof=1)
+    of_mixture[:-1][of_mixture[:-1] < 1e-6] = np.nan
+    # Refits start at the estimate and stay near it on a ridge, so they cannot show one.
+    ridges = None
+    if problem.model.n_parameters <= MOST_PARAMETERS:
+        information = Information(fit, run)
+        ridges = _by_delta_method(information, information.of_ridges())
+        of_mixture[np.isinf(ridges.of_mixture)] = np.inf
+
+    def of_coefficients(reference: int) -> Floats:
+        errors = (coefficients - coefficients[:, :, [reference]]).std(axis=0, ddof=1)
+        errors[~fit.basis.is_kept] = np.inf
+        return np.asarray(errors + ridges.of_coefficients(reference) if ridges else errors)
+
+    return Errors(of_mixture, of_coefficients)

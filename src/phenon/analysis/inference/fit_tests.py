@@ -7,6 +7,13 @@ from scipy.special import chdtrc
 from phenon._arrays import Floats
 from phenon._checks import whole_number
 from phenon.analysis.inference.problem import Problem, indicators, p_values, row_blocks
+from phenon.analysis.inference.saturated import (
+    can_saturate,
+    n_patterns,
+    observed_items,
+    saturated_log_probabilities,
+    saturated_parameters,
+)
 from phenon.data.dataset import Dataset
 from phenon.data.limits import require_memory
 from phenon.learn import moves
@@ -19,24 +26,52 @@ DEFAULT_STARTS = 10
 
 
 def goodness_of_fit(problem: Problem, n_boot: int = 0) -> pd.DataFrame:
-    """Rows with the same cells missing form a table of their own."""
+    """Rows with the same cells missing form a table of their own.
+
+    The misfit in those tables has two parts, which add up: the model's, and that of taking cells
+    to be missing completely at random.
+    """
     problem.require_no_covariates("A test of fit")
     dataset, mixture = problem.dataset, problem.model.mixture
-    g2, chi2 = _pattern_statistics(dataset, mixture)
-    observed = np.unique(dataset.schema.n_levels > dataset.dense.codes.T, axis=0)
-    with np.errstate(over="ignore"):
-        n_cells = np.where(observed, dataset.schema.n_levels, 1.0).prod(axis=1)
-    df = float((n_cells - 1).sum()) - mixture.n_parameters
-    row = {"G2": g2, "chi2": chi2, "df": df}
-    # The chi-squared law fails where most patterns are expected less than once.
-    is_usable = 0 < df < dataset.weights.sum()
-    row |= {
-        f"{name}_p_value": chdtrc(df, row[name]) if is_usable else np.nan for name in ("G2", "chi2")
-    }
+    is_apart, n_rows = can_saturate(dataset), float(dataset.weights.sum())
+    item_sets = np.unique(observed_items(dataset), axis=0)
+    n_frequencies = float((n_patterns(item_sets, dataset.schema.n_levels) - 1).sum())
+
+    def both_parts(rows: Dataset, fitted: Mixture) -> tuple[Floats, Floats]:
+        whole = _pattern_statistics(rows, MemorySource(rows).posteriors(fitted)[1])
+        if not is_apart:
+            return whole, np.full(2, np.nan)
+        of_gaps = _pattern_statistics(rows, saturated_log_probabilities(rows))
+        return np.maximum(whole - of_gaps, 0.0), of_gaps
+
+    of_model, of_gaps = both_parts(dataset, mixture)
+    n_free = saturated_parameters(dataset) if is_apart else n_frequencies
+    row = _chi_squared_tests(of_model, n_free - mixture.n_parameters, n_rows if is_apart else 0)
     if whole_number(n_boot, "The number of draws", least=0):
-        drawn = problem.parametric_bootstrap("Bootstrap test of fit", n_boot, _pattern_statistics)
+        drawn = problem.parametric_bootstrap(
+            "Bootstrap test of fit", n_boot, lambda rows, fitted: both_parts(rows, fitted)[0]
+        )
         row |= dict(zip(("G2_bootstrap_p_value", "chi2_bootstrap_p_value"), drawn, strict=True))
+    if len(item_sets) == 1:
+        of_gaps, gaps_df = np.zeros(2), 0.0
+    else:
+        gaps_df = n_frequencies - n_free if is_apart else np.nan
+    mcar = _chi_squared_tests(of_gaps, gaps_df, n_rows)
+    row |= {f"mcar_{name}": value for name, value in mcar.items()}
     return pd.DataFrame([row])
+
+
+def _chi_squared_tests(statistics: Floats, df: float, n_rows: float) -> dict[str, float]:
+    # The chi-squared law fails where most patterns are expected less than once.
+    g2_p_value, chi2_p_value = chdtrc(df, statistics) if 0 < df < n_rows else (np.nan, np.nan)
+    g2, chi2 = statistics
+    return {
+        "G2": g2,
+        "chi2": chi2,
+        "df": df,
+        "G2_p_value": g2_p_value,
+        "chi2_p_value": chi2_p_value,
+    }
 
 
 def bivariate_residuals(problem: Problem, n_boot: int = 0) -> pd.DataFrame:
@@ -99,14 +134,11 @@ def likelihood_ratio_test(
     }
 
 
-def _pattern_statistics(dataset: Dataset, mixture: Mixture) -> Floats:
+def _pattern_statistics(dataset: Dataset, log_probabilities: Floats) -> Floats:
     """G² and chi². Patterns that do not occur add their expectation to chi², which is known."""
-    is_missing, counts = dataset.schema.n_levels == dataset.dense.codes.T, dataset.weights
-    tables = np.unique(np.packbits(is_missing, axis=1), axis=0, return_inverse=True)[1].ravel()
-    log_ratios = (
-        np.log(counts / np.bincount(tables, counts)[tables])
-        - MemorySource(dataset).posteriors(mixture)[1]
-    )
+    item_sets, counts = np.packbits(observed_items(dataset), axis=1), dataset.weights
+    tables = np.unique(item_sets, axis=0, return_inverse=True)[1].ravel()
+    log_ratios = np.log(counts / np.bincount(tables, counts)[tables]) - log_probabilities
     with np.errstate(over="ignore"):
         return np.array([2 * counts @ log_ratios, counts @ np.exp(log_ratios) - counts.sum()])
 

@@ -24,7 +24,7 @@ _N_STARTS = 8
 _TOL = 1e-12  # plain EM crawls, so it needs a tighter tolerance than the accelerated one
 
 
-def add_covariates(problem: Problem, design: Design) -> FittedModel:
+def add_covariates(problem: Problem, design: Design, reference: int) -> FittedModel:
     """Start from the model without them, and from fresh starts in case they favour another."""
     model, (fit, first) = problem.model, regression_of(problem)
     settings, rng = model.settings, np.random.default_rng(problem.seed)
@@ -58,11 +58,16 @@ def add_covariates(problem: Problem, design: Design) -> FittedModel:
     ]
     entropy = float(fit.source.dataset.weights @ entr(best.posteriors).sum(axis=1))
     scores = selection_row(
-        best.mixture, best.counts, best.log_likelihood, model.n_rows, n_parameters, entropy
+        best.mixture, best.counts, best.log_likelihood, model.n_rows_used, n_parameters, entropy
     )
     scores |= {"n_starts": len(runs), "n_starts_at_best": sum(each.at_best for each in outcomes)}
     by_term = fit.basis.to_terms @ coefficients
-    regression = Regression(design, by_term, np.full_like(by_term, np.inf), scores)
+    notes = []
+    if reference >= model.n_clusters:  # no reason to lose the fit
+        notes.append(f"There is no cluster {reference}, so cluster 0 is the reference.")
+        reference = 0
+    unknown = dict.fromkeys((0, reference), np.full_like(by_term, np.inf))
+    regression = Regression(design, by_term, unknown, scores, reference)
     joint = replace(
         model,
         mixture=best.mixture,
@@ -75,15 +80,14 @@ def add_covariates(problem: Problem, design: Design) -> FittedModel:
     )
     outdated = diagnose(model)
     kept = [warning for warning in model.warnings if warning not in outdated]
-    warnings = [*kept, *diagnose(joint), *fit.basis.doubts(design.terms, coefficients)]
+    warnings = [*kept, *diagnose(joint), *notes, *fit.basis.doubts(design.terms, coefficients)]
     try:
-        regression = replace(
-            regression, errors=standard_errors(replace(problem, model=joint), "opg").of_coefficients
-        )
+        against = standard_errors(replace(problem, model=joint), "opg").of_coefficients
     except PhenonError as too_large:
         warnings.append(f"The coefficients have no standard errors. {too_large}")
     else:
-        if np.isinf(regression.errors[fit.basis.is_kept]).any():
+        regression = replace(regression, errors={each: against(each) for each in unknown})
+        if np.isinf(regression.errors[reference][fit.basis.is_kept]).any():
             warnings.append(
                 "The data do not determine some coefficients, whose errors are infinite. "
                 "Use fewer terms or clusters."
@@ -101,13 +105,18 @@ def problem_of(
 
 
 def with_covariates(
-    outcome: Outcome, assignment: Assignment, training: Training, n_threads: int, progress: Progress
+    outcome: Outcome,
+    assignment: Assignment,
+    training: Training,
+    n_threads: int,
+    progress: Progress,
+    reference: int,
 ) -> tuple[Outcome, Assignment]:
     """A fit and its assignment, redone with the training data's covariates if it has any."""
     if training.design is None:
         return outcome, assignment
     model = add_covariates(
-        problem_of(outcome.model, training, n_threads, progress), training.design
+        problem_of(outcome.model, training, n_threads, progress), training.design, reference
     )
     assignment = assign(model, training.everyone, n_threads, training.matrix)
     return replace(outcome, model=model), assignment

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from phenon._arrays import Floats
+from phenon._arrays import Floats, Ints
 from phenon._checks import whole_number
 from phenon._threads import map_on_threads
 from phenon.data.dataset import Dataset, collapse
@@ -69,13 +69,9 @@ class Problem:
             "Use fewer rows.",
         )
         copies = np.floor(dataset.weights + rng.random(len(dataset))).astype(np.int64)
-        codes = np.repeat(dataset.dense.codes, copies, axis=1)
-        clusters = mixture.draw_clusters(codes.shape[1], rng)
-        for item, cells in enumerate(codes):
-            cells[:] = np.where(
-                cells == n_levels[item], cells, mixture.draw_levels(item, clusters, rng)
-            )
-        return collapse(dataset.schema, DenseRows(codes, dataset.schema.level_starts))
+        rows = dataset.dense.take(np.repeat(np.arange(len(dataset)), copies))
+        clusters = mixture.draw_clusters(len(rows), rng)
+        return collapse(dataset.schema, redrawn(rows, mixture, clusters, rng))
 
     def parametric_bootstrap(
         self, task: str, n_boot: int, statistics: Callable[[Dataset, Mixture], Floats]
@@ -98,6 +94,16 @@ class Problem:
     def require_no_covariates(self, what: str) -> None:
         if self.model.regression is not None:
             raise PhenonError(f"{what} needs a model without covariates. Fit one for it.")
+
+
+def redrawn(
+    rows: DenseRows, mixture: Mixture, clusters: Ints, rng: np.random.Generator
+) -> DenseRows:
+    """With each observed cell drawn anew from its row's cluster."""
+    codes = rows.codes.copy()
+    for item, (cells, missing) in enumerate(zip(codes, np.diff(rows.level_starts), strict=True)):
+        cells[:] = np.where(cells == missing, cells, mixture.draw_levels(item, clusters, rng))
+    return DenseRows(codes, rows.level_starts)
 
 
 def p_values(observed: Floats, drawn: Floats) -> Floats:

@@ -6,6 +6,7 @@ BCH (Bolck, Croon and Hagenaars 2004) weights each row by the inverse of the mat
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,12 +17,14 @@ from phenon._checks import one_of
 from phenon._words import counted
 from phenon.analysis.inference.classification import Confusion
 from phenon.analysis.inference.errors import coefficient_table
-from phenon.data.design import Design, expand, is_complete, variable_of
-from phenon.data.table import Column, Table, object_array
+from phenon.data.design import Coding, Design, expand, has_values, select_columns, variable_of
+from phenon.data.table import Table, object_array
 from phenon.errors import PhenonError
 from phenon.model.regression import Basis, log_shares, logit_scores, newton_step
 
 CORRECTIONS = ("bch", "ml", "none")
+VARIANCES = ("equal", "varying")
+_LEAST_VARIANCE = 1e-9  # as a part of the outcome's
 _MOST_STEPS = 5000
 _SETTLED = 1e-10
 
@@ -48,10 +51,11 @@ class ThreeStep:
         )
         return cls(posteriors.argmax(axis=1), weights, confusion, correction)
 
-    def on_covariates(self, table: Table) -> pd.DataFrame:
-        design, n_clusters = Design.of(table), len(self.confusion)
-        rows = self._usable(matrix := design.matrix(table), "a covariate")
-        weights, basis = self.weights[rows], Basis.of(matrix[rows], self.weights[rows])
+    def on_covariates(self, table: Table, coding: Coding, reference: int) -> pd.DataFrame:
+        rows, n_clusters = self._usable(has_values(table), "a covariate"), len(self.confusion)
+        table = table.keep_rows(rows)
+        design = Design.of(table, coding)
+        weights, basis = self.weights[rows], Basis.of(design.matrix(table), self.weights[rows])
         shape = (n_clusters - 1, basis.matrix.shape[1])
 
         def coefficients_of(flat: Floats) -> Floats:
@@ -68,88 +72,79 @@ class ThreeStep:
 
         flat = self._settle(step, np.zeros(shape).ravel())
         self.warnings += basis.doubts(design.terms, coefficients_of(flat))
-        to_terms, n_terms = np.kron(np.eye(shape[0]), basis.to_terms), len(design.terms)
-        estimates = to_terms @ flat
-        covariance = to_terms @ _sandwich(scores, flat, weights) @ to_terms.T
-        errors = np.where(
-            np.tile(basis.is_kept, shape[0]), np.sqrt(np.abs(covariance.diagonal())), np.inf
+        contrasts = basis.contrasts(n_clusters, reference)
+        estimates = contrasts @ flat
+        covariance = contrasts @ _sandwich(scores, flat, weights) @ contrasts.T
+        errors = np.sqrt(np.abs(covariance.diagonal())).reshape(n_clusters, -1)
+        errors[:, ~basis.is_kept] = np.inf
+        coefficients = estimates.reshape(n_clusters, -1)
+        picks = np.eye(len(estimates)).reshape(*coefficients.shape, -1)  # by cluster and term
+        by_term = np.delete(picks, reference, axis=0).swapaxes(0, 1)
+        tests = [_wald(each, estimates, covariance) for each in by_term]
+        found = coefficient_table(design.terms, coefficients.T, errors.T, reference)
+        return pd.concat([found, pd.DataFrame(tests * (n_clusters - 1))], axis=1)
+
+    def on_outcomes(self, table: Table, coding: Coding, variances: str = "equal") -> pd.DataFrame:
+        # Only ML has a model of the outcome.
+        is_varying = one_of(variances, VARIANCES, "variances") == "varying"
+        is_varying &= self.correction == "ml"
+        tables = [
+            self._on_outcome(select_columns(table, [name]), coding, is_varying)
+            for name in table.names
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def _on_outcome(self, table: Table, coding: Coding, is_varying: bool) -> pd.DataFrame:
+        """Each cluster's mean, or its probability of each level."""
+        name, n_clusters = table.names[0], len(self.confusion)
+        known = self._usable(has_values(table), repr(name))
+        with_value = table.keep_rows(known)
+        variable = variable_of(with_value, with_value[name], coding)
+        values = expand(variable, table[name], table)
+        centre, unit = 0.0, 1.0
+        if not variable.levels:
+            centre, unit = values[known].mean(), values[known].std() or 1.0
+        # Under ML, as in Mplus, a row without the outcome still tells of the shares.
+        rows = self.weights > 0 if self.correction == "ml" else known
+        outcome = _DistalOutcome(
+            np.nan_to_num((values[rows] - centre) / unit),
+            known[rows, None],
+            self.weights[rows],
+            partial(self._memberships, rows),
+            is_categorical=bool(variable.levels),
+            pooling=np.eye(n_clusters) if is_varying else np.ones((n_clusters, 1)),
         )
-        by_term = (
-            np.vstack((np.zeros(n_terms), each.reshape(-1, n_terms))).T
-            for each in (estimates, errors)
-        )
-        picks = np.eye(len(estimates))
-        tests = pd.DataFrame(
-            [_wald(picks[term::n_terms], estimates, covariance) for term in range(n_terms)]
-            * shape[0]
-        )
-        return pd.concat([coefficient_table(design.terms, *by_term), tests], axis=1)
+        flat = self._settle(outcome.step, outcome.start())
+        scaled_means, _, variances = outcome.unpacked(flat)
+        means = centre + unit * scaled_means.ravel()
+        of_means = slice(len(means))
+        covariance = unit**2 * _sandwich(outcome.scores, flat, outcome.weights)[of_means, of_means]
 
-    def on_outcomes(self, table: Table) -> pd.DataFrame:
-        return pd.concat(
-            [self._on_outcome(table, column) for column in table.columns], ignore_index=True
-        )
-
-    def _on_outcome(self, table: Table, column: Column) -> pd.DataFrame:
-        """Each cluster's mean, or its probability of each level. ML takes a number to be normal."""
-        variable, n_clusters = variable_of(table, column), len(self.confusion)
-        rows = self._usable(values := expand(variable, column, table), repr(column.name))
-        weights, values = self.weights[rows], values[rows]
-        centre, unit = (0.0, 1.0) if variable.levels else (values.mean(), values.std() or 1.0)
-        values, n_means = (values - centre) / unit, n_clusters * values.shape[1]
-
-        def unpacked(flat: Floats) -> tuple[Floats, Floats, Floats]:
-            """Memberships, the residuals from each cluster's means, and their mean square."""
-            means = flat[:n_means].reshape(n_clusters, -1)
-            shares, variance = flat[n_means:-1], flat[-1]
-            residuals = values[:, None, :] - means
-            squares = (residuals**2).sum(axis=2)
-            logs = (
-                np.log(np.maximum(values @ means.T, 1e-12))
-                if variable.levels
-                else -squares / (2 * max(variance, 1e-9))
-            )
-            memberships = self._memberships(rows, logs + np.log(np.maximum(shares, 1e-12)))
-            return memberships, residuals, (memberships * squares).sum(axis=1)
-
-        def step(flat: Floats) -> Floats:
-            memberships, _, squares = unpacked(flat)
-            sizes = weights @ memberships
-            means = (weights * memberships.T) @ values / np.maximum(sizes, 1e-12)[:, None]
-            return np.concatenate(
-                (means.ravel(), np.append(sizes, weights @ squares) / weights.sum())
-            )
-
-        def scores(flat: Floats) -> Floats:
-            memberships, residuals, squares = unpacked(flat)
-            for_means = (memberships[:, :, None] * residuals).reshape(len(values), -1)
-            return np.column_stack((for_means, memberships - flat[n_means:-1], squares - flat[-1]))
-
-        flat = self._settle(
-            step,
-            np.concatenate((np.tile(values.mean(axis=0), n_clusters), np.ones(n_clusters + 1))),
-        )
-        means = centre + unit * flat[:n_means]
-        covariance = unit**2 * _sandwich(scores, flat, weights)[:n_means, :n_means]
         if variable.levels and means.min() < -1e-9:
             self.warnings.append(
-                f"BCH gives {column.name!r} a probability below 0. Group rare levels, or use ML."
+                f"BCH gives {name!r} a probability below 0. Group rare levels, or use ML."
+            )
+        if is_varying and not variable.levels and variances.min() < 1e3 * _LEAST_VARIANCE:
+            self.warnings.append(
+                f"A cluster has collapsed on to one value of {name!r}, so the means cannot be "
+                "trusted. Use equal variances, or BCH."
             )
         against_first = np.column_stack((-np.ones(n_clusters - 1), np.eye(n_clusters - 1)))
-        contrasts = np.kron(against_first, np.eye(values.shape[1])[bool(variable.levels) :])
+        # The probabilities add up to 1, so those of the first level test nothing more.
+        tested = np.eye(len(variable.levels))[1:] if variable.levels else np.ones((1, 1))
         return pd.DataFrame(
             {
-                "outcome": column.name,
+                "outcome": name,
                 "level": object_array((variable.levels or (None,)) * n_clusters),
                 "cluster": np.repeat(np.arange(n_clusters), values.shape[1]),
                 "estimate": means,
                 "se": np.sqrt(np.abs(covariance.diagonal())),
-                **_wald(contrasts.astype(np.float64), means, covariance),
+                **_wald(np.kron(against_first, tested).astype(np.float64), means, covariance),
             }
         )
 
-    def _usable(self, matrix: Floats, what: str) -> Bools:
-        rows = is_complete(matrix) & (self.weights > 0)
+    def _usable(self, has_value: Bools, what: str) -> Bools:
+        rows = has_value & (self.weights > 0)
         if len(np.unique(self.assigned[rows])) < len(self.confusion):
             raise PhenonError(
                 f"Some cluster has no row with a value of {what}. Leave that variable out."
@@ -174,6 +169,61 @@ class ThreeStep:
             "The third step did not converge, as happens when an estimate is at a limit."
         )
         return flat
+
+
+@dataclass(frozen=True, eq=False)
+class _DistalOutcome:
+    """The estimating equations of an outcome: a normal number, or an indicator for each level.
+
+    Its parameters are one flat array: the means by cluster, the shares, and the variances.
+    """
+
+    values: Floats
+    is_known: Bools  # a column
+    weights: Floats
+    memberships_given: Callable[[Floats], Floats]  # the log of share times density
+    is_categorical: bool
+    pooling: Floats  # by cluster and variance, 1 where the cluster has that variance
+
+    def start(self) -> Floats:
+        means = np.tile(self.values.mean(axis=0), len(self.pooling))
+        return np.concatenate((means, np.ones(sum(self.pooling.shape))))
+
+    def unpacked(self, flat: Floats) -> tuple[Floats, Floats, Floats]:
+        n_clusters = len(self.pooling)
+        n_means = n_clusters * self.values.shape[1]
+        means, shares, variances = np.split(flat, [n_means, n_means + n_clusters])
+        return means.reshape(n_clusters, -1), shares, variances
+
+    def step(self, flat: Floats) -> Floats:
+        memberships = self._memberships(flat)
+        shares = self.weights @ memberships / self.weights.sum()
+        weighted = self.weights[:, None] * self.is_known * memberships
+        sizes = np.maximum(weighted.sum(axis=0), 1e-12)
+        means = weighted.T @ self.values / sizes[:, None]
+        squares = (weighted * self._squares(means)).sum(axis=0)
+        variances = (squares @ self.pooling) / (sizes @ self.pooling)
+        return np.concatenate((means.ravel(), shares, variances))
+
+    def scores(self, flat: Floats) -> Floats:
+        (means, shares, variances), memberships = self.unpacked(flat), self._memberships(flat)
+        known = self.is_known * memberships
+        for_means = known[:, :, None] * (self.values[:, None, :] - means)
+        for_variances = (known * (self._squares(means) - self.pooling @ variances)) @ self.pooling
+        return np.hstack((for_means.reshape(len(known), -1), memberships - shares, for_variances))
+
+    def _squares(self, means: Floats) -> Floats:
+        return np.asarray(((self.values[:, None, :] - means) ** 2).sum(axis=2))
+
+    def _memberships(self, flat: Floats) -> Floats:
+        means, shares, variances = self.unpacked(flat)
+        if self.is_categorical:
+            log_densities = np.log(np.maximum(self.values @ means.T, 1e-12))
+        else:
+            own = np.maximum(self.pooling @ variances, _LEAST_VARIANCE)
+            log_densities = -(self._squares(means) / own + np.log(own)) / 2
+        before = np.log(np.maximum(shares, 1e-12))
+        return self.memberships_given(before + self.is_known * log_densities)
 
 
 def _sandwich(scores: Callable[[Floats], Floats], estimates: Floats, weights: Floats) -> Floats:

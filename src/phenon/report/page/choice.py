@@ -37,8 +37,20 @@ def _test_of_fit(test: dict[str, float]) -> list[Block]:
     if math.isnan(p_value):
         return []
     text = (
-        f"Over whole patterns of answers, the chosen model has G² = {test['G2']:,.2f} and "
-        f"χ² = {test['chi2']:,.2f} on {test['df']:,.0f} degrees of freedom (p of G²"
+        f"Over whole patterns of answers, the chosen model has {_statistics(test, '')} (p of G²"
         f"{', by bootstrap' * is_drawn}: {wording.p_text(p_value)}). A small p means a poor fit."
     )
+    if math.isnan(test["mcar_df"]):
+        text += " It can also mean that cells are not missing completely at random."
+    elif not math.isnan(test["mcar_G2_p_value"]):
+        text += (
+            " Apart from that, the test that cells are missing completely at random has "
+            f"{_statistics(test, 'mcar_')} (p of G²: {wording.p_text(test['mcar_G2_p_value'])}). "
+            "The fit does not assume that they are."
+        )
     return [Note(text)]
+
+
+def _statistics(test: dict[str, float], prefix: str) -> str:
+    g2, chi2, df = (test[prefix + name] for name in ("G2", "chi2", "df"))
+    return f"G² = {g2:,.2f} and χ² = {chi2:,.2f} on {df:,.0f} degrees of freedom"

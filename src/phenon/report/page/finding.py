@@ -46,18 +46,18 @@ def _sizes(model: FittedModel) -> list[Block]:
 def _warnings(evidence: Evidence) -> Iterator[str]:
     model = evidence.model
     yield from model.warnings
-    if evidence.errors is not None and not any("not identified" in w for w in model.warnings):
-        yield from error_warnings(evidence.errors)
+    if evidence.errors is not None:
+        yield from error_warnings(evidence.errors, model.warnings)
     if evidence.digest and not evidence.has_training_rows:
         yield (
             f"The {counted(evidence.digest.n_rows, 'row')} that this report was given are not "
-            f"the {as_count(model.n_rows)} that the model was fitted to. What it says of "
+            f"the {as_count(model.n_rows_used)} that the model was fitted to. What it says of "
             "classification, residuals, single rows and missing cells is about those given."
         )
 
     sizes = np.array([wording.size_of(model, each) for each in range(model.n_clusters)])
-    few = min(_FEWEST_ROWS, math.ceil(_SMALL_PART * model.n_rows))
-    least = max(few, math.ceil(_SMALL_PART * model.n_rows / model.n_clusters))
+    few = min(_FEWEST_ROWS, math.ceil(_SMALL_PART * model.n_rows_used))
+    least = max(few, math.ceil(_SMALL_PART * model.n_rows_used / model.n_clusters))
     if model.n_clusters > 1 and len(tiny := np.flatnonzero(sizes < least)):
         which = f"Cluster {tiny[0]} is" if len(tiny) == 1 else f"Clusters {listed(list(tiny))} are"
         yield (

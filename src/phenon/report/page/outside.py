@@ -24,7 +24,8 @@ def covariates(evidence: Evidence) -> Section | None:
         return None
     how = (
         "An odds ratio above 1 means that one unit more of the covariate, or that level in place "
-        "of the first, makes the cluster likelier compared with cluster 0. Intervals are 95%."
+        "of the reference level, makes the cluster likelier compared with cluster "
+        f"{model.regression.reference}. Intervals are 95%."
     )
     table = tables.coefficients(model)
     blocks: list[Block] = [guide(how)]

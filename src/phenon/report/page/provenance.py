@@ -34,6 +34,9 @@ def data(evidence: Evidence) -> Section:
         ],
         ["Items", f"{len(n_levels):,}, with {span} levels"],
     ]
+    if model.n_empty_rows:
+        used = f"{as_count(model.n_rows_used)}, as the others have no observed item"
+        facts.insert(1, ["Rows used", used])
     if digest is not None:
         part = digest.n_missing / (digest.n_rows * len(n_levels))
         where = f" ({wording.share_text(part)}), in {counted(digest.n_incomplete, 'row')}"
@@ -62,10 +65,12 @@ def _paragraph(evidence: Evidence) -> list[str]:
     model = evidence.model
     sentences = [
         "A latent class model, in which the items are independent within each cluster, was fitted "
-        f"to {counted(model.n_rows, 'row')} and {counted(len(model.schema.items), 'item')} by "
+        f"to {counted(model.n_rows_used, 'row')} and {counted(len(model.schema.items), 'item')} by "
         f"{METHOD_NAMES[model.method]}{_SOURCES.get(model.method, '')}, with Phenon {__version__}.",
-        _prior(model),
     ]
+    if model.n_empty_rows:
+        sentences.append(f"That excludes {counted(model.n_empty_rows, 'row')} with no answer.")
+    sentences.append(_prior(model))
     if evidence.digest is None or evidence.digest.n_missing:
         sentences.append(
             "Missing cells were left out of the likelihood, which assumes that they are missing "

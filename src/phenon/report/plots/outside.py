@@ -16,8 +16,9 @@ Z_95 = 1.959964
 
 
 def coefficients(new_axes: NewAxes, model: FittedModel, table: pd.DataFrame) -> Axes:
-    table = table[table["term"] != INTERCEPT]
-    ax = _estimates(new_axes, model, table, "term", "Change in the log-odds against cluster 0")
+    reference = min(set(range(model.n_clusters)) - set(table["cluster"]), default=0)
+    label = f"Change in the log-odds against cluster {reference}"
+    ax = _estimates(new_axes, model, table[table["term"] != INTERCEPT], "term", label)
     ax.axvline(0, color=GREY, linewidth=1, zorder=1)
     return ax
 
