@@ -78,3 +78,8 @@ def bit_rows(*texts):
 # The toy data of the BinClass tests, and their classes by name.
 TOY = bit_rows("11000", "11100", "11000", "00111", "00011", "00111", "10101", "10100")
 TOY_NAMES = np.repeat(["ALPHA", "BETA", "GAMMA"], [3, 3, 2])
+
+
+def files_here():
+    """The content of everything under the current folder; None for a folder."""
+    return {path: path.read_bytes() if path.is_file() else None for path in Path().rglob("*")}

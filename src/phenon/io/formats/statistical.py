@@ -53,10 +53,13 @@ def read(request: Request) -> Table:
     return Table(tuple(labelled), max(lengths, default=0))
 
 
-def _find_catalogue(request: Request) -> Path | None:
+def catalogue_paths(data: Path) -> tuple[Path, Path]:
     """SAS keeps labels in a catalogue of formats beside the data."""
-    path = request.stream.path
-    for catalogue in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
+    return data.with_suffix(".sas7bcat"), data.with_name("formats.sas7bcat")
+
+
+def _find_catalogue(request: Request) -> Path | None:
+    for catalogue in catalogue_paths(request.stream.path):
         if catalogue.is_file():
             request.found["labels"] = catalogue.name
             return catalogue
