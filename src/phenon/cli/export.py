@@ -1,21 +1,21 @@
 """``phenon export``: a binary table, and a partition of it, as BinClass's files."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 
 from phenon._arrays import Ints, Values
-from phenon._words import counted, listed, quoted
+from phenon._words import counted, listed
 from phenon.analysis.concordance import label_codes
 from phenon.cli import inputs, outputs
 from phenon.cli.options import ColumnOptions, DataArgument, FileOptions, Quiet, option
-from phenon.cli.plan import cells_of, id_columns, plan_columns, prepare_training
-from phenon.data.export import plain_cells
-from phenon.data.labels import label_text
-from phenon.data.table import MISSING, object_array
+from phenon.cli.plan import cells_of, id_columns, plan_columns
+from phenon.data.bits import as_bits
+from phenon.data.frames import column_from
+from phenon.data.table import MISSING, Column
 from phenon.errors import PhenonError
+from phenon.io.binclass.fields import field_of
 from phenon.io.binclass.header import Fields, header_path, read_fields
 from phenon.io.binclass.vectors import (
     TRASH,
@@ -30,10 +30,7 @@ from phenon.io.formats.binclass import PARTITION_SUFFIXES
 from phenon.io.reader import TableFile
 from phenon.io.request import ReadOptions, Request
 from phenon.io.streams import Stream
-from phenon.report.text import one_line
 from phenon.report.wording import schema_notes
-
-_LONGEST = 50  # characters of a name or an ID
 
 
 def export(
@@ -54,6 +51,9 @@ def export(
             help="Also write this fit's assignments as BASE.partition.",
         ),
     ] = None,
+    force: Annotated[
+        bool, option("--force", help="Replace files of these names, unless they are inputs.")
+    ] = False,
     quiet: Quiet = False,
 ) -> None:
     """Write a table of two-level items in BinClass's format. An item's second level becomes 1."""
@@ -65,48 +65,70 @@ def export(
     name = name or ("name" if "name" in row_names else None)
     with inputs.naming(file):
         plan = plan_columns(table, column_options)
-        names = np.full(table.n_rows, "ROW") if name is None else cells_of(table, name)
-        plan.ignored.update({name: "names"} if name else {})
-        dataset = prepare_training(file, plan, column_options.bins, False, None).dataset
-        if wide := [item.name for item in dataset.schema.items if len(item.levels) != 2]:
-            raise PhenonError(
-                f"BinClass takes only two levels, not those of {quoted(wide)}. See --ignore."
+        names, altered_names = field_of(_name_column(file, name), table.n_rows, is_name=True)
+        ignored = plan.ignored | ({name: "names"} if name else {})
+        empty_bit = 0 if file_options.tick_boxes else MISSING
+        try:
+            bits = as_bits(
+                table, column_options.bins, plan.categorical, ignored, empty_bit=empty_bit
             )
-    ids, idord = _ids(data, file_options, file, plan.id_column, name)
-    codes = dataset.cells.to_dense().codes.T[dataset.places].astype(np.int8)
-    bits = np.where(codes == 2, MISSING, codes)
-    vectors = Vectors(_field(names), ids, bits, classes=np.full(table.n_rows, TRASH))
+        except PhenonError as error:  # a note may well hold the remedy
+            raise PhenonError(" ".join([str(error), *plan.notes])) from None
+    ids, idord, altered_ids = _ids(data, file_options, file, plan.id_column, name)
+    vectors = Vectors(names, ids, bits.values, classes=np.full(table.n_rows, TRASH))
 
     layout = _layout(vectors, idord)
-    texts = {"header": layout.text(), "data": data_text(vectors, layout)}
+    texts, sources = {"header": layout.text(), "data": data_text(vectors, layout)}, [data]
     if partition is not None:
         texts["partition"] = partition_text(vectors.classified(_labels(partition, file)), layout)
-    writers = {
-        Path(f"{base}.{suffix}"): bytes_writer(text.encode("latin-1", "replace"))
-        for suffix, text in texts.items()
-    }
-    check_outputs(writers, inputs=[data])
-    write_files(writers)
+        sources.append(inputs.assignments_path(partition))
+    contents = {Path(f"{base}.{suffix}"): text.encode("latin-1") for suffix, text in texts.items()}
+    check_outputs(
+        contents,
+        sources,
+        new=[path for path in contents if not (force or _holds(path, contents[path]))],
+        if_present="Add --force to replace it, or choose another BASE.",
+        with_headers=_is_binclass(file),
+    )
+    write_files({path: bytes_writer(content) for path, content in contents.items()})
     if not quiet:
-        outputs.remark("Note", [*schema_notes(dataset.schema), f"Wrote {listed(list(writers))}."])
+        outputs.remark("Note", [*schema_notes(bits.schema), f"Wrote {listed(list(contents))}."])
+    outputs.remark("Warning", [*bits.warnings, *altered_names, *altered_ids])
+
+
+def _is_binclass(file: TableFile) -> bool:
+    return file.reading.found["format"] == "binclass"
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    """If so, replacing it loses nothing."""
+    return path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
+
+
+def _name_column(file: TableFile, name: str | None) -> Column:
+    """Spelt as in the file."""
+    if name is None:
+        return column_from("name", np.full(file.table.n_rows, "ROW"))
+    return {column.name: column for column in id_columns(file, name)}[name]
 
 
 def _ids(
     data: str, given: FileOptions, file: TableFile, id_column: str | None, name: str | None
-) -> tuple[Values, str]:
-    """The IDs, and the ``idord`` that makes their sort keys."""
+) -> tuple[Values, str, list[str]]:
+    """The IDs, the ``idord`` that makes their sort keys, and warnings."""
     keys = [each for each in id_columns(file, id_column) if each.name not in (name, "class")]
-    if file.reading.found["format"] == "binclass" and keys and keys[-1].name == "id":
+    if _is_binclass(file) and keys and keys[-1].name == "id":
         # idord counts places in the field, so the IDs need the blanks that the table has dropped.
         options = ReadOptions(encoding=given.encoding, missing=file.reading.missing)
         request = Request(Stream(data), options)
         layout = read_fields(header_path(request.stream.path))
         read = read_partition if request.stream.suffix in PARTITION_SUFFIXES else read_data
-        return read(request, layout).ids, layout.idord
+        return read(request, layout).ids, layout.idord, []
     n_rows = file.table.n_rows
-    ids = _field(plain_cells(keys[-1], n_rows) if keys else np.arange(1, n_rows + 1))
+    column = keys[-1] if keys else column_from("id", np.arange(1, n_rows + 1))
+    ids, warnings = field_of(column, n_rows, is_name=False)
     width = len(ids[0])
-    return ids, "123456789ABCDEF"[:width].ljust(width, "#")
+    return ids, "123456789ABCDEF"[:width].ljust(width, "#"), warnings
 
 
 def _layout(vectors: Vectors, idord: str) -> Fields:
@@ -131,12 +153,3 @@ def _labels(partition: str, file: TableFile) -> Ints:
             f"and {file.name} has {file.table.n_rows:,}."
         )
     return label_codes(labels)[0]
-
-
-def _field(values: Values) -> Values:
-    """Texts of one width. None may start with a blank or with "Class", which mark other lines."""
-    texts = [
-        re.sub("^Class", "class", one_line(label_text(each), _LONGEST)) or "?" for each in values
-    ]
-    width = max(map(len, texts))
-    return object_array(text.ljust(width) for text in texts)
