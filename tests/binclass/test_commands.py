@@ -77,11 +77,11 @@ EFFECTS = {
     "join": "-A|-T4|-A -J|-A -E0.2",
     "mixture": "-s2|-E0.1",
     "cumulative": "-D20|-d9|-O|-S|-n -I|-E0.2|-N3|-N3 -s5",
-    "report": "-p0|-p1|-p2|-p3|-p4|-p5|-p6|-p7|-p2 -d|-p1 -a|-h|-w",
-    "bootstrap": "-I9|-P|-w|-J|-c2",
+    "report": "-p0|-p1|-p2|-p3|-p4|-p5|-p6|-p7|-p2 -d|-p1 -a|-h|-w|-E0.2",
+    "bootstrap": "-I9|-P|-w|-J|-c2|-E0.2",
     "tree": "-H1|-H2|-H4|-H5|-J|-Q",
     "generate": "-v9|-G1|-G2|-G3|-v9 -u",
-    "identify": "-w|-Pnew|-M",
+    "identify": "-w|-Pnew|-M|-E0.2",
 }
 
 
@@ -290,7 +290,7 @@ def test_missing_bits_fall_alike_in_every_command(binclass):
         ("mixture toy", "as in -k12"),
         ("cumulative -N3 -I toy", "exclude each other"),
         ("generate -u -v9 toy", "only 8 vectors"),
-        ("identify -Ptoy.partition toy", "exists already"),
+        ("identify -Ptoy.partition toy", "it is an input"),
         ("compare -V1 toy", "toy.partition1: no such file"),
     ],
 )

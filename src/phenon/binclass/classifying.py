@@ -9,7 +9,7 @@ import numpy as np
 from phenon._words import listed
 from phenon.analysis.partition_scores import partition_scores
 from phenon.binclass.job import Job
-from phenon.binclass.logs import classes_text, label, spread_lines
+from phenon.binclass.logs import INTERRUPTED, classes_text, label, spread_lines
 from phenon.binclass.sample import Sample
 from phenon.binclass.searching import build_lloyd, chosen_start, save_best
 from phenon.errors import PhenonError
@@ -19,8 +19,10 @@ from phenon.learn.choosing import cluster_candidates
 from phenon.learn.complexity.annealing import search_by_annealing
 from phenon.learn.complexity.local import OPERATORS, STRATEGIES
 from phenon.learn.complexity.trials import Trials, Visit
+from phenon.model.mixture import Mixture
 
 _OPERATOR_NAMES = dict(zip(OPERATORS, ("SJ1", "RWO", "RSA", "RSW", "SJ2", "CMO"), strict=True))
+_OPTIONAL_OUTPUTS = {"l": "centroids", "m": "missing"}
 
 
 def classify(job: Job) -> None:
@@ -35,16 +37,24 @@ def classify(job: Job) -> None:
         start=chosen_start(job, lloyd),
         strategy=STRATEGIES[given["r"] - 1] if "r" in given else None,
         n_iterations=given["j"],
-        n_trials=given["n" if mode == "n" else "a"],
+        n_trials=max(given["n" if mode == "n" else "a"], 1),
         most_trials=given["F"],
         by_error="C" in given,
         progress=job.progress,
     )
-    origin = []
-    if "L" in given:
-        origin = [f"  {_restart(job, data, trials)}"]
-    else:
-        _search(job, data, trials, mode)
+    centroids, origin = _saved_start(job, data) if "L" in given else (None, "")
+    optional = [suffix for letter, suffix in _OPTIONAL_OUTPUTS.items() if letter in given]
+    job.will_write(["partition", "output", *optional], named_by="d")
+    try:
+        if centroids is None:
+            _search(job, data, trials, mode)
+        else:
+            trials.note(*trials.trial_from(centroids))
+    except BaseException as stop:
+        if isinstance(stop, Exception) or not trials.seen.by_size:  # an error, or nothing to save
+            raise
+        trials.cut_short()
+        job.interruption = stop
 
     method = f"Rule: {lloyd.rule}; start: {trials.start}; local search: {trials.strategy}"
     lines = [
@@ -54,7 +64,7 @@ def classify(job: Job) -> None:
         "Methods:",
         f"  Prior: {'Jeffreys' if 'J' in given else 'uniform'}",
         "  Annealing" if mode == "A" else f"  {method}",
-        *origin,
+        *([f"  {origin}"] if origin else []),
         "",
         "Statistical profile:",
         *(
@@ -62,6 +72,7 @@ def classify(job: Job) -> None:
             for bit, ones in enumerate(data.vectors.bits.sum(axis=0), 1)
         ),
         *(line for visit in trials.visits for line in _visit_lines(visit, given["E"])),
+        *(["", INTERRUPTED] if job.interruption is not None else []),
     ]
     save_best(job, data, trials.record, lines)
     if "l" in given:
@@ -70,13 +81,13 @@ def classify(job: Job) -> None:
             "centroids", STACK_TITLE + "".join(centroids_text(each, given["E"]) for each in sets)
         )
     if "d" in given:
-        job.write_data(job.output_named_by("d"), data.vectors)
+        job.write_data(Path(given["d"]), data.vectors)
     if "m" in given:
         job.write("missing", "".join(_missing_lines(as_found)))
 
 
-def _restart(job: Job, data: Sample, trials: Trials) -> str:
-    """Make one trial from saved centroids, and tell which they were."""
+def _saved_start(job: Job, data: Sample) -> tuple[Mixture, str]:
+    """The centroids that -L asks for, and a line that tells which they are."""
     given = job.given
     with given.blaming("L"):
         sets = job.centroid_sets(Path(given["L"]))
@@ -91,10 +102,9 @@ def _restart(job: Job, data: Sample, trials: Trials) -> str:
                 f"{classes_text(given['b'])}, only of {listed(sorted(set(sizes)))}."
             ]
         )
-    trials.note(*trials.trial_from(sets[place]))
     origin = f"Start: set {place + 1} of {len(sets)} in {given['L']} ({classes_text(sizes[place])})"
     job.say(origin)
-    return origin
+    return sets[place], origin
 
 
 def _search(job: Job, data: Sample, trials: Trials, mode: str) -> None:
@@ -112,7 +122,13 @@ def _search(job: Job, data: Sample, trials: Trials, mode: str) -> None:
     else:
         for n_classes in [None] if is_open else numbers:
             found = search_by_annealing(
-                data.dataset, n_classes, job.pseudo_count, given["A"], job.rng, job.progress
+                data.dataset,
+                n_classes,
+                job.pseudo_count,
+                given["A"],
+                job.rng,
+                job.progress,
+                trials.seen,
             )
             trials.note(found.best, Counter())
 

@@ -17,13 +17,19 @@ from phenon.binclass import (
     trees,
 )
 from phenon.binclass.job import Job
-from phenon.binclass.switches import Command, Given, Switch
+from phenon.binclass.switches import Command, Given, Switch, ignored
 from phenon.errors import PhenonError
 from phenon.model.distances import DEFAULT_EPSILON
 
 QUIET = Switch("q", "print only warnings and errors")
 EPSILON = Switch(
-    "E", "keep probabilities this far from 0 and 1", float, 1e-12, 0.499, DEFAULT_EPSILON
+    "E",
+    "keep probabilities this far from 0 and 1",
+    float,
+    1e-12,
+    0.499,
+    DEFAULT_EPSILON,
+    bare=DEFAULT_EPSILON,
 )
 JEFFREYS = Switch("J", "use the Jeffreys prior")
 WEIGHTS = Switch("w", "count the class's weight in a codelength")
@@ -35,10 +41,25 @@ START = Switch(
 
 CLASSIFY = (
     Switch("b", "the first number of classes", int, default=1),
-    Switch("s", "the last number of classes", int, void_with="L"),
-    Switch("n", "range search, with so many trials at each number", int, bare=20, void_with="L"),
+    Switch("s", "the last number of classes; 0 for none", int, 0, void_with="L", zero_is_off=True),
     Switch(
-        "a", "automatic search, with at least so many trials", int, default=1, bare=1, void_with="L"
+        "n",
+        "range search, with so many trials at each number",
+        int,
+        0,
+        bare=20,
+        void_with="L",
+        cancels="a",
+    ),
+    Switch(
+        "a",
+        "automatic search, with at least so many trials",
+        int,
+        0,
+        default=1,
+        bare=1,
+        void_with="L",
+        cancels="n",
     ),
     Switch(
         "A",
@@ -77,11 +98,11 @@ CLASSIFY = (
     Switch(
         "r", "local search: operator 1 to 6, 7 in a cycle, 8 adaptively", int, 1, 8, void_with="A"
     ),
-    Switch("j", "iterations of local search", int, default=50, needs="r"),
+    Switch("j", "iterations of local search", int, 0, default=50, needs="r"),
     Switch("l", "log the centroids of each visit in .centroids"),
     Switch("L", "make one trial from this file's last centroids (of -b classes)", str),
     Switch("t", "add a trash class", void_with="A"),
-    Switch("d", "write the data here, with missing bits filled", str),
+    Switch("d", "write the data to this new file, with missing bits filled", str),
     Switch("m", "list the missing bits in .missing"),
 )
 
@@ -111,7 +132,7 @@ COMMANDS = (
         Switch("S", "choose by SC"),
         Switch("n", "found no new class"),
         EPSILON,
-        Switch("N", "compare so many random orders", int),
+        Switch("N", "compare so many random orders", int, 0, zero_is_off=True),
         Switch("s", "follow each order at about so many points", int, default=100, needs="N"),
         Switch("c", "rank the orders by SC, not predictive fit", needs="N"),
     )),
@@ -121,7 +142,7 @@ COMMANDS = (
         Switch("d", "show frequencies as 0, 1 or -", needs="p"),
         Switch("a", "show affinities for distances", needs="p"),
         Switch("h", "add the Hellinger distances"),
-        WEIGHTS,
+        WEIGHTS, EPSILON, *ignored("l"),
     )),
     Command(("compare",), "Compare .partition1 and .partition2 in .result.", comparing.compare, (
         Switch("V", "show 1 counts, 2 shares, 3 lists of transitions", int, 1, 3, 1),
@@ -133,7 +154,7 @@ COMMANDS = (
         Switch("N", "trials", int, 2, default=50),
         Switch("I", "resamples", int, default=100),
         Switch("P", "save the best partition"),
-        WEIGHTS, JEFFREYS, START,
+        WEIGHTS, JEFFREYS, START, EPSILON, *ignored("rv"),
     )),
     Command(("tree",), "Write the tree of .partition in .tree and .treefile.", trees.tree, (
         Switch("H", "1 Hellinger, 2 mean minimum, 3 SC, 4 parsimony, 5 distortion", int, 1, 5, 3),
@@ -162,6 +183,7 @@ COMMANDS = (
         Switch("t", "add a trash class"),
         Switch("P", "save the assignment in this new file", str),
         Switch("M", "also list vectors whose ID is already in the matched class"),
+        EPSILON, *ignored("fJ"),
     )),
 )
 # fmt: on

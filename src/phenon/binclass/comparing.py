@@ -78,6 +78,7 @@ def _core(job: Job, mode: str) -> Vectors:
     data = job.data()
     weights = data.dataset.weights
     settings = ComplexitySettings(job.n_classes(mode, data), search="local", operator="cycle")
+    job.say(f"Seed: {job.seed}")
 
     def draw() -> Ints:
         return search(data.dataset, settings, job.rng, job.progress).best.labels

@@ -20,6 +20,7 @@ def generate(job: Job) -> None:
         f"Making {counted(count, 'vector')}",
         "Lower -v.",
     )
+    job.say(f"Seed: {job.seed}")
     if kind == 4:
         _sample_lines(job, count)
         return

@@ -10,7 +10,6 @@ from phenon._arrays import Floats, Ints
 from phenon.binclass.job import Job
 from phenon.binclass.logs import RULE, label
 from phenon.binclass.sample import Sample
-from phenon.errors import PhenonError
 from phenon.io.binclass.vectors import TRASH
 from phenon.model.mixture import Mixture
 
@@ -20,9 +19,8 @@ _RUNNERS_UP = 4
 def identify(job: Job) -> None:
     given = job.given
     classes, data = job.partition(), job.data()
-    if "P" in given and Path(given["P"]).exists():
-        raise PhenonError(f"{given['P']} exists already. Give -P the name of a new file.")
-    bits = data.distances(classes.centroids, "codelength", weighted="w" in given)
+    job.will_write(["output"], named_by="P")
+    bits = data.distances(classes.centroids, "codelength", given["E"], weighted="w" in given)
     labels = bits.argmin(axis=1)
     if "t" in given:
         labels[bits.min(axis=1) > job.layout.veclen] = TRASH
@@ -35,7 +33,7 @@ def identify(job: Job) -> None:
         lines += [f"{labels[row] + 1:4d}: {label(data.vectors, row)}" for row in there]
     job.write_log("output", lines)
     if "P" in given:
-        job.write_partition(job.output_named_by("P"), replace(data.vectors, classes=labels))
+        job.write_partition(Path(given["P"]), replace(data.vectors, classes=labels))
 
 
 def match_lines(

@@ -10,7 +10,7 @@ import numpy as np
 from phenon import __version__
 from phenon._checks import as_seed
 from phenon._words import without_control_codes
-from phenon.binclass.logs import as_text
+from phenon.binclass.logs import INTERRUPTED, as_text
 from phenon.binclass.sample import Sample
 from phenon.binclass.switches import Given
 from phenon.data.table import MISSING
@@ -26,6 +26,9 @@ from phenon.learn.progress import Progress, silent
 from phenon.model.mixture import Mixture
 from phenon.report.progress import progress_bar
 
+# Not the run's seed: the same file must have the same bits in every command and every run.
+_COIN_SEED = 0
+
 
 class Job:
     def __init__(self, base: str, given: Given, seed: int | None, missing: str) -> None:
@@ -34,24 +37,44 @@ class Job:
         self.seed = as_seed(seed)
         self.rng = np.random.default_rng(self.seed)
         self.progress: Progress = silent
-        self._coin_seed = seed or 0
         self._options = ReadOptions(missing=list(missing))
         self._inputs = [f"{base}.header", f"{base}.data"]
-        self._outputs: dict[Path, bytes] = {}
+        self._outputs: list[tuple[Path, bytes]] = []
+        self._named_outputs: list[Path] = []
         self._messages: list[str] = []
+        self.interruption: BaseException | None = None  # raised again once the files are written
         self.layout = read_fields(Path(self._inputs[0]))
 
     def run(self, command: Callable[["Job"], None]) -> None:
         self.warn(self.given.idle())
         with progress_bar(shown="q" not in self.given) as self.progress:
             command(self)
-        check_outputs(self._outputs, self._inputs)
-        write_files({path: bytes_writer(content) for path, content in self._outputs.items()})
+        paths = [path for path, _ in self._outputs]
+        self._check(paths)
+        write_files({path: bytes_writer(content) for path, content in self._outputs})
         if "q" not in self.given:
-            lines = [*self._messages, f"Wrote {', '.join(map(str, self._outputs))}"]
+            lines = [*self._messages, f"Wrote {', '.join(map(str, paths))}"]
             print(
                 without_control_codes("\n".join(lines)).encode("ascii", "backslashreplace").decode()
             )
+        if self.interruption is not None:
+            self.warn([f"{INTERRUPTED} It is in {self.path('partition')}."])
+            raise self.interruption
+
+    def will_write(self, suffixes: Iterable[str], named_by: str) -> None:
+        """Refuse before the work what would be refused after it.
+
+        The switch ``named_by``, if it is given, names one more output, which must be a new file.
+        """
+        paths = [self.path(suffix) for suffix in suffixes]
+        self._check(paths)
+        if named_by in self.given:
+            self._named_outputs.append(Path(self.given[named_by]))
+            with self.given.blaming(named_by):
+                self._check([*paths, *self._named_outputs])
+
+    def _check(self, outputs: Iterable[Path]) -> None:
+        check_outputs(outputs, self._inputs, new=self._named_outputs)
 
     def path(self, suffix: str) -> Path:
         return Path(f"{self.base}.{suffix}")
@@ -71,12 +94,6 @@ class Job:
             data.require_room_for(count)
         return int(count)
 
-    def output_named_by(self, letter: str) -> Path:
-        path = Path(self.given[letter])
-        with self.given.blaming(letter):
-            check_outputs([path], self._inputs)
-        return path
-
     @property
     def pseudo_count(self) -> float:
         is_jeffreys = any(each <= 1 for each in self.given.all("J"))  # join's -JN is another switch
@@ -93,7 +110,7 @@ class Job:
     def filled(self, vectors: Vectors) -> Vectors:
         """Each missing bit by a fair coin, which falls alike in every command."""
         bits, gaps = vectors.bits.copy(), vectors.bits == MISSING
-        bits[gaps] = np.random.default_rng(self._coin_seed).integers(2, size=int(gaps.sum()))
+        bits[gaps] = np.random.default_rng(_COIN_SEED).integers(2, size=int(gaps.sum()))
         return replace(vectors, bits=bits)
 
     def data(self) -> Sample:
@@ -108,12 +125,13 @@ class Job:
         return sorted(rows, key=lambda row: self.layout.sort_key(str(vectors.ids[row])))
 
     def centroid_sets(self, path: Path) -> list[Mixture]:
+        self._inputs.append(str(path))
         return read_centroids(Request(Stream(path), ReadOptions()), self.layout.veclen)
 
     def write(self, target: str | Path, text: str) -> None:
         """``target`` is a suffix, or a whole path."""
         path = self.path(target) if isinstance(target, str) else target
-        self._outputs[path] = text.encode("latin-1", "replace")
+        self._outputs.append((path, text.encode("latin-1", "replace")))
 
     def write_log(self, suffix: str, lines: Iterable[str]) -> None:
         banner = f"\nBinClass-compatible output of Phenon {__version__}\n\n"

@@ -11,6 +11,7 @@ from phenon.analysis.fits import Line, Spread
 from phenon.io.binclass.vectors import Vectors
 
 RULE = "-" * 14
+INTERRUPTED = "The search was interrupted, and the partition is the best so far."
 
 
 def spread_lines(title: str, values: ArrayLike) -> Iterator[str]:

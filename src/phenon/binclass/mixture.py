@@ -42,13 +42,19 @@ def mixture(job: Job) -> None:
         f"L  = {run.bits[-1]:.0f}, SC = {run.solution.complexity:.4f}, I  = {len(run.bits):4d}"
         for number, run in enumerate(runs, start=1)
     ]
-    job.write_partition("partition", data.classified(best.solution.labels, by_size=False))
+    partition = data.classified(best.solution.labels, by_size=False)
+    if "s" in job.given and job.path("partition").exists():  # which the original then leaves alone
+        job.warn(
+            [f"{job.path('partition')} is left as it was. The best is {job.path('partition2')}."]
+        )
+    else:
+        job.write_partition("partition", partition)
     if "s" in job.given:
         least_sure = min(runs, key=lambda run: run.n_well_fit)
         job.write_partition(
             "partition1", data.classified(least_sure.solution.labels, by_size=False)
         )
-        job.write_partition("partition2", data.classified(best.solution.labels, by_size=False))
+        job.write_partition("partition2", partition)
         lines += _comparison(data, runs, best)
     else:
         lines += [

@@ -32,7 +32,7 @@ class _Report:
         self.vectors = vectors = self.classes.vectors
         self.parts = set(range(8) if EVERYTHING in job.given.all("p") else job.given.all("p"))
         self.bits = self.classes.distances(
-            self.classes.centroids, "codelength", weighted="w" in job.given
+            self.classes.centroids, "codelength", job.given["E"], weighted="w" in job.given
         )
         self.hamming = self.classes.distances(self.classes.centroids, "hamming")
         keys = [
@@ -68,7 +68,7 @@ class _Report:
             yield from self._posteriors()
 
     def _head(self) -> Iterator[str]:
-        scores = partition_scores(self.classes.counts)
+        scores = partition_scores(self.classes.counts, self.job.given["E"])
         yield from ("REPORT", "======", "", f"CLASSES:    {self.vectors.n_classes}")
         yield f"SC:         {scores['complexity']:.4f} ({scores['jeffreys_complexity']:.4f})"
         yield f"CODELENGTH: {scores['codelength']:.4f}"

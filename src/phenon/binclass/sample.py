@@ -14,7 +14,7 @@ from phenon.data.reading import Reading
 from phenon.data.training import prepare
 from phenon.errors import PhenonError
 from phenon.io.binclass.vectors import Vectors
-from phenon.model.distances import cell_costs, row_costs
+from phenon.model.distances import DEFAULT_EPSILON, cell_costs, row_costs
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.partition import count_rows
 from phenon.model.priors import Prior
@@ -41,9 +41,17 @@ class Sample:
     def centroids(self) -> Mixture:
         return Prior.named("none", self.counts).estimate(self.counts)
 
-    def distances(self, centroids: Mixture, distance: str, *, weighted: bool = False) -> Floats:
+    def distances(
+        self,
+        centroids: Mixture,
+        distance: str,
+        epsilon: float = DEFAULT_EPSILON,
+        *,
+        weighted: bool = False,
+    ) -> Floats:
         """By vector and centroid."""
-        costs = row_costs(self.dataset.cells, cell_costs(centroids, distance))[self.dataset.places]
+        by_level = cell_costs(centroids, distance, epsilon)
+        costs = row_costs(self.dataset.cells, by_level)[self.dataset.places]
         return costs - np.log2(centroids.shares) if weighted else costs
 
     def classified(self, distinct_labels: Ints, *, by_size: bool = True) -> Vectors:

@@ -22,6 +22,9 @@ class Switch:
     bare: Any = None  # its value when none is glued on; None if one must be
     needs: str = ""  # it has an effect only with this letter...
     void_with: str = ""  # ...and with none of these
+    zero_is_off: bool = False  # with the value 0, it is as if not given
+    cancels: str = ""  # this letter, if it came before
+    is_ignored: bool = False  # it is taken with any value or none, since the original takes it
 
     def parse(self, text: str) -> Any:
         if self.kind is None or (not text and self.bare is not None):
@@ -48,6 +51,10 @@ class Switch:
         return f"  {form:<9}{self.help}" + ("" if self.default is None else f" ({self.default})")
 
 
+def ignored(letters: str) -> list[Switch]:
+    return [Switch(letter, "is accepted, and has no effect", is_ignored=True) for letter in letters]
+
+
 @dataclass(frozen=True)
 class Command:
     names: tuple[str, ...]
@@ -66,10 +73,23 @@ class Given:
     def __init__(self, declared: Sequence[Switch], words: Sequence[str]) -> None:
         self._declared = {switch.letter: switch for switch in declared}
         self._values: dict[str, list[Any]] = {}
+        self._dropped: list[str] = []  # a warning for each
         for word in words:
             if (letter := word[1:2]) not in self._declared:
                 raise PhenonError(f"This command has no switch {word}.")
-            self._values.setdefault(letter, []).append(self._declared[letter].parse(word[2:]))
+            self._take(self._declared[letter], word[2:])
+
+    def _take(self, switch: Switch, text: str) -> None:
+        if switch.is_ignored:
+            self._dropped.append(f"-{switch.letter} has no effect in this command.")
+            return
+        value = switch.parse(text)
+        if switch.zero_is_off and value == 0:
+            self._values.pop(switch.letter, None)
+            return
+        if self._values.pop(switch.cancels, None):
+            self._dropped.append(f"-{switch.cancels} has no effect before -{switch.letter}.")
+        self._values.setdefault(switch.letter, []).append(value)
 
     def __contains__(self, letter: str) -> bool:
         return letter in self._values
@@ -99,6 +119,7 @@ class Given:
 
     def idle(self) -> Iterator[str]:
         """A warning for each switch that has no effect beside the others."""
+        yield from self._dropped
         for letter in self._values:
             switch = self._declared[letter]
             if switch.needs and switch.needs not in self:

@@ -32,14 +32,19 @@ def search_by_annealing(
     effort: float,
     rng: np.random.Generator,
     progress: Progress = silent,
+    seen: Record | None = None,
 ) -> Record:
-    """With ``n_clusters`` None, the number of clusters moves freely."""
+    """With ``n_clusters`` None, the number of clusters moves freely.
+
+    Each stage's result is offered to ``seen`` at once, so that an interruption does not lose it.
+    """
+    seen = seen or Record()
     geometry = Geometry(dataset)
     n_seeds = n_clusters or min(math.isqrt(len(dataset)), _MOST_SEEDS)
     seeds = rng.choice(len(dataset), n_seeds, replace=False)
     labels = geometry.assign(geometry.seeded(seeds), "l2").labels
     labels[seeds] = np.arange(n_seeds)
-    solution = Solution.of(dataset, labels, pseudo_count)
+    solution = seen.offer(Solution.of(dataset, labels, pseudo_count))
 
     sweep = (len(dataset.cells.entries) + 8 * len(dataset)) * (n_seeds + 16)
     budget = effort * max(min(_SWEEPS * sweep, _MOST_WORK), _FEWEST_SWEEPS * sweep)
@@ -53,7 +58,8 @@ def search_by_annealing(
         annealer = _annealer(dataset, solution, pseudo_count, n_clusters is None, rng)
         temperatures = np.append(np.linspace(_HOTTEST * heat, 0, n_sweeps, endpoint=False), 0.0)
         anneal(annealer, temperatures, 0.75 * budget / _N_STAGES, _MOST_TOLERANCE * heat)
-        solution = record.offer(Solution.of(dataset, annealer.labels, pseudo_count))
+        solution = seen.offer(Solution.of(dataset, annealer.labels, pseudo_count))
+        record.offer(solution)
 
     annealer = _annealer(dataset, record.best, pseudo_count, n_clusters is None, rng)
     evidence = -math.inf

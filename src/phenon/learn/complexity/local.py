@@ -7,7 +7,7 @@ import numpy as np
 
 from phenon._arrays import Floats
 from phenon.learn.complexity.lloyd import Lloyd
-from phenon.learn.complexity.solution import Solution
+from phenon.learn.complexity.solution import Record, Solution
 from phenon.model.distances import centroid_distances
 from phenon.model.mixture import Mixture
 
@@ -47,13 +47,16 @@ class Adaptation:
 
 
 def local_search(
-    lloyd: Lloyd, centroids: Mixture, strategy: str, n_iterations: int
+    lloyd: Lloyd, centroids: Mixture, strategy: str, n_iterations: int, seen: Record
 ) -> tuple[Solution, Counter[str]]:
-    """The result, and how often each operator succeeded. With too few clusters, plain Lloyd."""
+    """The result, and how often each operator succeeded. With too few clusters, plain Lloyd.
+
+    Each gain is offered to ``seen`` at once, so that an interruption does not lose it.
+    """
     successes: Counter[str] = Counter()
     if centroids.n_clusters < FEWEST_CLUSTERS:
-        return lloyd.run(centroids), successes
-    best = lloyd.passes(centroids, "l2", _PASSES)
+        return seen.offer(lloyd.run(centroids)), successes
+    best = seen.offer(lloyd.passes(centroids, "l2", _PASSES))
     adaptation = Adaptation()
     operator = int(lloyd.rng.integers(len(OPERATORS)))
     for iteration in range(1, n_iterations + 1):
@@ -65,11 +68,11 @@ def local_search(
             operator = OPERATORS.index(strategy)
         rival = lloyd.passes(disturb(lloyd, best, OPERATORS[operator]), "l2", _PASSES)
         if succeeded := rival.complexity < best.complexity - 1e-12:
-            best = rival
+            best = seen.offer(rival)
             successes[OPERATORS[operator]] += 1
         adaptation.learn(iteration, operator, succeeded)
     final = replace(lloyd, rule=lloyd.final_distance).run(lloyd.centroids(best.counts))
-    return (final if final.complexity <= best.complexity else best), successes
+    return seen.offer(final if final.complexity <= best.complexity else best), successes
 
 
 def disturb(lloyd: Lloyd, solution: Solution, operator: str) -> Mixture:

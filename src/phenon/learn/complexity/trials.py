@@ -46,6 +46,7 @@ class Trials:
     progress: Progress = silent
     record: Record = field(default_factory=Record)
     visits: list[Visit] = field(default_factory=list)
+    seen: Record = field(default_factory=Record)  # also within unfinished visits and trials
 
     def trial(self, n_clusters: int) -> tuple[Solution, Counter[str]]:
         centroids = draw_centroids(self.lloyd.geometry, self.start, n_clusters, self.lloyd.rng)
@@ -53,8 +54,8 @@ class Trials:
 
     def trial_from(self, centroids: Mixture) -> tuple[Solution, Counter[str]]:
         if self.strategy is None:
-            return self.lloyd.run(centroids), Counter()
-        return local_search(self.lloyd, centroids, self.strategy, self.n_iterations)
+            return self.seen.offer(self.lloyd.run(centroids)), Counter()
+        return local_search(self.lloyd, centroids, self.strategy, self.n_iterations, self.seen)
 
     def visit(self, n_clusters: int, error: float = np.inf, complexity: float = np.inf) -> Solution:
         """Make ``n_trials``, and more while the best is above either goal."""
@@ -82,6 +83,11 @@ class Trials:
         """Keep a solution that was found in another way, as a visit of one trial."""
         self.visits.append(Visit([Trial.of(found, successes)], found))
         self.record.offer(found)
+
+    def cut_short(self) -> None:
+        """After an interruption, keep what the unfinished visit had found, if it is the best."""
+        if not self.record.by_size or self.seen.best.complexity < self.record.best.complexity:
+            self.note(self.seen.best, Counter())
 
     def over_range(self, numbers: Iterable[int], error_bound: float | None = None) -> Record:
         """With a bound for the first, each number is tried until its error is below the last's."""
