@@ -3,7 +3,6 @@
 import logging
 import os
 import signal
-import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -17,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from phenon._arrays import Floats
+from phenon._signals import on_main_thread, signals_held_back
 from phenon.data.frames import as_table, is_lazy, weight_array
 from phenon.data.pieces import Piece, Pieces, Result
 from phenon.errors import PhenonError
@@ -126,20 +126,16 @@ def connected(scheduler: str | None, n_workers: int | None) -> Iterator[None]:
 def _interrupts_held_back() -> Iterator[None]:
     """Ctrl-C waits until the block ends. Workers that start in it never get one: the command
     closes them, where they would each print a traceback."""
-    if os.name != "posix" or threading.current_thread() is not threading.main_thread():
+    if os.name != "posix" or not on_main_thread():
         yield
         return
     resource_tracker.ensure_running()  # starting it would lift the mask
-    caught: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        signal.signal(signal.SIGINT, handler)
-    if caught:
-        raise KeyboardInterrupt
+    with signals_held_back():
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def _side_by_side(frame: Any, weights: Any) -> list[list[Any]]:
