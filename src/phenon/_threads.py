@@ -1,25 +1,31 @@
 """Running work on several threads."""
 
+import math
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from numbers import Integral
 from queue import SimpleQueue
 from typing import TypeVar
 
+from phenon import _cgroups
 from phenon.errors import PhenonError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 _Request = tuple[Callable[[], None], "SimpleQueue[BaseException | None]"]
 
+_cpu_quota = cache(_cgroups.cpu_quota)  # reading it costs more than a small prediction
+
 
 def count_threads(n_jobs: int | None) -> int:
     """Resolve ``n_jobs``: None and -1 are all cores, -2 all but one, and so on."""
     has_affinity = hasattr(os, "sched_getaffinity")
     cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    cores = math.ceil(min(cores, _cpu_quota()))
     if n_jobs is None:
         return cores
     if not isinstance(n_jobs, Integral) or n_jobs == 0:

@@ -2,8 +2,8 @@
 
 import sys
 from contextlib import suppress
-from pathlib import Path
 
+from phenon import _cgroups
 from phenon.errors import PhenonError
 
 MAX_ITEMS = 1_000_000
@@ -30,22 +30,15 @@ def require_memory(n_bytes: float, job: str, remedy: str) -> None:
 
 def available_memory() -> float:
     """The bytes that this process can still use; infinite where the system does not say."""
-    bounds = [float("inf")]
-    if sys.platform == "linux":
-        import resource
+    import psutil  # here, since small jobs never ask
 
-        with suppress(OSError, ValueError):
-            bounds.append(1024 * _field("/proc/meminfo", "MemAvailable:"))
-        with suppress(OSError, ValueError):  # a container's limit, or "max"
-            limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-            bounds.append(limit - _field("/sys/fs/cgroup/memory.stat", "anon"))
-        limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if limit != resource.RLIM_INFINITY:
-            with suppress(OSError, ValueError):
-                bounds.append(limit - 1024 * _field("/proc/self/status", "VmSize:"))
+    bounds = [_cgroups.memory_left()]
+    with suppress(OSError, psutil.Error):
+        bounds.append(psutil.virtual_memory().available)
+        if sys.platform == "linux":
+            import resource
+
+            limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+            if limit != resource.RLIM_INFINITY:
+                bounds.append(limit - psutil.Process().memory_info().vms)
     return max(min(bounds), 0.0)
-
-
-def _field(path: str, name: str) -> int:
-    words = Path(path).read_text().split()
-    return int(words[words.index(name) + 1])
