@@ -1,26 +1,31 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled."""
 
+import atexit
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
+from phenon._signals import on_main_thread, signals_held_back
+from phenon.kernels.cache import keep_on_disk
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_compiling = threading.RLock()
+_exiting = threading.Event()
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call, for calls from Python, and keep the result on disk.
-
-    numba caches beside the source or, where that is read-only, in the user's cache folder.
-    """
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither place is writable: compile in every process
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    """Compile on first call, for calls from Python, and keep the result on disk."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    if compiled is not function:  # NUMBA_DISABLE_JIT leaves it as it is
+        keep_on_disk(compiled)
+        compiled.compile = _interruptible()(compiled.compile)
+    return cast(Function, compiled)
 
 
 def subroutine(function: Function) -> Function:
@@ -33,13 +38,52 @@ def on_first_compilation(announce: Callable[[], None]) -> Iterator[None]:
     """Call ``announce`` once if a kernel has to be compiled, not loaded, within the block."""
     pending = [announce]
 
+    def announce_once() -> None:
+        while pending:
+            pending.pop()()
+
+    with _before_each("numba:compile", announce_once):
+        yield
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Let Ctrl-C through only between the compiler's passes.
+
+    Within one, LLVM calls back into Python, where an interrupt is lost and the code with it.
+    The lock comes first, so that a wait for another thread's compilation can be interrupted.
+    """
+    with (
+        _compiling,
+        signals_held_back() as deliver_signals,
+        _before_each("numba:run_pass", deliver_signals),
+        _before_each("numba:run_pass", _give_up_if_exiting),
+    ):
+        _give_up_if_exiting()
+        yield
+
+
+def _give_up_if_exiting() -> None:
+    if _exiting.is_set() and not on_main_thread():
+        raise SystemExit
+
+
+@atexit.register
+def _end_compilation() -> None:
+    """A process can crash if it exits while a helper thread is inside LLVM."""
+    _exiting.set()
+    with suppress(KeyboardInterrupt), signals_held_back(), _compiling:
+        pass
+
+
+@contextmanager
+def _before_each(kind: str, act: Callable[[], None]) -> Iterator[None]:
     class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, _: object) -> None:
-            while pending:
-                pending.pop()()
+            act()
 
         def on_end(self, _: object) -> None:
             pass
 
-    with event.install_listener("numba:compile", Listener()):
+    with event.install_listener(kind, Listener()):
         yield
