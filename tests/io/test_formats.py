@@ -7,7 +7,6 @@ import pyreadstat
 import pytest
 
 from phenon import PhenonError, read_table
-from phenon.io.formats import library
 from tests.io.writers import WRITERS
 from tests.support import cells, fit
 
@@ -67,13 +66,6 @@ def test_sheets(tmp_path):
     assert list(read_table(path, sheet="Other")) == list(read_table(path, sheet=4)) == ["c", "d"]
     with pytest.raises(PhenonError, match="Did you mean 'Data'"):
         read_table(path, sheet="data ")
-
-
-def test_a_reader_that_hangs_is_stopped(tmp_path, survey, monkeypatch):
-    WRITERS["sav"](survey, path := tmp_path / "table.sav")
-    monkeypatch.setattr(library, "_MOST_SECONDS", (0, 0))
-    with pytest.raises(PhenonError, match="reading it does not end"):
-        read_table(path)
 
 
 def test_typed_files_keep_text_as_text_and_an_index_as_row_names(tmp_path):

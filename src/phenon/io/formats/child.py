@@ -1,14 +1,19 @@
 """The calls into compiled readers, run as a script in a process of their own.
 
 It imports nothing of Phenon, so that it starts at once. A request comes pickled on standard
-input, and the answer goes pickled to standard output.
+input. On standard output ``READY`` says that the reader has loaded, and the pickled answer follows.
 """
 
+import os
 import pickle
 import sys
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
+
+READY = b"\0phenon's reader is ready\0"
+LIBRARIES = {"workbook": "python_calamine", "statistical": "pyreadstat", "catalogue": "pyreadstat"}
 
 
 def workbook(path: Path, wanted: str | None) -> tuple[list[str], str | None, list[list[Any]]]:
@@ -40,7 +45,7 @@ def workbook(path: Path, wanted: str | None) -> tuple[list[str], str | None, lis
 
 
 def statistical(
-    path: Path, reader: str, options: dict[str, Any], catalogue: Path | None
+    path: Path, reader: str, options: dict[str, Any], formats: dict[str, Any] | None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The cells of each column, and the value labels of those that have them."""
     import numpy as np
@@ -48,13 +53,19 @@ def statistical(
 
     columns, about = getattr(pyreadstat, reader)(path, output_format="dict", **options)
     labels = about.variable_value_labels
-    if catalogue is not None:
-        formats = pyreadstat.read_sas7bcat(catalogue, output_format="dict")[1].value_labels
+    if formats is not None:
         labels = {name: formats.get(each, {}) for name, each in about.variable_to_label.items()}
     for name, cells in columns.items():
         is_numeric = set(map(type, cells)) <= {float, int, type(None)}
         columns[name] = np.array(cells, dtype=float if is_numeric else object)
     return columns, labels
+
+
+def catalogue(path: Path) -> dict[str, Any]:
+    """The value labels of each format in a SAS catalogue."""
+    import pyreadstat
+
+    return dict(pyreadstat.read_sas7bcat(path, output_format="dict")[1].value_labels)
 
 
 def _limit_memory(n_bytes: int) -> None:
@@ -65,13 +76,26 @@ def _limit_memory(n_bytes: int) -> None:
             resource.setrlimit(resource.RLIMIT_AS, (n_bytes, n_bytes))
 
 
-if __name__ == "__main__":
+def _serve() -> None:
     search_path, memory, job, arguments = pickle.load(sys.stdin.buffer)
     sys.path[:] = search_path
-    _limit_memory(memory)
-    answer: tuple[str | None, Any]
-    try:
-        answer = None, globals()[job](*arguments)
-    except BaseException as error:  # a panic in Rust is not an Exception
-        answer = str(error) or type(error).__name__, None
-    pickle.dump(answer, sys.stdout.buffer)
+    with os.fdopen(os.dup(1), "wb") as answers:
+        os.dup2(2, 1)  # so that nothing a library prints gets into the answer
+        import_module(LIBRARIES[job])
+        answers.write(READY)
+        answers.flush()
+        _limit_memory(memory)
+        answer: tuple[BaseException | None, Any]
+        try:
+            answer = None, globals()[job](*arguments)
+        except (MemoryError, KeyboardInterrupt):
+            raise
+        except BaseException as error:  # a panic in Rust is not an Exception
+            kind = ImportError if isinstance(error, ImportError) else ValueError
+            answer = kind(str(error) or type(error).__name__), None  # its own may not pickle
+        pickle.dump(answer, answers)
+
+
+if __name__ == "__main__":
+    _serve()
+    os._exit(0)  # a failure while Python shuts down must not spoil a whole answer

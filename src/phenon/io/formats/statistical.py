@@ -15,7 +15,7 @@ from phenon.data.schema import MOST_UNBINNED_VALUES
 from phenon.data.table import Column, Table, object_array
 from phenon.io.cells import MissingTokens
 from phenon.io.formats import child
-from phenon.io.formats.library import in_child_process
+from phenon.io.formats.library import in_child_process, read_catalogue
 from phenon.io.request import Request
 
 _READERS = {
@@ -31,7 +31,8 @@ def read(request: Request) -> Table:
     kind, encoding = request.found["format"], request.options.encoding
     options = {"encoding": encoding} if encoding and kind != "por" else {}
     catalogue = _find_catalogue(request) if kind in ("sas7bdat", "xpt") else None
-    cells, labels = in_child_process(request, child.statistical, _READERS[kind], options, catalogue)
+    formats = None if catalogue is None else read_catalogue(request, catalogue)
+    cells, labels = in_child_process(request, child.statistical, _READERS[kind], options, formats)
     require_columns(len(cells))
     lengths = set(map(len, cells.values()))
     if len(lengths) > 1:
