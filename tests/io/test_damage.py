@@ -7,11 +7,10 @@ import subprocess
 import sys
 import warnings
 import zipfile
-from contextlib import suppress
 
 import openpyxl
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from phenon import PhenonError, load, read_table
@@ -36,6 +35,7 @@ JSON = st.recursive(
     ),
     max_leaves=4,
 )
+HARMLESS = {"route": ["log_likelihood"], "value": -1.5, "remove": False}
 
 
 @pytest.fixture(scope="module")
@@ -62,54 +62,70 @@ def damaged(content, edits):
 @pytest.mark.parametrize("suffix", [*WRITERS, "data", "basket"])
 @settings(max_examples=settings().max_examples // 3)
 @given(edits=EDITS)
+@example(edits=[])
 def test_a_damaged_table_is_read_or_refused(folder, suffix, edits):
-    path = folder / f"damaged.{suffix}"
-    path.write_bytes(damaged((folder / f"table.{suffix}").read_bytes(), edits))
+    path, sound = folder / f"damaged.{suffix}", (folder / f"table.{suffix}").read_bytes()
+    path.write_bytes(content := damaged(sound, edits))
+    table, refusal = attempt(read_table, path, baskets=suffix == "basket")
+    if content == sound:
+        assert refusal is None
+        assert len(table) == {"data": 2, "basket": 3}.get(suffix, len(TABLE))
+    assert table.size if refusal is None else path.name in refusal
+
+
+def attempt(function, *arguments, **options):
+    """The result and None, or None and the refusal."""
     try:
-        outcome = read_table(path, baskets=suffix == "basket").size
+        return function(*arguments, **options), None
     except PhenonError as refusal:
-        outcome = path.name in str(refusal)
-    assert outcome
+        return None, str(refusal)
 
 
-def use(path):
-    with warnings.catch_warnings(), suppress(PhenonError):
+def check_model_file(folder, content, *, is_harmless=False):
+    """A file that still holds the model must give it. Any other works in full, or is refused."""
+    (path := folder / "changed.json").write_bytes(content)
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        model = load(path)
+        model, refusal = attempt(load, path)
+        if is_harmless:
+            assert refusal is None
+            sound = load(folder / "model.json")
+            assert (model.predict_proba(TABLE) == sound.predict_proba(TABLE)).all()
+        if refusal is not None:
+            assert path.name in refusal
+            return
         assert model.summary()
-        assert model.predict_proba(TABLE).sum() == pytest.approx(len(TABLE))
-        assert len(model.impute(TABLE)) == len(model.sample(40)[0])
+        rows = model.sample(40)[0]  # not TABLE, since the damage may have renamed an item
+        assert model.predict_proba(rows).sum() == pytest.approx(len(rows))
+        assert len(model.impute(rows)) == len(rows)
         assert len(model.selection_) > 0
         model.report(path.with_suffix(".html"))
         model.save(path)
 
 
 @given(edits=EDITS)
+@example(edits=[(0, 0, b" \n"), (1, 0, b"\t")])
 def test_a_model_file_with_damaged_bytes_works_or_is_refused(folder, edits):
-    (path := folder / "bytes.json").write_bytes(
-        damaged((folder / "model.json").read_bytes(), edits)
-    )
-    use(path)
+    sound = (folder / "model.json").read_bytes()
+    content = damaged(sound, edits)
+    check_model_file(folder, content, is_harmless=content.strip() == sound.strip())
 
 
-@given(data=st.data(), value=JSON, remove=st.booleans())
-def test_a_model_file_with_a_wrong_value_works_or_is_refused(folder, data, value, remove):
-    parent = document = json.loads((folder / "model.json").read_text())
-    while True:
-        key = data.draw(
-            st.sampled_from(list(parent) if isinstance(parent, dict) else range(len(parent)))
-        )
-        if not (
-            parent[key] and isinstance(parent[key], dict | list) and data.draw(st.integers(0, 5))
-        ):
-            break
-        parent = parent[key]
+@given(route=st.lists(st.integers(0, 99), min_size=1, max_size=6), value=JSON, remove=st.booleans())
+@example(**HARMLESS)
+def test_a_model_file_with_a_wrong_value_works_or_is_refused(folder, route, value, remove):
+    inner = document = json.loads((folder / "model.json").read_text())
+    for step in route:
+        if inner and isinstance(inner, dict | list):
+            keys = list(inner) if isinstance(inner, dict) else range(len(inner))
+            parent, key = inner, step if isinstance(step, str) else keys[step % len(keys)]
+            inner = parent[key]
     if remove:
         del parent[key]
     else:
         parent[key] = value
-    (path := folder / "value.json").write_text(json.dumps(document))
-    use(path)
+    is_harmless = {"route": route, "value": value, "remove": remove} == HARMLESS
+    check_model_file(folder, json.dumps(document).encode(), is_harmless=is_harmless)
 
 
 def phenon_after(setup, *arguments):
@@ -177,7 +193,7 @@ def test_oversized_input_is_refused_under_a_memory_cap(tmp_path, name, write, me
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize(("signal", "status"), [(9, -9), (2, 130)])
+@pytest.mark.parametrize(("signal", "status"), [(9, -9), (2, 130), (15, 143)])
 def test_a_run_killed_while_writing_leaves_earlier_results_whole(run, tmp_path, signal, status):
     TABLE.to_csv("table.csv", index=False)
     run("fit", "table.csv", "-k", 1, "-o", "out")
