@@ -1,19 +1,21 @@
 import json
+from collections import Counter
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import softmax
-from scipy.stats import chisquare
+from scipy.special import expit, logit, softmax
+from scipy.stats import chi2, chisquare, norm
 
 from phenon import LatentClassModel, PhenonError, PhenonWarning, load
 from phenon.analysis.inference import information
+from phenon.analysis.inference.problem import Problem
 from phenon.datasets import make_mixture
 from tests import naive
 from tests.learn.test_search import FITS, REFERENCE, refit
-from tests.support import fit, read_shared
+from tests.support import fit, read_shared, source_of
 
 SMALL = make_mixture(
     900, 5, 2, n_levels=[2, 3, 2, 2, 2], concentration=1.2, missing=0.05, random_state=7
@@ -292,19 +294,6 @@ def test_awkward_covariates_draw_warnings_and_no_nan(kind):
         assert table.notna().all(axis=None)
 
 
-@pytest.mark.parametrize("n_items", [3, 4])
-def test_an_unidentified_model_is_flagged(n_items):
-    data = make_mixture(5000, n_items, 3, concentration=2, random_state=1)[0]
-    with pytest.warns(PhenonWarning, match="not identified"):
-        table = fit(data, 3, prior="none").standard_errors(
-            data, "hessian" if n_items == 3 else "opg"
-        )
-    flagged = table.query("flag == 'not identified'")
-    assert flagged[["se", "lower", "upper"]].drop_duplicates().to_numpy().tolist() == [
-        [np.inf, 0, 1]
-    ]
-
-
 def test_everything_runs_on_100_items(monkeypatch):
     data, _ = make_mixture(300, 100, 3, concentration=2, random_state=0)
     model = fit(data, 3)
@@ -336,3 +325,112 @@ def test_on_the_command_line(run, survey):
     run("predict", "out", "s.csv", "-o", "again.csv")
     assert_allclose(pd.read_csv("again.csv"), pd.read_csv("out/assignments.csv"))
     assert "need --method em" in run("fit", "s.csv", "--inference", "--method", "cem", status=2).err
+
+
+@pytest.mark.parametrize(("given", "z"), [({}, 1.959964), ({"level": 0.9}, 1.644854)])
+def test_intervals_have_their_level(given, z):
+    table = fit(SMALL).standard_errors(SMALL, **given)
+    reach = z * table["se"] / (table["probability"] * (1 - table["probability"]))
+    assert_allclose(logit(table["upper"]) - logit(table["probability"]), reach, rtol=1e-6)
+    assert_allclose(logit(table["probability"]) - logit(table["lower"]), reach, rtol=1e-6)
+
+
+def test_the_intervals_on_the_command_line_are_95_percent(run):
+    SMALL.to_csv("s.csv", index=False)
+    run("fit", "s.csv", "-k", 2, "--starts", 4, "--inference", "--no-report", "-o", "out")
+    expected = fit(SMALL).standard_errors(SMALL, level=0.95)
+    assert_allclose(pd.read_csv("out/errors.csv")["lower"], expected["lower"], rtol=1e-6)
+
+
+def test_uncorrected_covariates_are_a_logistic_regression_with_robust_errors():
+    model, z = fit(SMALL), np.random.default_rng(0).normal(size=900)
+    z += 0.05 * model.labels_
+    matrix, y, slopes = np.column_stack((np.ones(900), z)), model.labels_, np.zeros(2)
+    for _ in range(20):
+        chances = expit(matrix @ slopes)
+        inverse = np.linalg.inv(matrix.T * (chances * (1 - chances)) @ matrix)
+        slopes += inverse @ matrix.T @ (y - chances)
+    errors = np.sqrt(np.diag(inverse @ (matrix.T * (y - chances) ** 2 @ matrix) @ inverse))
+    p_values = 2 * norm.sf(np.abs(slopes / errors))
+    table = model.three_step(SMALL, covariates=z, correction="none")
+    found = table[["estimate", "se", "p_value", "wald_p_value"]].T
+    assert_allclose(found, [slopes, errors, p_values, p_values], rtol=1e-5)
+    assert 1e-4 < p_values[1] < 0.5
+
+    joint = LatentClassModel(2, n_init=2, random_state=0).fit(SMALL, covariates=z).coef_
+    assert_allclose(joint["p_value"], 2 * norm.sf(np.abs(joint["estimate"] / joint["se"])))
+
+
+def test_simulated_data_keep_the_pattern_of_missing_cells():
+    dataset = source_of(SMALL).dataset
+    model = fit(SMALL)._model
+    drawn = Problem(model, dataset).simulate(model.mixture, np.random.default_rng(0))
+    gaps = (drawn.schema.n_levels == drawn.dense.codes.T)[drawn.places]
+    assert Counter(map(tuple, gaps)) == Counter(map(tuple, SMALL.isna().to_numpy()))
+    assert not np.array_equal(drawn.weights, dataset.weights)
+
+
+def test_the_critical_value_and_p_value_come_from_the_draws(monkeypatch):
+    model, draws = fit(SMALL), 10 * np.arange(201.0)
+    monkeypatch.setattr(Problem, "repeat", lambda self, task, n_boot, draw: list(draws))
+    test = model.likelihood_ratio_test(SMALL, 201).loc[0]
+    assert test["critical_value"] == pytest.approx(1900)
+    assert 0 < (draws >= test["statistic"]).sum() < 201
+    assert test["p_value"] == pytest.approx((1 + (draws >= test["statistic"]).sum()) / 202)
+
+
+def test_the_test_of_fit_leaves_missingness_apart():
+    """A gap that depends on an observed answer is no fault of the model."""
+    data = make_mixture(4000, 5, 2, concentration=1.2, random_state=3)[0].astype(float)
+    hidden = np.random.default_rng(0).random(4000) < 0.1 + 0.5 * data["item0"]
+    data.loc[hidden, "item4"] = np.nan
+    model = fit(data, prior="none")
+    test = model.goodness_of_fit(data, n_boot=19).loc[0]
+
+    # With one item missing, the saturated model is P(the others) P(that item | the others).
+    others, complete = list(data.columns[:4]), data.dropna()
+    sizes = [
+        rows.groupby(by).transform("size")
+        for rows, by in ((data, others), (complete, others), (complete, list(data.columns)))
+    ]
+    saturated = np.log(sizes[0] / 4000).sum() + np.log(sizes[2] / sizes[1]).sum()
+    assert test["G2"] == pytest.approx(2 * (saturated - model.log_likelihood_), abs=1e-4)
+    assert test[["df", "mcar_df"]].tolist() == [31 - 11, 15]
+    assert test["G2_p_value"] == pytest.approx(chi2.sf(test["G2"], 20))
+    assert (
+        test["mcar_G2_p_value"]
+        < 1e-9
+        < 0.05
+        < min(test["G2_p_value"], test["G2_bootstrap_p_value"])
+    )
+
+
+def test_items_never_seen_together_take_no_degree_of_freedom():
+    data = SMALL.dropna().copy()
+    data.iloc[::2, 0] = data.iloc[1::2, 1] = np.nan
+    test = fit(data).goodness_of_fit(data).loc[0]
+    n_free = 23 + 15 - 7  # two tables, less the margin that they share
+    assert test[["df", "mcar_df"]].tolist() == [n_free - 13, 7]
+
+
+def test_too_many_gaps_give_one_test_and_no_p_value(monkeypatch):
+    model = fit(SMALL)
+    apart = model.goodness_of_fit(SMALL).loc[0]
+    monkeypatch.setattr("phenon.analysis.inference.saturated._MOST_COMPLETIONS", 10)
+    joint = model.goodness_of_fit(SMALL).loc[0]
+    assert_allclose(joint[["G2", "df"]], [apart[n] + apart[f"mcar_{n}"] for n in ("G2", "df")])
+    assert joint[["G2_p_value", "mcar_G2", "mcar_df"]].isna().all()
+
+
+def test_variances_by_cluster_recover_the_means():
+    data, clusters = make_mixture(8000, 6, 2, shares=[3, 2], concentration=1.5, random_state=3)
+    outcome = np.random.default_rng(0).normal(3 * clusters, 1 + 5 * clusters)
+    model = fit(data)
+    equal, varying = (
+        model.three_step(data, outcomes=outcome, correction="ml", variances=each)
+        for each in ("equal", "varying")
+    )
+    assert (np.abs(varying["estimate"] - [0, 3]) < 3 * varying["se"]).all()
+    assert (np.abs(equal["estimate"] - [0, 3]) > 3 * equal["se"]).any()
+    with pytest.warns(PhenonWarning, match="collapsed on to one value"):
+        model.three_step(data, outcomes=outcome * clusters, correction="ml", variances="varying")

@@ -58,6 +58,7 @@ def test_equals_a_naive_pass(seed, equal, article, skew, missing, weights):
     rng, n_levels = np.random.default_rng(seed), [2, 3, 4, 2, 3]
     codes, weights = random_codes(rng, 40, n_levels, missing, skew), rng.choice(weights, 40)
     codes[:4] = np.arange(4)[:, None] % n_levels  # every level occurs
+    codes[(codes < 0).all(axis=1), 0] = 0  # an empty row would join no cluster
     members, confidences = np.zeros((40, 4)), []
     members[:4] = np.diag(weights[:4])
     for row in range(4, 40):

@@ -11,14 +11,17 @@ _MOST_PARAMETERS = 1200  # beyond which the rank is too costly, and the patterns
 
 def n_undetermined(n_levels: Ints, n_clusters: int) -> int:
     """How many parameters exceed the rank of the Jacobian, at almost any values (Goodman 1974)."""
-    # Levels beyond the number of clusters add as much to the rank as to the parameters.
-    sizes = sorted((min(size, n_clusters) for size in n_levels.tolist()), reverse=True)
+    # Levels beyond the number of clusters add as much to the rank as to the parameters, provided
+    # that the other items have a pattern for each cluster.
+    largest, *others = sorted(n_levels.tolist(), reverse=True)
+    sizes = [min(size, n_clusters) for size in (largest, *others)]
     if n_clusters == 1 or _meets_kruskal(sizes, n_clusters):
         return 0
+    in_largest = (largest - sizes[0]) * max(n_clusters - math.prod(others), 0)
     n_parameters = n_clusters * (1 + sum(size - 1 for size in sizes))  # with the total of 1
     if n_parameters > _MOST_PARAMETERS:
-        return max(n_parameters - math.prod(sizes), 0)
-    return n_parameters - _rank(sizes, n_clusters, n_parameters + 20)
+        return int(in_largest + max(n_parameters - math.prod(sizes), 0))
+    return int(in_largest + n_parameters - _rank(sizes, n_clusters, n_parameters + 20))
 
 
 def _meets_kruskal(sizes: list[int], n_clusters: int) -> bool:
