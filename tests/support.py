@@ -37,6 +37,13 @@ def read_shared(name):
     return pd.read_csv(SHARED_DATA / name, keep_default_na=False, na_values=[""])
 
 
+def study(name):
+    """Another program's results for a case, and its data."""
+    cases = json.loads((SHARED_DATA / "studies" / "reference.json").read_text())["cases"]
+    case = next(each for each in cases if each["id"] == name)
+    return case, read_shared(f"studies/{case['file']}")
+
+
 def source_of(data, n_threads=1):
     table = as_table(data)
     return MemorySource(encode(table, infer_schema(table)), n_threads)
@@ -78,3 +85,8 @@ def bit_rows(*texts):
 # The toy data of the BinClass tests, and their classes by name.
 TOY = bit_rows("11000", "11100", "11000", "00111", "00011", "00111", "10101", "10100")
 TOY_NAMES = np.repeat(["ALPHA", "BETA", "GAMMA"], [3, 3, 2])
+
+
+def files_here():
+    """The content of everything under the current folder; None for a folder."""
+    return {path: path.read_bytes() if path.is_file() else None for path in Path().rglob("*")}

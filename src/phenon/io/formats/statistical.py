@@ -19,7 +19,7 @@ from phenon.errors import PhenonError
 from phenon.io.cells import MissingTokens
 from phenon.io.cleaning import clean
 from phenon.io.formats import child
-from phenon.io.formats.library import in_child_process
+from phenon.io.formats.library import in_child_process, read_catalogue
 from phenon.io.request import Request
 
 _Content = tuple[dict[str, Any], dict[str, Any]]  # by column: its cells, and its value labels
@@ -68,7 +68,8 @@ def _read_in(request: Request, encoding: str | None) -> _Content:
     kind = request.found["format"]
     options = {"encoding": encoding} if encoding and kind != "por" else {}
     catalogue = _find_catalogue(request) if kind in ("sas7bdat", "xpt") else None
-    content = in_child_process(request, child.statistical, _READERS[kind], options, catalogue)
+    formats = None if catalogue is None else read_catalogue(request, catalogue)
+    content = in_child_process(request, child.statistical, _READERS[kind], options, formats)
     request.settle(encoding=encoding)
     return content
 
@@ -88,10 +89,13 @@ def _as_in_fit(request: Request) -> _Content | None:
     return None
 
 
-def _find_catalogue(request: Request) -> Path | None:
+def catalogue_paths(data: Path) -> tuple[Path, Path]:
     """SAS keeps labels in a catalogue of formats beside the data."""
-    path = request.stream.path
-    for catalogue in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
+    return data.with_suffix(".sas7bcat"), data.with_name("formats.sas7bcat")
+
+
+def _find_catalogue(request: Request) -> Path | None:
+    for catalogue in catalogue_paths(request.stream.path):
         if catalogue.is_file():
             request.found["labels"] = catalogue.name
             return catalogue
