@@ -20,6 +20,7 @@ from phenon._signals import on_main_thread, signals_held_back
 from phenon.data.frames import as_table, is_lazy, weight_array
 from phenon.data.pieces import Piece, Pieces, Result
 from phenon.errors import PhenonError
+from phenon.model import applying
 from phenon.model.parts import Weighted
 
 _ABSENT = 'This needs Dask. Install Phenon with its extra: pip install ".[dask]".'
@@ -66,9 +67,9 @@ def each_partition(frame: Any, weights: Any) -> Iterator[tuple[pd.DataFrame, Flo
             yield partition, weight_array(own[0], len(partition)) if own else None
 
 
-def weighted_sum(series: Any, weights: Any) -> tuple[float, float]:
-    """And the sum of the weights."""
-    parts = dask.compute(*map(_task(_weighted_sum), *_side_by_side(series, weights)))
+def total_score(series: Any, weights: Any) -> tuple[float, float]:
+    """As ``applying.total_score``, of lazy log-probabilities."""
+    parts = dask.compute(*map(_task(_total_score), *_side_by_side(series, weights)))
     total, weight = np.sum(parts, axis=0)
     return float(total), float(weight)
 
@@ -151,9 +152,8 @@ def _side_by_side(frame: Any, weights: Any) -> list[list[Any]]:
     return [each.simplify().to_delayed(optimize_graph=False) for each in (frame, weights)]
 
 
-def _weighted_sum(values: pd.Series, weights: Any = 1.0) -> tuple[float, float]:
-    numbers = weight_array(weights, len(values))
-    return numbers[numbers > 0] @ values.to_numpy()[numbers > 0], numbers.sum()
+def _total_score(series: pd.Series, weights: Any = 1.0) -> tuple[float, float]:
+    return applying.total_score(series.to_numpy(), weight_array(weights, len(series)))
 
 
 def _task(function: Callable[..., Any]) -> Any:

@@ -58,7 +58,7 @@ class Predicting(
         return self._by_row("log_probabilities", X)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """The mean log-probability of the rows."""
+        """The mean log-probability of the rows that have an observed item."""
         log_likelihood, n_rows = self._log_likelihood(X, sample_weight)
         return log_likelihood / n_rows
 
@@ -185,14 +185,17 @@ class Predicting(
         return regression.design.matrix_if_present(table)
 
     def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
-        """The total log-likelihood of some rows, and their total weight."""
         scores = self.score_samples(X)
         if is_lazy(X):
-            from phenon.distributed import weighted_sum
+            from phenon.distributed import total_score
 
-            return weighted_sum(scores, sample_weight)
-        weights = as_weights(sample_weight, len(scores))
-        return float(weights[weights > 0] @ scores[weights > 0]), float(weights.sum())
+            log_likelihood, n_rows_used = total_score(scores, sample_weight)
+        else:
+            weights = as_weights(sample_weight, len(scores))
+            log_likelihood, n_rows_used = applying.total_score(scores, weights)
+        if not n_rows_used:
+            raise PhenonError("No item of the model is observed in these rows.")
+        return log_likelihood, n_rows_used
 
 
 def warn(messages: Iterable[str]) -> None:

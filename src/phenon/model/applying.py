@@ -51,6 +51,12 @@ class Assignment:
         return self.distinct_log_probabilities[self.places]
 
 
+def total_score(log_probabilities: Floats, weights: Floats) -> tuple[float, float]:
+    """The log-likelihood of some rows, and the weight of those that are not empty."""
+    counts = (weights > 0) & (log_probabilities < -1e-12)  # only an empty row is certain
+    return float(weights[counts] @ log_probabilities[counts]), float(weights[counts].sum())
+
+
 def impute(table: Table, schema: Schema, mixture: Mixture, assignment: Assignment) -> Table:
     """Give each missing cell of an item its most probable level, given the rest of its row."""
     filled = {}
