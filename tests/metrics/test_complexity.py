@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.cluster.hierarchy import is_valid_linkage
 from sklearn.metrics import adjusted_rand_score
 
-from phenon import PhenonError, metrics, read_table, stability
+from phenon import PhenonError, metrics, read_table
 from phenon.analysis.trees import CRITERIA, Members, _measure
 from phenon.metrics._complexity import _partition
 from tests import naive
@@ -132,21 +132,11 @@ def test_joining_makes_no_more_clusters():
         metrics.join_clusters(TOY, [0] * 8, 2)
 
 
-def test_rows_that_say_nothing_cost_plain_zero():
-    data, labels = [[np.nan], [np.nan], [0], [1]], [0, 0, -1, -1]
-    scores = metrics.partition_scores(data, labels)
-    tree = metrics.partition_tree(data, [0, 1, -1, -1])
-    history = stability.compare_orderings(data, 6, random_state=0).details
-    found = [
-        metrics.stochastic_complexity(data, labels),
-        scores["complexity"],
-        scores["jeffreys_complexity"],
-        scores["predictive_fit"],
-        tree.complexities[-1],
-        history["complexity"].min(),
-        history["predictive_fit"].min(),
-    ]
-    assert [str(each) for each in found] == ["0.0"] * len(found)
+def test_empty_rows_cost_nothing_and_found_no_cluster():
+    data, labels = [[np.nan], [np.nan], [0], [1]], [0, 1, 1, 2]
+    assert metrics.partition_scores(data, labels) == metrics.partition_scores(data[2:], labels[2:])
+    with pytest.raises(PhenonError, match="No row that counts has a label"):
+        metrics.stochastic_complexity(data, [0, 0, -1, -1])
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)

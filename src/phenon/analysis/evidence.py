@@ -4,40 +4,25 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
+from phenon.analysis.cautions import Dependence, find_dependence
 from phenon.analysis.digest import Batch, Digest
 from phenon.analysis.inference import fit_tests
 from phenon.analysis.inference.errors import errors_table
 from phenon.analysis.inference.problem import Problem
 from phenon.analysis.inference.three_step import ThreeStep
-from phenon.analysis.relevance import ranked_items
 from phenon.data.design import Coding
 from phenon.data.table import Table
 from phenon.errors import PhenonError
 from phenon.learn.methods import METHODS
 from phenon.model.applying import Assignment
 from phenon.model.fitted import FittedModel
-from phenon.model.mixture import Mixture
-from phenon.model.priors import Prior
-from phenon.model.source import MemorySource
 
-# Each bound keeps its check to a few tenths of a second.
+# These keep the errors to a few tenths of a second.
 _MOST_ERROR_PARAMETERS, _MOST_ERROR_WORK = 600, 2e9
-_MOST_PAIRED_ITEMS, _MOST_PAIRED_LEVELS = 40, 200
-
-_SIGNIFICANCE = 0.05  # over all pairs together
-_LEAST_EFFECT = 0.1  # Cohen's w; in many rows, even a trifling dependence is significant
-
-
-class Dependence(NamedTuple):
-    pairs: pd.DataFrame  # as ``bivariate_residuals`` gives them, with ``dependent`` added
-    n_items: int
-    n_sampled: float | None  # None if all rows were used
 
 
 @dataclass(eq=False)
@@ -82,26 +67,15 @@ class Evidence:
 
     @cached_property
     def dependence(self) -> Dependence | None:
-        """Bivariate residuals among the most relevant items."""
         if self.digest is None:
             return None
-        model, n_items = self.model, len(self.model.schema.items)
+        model, whole = self.model, self.digest.whole
         if "residuals" in self.known:
-            return Dependence(_judged(self.known["residuals"], model.n_rows_used), n_items, None)
-        ranked = ranked_items(model)
-        ranked = ranked[model.schema.n_levels[ranked] <= _MOST_PAIRED_LEVELS // 2]
-        fits = np.cumsum(model.schema.n_levels[ranked]) <= _MOST_PAIRED_LEVELS
-        items, whole = np.sort(ranked[fits][:_MOST_PAIRED_ITEMS]), self.digest.whole
-        dataset = whole[0] if whole else self.digest.sample()
-        if dataset is None or len(items) < 2:
+            n_items = len(model.schema.items)
+            return Dependence.judged(self.known["residuals"], n_items, model.n_rows_used, False)
+        if (dataset := whole[0] if whole else self.digest.sample()) is None:
             return None
-        mixture = model.mixture
-        if self._problem is None:  # or a misfit of single items would pass for dependence
-            counts = MemorySource(dataset).expect(Mixture.stack([mixture])).counts[0]
-            mixture = Prior.named("weak", counts).estimate(counts)
-        pairs = fit_tests.residual_table(dataset.of_items(items), mixture.of_items(items))
-        n_rows = float(dataset.weights.sum())
-        return Dependence(_judged(pairs, n_rows), len(items), None if whole else n_rows)
+        return find_dependence(model, dataset, is_sample=not whole, is_optimum=bool(self._problem))
 
     @property
     def has_training_rows(self) -> bool:
@@ -135,10 +109,3 @@ def outcomes_table(
     table = analysis.on_outcomes(outcomes.keep_rows(counting), coding)
     warnings += analysis.warnings
     return table
-
-
-def _judged(pairs: pd.DataFrame, n_rows: float) -> pd.DataFrame:
-    statistics = pairs["residual"] * pairs["df"]
-    is_significant = chdtrc(pairs["df"], statistics) * len(pairs) < _SIGNIFICANCE
-    judged = pairs.assign(dependent=is_significant & (statistics >= _LEAST_EFFECT**2 * n_rows))
-    return judged.sort_values("residual", ascending=False, kind="stable", ignore_index=True)

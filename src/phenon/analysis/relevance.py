@@ -8,9 +8,10 @@ from scipy.special import expit, rel_entr
 
 from phenon._arrays import Floats, Ints
 from phenon.model.fitted import FittedModel
-from phenon.model.mixture import Mixture
 from phenon.model.priors import Prior, averaging_prior
 from phenon.model.scores import relevance_log_odds
+
+_FAIR_PART = 0.25
 
 
 class Relevance(NamedTuple):
@@ -28,7 +29,7 @@ def item_relevance(model: FittedModel) -> Relevance:
     )
     probability = expit(relevance_log_odds(counts, pseudo_count) + log_odds)
 
-    information = mutual_information(mixture)
+    information = mutual_information(model)
 
     if not mixture.probabilities.all():  # a zero would make the divergence infinite
         mixture = Prior.named("uniform", counts).estimate(counts)
@@ -37,16 +38,32 @@ def item_relevance(model: FittedModel) -> Relevance:
     return Relevance(probability, _in_bits(divergence), information)
 
 
-def mutual_information(mixture: Mixture) -> Floats:
-    joint = mixture.probabilities * mixture.shares
-    independent = joint.sum(axis=1, keepdims=True) * mixture.shares
+def speaking_shares(model: FittedModel) -> Floats:
+    """By item and cluster: the share, or 0 where no fair part of the cluster answered the item.
+
+    After a filter question, a few stray answers would otherwise speak for a whole cluster. Where
+    every item is asked of only some rows, half the rate of the cluster's fullest item is fair.
+    """
+    rates = model.counts.observed / np.maximum(model.counts.clusters, 1e-300)
+    is_fair = rates >= np.minimum(_FAIR_PART, rates.max(axis=0) / 2)
+    return np.asarray(is_fair * model.mixture.shares)
+
+
+def mutual_information(model: FittedModel) -> Floats:
+    mixture = model.mixture
+    shares = mixture.per_level(speaking_shares(model))
+    joint = mixture.probabilities * shares
+    overall = joint.sum(axis=1, keepdims=True) / np.maximum(
+        shares.sum(axis=1, keepdims=True), 1e-300
+    )
+    independent = overall * shares
     terms = rel_entr(joint, np.maximum(independent, np.finfo(float).tiny))
     return _in_bits(mixture.per_item(terms).sum(axis=1))
 
 
 def ranked_items(model: FittedModel) -> Ints:
     """Those that tell most about the cluster come first."""
-    return np.argsort(-mutual_information(model.mixture), kind="stable")
+    return np.argsort(-mutual_information(model), kind="stable")
 
 
 def _in_bits(nats: Floats) -> Floats:

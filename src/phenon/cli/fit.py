@@ -3,12 +3,13 @@
 import json
 import shlex
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from phenon._checks import one_of
 from phenon._threads import count_threads
-from phenon._words import listed, without_control_codes
+from phenon._words import counted, listed, without_control_codes
 from phenon.cli import inference, inputs, outputs, results
 from phenon.cli.fit_options import ClusterOptions, ModelOptions, OutputOptions
 from phenon.cli.fitting import Job
@@ -55,6 +56,12 @@ def fit(
     settings = method_options.settings(
         method, {**(earlier.settings if earlier else {}), "random_state": seed}
     )
+    early: list[str] = []
+
+    def warn_early(warnings: Sequence[str]) -> None:
+        early.extend(warnings)
+        outputs.remark("Warning", warnings)
+
     job = Job(
         METHODS[method],
         settings,
@@ -64,6 +71,7 @@ def fit(
         chosen.base,
         cluster,
         count_threads(jobs),
+        warn_early,
     )
     title = inputs.title_of(data)
     folder = out.output or Path(f"phenon-{plain_name(Path(title or 'stdin')).stem}")
@@ -73,8 +81,12 @@ def fit(
     words = [word for group in groups for word in as_arguments(group)]
     command = shlex.join(["phenon", "fit", data, *words, "--seed", str(seed)])
 
+    outside = [*(wanted.covariates or ()), *(wanted.outcomes or ()), chosen.base or ""]
+    whole = [*column_options.taken_whole, *outside, *split_lists(outside)]
     with progress_bar(shown=not quiet) as progress:
-        found = job.run(inputs.reader(data, file_options, jobs, earlier), progress)
+        found = job.run(
+            inputs.reader(data, file_options, jobs, earlier, whole_columns=whole), progress
+        )
         named, doubts = _named(replace(found.model, command=command), chosen.names)
         title = f"{title} and earlier rows" if title and earlier else title
         found = replace(found, model=named)
@@ -89,7 +101,11 @@ def fit(
         print(summarise(model, with_remarks=False), end="\n\n")
         wrote = without_control_codes(f"Wrote {listed(written, 12)} to {folder}")
         print(wrapped(wrote) if sys.stdout.isatty() else wrote, flush=True)
-    outputs.remark("Warning", model.warnings)
+    if early and not quiet and not out.as_json and sys.stderr.isatty():  # they have scrolled away
+        outputs.remark(
+            "Warning", [f"Read the {counted(len(early), 'warning')} above the summary first."]
+        )
+    outputs.remark("Warning", [each for each in model.warnings if each not in early])
     others = [name for name in (inputs.REPORT_FILE, *inference.FILES) if name not in written]
     if stale := [name for name in others if (folder / name).exists()]:
         outputs.remark("Warning", [f"Left in {folder} from an earlier fit: {listed(stale, 7)}."])

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from phenon._words import counted
+from phenon.analysis.cautions import with_cautions
 from phenon.analysis.concordance import label_codes
 from phenon.analysis.digest import Batch
 from phenon.analysis.inference.one_step import problem_of, with_covariates
@@ -55,6 +56,7 @@ class Job:
     base: str | None
     cluster: ClusterOptions
     n_threads: int
+    warn: Callable[[Sequence[str]], None]  # of what is known before the fit
 
     def __post_init__(self) -> None:
         if self.cluster.is_wanted and not self._can_take_batches:
@@ -92,12 +94,14 @@ class Job:
                 covariates,
                 wanted.reference_levels,
             )
+        self.warn(training.preparation.warnings)
         fitted = learn(
             self.method, self.settings, training, n_threads, progress, self.earlier, base
         )
         outcome, assignment = with_covariates(
             *fitted, training, n_threads, progress, wanted.reference_cluster
         )
+        outcome = replace(outcome, model=with_cautions(outcome.model, training.dataset))
         model, ids = outcome.model, id_columns(file, plan.id_column)
         name_of = partial(row_name, ids, 0)
         rows = Batch(training.everyone, assignment, training.weights, name_of, training.matrix)
@@ -135,9 +139,16 @@ class Job:
                 batches = LocalPieces(produce, min(self.n_threads, inputs.MOST_BATCHES))
             with inputs.naming(first):
                 source, preparation = encode_in_parts(
-                    batches, self.columns.bins, plan.categorical, plan.ignored, self.n_threads
+                    batches,
+                    self.columns.bins,
+                    plan.categorical,
+                    plan.ignored,
+                    self.n_threads,
+                    first.table,
                 )
+            self.warn(preparation.warnings)
             model = self.method.fit(source, self.settings, progress).model.prepared_by(preparation)
+            model = with_cautions(model, source)
 
         def assigned(named: FittedModel) -> Iterator[Assigned]:
             rows = Pass(reader, named, self.n_threads)

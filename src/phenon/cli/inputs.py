@@ -1,6 +1,6 @@
 """From a command's arguments to its files."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -50,9 +50,22 @@ def read(
 
 
 def reader(
-    data: str, given: FileOptions, jobs: int | None = None, model: FittedModel | None = None
+    data: str,
+    given: FileOptions,
+    jobs: int | None = None,
+    model: FittedModel | None = None,
+    *,
+    whole_columns: Collection[str] | None = None,
 ) -> Reader:
-    options = replace(ReadOptions(**vars(given)), missing=split_lists(given.missing), n_jobs=jobs)
+    """For a fit, lists of answers are split unasked, but for those in ``whole_columns``."""
+    shared = {name: value for name, value in vars(given).items() if name != "no_split"}
+    options = replace(
+        ReadOptions(**shared),
+        missing=split_lists(given.missing),
+        split=given.split or (),
+        split_unless=None if given.no_split else whole_columns,
+        n_jobs=jobs,
+    )
     if model is not None:
         rules = model.reading or Reading(exact_labels=True)  # Python takes values as given
         options = replace(options, precedent=Precedent(model.schema, rules, model.covariates))

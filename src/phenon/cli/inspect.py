@@ -1,6 +1,7 @@
 """``phenon inspect``."""
 
 import json
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 from phenon._words import counted
@@ -9,7 +10,8 @@ from phenon.cli.options import ColumnOptions, DataArgument, FileOptions, option
 from phenon.cli.plan import ColumnPlan, plan_columns
 from phenon.data.schema import infer_items
 from phenon.data.table import Table
-from phenon.data.training import checked_bins, counting_rows
+from phenon.data.training import checked_bins, counting_rows, prepare
+from phenon.errors import PhenonError
 from phenon.report.text import aligned, one_line, wrapped
 
 _MOST_COLUMNS = 200
@@ -24,14 +26,15 @@ def inspect(
     ] = False,
 ) -> None:
     """Show how a file and each of its columns would be read."""
-    file = inputs.read(data, file_options)
+    file = inputs.reader(data, file_options, whole_columns=column_options.taken_whole).whole()
     with inputs.naming(file):
         plan = plan_columns(file.table, column_options)
         columns = _describe(file.table, plan, checked_bins(column_options.bins))
+        warnings = _screened(file.table, plan, column_options.bins)
     notes = [*file.reading.notes, *plan.notes]
     if as_json:
         found = {"n_rows": file.table.n_rows, **file.reading.found}
-        print(json.dumps({**found, "columns": columns, "notes": notes}))
+        print(json.dumps({**found, "columns": columns, "notes": notes, "warnings": warnings}))
         return
 
     n_items = sum(column["role"] == "item" for column in columns)
@@ -53,6 +56,23 @@ def inspect(
         )
     if notes:
         print("", *(wrapped(f"Note: {note}", "  ") for note in notes), sep="\n")
+    if warnings:
+        print("", *(wrapped(f"Warning: {each}", "  ") for each in warnings), sep="\n")
+
+
+def _screened(table: Table, plan: ColumnPlan, n_bins: int) -> Sequence[str]:
+    try:
+        training = prepare(
+            table,
+            plan.weights,
+            n_bins=n_bins,
+            categorical=plan.categorical,
+            ignored=plan.ignored,
+            screened=True,
+        )
+    except PhenonError as refusal:  # the table of columns shows why
+        return [str(refusal)]
+    return training.preparation.warnings
 
 
 def _describe(table: Table, plan: ColumnPlan, n_bins: int) -> list[dict[str, Any]]:

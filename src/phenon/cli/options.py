@@ -77,7 +77,7 @@ class FileOptions:
     baskets: Annotated[bool, _cell("--baskets", help="Each line lists the items present.")] = False
     missing: Annotated[
         list[str] | None,
-        _cell("--missing", metavar="TOKEN", help="Also missing, such as 98,99 or AGE=99."),
+        _cell("--missing", metavar="TOKEN", help="Also missing: 98,99 or AGE=99, or auto."),
     ] = None
     keep_na: Annotated[
         bool, _cell("--keep-na", help="Keep NA, null, ? and the like as levels.")
@@ -88,15 +88,25 @@ class FileOptions:
     tick_boxes: Annotated[
         bool, _cell("--tick-boxes", help="In a column of one value, a gap is a level too.")
     ] = False
+    split: Annotated[
+        list[str] | None,
+        _cell("--split", metavar="COL", help="Its cells hold several answers: an item for each."),
+    ] = None
+    no_split: Annotated[bool, _cell("--no-split", help="Split no column unasked.")] = False
+    join_dummies: Annotated[
+        bool, _cell("--join-dummies", help="Make one item of each set of one-hot columns.")
+    ] = False
 
 
 @dataclass(frozen=True)
 class ColumnOptions:
     items: Annotated[
-        list[str] | None, _column("--items", metavar="A,B", help="Model only these columns.")
+        list[str] | None,
+        _column("--items", metavar="A,B", help="Model only these: names, 3, Q3:Q12 or 'Q7_*'."),
     ] = None
     ignore: Annotated[
-        list[str] | None, _column("--ignore", metavar="C,D", help="Leave these columns out.")
+        list[str] | None,
+        _column("--ignore", metavar="C,D", help="Leave these out, named likewise."),
     ] = None
     id: IdColumn = None
     weights: Annotated[
@@ -111,6 +121,12 @@ class ColumnOptions:
             "--categorical", metavar="A,B", help="Every value is a level, also of a covariate."
         ),
     ] = None
+
+    @property
+    def taken_whole(self) -> list[str]:
+        """The columns that these options name for what their cells hold."""
+        named = [*(self.categorical or ()), *filter(None, (self.id, self.weights))]
+        return [*named, *split_lists(named)]
 
 
 def split_lists(given: Iterable[str] | None, whole: Container[str] = ()) -> list[str]:

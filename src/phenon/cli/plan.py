@@ -8,12 +8,13 @@ import numpy as np
 
 from phenon._arrays import Floats, Values
 from phenon._words import quoted, suggestion
-from phenon.cli.options import ColumnOptions, split_lists
+from phenon.cli.options import ColumnOptions
 from phenon.data import roles
 from phenon.data.design import select_columns
 from phenon.data.export import plain_cells
 from phenon.data.labels import label_text
-from phenon.data.reading import Reading
+from phenon.data.naming import named_columns, parted, single_column
+from phenon.data.reading import Derived, Reading
 from phenon.data.table import MISSING, Column, Table
 from phenon.data.training import Training, prepare
 from phenon.errors import PhenonError
@@ -39,20 +40,29 @@ class ColumnPlan:
 def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
     row_names = [column.name for column in table.row_names]
 
-    def named(values: list[str] | None) -> list[str]:
-        return [table[name].name for name in split_lists(values, table) if name not in row_names]
+    derived = table.reading.derived if table.reading else Derived()
 
-    items, categorical = set(named(given.items)), named(given.categorical)
+    def words(values: list[str] | None) -> list[str]:
+        return [word for word in parted(table, values or ()) if word not in row_names]
+
+    def named(some: list[str]) -> list[str]:
+        return [each for name in named_columns(table, some) for each in derived.made_from(name)]
+
+    items = set(named(words(given.items)))
+    categorical = named_columns(table, words(given.categorical))
+    # A pattern or a range may sweep in an identifier, so only a column named alone overrules.
+    meant = {single_column(table, word) for word in words(given.items)} | {*categorical}
     guessed = roles.non_items(table)
-    ignored = {name: role for name, role in guessed.items() if name not in {*items, *categorical}}
+    ignored = {name: role for name, role in guessed.items() if name not in meant}
+    ignored |= {name: why for name, why in derived.sources.items() if name in table}
     if given.items:
         ignored |= {name: "not in --items" for name in table.names if name not in items}
-    asked = dict.fromkeys(named(given.ignore), "by request")
+    asked = dict.fromkeys(named(words(given.ignore)), "by request")
     if given.id is not None and given.id not in row_names:
         asked[table[given.id].name] = roles.IDENTIFIER
     if given.weights is not None:
         asked[table[given.weights].name] = WEIGHTS
-    if twice := sorted(items.intersection(asked)):
+    if twice := [name for name in asked if name in meant and name in items]:
         raise PhenonError(f"--items names {quoted(twice)}, which another option sets aside.")
     ignored |= asked
 
@@ -94,6 +104,7 @@ def prepare_training(
             categorical=plan.categorical,
             ignored=plan.ignored,
             growing=growing,
+            screened=True,
             covariates=covariates,
             reference_levels=reference_levels,
             earlier=earlier.schema if earlier else None,
@@ -104,7 +115,7 @@ def prepare_training(
 
 def set_aside(table: Table, plan: ColumnPlan, given: list[str] | None, role: str) -> Table | None:
     """The columns named, which are then no items."""
-    if not (names := split_lists(given, table)):
+    if not (names := named_columns(table, given or ())):
         return None
     plan.ignored.update(dict.fromkeys(names, role))
     return select_columns(table, names)

@@ -42,7 +42,8 @@ class Bins:
                 return np.searchsorted(np.array(self.edges, dtype=np.float32), numbers)
         numbers = numbers.astype(np.float64)
         bins = np.searchsorted(self.edges, numbers)
-        for twins in self._twins_of_lower_edges():
+        are_whole = all(map(float.is_integer, map(float, self.edges)))  # then they have no twins
+        for twins in () if are_whole else self._twins_of_lower_edges():
             bins = bins - (numbers == twins[bins])
         return bins
 

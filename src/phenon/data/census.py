@@ -10,6 +10,7 @@ from phenon._arrays import Floats
 from phenon.data.merging import joined_column
 from phenon.data.sampling import rows_at
 from phenon.data.schema import Schema, infer_items, require_few_levels, settle_schema
+from phenon.data.screening import screen
 from phenon.data.table import Column, Table
 from phenon.data.training import counting_rows
 
@@ -63,6 +64,13 @@ class Census:
             tallies[name] = _Tally.of(column, len(weights), weights)
         outline = replace(self.outline, n_rows=self.outline.n_rows + other.outline.n_rows)
         return Census(outline, tallies)
+
+    def code_warnings(self, schema: Schema) -> list[str]:
+        def tally_of(column: Column) -> Floats:
+            return column.tally(len(column.codes), self.tallies[column.name].weights)
+
+        columns = [self.tallies[item.name].column for item in schema.items]
+        return screen.code_warnings(self.outline, columns, tally_of)
 
     def schema(
         self, n_bins: int, categorical: Collection[str], ignored: Mapping[str, str]

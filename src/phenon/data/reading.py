@@ -1,6 +1,6 @@
 """``Reading``: how a table was read from its file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -32,6 +32,33 @@ class Form:
 
 
 @dataclass(frozen=True)
+class Split:
+    """How a column whose cells hold several answers becomes a column for each option."""
+
+    separator: str
+    options: Sequence[str]
+    columns: Sequence[str]  # one for each option
+
+
+@dataclass(frozen=True)
+class Derived:
+    splits: Mapping[str, Split] = field(default_factory=dict)  # by the column that is split
+    joins: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each item's dummies
+
+    @property
+    def sources(self) -> dict[str, str]:
+        """The columns that others stand in for, and why they are set aside."""
+        dummies = (name for names in self.joins.values() for name in names)
+        return dict.fromkeys(self.splits, "split") | dict.fromkeys(dummies, "joined")
+
+    def made_from(self, name: str) -> Sequence[str]:
+        """What stands in for a column, if only the column itself."""
+        if name in self.splits:
+            return self.splits[name].columns
+        return [item for item, dummies in self.joins.items() if name in dummies] or [name]
+
+
+@dataclass(frozen=True)
 class Reading:
     """A model keeps this, and reads new files by the same rules."""
 
@@ -45,6 +72,8 @@ class Reading:
     found: Mapping[str, str] = field(default_factory=dict)  # format, encoding, separator...
     notes: tuple[str, ...] = ()
     form: Form = Form()
+    derived: Derived = Derived()
+    questions: Mapping[str, str] = field(default_factory=dict)
     # By column, then code: the labels that were passed over to read the column as numbers.
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
@@ -58,6 +87,9 @@ class Reading:
         fields = _fields_of(cls, plain)
         fields.update({name: tuple(plain[name]) for name in _LISTS})
         fields["form"] = Form(**_fields_of(Form, plain.get("form", {})))
+        derived = plain.get("derived", {})
+        splits = {name: Split(**each) for name, each in derived.get("splits", {}).items()}
+        fields["derived"] = Derived(splits, derived.get("joins", {}))
         return cls(**fields)
 
 

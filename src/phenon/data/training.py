@@ -15,6 +15,7 @@ from phenon.data.frames import as_weights
 from phenon.data.growing import grown_schema
 from phenon.data.reading import Reading
 from phenon.data.schema import DEFAULT_BINS, Schema, infer_schema
+from phenon.data.screening import screen
 from phenon.data.table import Table
 from phenon.errors import PhenonError
 
@@ -80,6 +81,7 @@ def prepare(
     categorical: Collection[str] = (),
     ignored: Mapping[str, str] | None = None,
     growing: bool = False,
+    screened: bool = False,
     earlier: Schema | None = None,
     covariates: Table | None = None,
     reference_levels: Mapping[str, object] | None = None,
@@ -126,6 +128,8 @@ def prepare(
         design = Design.of(covariates.keep_rows(counts), coding)
         matrix = design.matrix(covariates)
 
+    if screened and len(dataset):
+        warnings[:0] = screen.table_warnings(counting, weights, dataset)
     warnings += dataset.unseen.warnings()
     warnings += row_warnings(counting.n_rows, float(dataset.weights.sum()), n_empty_rows)
     preparation = Preparation(

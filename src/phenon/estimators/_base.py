@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from phenon._arrays import Ints, Values
 from phenon._threads import count_threads
+from phenon.analysis.cautions import with_cautions
 from phenon.analysis.inference.one_step import with_covariates
 from phenon.data.frames import as_table, is_lazy
 from phenon.data.training import Training
@@ -61,7 +62,9 @@ class MixtureEstimator(Reporting):
                 source, preparation = prepare_partitions(
                     X, sample_weight, self.n_bins, self.categorical, n_threads
                 )
-                self._finish(method.fit(source, settings, progress).model.prepared_by(preparation))
+                warn(preparation.warnings)
+                model = method.fit(source, settings, progress).model.prepared_by(preparation)
+                self._finish(with_cautions(model, source))
                 self.labels_ = self.predict(X)
             else:
                 training = prepare_table(
@@ -74,16 +77,18 @@ class MixtureEstimator(Reporting):
                     earlier.schema if earlier else None,
                     reference_levels,
                 )
+                warn((preparation := training.preparation).warnings)
                 fitted = learn(method, settings, training, n_threads, progress, earlier, base)
                 outcome, assignment = with_covariates(
                     *fitted, training, n_threads, progress, reference_cluster
                 )
-                self._finish(outcome.model, earlier is not None, reference_levels)
+                model = with_cautions(outcome.model, training.dataset)
+                self._finish(model, earlier is not None, reference_levels)
                 self.labels_ = assignment.labels
                 self._rows = TrainingRows.of(training, self.labels_, row_names(X))
                 self._keep_row_results(outcome, training)
         self._drop_names_unless_text(X)
-        warn(self._model.warnings)
+        warn(each for each in self._model.warnings if each not in preparation.warnings)
         return self
 
     def _finish(

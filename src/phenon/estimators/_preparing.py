@@ -39,6 +39,7 @@ def prepare_table(
         covariates=outside,
         reference_levels=reference_levels,
         growing=growing,
+        screened=True,
         earlier=earlier,
     )
     preparation = _with_suspects(training.preparation, table, {*unbinned, *taken})
@@ -52,9 +53,11 @@ def prepare_partitions(
 
     unbinned = column_names(categorical, list(map(str, frame.columns)))
     partitions = partitions_of(frame, sample_weight)
-    source, preparation = encode_in_parts(partitions, n_bins, unbinned, {}, n_threads)
-    if len(head := frame.partitions[0].map_partitions(_head, meta=frame._meta).compute()):
-        preparation = _with_suspects(preparation, as_table(head), unbinned)
+    head = frame.partitions[0].map_partitions(_head, meta=frame._meta).compute()
+    first_rows = as_table(head) if len(head) else None
+    source, preparation = encode_in_parts(partitions, n_bins, unbinned, {}, n_threads, first_rows)
+    if first_rows:
+        preparation = _with_suspects(preparation, first_rows, unbinned)
     return source, preparation
 
 

@@ -24,7 +24,7 @@ from phenon.io.request import ReadOptions, Request
 
 USUAL_MISSING = frozenset({"na", "n/a", "#n/a", "nan", "null", "?", "."})
 SPREADSHEET_ERRORS = frozenset({"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"})
-_NOT_TICKED = "not ticked"
+NOT_TICKED = "not ticked"
 _WHOLE = re.compile(r"^(-?[0-9]+)[.,]0{1,2}$")
 
 
@@ -54,10 +54,10 @@ def fill_tick_boxes(
     filled = {}
     for column in table.columns if asked else ():
         if is_tick_box(column) if isinstance(asked, bool) else column.name in asked:
-            values = object_array([_NOT_TICKED, *column.values.tolist()])
+            values = object_array([NOT_TICKED, *column.values.tolist()])
             codes = column.all_codes(table.n_rows) + 1
             filled[column.name] = Column(column.name, values, codes, declared=True)
-    notes = [f"Gaps in {quoted(filled, 4)} were read as {_NOT_TICKED!r}."] if filled else []
+    notes = [f"Gaps in {quoted(filled, 4)} were read as {NOT_TICKED!r}."] if filled else []
     columns = tuple(filled.get(column.name, column) for column in table.columns)
     return replace(table, columns=columns), tuple(filled), notes
 

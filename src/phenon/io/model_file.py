@@ -14,7 +14,7 @@ from phenon._arrays import Floats
 from phenon.data.bins import Bins
 from phenon.data.design import Design
 from phenon.data.limits import MAX_CLUSTERS, MAX_LEVELS
-from phenon.data.reading import Form, Reading
+from phenon.data.reading import Derived, Form, Reading, Split
 from phenon.data.schema import Item, Schema
 from phenon.errors import PhenonError
 from phenon.io.json_fields import Field, Malformed, plain
@@ -271,8 +271,19 @@ def _reading(field: Field) -> Reading:
         found=_texts_by_name(field["found"]),
         notes=field["notes"].texts(),
         form=field.optional("form", _form) or Form(),
+        derived=field.optional("derived", _derived) or Derived(),
         value_labels=field.optional("value_labels", _value_labels) or {},
     )
+
+
+def _derived(field: Field) -> Derived:
+    splits = {}
+    for name, each in field["splits"].members().items():
+        split = Split(each["separator"].text(), each["options"].texts(), each["columns"].texts())
+        is_whole = len(split.separator) == 1 and len(split.options) == len(split.columns)
+        each.require(is_whole, "must have a separator, and a column for each option")
+        splits[name] = split
+    return Derived(splits, {name: each.texts() for name, each in field["joins"].members().items()})
 
 
 def _form(field: Field) -> Form:

@@ -1,7 +1,8 @@
 """``read_table``."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -30,6 +31,8 @@ def read_table(
     keep_na: bool = False,
     exact_labels: bool = False,
     tick_boxes: bool = False,
+    split: str | Sequence[str] = (),
+    join_dummies: bool = False,
 ) -> pd.DataFrame:
     """Read a table as the command line does. Whatever is left at None is found from the file.
 
@@ -57,13 +60,17 @@ def read_table(
         Each line lists the items that are present. The frame is sparse.
     missing : str, number, sequence of them, or dict
         More values that stand for a missing cell. ``"AGE=99"`` or ``{"AGE": [99]}`` holds for
-        one column.
+        one column. ``"auto"`` takes all that look like codes for no answer, such as -99.
     keep_na : bool
         Keep ``NA``, ``null``, ``?`` and the like as levels.
     exact_labels : bool
         Keep spellings that differ only in case apart.
     tick_boxes : bool
         In a column that has only one value, a gap is the level ``"not ticked"``.
+    split : str or list of str
+        Columns whose cells hold several answers. Each gives way to a column for each option.
+    join_dummies : bool
+        Each set of 0/1 columns that encodes one question gives way to one column.
 
     Returns
     -------
@@ -97,8 +104,13 @@ def read_table(
         keep_na=keep_na,
         exact_labels=exact_labels,
         tick_boxes=bool(tick_boxes),
+        split=[split] if isinstance(split, str) else list(map(str, split)),
+        join_dummies=bool(join_dummies),
     )
-    return to_frame(Reader(path, options).whole().table)
+    file = Reader(path, options).whole()
+    sources = file.reading.derived.sources
+    columns = tuple(column for column in file.table.columns if column.name not in sources)
+    return to_frame(replace(file.table, columns=columns))
 
 
 def _tokens(missing: Any) -> list[str]:

@@ -8,14 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from phenon.data.reading import Form, Reading
+from phenon.data.reading import Derived, Form, Reading
 from phenon.data.schema import Item
+from phenon.data.screening.codes import SuspectedCodes
 from phenon.data.table import Table
 from phenon.data.value_labels import labelled_as_in_fit
 from phenon.io.batching import Found
 from phenon.io.binclass.header import header_path
 from phenon.io.cells import Rules, fill_tick_boxes
 from phenon.io.cleaning import clean
+from phenon.io.derived import plan_derived, with_derived
 from phenon.io.doubts import doubts
 from phenon.io.formats import (
     arff,
@@ -123,7 +125,14 @@ class Reader:
                 yield partial(replace, batch.table.emptied(unused))
             return
         request = self._request(True)
-        request.options = replace(self.options, tick_boxes=first.reading.tick_boxes)
+        rules = first.reading
+        request.options = replace(
+            self.options,
+            tick_boxes=rules.tick_boxes,
+            missing=rules.missing,
+            finds_missing=False,
+            derived=rules.derived,
+        )
         like = next(parquet.read(request)).table.emptied()
         for spans in parquet.partitions(request):
             yield partial(_read_partition, request, spans, like, unused)
@@ -155,7 +164,8 @@ class _Finisher:
 
     def __init__(self, request: Request, kind: str, unused: Sequence[str]) -> None:
         self._request, self._kind = request, kind
-        self._rules = Rules(request, FORMATS[kind].typed, unused)
+        self._typed, self._unused = FORMATS[kind].typed, unused
+        self._rules: Rules | None = None
         self._boxes: tuple[str, ...] | None = None
         self._first_notes: list[str] = []
         self._known: dict[str, Item] | None = None
@@ -165,8 +175,16 @@ class _Finisher:
         if not options.baskets:
             columns = tuple(replace(column, name=clean(column.name)) for column in found.columns)
             found = with_unique_names(request, replace(found, columns=columns))
+            derived = options.derived or plan_derived(request, found)
+            request.options = options = replace(options, derived=derived)
+            found = with_derived(request, found, derived)
             if self._known is None:
                 self._known = request.variables_in(found.names, found.named)
+            if self._rules is None:
+                unused = [*self._unused, *derived.sources]
+                if options.finds_missing:
+                    options = self._with_suspected_codes(found, self._known)
+                self._rules = Rules(request, self._typed, unused)
             table = self._rules.apply(found, self._known)
             if precedent := options.precedent:
                 table = labelled_as_in_fit(table, precedent.reading, self._known.values())
@@ -176,6 +194,7 @@ class _Finisher:
                 self._first_notes = [*filled, *doubts(request, found, table)]
             else:
                 table = fill_tick_boxes(table, self._boxes)[0]
+        of_cells = self._rules.notes() if self._rules else []
         reading = Reading(
             missing=tuple(options.missing),
             keep_na=options.keep_na,
@@ -184,24 +203,47 @@ class _Finisher:
             tick_boxes=self._boxes or (),
             all_levels=self._kind == "binclass",
             found=request.found,
-            notes=tuple(dict.fromkeys([*request.notes, *self._rules.notes(), *self._first_notes])),
+            notes=tuple(dict.fromkeys([*request.notes, *of_cells, *self._first_notes])),
             form=request.form,
+            derived=options.derived or Derived(),
             value_labels=request.value_labels,
         )
         return TableFile(request.stream.name, replace(table, reading=reading), found, reading)
 
+    def _with_suspected_codes(self, found: Table, known: dict[str, Item]) -> ReadOptions:
+        """Codes show only once the cells are read, so those are read twice."""
+        request = self._request
+        sources = list(request.options.derived.sources) if request.options.derived else []
+        trial = (
+            Rules(replace(request, notes=[]), self._typed, sources)
+            .apply(found, known)
+            .emptied(sources)
+        )
+        codes = SuspectedCodes.of(
+            trial.columns, lambda column: column.tally(trial.n_rows), request.value_labels
+        )
+        what = codes.described() if codes.cells else "nothing, as no value looks like a code"
+        request.notes.append(f"--missing auto took {what}.")
+        missing = [*request.options.missing, *codes.tokens]
+        request.options = replace(request.options, missing=missing, finds_missing=False)
+        return request.options
+
 
 def _with_inherited_rules(options: ReadOptions) -> ReadOptions:
     """A model's rules for cells hold in every file, beside those that are given."""
+    if "auto" in options.missing:
+        given = [token for token in options.missing if token != "auto"]
+        options = replace(options, missing=given, finds_missing=True)
     if options.precedent is None:
         return options
-    rules = options.precedent.reading
+    rules, is_asked = options.precedent.reading, options.split or options.join_dummies
     return replace(
         options,
         missing=[*rules.missing, *options.missing],
         keep_na=options.keep_na or rules.keep_na,
         exact_labels=options.exact_labels or rules.exact_labels,
         tick_boxes=rules.tick_boxes or options.tick_boxes,
+        derived=None if is_asked and not rules.derived.sources else rules.derived,
     )
 
 

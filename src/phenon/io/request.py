@@ -1,13 +1,13 @@
 """One job of reading: the file, what the user said of it, and what is found on the way."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from phenon._checks import one_of, whole_number
 from phenon._words import counted
-from phenon.data.reading import Form
+from phenon.data.reading import Derived, Form
 from phenon.data.schema import Item
 from phenon.errors import PhenonError
 from phenon.io.precedent import Precedent
@@ -34,6 +34,11 @@ class ReadOptions:
     keep_na: bool = False
     exact_labels: bool = False
     tick_boxes: bool | Sequence[str] = False  # all such columns, or these
+    split: Sequence[str] = ()
+    split_unless: Collection[str] | None = None  # if given, plain lists are split unasked
+    join_dummies: bool = False
+    derived: Derived | None = None  # once a fit or a first batch has settled those three
+    finds_missing: bool = False  # "auto" was among the missing tokens
     n_jobs: int | None = None
     precedent: Precedent | None = None  # of the model that the file is read for
 

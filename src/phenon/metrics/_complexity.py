@@ -182,7 +182,7 @@ def _codes(labels: Any, sample_weight: Any) -> Ints:
     weights = as_weights(1.0 if sample_weight is None else sample_weight, len(codes))
     is_used = np.bincount(codes + 1, weights, len(distinct) + 1)[1:] > 0
     if not is_used.any():
-        raise PhenonError("No row has a label.")
+        raise PhenonError("No row that counts has a label.")
     return np.append(np.where(is_used, np.cumsum(is_used) - 1, -1), -1)[codes]
 
 
@@ -193,13 +193,13 @@ class _Partition(NamedTuple):
 
 
 def _partition(X: Any, labels: Any, sample_weight: Any) -> _Partition:
-    table, codes = as_table(X), _codes(labels, sample_weight)
+    table, codes = as_table(X), label_codes(labels)[0]
     if len(codes) != table.n_rows:
         raise PhenonError(
             f"Got {counted(len(codes), 'label')} for {counted(table.n_rows, 'row')}; "
             "give one a row."
         )
     training = prepare(table, sample_weight)
-    dataset, codes = training.dataset, codes[training.counting]
+    dataset, codes = training.dataset, _codes(labels, training.weights)[training.counting]
     counts = count_rows(dataset, dataset.places, dataset.row_weights, codes, int(codes.max()) + 1)
     return _Partition(dataset, codes, counts)

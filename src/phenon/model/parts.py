@@ -15,6 +15,7 @@ from phenon.data.layout import Layout, unpack
 from phenon.data.pieces import LocalPieces, Pieces
 from phenon.data.sampling import drawn_places, joined, sample_points
 from phenon.data.schema import Schema
+from phenon.data.screening import screen
 from phenon.data.table import Table
 from phenon.data.training import (
     Preparation,
@@ -29,6 +30,8 @@ from phenon.model.source import MemorySource, totals_of
 from phenon.model.sweep import Expectation, sweep, work_a_cluster, work_of
 
 Weighted: TypeAlias = tuple[Table, Floats | None] | None  # None for a batch with no row that counts
+
+_ROWS_SCREENED = 10_000
 
 
 class _Size(NamedTuple):
@@ -97,6 +100,7 @@ def encode_in_parts(
     categorical: Collection[str],
     ignored: Mapping[str, str],
     n_threads: int,
+    first_rows: Table | None,
 ) -> tuple[PartedSource, Preparation]:
     """Two passes: one finds the schema of all the batches, and one encodes each against it."""
     n_bins = checked_bins(n_bins)
@@ -107,7 +111,12 @@ def encode_in_parts(
     schema = census.schema(n_bins, categorical, ignored)
     source = PartedSource(batches.kept(partial(_encoded, schema)), schema, n_threads)
     outline, n_empty_rows = census.outline, source.n_empty_rows
-    warnings = tuple(row_warnings(outline.n_rows, source.n_rows, n_empty_rows))
+    warnings = (
+        *census.code_warnings(schema),
+        *(screen.column_warnings(first_rows, schema) if first_rows else ()),
+        *screen.skipping_warnings(source.sample(_ROWS_SCREENED, np.random.default_rng(0)).dataset),
+        *row_warnings(outline.n_rows, source.n_rows, n_empty_rows),
+    )
     return source, Preparation(n_bins, tuple(categorical), outline.reading, warnings, n_empty_rows)
 
 

@@ -6,6 +6,7 @@ from phenon._words import counted, listed
 from phenon.analysis.relevance import item_relevance, ranked_items
 from phenon.model.fitted import FittedModel
 from phenon.report import tables, wording
+from phenon.report.labels import fitted_labels
 from phenon.report.text import aligned, one_line, wrapped
 
 _MOST_CLUSTERS = 10
@@ -60,10 +61,13 @@ def _clusters(model: FittedModel) -> list[list[str]]:
     if model.n_clusters == 1:
         return [[wording.ONE_GROUP] if len(model.selection) > 1 else []]
     sections, shown = [], model.largest(_MOST_CLUSTERS)
-    for cluster in shown:
+    traits = [wording.contrast_cells(model, cluster) for cluster in shown]
+    items = _distinct([item for each in traits for item, *_ in each], 44)
+    levels = _distinct([level for each in traits for _, level, *_ in each], 26)
+    for cluster, own in zip(shown, traits, strict=True):
         cells = [
-            [f"  {one_line(item)}: {one_line(level, 28)}", inside, "against", outside, "elsewhere"]
-            for item, level, inside, outside in wording.contrast_cells(model, cluster)
+            [f"  {items[item]}: {levels[level]}", inside, "against", outside, "elsewhere"]
+            for item, level, inside, outside in own
         ]
         lines = aligned(cells, "<><><") or ["  No level sets it apart."]
         title = one_line(wording.cluster_title(model, cluster), 60)
@@ -96,11 +100,17 @@ def _coefficients(model: FittedModel) -> list[str]:
 def _items(model: FittedModel) -> list[str]:
     if model.n_clusters == 1:
         return []
-    relevance, names = item_relevance(model), [item.name for item in model.schema.items]
-    information = relevance.mutual_information
-    ranked = ranked_items(model)[:_MOST_ITEMS]
-    most = [f"{one_line(names[item])} ({information[item]:.2f})" for item in ranked]
+    relevance, ranked = item_relevance(model), ranked_items(model)[:_MOST_ITEMS]
+    titles = [wording.item_title(model, item.name) for item in model.schema.items]
+    idle = [titles[item] for item in np.flatnonzero(relevance.probability < 0.5)]
+    short = _distinct([*(titles[item] for item in ranked), *idle[:_MOST_ITEMS]], 44)
+    most = [f"{short[titles[item]]} ({relevance.mutual_information[item]:.2f})" for item in ranked]
     lines = [wrapped(f"Items that tell most about the cluster, in bits: {listed(most)}.")]
-    if idle := [one_line(names[item]) for item in np.flatnonzero(relevance.probability < 0.5)]:
-        lines.append(wrapped(f"Probably unrelated to the clusters: {listed(idle, _MOST_ITEMS)}."))
+    if idle:
+        named = listed([short.get(title, title) for title in idle], _MOST_ITEMS)
+        lines.append(wrapped(f"Probably unrelated to the clusters: {named}."))
     return lines
+
+
+def _distinct(texts: list[str], width: int) -> dict[str, str]:
+    return dict(zip(texts, fitted_labels(texts, width, n_lines=1), strict=True))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from phenon._words import counted, listed, quoted
+from phenon.analysis.cautions import cluster_sizes
 from phenon.analysis.contrasts import contrasts
 from phenon.data.schema import Schema, group_by_reason
 from phenon.model.fitted import FittedModel
@@ -156,11 +157,13 @@ def share_text(share: float) -> str:
 
 
 def size_of(model: FittedModel, cluster: int) -> int:
-    sizes = model.counts.clusters
-    scale = (
-        model.n_rows_used / sizes.sum() if model.method == "agglomerative" else 1
-    )  # from a sample
-    return round(float(sizes[cluster] * scale))
+    return cluster_sizes(model)[cluster]
+
+
+def item_title(model: FittedModel, name: str) -> str:
+    """With the question, where the file has it."""
+    question = model.reading.questions.get(name) if model.reading else None
+    return f"{name}. {question}" if question else name
 
 
 def cluster_tag(model: FittedModel, cluster: int) -> str:
@@ -174,7 +177,7 @@ def cluster_title(model: FittedModel, cluster: int) -> str:
 
 def level_text(model: FittedModel, item: int, level: int) -> tuple[str, str]:
     """The item's name, and the level's."""
-    name, levels = model.schema.items[item].name, model.schema.items[item].levels
+    name, levels = item_title(model, model.schema.items[item].name), model.schema.items[item].levels
     if level == len(levels):
         return name, "(missing)"
     if model.reading and model.reading.baskets:
@@ -186,7 +189,7 @@ def contrast_cells(model: FittedModel, cluster: int) -> list[tuple[str, str, str
     """Item, level, and its probability in the cluster and elsewhere."""
     return [
         (*level_text(model, item, level), f"{inside:.0%}", f"{outside:.0%}")
-        for item, level, inside, outside in contrasts(model.mixture, cluster, _MOST_CONTRASTS)
+        for item, level, inside, outside in contrasts(model, cluster, _MOST_CONTRASTS)
     ]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from phenon._arrays import Floats
+from phenon._arrays import Floats, Ints
 from phenon._checks import whole_number
 from phenon.analysis.inference.problem import Problem, indicators, p_values, row_blocks
 from phenon.analysis.inference.saturated import (
@@ -79,12 +79,18 @@ def bivariate_residuals(problem: Problem, n_boot: int = 0) -> pd.DataFrame:
     table = residual_table(problem.dataset, problem.model.mixture)
     if whole_number(n_boot, "The number of draws", least=0):
         table["p_value"] = problem.parametric_bootstrap(
-            "Bootstrap residuals", n_boot, _pair_statistics
+            "Bootstrap residuals",
+            n_boot,
+            lambda rows, fitted: _pair_statistics(rows, fitted, _posteriors_if_gaps(rows, fitted)),
         )
     return table.sort_values("residual", ascending=False, kind="stable", ignore_index=True)
 
 
-def residual_table(dataset: Dataset, mixture: Mixture) -> pd.DataFrame:
+def residual_table(dataset: Dataset, mixture: Mixture, items: Ints | None = None) -> pd.DataFrame:
+    """Of all items, or of these."""
+    posteriors = _posteriors_if_gaps(dataset, mixture)
+    if items is not None:
+        dataset, mixture = dataset.of_items(items), mixture.of_items(items)
     schema = dataset.schema
     n_bytes = 48.0 * int(schema.level_starts[-1]) ** 2
     require_memory(n_bytes, "A table for every pair of items", "Use fewer items.")
@@ -94,7 +100,7 @@ def residual_table(dataset: Dataset, mixture: Mixture) -> pd.DataFrame:
         {
             "item_1": names[first],
             "item_2": names[second],
-            "residual": _pair_statistics(dataset, mixture),
+            "residual": _pair_statistics(dataset, mixture, posteriors),
             "df": (schema.n_levels[first] - 1) * (schema.n_levels[second] - 1),
         }
     )
@@ -143,7 +149,37 @@ def _pattern_statistics(dataset: Dataset, log_probabilities: Floats) -> Floats:
         return np.array([2 * counts @ log_ratios, counts @ np.exp(log_ratios) - counts.sum()])
 
 
-def _pair_statistics(dataset: Dataset, mixture: Mixture) -> Floats:
+def _posteriors_if_gaps(dataset: Dataset, mixture: Mixture) -> Floats | None:
+    return MemorySource(dataset).posteriors(mixture)[0] if dataset.rows.n_missing().any() else None
+
+
+def _pair_chances(dataset: Dataset, mixture: Mixture, posteriors: Floats | None) -> Floats:
+    """Of each pair of levels, among the rows that answer both items.
+
+    Where an item is asked mostly in some clusters, those rows have other shares than all rows.
+    """
+    if posteriors is None:
+        return np.asarray((mixture.probabilities * mixture.shares) @ mixture.probabilities.T)
+    observes = observed_items(dataset).astype(np.float64)
+    chances, totals = (
+        np.zeros((len(mixture.probabilities),) * 2),
+        np.zeros((observes.shape[1],) * 2),
+    )
+    for share, own, of_levels in zip(
+        mixture.shares, posteriors.T, mixture.probabilities.T, strict=True
+    ):
+        members = dataset.weights * own
+        answering = share * (observes.T * members) @ observes / max(members.sum(), 1e-300)
+        chances += _by_levels(mixture, answering) * np.outer(of_levels, of_levels)
+        totals += answering
+    return chances / _by_levels(mixture, np.maximum(totals, 1e-300))
+
+
+def _by_levels(mixture: Mixture, by_items: Floats) -> Floats:
+    return mixture.per_level(mixture.per_level(by_items).T)
+
+
+def _pair_statistics(dataset: Dataset, mixture: Mixture, posteriors: Floats | None) -> Floats:
     n_levels, n_lines = dataset.schema.n_levels, len(mixture.probabilities)
     observed = np.zeros((n_lines, n_lines))
     for rows in row_blocks(len(dataset), n_lines):
@@ -153,8 +189,7 @@ def _pair_statistics(dataset: Dataset, mixture: Mixture) -> Floats:
     def by_pair(cells: Floats) -> Floats:
         return mixture.per_item(mixture.per_item(cells).T)
 
-    in_both = mixture.per_level(mixture.per_level(by_pair(observed)).T)
-    expected = in_both * ((mixture.probabilities * mixture.shares) @ mixture.probabilities.T)
+    expected = _by_levels(mixture, by_pair(observed)) * _pair_chances(dataset, mixture, posteriors)
     pearson = by_pair((observed - expected) ** 2 / np.maximum(expected, 1e-12))
     residuals = pearson / np.maximum(np.outer(n_levels - 1, n_levels - 1), 1)
     return np.asarray(residuals[np.triu_indices(len(n_levels), 1)])

@@ -82,8 +82,6 @@ def dependence(evidence: Evidence) -> Section | None:
         "explain. A pair counts as dependent if that is beyond chance, allowing for the number "
         "of pairs, and not slight."
     )
-    if evidence.digest and evidence.digest.n_missing:
-        how += " An item that is missing more often in some clusters can look dependent too."
     n_dependent, n_items = int(found.pairs["dependent"].sum()), len(evidence.model.schema.items)
     blocks: list[Block] = [
         guide(how),

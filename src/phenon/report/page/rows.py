@@ -81,7 +81,7 @@ def _marks(model: FittedModel, example: Example, ranked: Ints) -> list[int]:
         return sorted(ranked.tolist())
     if model.reading and model.reading.baskets and example.codes.any():
         return list(ranked[example.codes[ranked] > 0][:_MOST_ITEMS])
-    own = [each.item for each in contrasts(model.mixture, example.cluster, _MOST_ITEMS)]
+    own = [each.item for each in contrasts(model, example.cluster, _MOST_ITEMS)]
     return list(dict.fromkeys([*own, *ranked[:_MOST_ITEMS].tolist()]))[:_MOST_ITEMS]
 
 

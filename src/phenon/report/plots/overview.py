@@ -17,6 +17,7 @@ from phenon.report.colours import cluster_colour
 from phenon.report.labels import fitted_labels
 from phenon.report.plots import style
 from phenon.report.plots.style import FAINT, GREY, INK, SIZE, NewAxes
+from phenon.report.wording import item_title
 
 _MOST_SHARE_ROWS = 16
 _DEVIANCES = ("aic", "bic", "sabic", "caic", "icl")  # on one scale
@@ -102,9 +103,9 @@ def _scores(model: FittedModel, criteria: Sequence[str]) -> tuple[Ints, Floats]:
 
 def relevance(new_axes: NewAxes, model: FittedModel, n_items: int) -> Axes:
     items = ranked_items(model)[:n_items]
-    labels = fitted_labels([model.schema.items[each].name for each in items])
+    labels = fitted_labels([item_title(model, model.schema.items[each].name) for each in items])
     ax = style.row_axes(new_axes, labels, "Information about the cluster, in bits")
-    bits = mutual_information(model.mixture)[items]
+    bits = mutual_information(model)[items]
     bars = ax.barh(range(len(items)), bits, color=GREY, height=0.65)
     ax.bar_label(bars, [f"{each:.2f}" for each in bits], padding=3, fontsize=SIZE)
     ax.set_xlim(0, max(1.18 * bits.max(), 0.01))

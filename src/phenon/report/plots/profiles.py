@@ -21,7 +21,7 @@ from phenon.report.colours import PALETTE, cluster_colour, shade
 from phenon.report.labels import fitted_labels
 from phenon.report.plots import style
 from phenon.report.plots.style import FAINT, GREY, INK, LINE, SIZE, NewAxes
-from phenon.report.wording import level_text
+from phenon.report.wording import item_title, level_text
 
 KINDS = ("lines", "bars", "heatmap")
 MOST_LINES, MOST_BARS, MOST_ROWS = 24, 16, 40  # items, items and levels
@@ -113,7 +113,9 @@ def bars(
     titled: bool = True,
 ) -> Axes:
     """For each item, its key and then a bar for each cluster, in shades of the cluster's colour."""
-    titles = fitted_labels([model.schema.items[item].name for item in items], 48, n_lines=1)
+    titles = fitted_labels(
+        [item_title(model, model.schema.items[item].name) for item in items], 48, n_lines=1
+    )
     keys = [
         fitted_labels(list(map(str, model.schema.items[item].levels)), 40, n_lines=1)
         for item in items

@@ -1,0 +1,117 @@
+"""Columns that follow from another: recoded or coarsened copies of one question."""
+
+import math
+import shlex
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import entr
+
+from phenon._arrays import Ints
+from phenon._words import listed, quoted
+from phenon.data.schema import Item
+from phenon.data.table import MISSING, Column
+
+_MOST_ROWS = 20_000
+_MOST_PAIRS = 4_000_000  # beyond which a column is compared only with those near it
+_LEAST_EVIDENCE = 25.0  # nats against chance, beyond the number of pairs
+_MOST_NAMED = 40
+
+
+class _Cells(NamedTuple):
+    """An item's cells in the rows that are looked at; -1 is missing."""
+
+    levels: Ints
+    ranks: Ints  # its levels or, if it is binned, the order of its numbers
+    is_binned: bool
+
+
+def find_copies(items: Sequence[tuple[Item, Column]]) -> dict[str, list[str]]:
+    """For each item that determines others, those others. Of equals, the first is kept."""
+    dense = [pair for pair in items if pair[1].rows is None]
+    if len(dense) < 2:
+        return {}
+    rows = slice(None, None, 1 + len(dense[0][1].codes) // _MOST_ROWS)
+    cells = [_cells(item, column, rows) for item, column in dense]
+    by_row = np.column_stack([each.levels for each in cells])
+    n_levels = np.array([len(item.levels) for item, _ in dense])
+    reach = _MOST_PAIRS // len(cells)
+    least = _LEAST_EVIDENCE + math.log(len(cells) * min(len(cells), 2 * reach))
+
+    source_of: dict[int, int] = {}
+    rng = np.random.default_rng(0)
+    for source in sorted(range(len(cells)), key=lambda each: -cells[each].ranks.max()):
+        if source not in source_of:
+            near = slice(max(source - reach, 0), source + reach + 1)
+            for other in _candidates(cells[source], by_row, n_levels, near, rng):
+                is_free = other != source and other not in (*source_of, *source_of.values())
+                if is_free and _evidence(cells[source], cells[other]) > least:
+                    source_of[other] = source
+    copies: dict[str, list[str]] = {}
+    for other, source in sorted(source_of.items()):
+        copies.setdefault(dense[source][0].name, []).append(dense[other][0].name)
+    return copies
+
+
+def copy_warnings(copies: dict[str, list[str]]) -> list[str]:
+    if not copies:
+        return []
+    parts = [f"{quoted([name])} determines {quoted(others, 4)}" for name, others in copies.items()]
+    dropped = [name for others in copies.values() for name in others]
+    lists = [name for name in dropped[:_MOST_NAMED] if "," in name]  # these cannot be joined
+    lists += filter(None, [",".join(name for name in dropped[:_MOST_NAMED] if name not in lists)])
+    option = " ".join(f"--ignore {shlex.quote(each)}" for each in lists)
+    return [
+        "Some columns repeat others, and one answer stored twice forms clusters of its own: "
+        f"{listed(parts, 4, 'and also')}. Leave out the copies"
+        f"{f', first these {_MOST_NAMED}' if len(dropped) > _MOST_NAMED else ''}: {option} "
+        "(in Python, drop those columns)."
+    ]
+
+
+def _cells(item: Item, column: Column, rows: slice) -> _Cells:
+    codes, located = column.codes[rows], item.locate(column)
+    dtype = np.min_scalar_type(-len(item.levels) - 1)
+    of_values = np.where(located < len(item.levels), located, MISSING)
+    levels = np.append(of_values, MISSING).astype(dtype)[codes]
+    if item.bins is None:
+        return _Cells(levels, levels, False)
+    ranks = np.append(np.argsort(np.argsort(column.numbers())), MISSING)[codes]
+    return _Cells(levels, np.where(levels < 0, MISSING, ranks), True)
+
+
+def _candidates(
+    source: _Cells, by_row: Ints, n_levels: Ints, near: slice, rng: np.random.Generator
+) -> Iterator[int]:
+    """Rows that are neighbours by the source agree on a copy. A few pairs rule most columns out."""
+    order = np.argsort(source.ranks, kind="stable")[np.count_nonzero(source.ranks < 0) :]
+    pairs = np.column_stack((order[:-1], order[1:]))
+    if not source.is_binned:
+        pairs = pairs[source.ranks[pairs[:, 0]] == source.ranks[pairs[:, 1]]]
+    rng.shuffle(turns := np.arange(len(pairs)))
+    columns = np.arange(by_row.shape[1])[near]
+    allowed = (n_levels[near] - 1) * source.is_binned  # the changes between its ranges
+    first, size = 0, 32
+    while first < len(pairs) and len(columns) > 1:  # the source itself always stays
+        rows = pairs[turns[first : first + size]].T
+        one, other = by_row[rows[:, :, None], columns] if first else by_row[rows, near]
+        allowed = allowed - ((one != other) & ((one | other) >= 0)).sum(axis=0, dtype=np.int32)
+        columns, allowed = columns[allowed >= 0], allowed[allowed >= 0]
+        first, size = first + size, 4 * size
+    yield from columns.tolist()
+
+
+def _evidence(source: _Cells, other: _Cells) -> float:
+    """If the source determines the other, how unlikely that is by chance, in nats; else 0."""
+    both = np.flatnonzero((source.ranks >= 0) & (other.levels >= 0))
+    both = both[np.argsort(source.ranks[both], kind="stable")]
+    ranks, levels = source.ranks[both], other.levels[both]
+    is_tie, changes = ranks[1:] == ranks[:-1], levels[1:] != levels[:-1]
+    tally = np.bincount(levels)
+    if not len(both) or (is_tie & changes).any():
+        return 0.0
+    if source.is_binned and changes.sum() >= np.count_nonzero(tally):
+        return 0.0
+    n_bound = np.count_nonzero(~changes if source.is_binned else is_tie)
+    return float(n_bound * entr(tally / len(both)).sum())

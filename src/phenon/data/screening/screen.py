@@ -1,0 +1,65 @@
+"""All the checks together, the gravest first."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from phenon._arrays import Floats
+from phenon._words import counted
+from phenon.data import roles
+from phenon.data.dataset import Dataset
+from phenon.data.schema import Schema
+from phenon.data.screening.codes import SuspectedCodes
+from phenon.data.screening.copies import copy_warnings, find_copies
+from phenon.data.screening.dummies import dummy_warnings, find_dummies
+from phenon.data.screening.several import several_warnings
+from phenon.data.table import Column, Table
+
+_ALMOST_NOTHING, _USUAL, _MANY_ROWS = 0.25, 0.6, 0.05  # parts of the items, and of the rows
+
+
+def table_warnings(table: Table, weights: Floats | None, dataset: Dataset) -> list[str]:
+    columns = dataset.schema.match(table)
+    return [
+        *code_warnings(table, columns, lambda column: column.tally(table.n_rows, weights)),
+        *column_warnings(table, dataset.schema),
+        *skipping_warnings(dataset),
+    ]
+
+
+def code_warnings(
+    table: Table, columns: Sequence[Column], tally_of: Callable[[Column], Floats]
+) -> list[str]:
+    labels = table.reading.value_labels if table.reading else {}
+    return SuspectedCodes.of(columns, tally_of, labels).warnings()
+
+
+def column_warnings(table: Table, schema: Schema) -> list[str]:
+    """What some of the rows are enough to tell. Lists of answers may have passed for free text."""
+    columns, ignored = schema.match(table), schema.ignored
+    texts = [
+        table[name] for name, why in ignored.items() if why == roles.FREE_TEXT and name in table
+    ]
+    sets = find_dummies(columns)
+    in_sets = {name for names in sets for name in names}
+    others = [
+        pair for pair in zip(schema.items, columns, strict=True) if pair[1].name not in in_sets
+    ]
+    copies = find_copies(others)
+    several = several_warnings([*columns, *texts], table.n_rows)
+    return [*copy_warnings(copies), *dummy_warnings(sets), *several]
+
+
+def skipping_warnings(dataset: Dataset) -> list[str]:
+    n_items, weights = len(dataset.schema.items), dataset.weights
+    n_answered = n_items - dataset.rows.n_missing()
+    most = int(_ALMOST_NOTHING * n_items)
+    n_rows = float(weights[n_answered <= most].sum())
+    is_usual = weights[n_answered >= _USUAL * n_items].sum() >= 0.25 * weights.sum()
+    if not is_usual or n_rows < max(10, _MANY_ROWS * np.sum(weights)):
+        return []
+    return [
+        f"{counted(n_rows, 'row')} ({n_rows / weights.sum():.0%}) answered almost nothing: at most "
+        f"{most} of {n_items:,} items. Their clusters rest on those few answers. If they broke off "
+        "or were screened out, leave them out, or leave out the items that everyone was asked."
+    ]

@@ -1,0 +1,156 @@
+"""Cells that hold several answers, such as "tea, coffee", and the options that they are made of."""
+
+import re
+import shlex
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from phenon._words import quoted, shortened
+from phenon.data.labels import label_text, natural_key
+from phenon.data.table import Column
+
+OTHER = "(other)"
+
+# As an item, such an option would only repeat that the others are not ticked.
+_NOTHING = re.compile(
+    r"(none|nothing|neither|keine)( of (the above|these|them))?\.?", re.IGNORECASE
+)
+_BLANKS = " "
+_MARKS = ("\n", ";", "|", ",", _BLANKS)  # an option is least likely to hold the first
+_MOST_CELLS_JUDGED = 2000
+_MOST_OPTIONS = 60  # for a guess; the user may ask for more
+_MOST_PIECES = 12  # of one option
+_FEWEST_COMBINATIONS = 5
+
+
+@dataclass(frozen=True)
+class Options:
+    separator: str
+    names: Sequence[str]  # the last is OTHER if what single rows wrote is pooled
+
+    @classmethod
+    def of(cls, cells: Mapping[str, float]) -> "Options":
+        """From the number of rows that have each text."""
+        total = sum(cells.values())
+        uses = {mark: sum(n for text, n in cells.items() if mark in text) for mark in _MARKS}
+        common = (mark for mark in _MARKS if uses[mark] > 0.05 * total)
+        separator = next(common, max(_MARKS[:-1], key=lambda mark: (uses[mark], mark == ",")))
+        pieces = {text: _pieces(text, separator) for text in cells}
+        inner = _joints_inside_options(list(pieces.values())) if separator == "," else set()
+        ticks: Counter[str] = Counter()
+        for text, n_rows in cells.items():
+            ticks.update(dict.fromkeys(_glued(pieces[text], inner), n_rows))
+        once = {name for name, n_rows in ticks.items() if n_rows <= 1}
+        if len(once) < 3 or len(once) == len(ticks):
+            return cls(separator, tuple(sorted(ticks, key=natural_key)))
+        return cls(separator, (*sorted(ticks.keys() - once, key=natural_key), OTHER))
+
+    def chosen_in(self, text: str) -> Iterator[str]:
+        """The longest option that fits is taken first. What is no option comes as it is."""
+        pieces = _pieces(text, self.separator)
+        while pieces:
+            for end in range(min(len(pieces), _MOST_PIECES), 0, -1):
+                span = ", ".join(pieces[:end])
+                if name := self._spellings.get(span) or self._spellings.get(span.casefold()):
+                    break
+            yield name or span
+            pieces = pieces[end:]
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        return {each.casefold(): each for each in self.names} | {each: each for each in self.names}
+
+
+def holds_several(cells: Mapping[str, float]) -> tuple[bool, bool]:
+    """Whether the cells look like lists of options, and whether that is beyond doubt."""
+    joined = "\0".join(cells)
+    if len(cells) < _FEWEST_COMBINATIONS or not any(mark in joined for mark in _MARKS):
+        return False, False
+    cells = dict(Counter(cells).most_common(_MOST_CELLS_JUDGED))
+    options = Options.of(cells)
+    if not 3 <= len(options.names) <= _MOST_OPTIONS:
+        return False, False
+    lists = {text: list(options.chosen_in(text)) for text in cells}
+    known = {text: each for text, each in lists.items() if {*each} <= {*options.names}}
+    several = [each for each in known.values() if len(each) > 1]
+    # In "town, state" or "strongly agree", a piece keeps its place and is never alone.
+    firsts, lasts = ({each[end] for each in known.values() if each} for end in (0, -1))
+    alone = {each[0] for each in known.values() if len(each) == 1}
+    if (
+        sum(cells[text] for text in known) < 0.8 * sum(cells.values())
+        or len(several) < max(_FEWEST_COMBINATIONS - 1, len(options.names) / 2)
+        or any(len(set(each)) < len(each) for each in several)
+        or len(firsts & lasts) < 0.5 * len(options.names)
+        or len({len(each) for each in known.values() if each}) < 2
+    ):
+        return False, False
+    is_rich = len(several) >= max(2 * _FEWEST_COMBINATIONS, len(options.names))
+    if max(map(len, several)) == 2 and all(name.isdecimal() for name in options.names):
+        # These may be decimal commas, unless the codes always rise and also stand alone.
+        are_codes = all(int(a) < int(b) for a, b in several) and len(alone) > 0.7 * len(
+            options.names
+        )
+        return are_codes, are_codes and is_rich
+    if options.separator == _BLANKS:  # as ODK writes them, but so are short phrases
+        return is_rich and max(map(len, several)) > 2, False
+    return True, is_rich
+
+
+def several_warnings(columns: Sequence[Column], n_rows: int) -> list[str]:
+    found = []
+    for column in columns:
+        if column.values.dtype == object and len(column.values) >= _FEWEST_COMBINATIONS:
+            texts = map(label_text, column.values[:_MOST_CELLS_JUDGED])
+            if holds_several(dict(zip(texts, column.tally(n_rows), strict=False)))[0]:
+                found.append(column)
+    if not found:
+        return []
+    example = min(map(label_text, found[0].values), key=lambda text: abs(len(text) - 30))
+    option = " ".join(f"--split {shlex.quote(column.name)}" for column in found)
+    return [
+        f"The cells of {quoted(column.name for column in found)} seem to hold several answers, as "
+        f"in {shortened(example, 40)!r}. For an item for each option, add {option} "
+        "(in Python, read_table(..., split=[...]))."
+    ]
+
+
+def _pieces(text: str, separator: str) -> list[str]:
+    """A separator in brackets, as in "Meat (beef, pork)", is part of its option."""
+    pieces = re.split(rf"{re.escape(separator)}(?![^()]*\))", text)
+    stripped = (piece.strip() for piece in pieces)
+    return [piece for piece in stripped if piece and not _NOTHING.fullmatch(piece)]
+
+
+def _joints_inside_options(lists: Sequence[list[str]]) -> set[tuple[str, str]]:
+    """The neighbouring pieces that a comma in an option has parted."""
+    after, before = defaultdict(set), defaultdict(set)
+    for pieces in lists:
+        for first, second in pairwise(["", *pieces, ""]):
+            after[first].add(second)
+            before[second].add(first)
+    n_lower = sum(pieces[0][0].islower() for pieces in lists if pieces)
+    are_capitalised = n_lower < 0.1 * len(lists)
+    return {
+        (first, second)
+        for first, seconds in after.items()
+        for second in seconds
+        if first
+        and second
+        and (
+            (seconds == {second} and before[second] == {first})
+            or (are_capitalised and all(each[:1].islower() for each in seconds))
+        )
+    }
+
+
+def _glued(pieces: list[str], joints: set[tuple[str, str]]) -> list[str]:
+    options = pieces[:1]
+    for pair in pairwise(pieces):
+        if pair in joints:
+            options[-1] += f", {pair[1]}"
+        else:
+            options.append(pair[1])
+    return options
