@@ -34,7 +34,12 @@ def shortened(text: str, length: int = 60) -> str:
 
 def quoted(names: Iterable[object], most: int = 6, last: str = "and") -> str:
     """Users' words as a list, safe to print on one line."""
-    return listed([repr(shortened(str(name))) for name in names], most, last)
+    return listed([repr(_both_ends(str(name))) for name in names], most, last)
+
+
+def _both_ends(text: str) -> str:
+    """The questions of a battery differ at their end."""
+    return text if len(text) <= 60 else f"{text[:27]}...{text[-30:]}"
 
 
 def suggestion(word: str, choices: Sequence[str]) -> str:

@@ -153,3 +153,15 @@ def test_labels_fit_and_stay_distinct(start, middles, end, width, n_lines):
     for lines in (label.split("\n") for label in labels):
         assert len(lines) <= n_lines
         assert max(map(cell_len, lines)) <= width
+
+
+@given(st.lists(st.text("a -\n", max_size=40), unique=True), st.integers(8, 20), st.integers(1, 2))
+def test_any_different_texts_get_different_labels(texts, width, n_lines):
+    labels = fitted_labels(texts, width, n_lines)
+    assert len(set(labels)) == len(texts)
+    assert all(cell_len(line) <= width for label in labels for line in label.split("\n"))
+
+
+def test_a_label_keeps_the_option_of_a_long_question():
+    [label] = fitted_labels(["Which of these do you eat in a week? - Sweet potato pie"], 24, 1)
+    assert label == "Which…Sweet potato pie"

@@ -1,7 +1,7 @@
 """``phenon inspect``."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
 from phenon._words import counted
@@ -12,9 +12,11 @@ from phenon.data.schema import infer_items
 from phenon.data.table import Table
 from phenon.data.training import checked_bins, counting_rows, prepare
 from phenon.errors import PhenonError
+from phenon.report.labels import fitted_labels
 from phenon.report.text import aligned, one_line, wrapped
 
 _MOST_COLUMNS = 200
+_NAME_WIDTH, _QUESTION_WIDTH = 40, 88
 
 
 def inspect(
@@ -48,8 +50,7 @@ def inspect(
     shown = sorted(
         columns, key=lambda each: len(columns) > _MOST_COLUMNS and each["role"] == "item"
     )
-    lines = [["column", "role", "missing", "levels"], *map(_line, shown[:_MOST_COLUMNS])]
-    print(*aligned(lines, "<<><"), sep="\n")
+    print(*_listing(shown[:_MOST_COLUMNS]), sep="\n")
     if len(columns) > _MOST_COLUMNS:
         print(
             f"Not shown: {counted(len(columns) - _MOST_COLUMNS, 'column')}; --json lists them all."
@@ -81,13 +82,16 @@ def _describe(table: Table, plan: ColumnPlan, n_bins: int) -> list[dict[str, Any
     )
     by_name = {item.name: item for item in items}
     described = []
-    for column in (*table.row_names, *table.columns):
-        is_column = column not in table.row_names
+    questions = table.reading.questions if table.reading else {}
+    for number, column in enumerate((*table.row_names, *table.columns), 1 - len(table.row_names)):
+        is_column = number > 0
         item, tally = by_name.get(column.name) if is_column else None, column.tally(table.n_rows)
         is_id = not is_column or column.name == plan.id_column
         described.append(
             {
+                "number": number if is_column else None,
                 "name": column.name,
+                "question": questions.get(column.name),
                 "role": "item" if item else "id" if is_id else "set aside",
                 "reason": reasons.get(column.name) if is_column else "row names",
                 "n_missing": int(tally[-1]),
@@ -99,10 +103,23 @@ def _describe(table: Table, plan: ColumnPlan, n_bins: int) -> list[dict[str, Any
     return described
 
 
-def _line(column: dict[str, Any]) -> list[str]:
+def _listing(columns: list[dict[str, Any]]) -> Iterator[str]:
+    """A line for each column, and below it one for its question."""
+    names = fitted_labels([each["name"] for each in columns], _NAME_WIDTH, n_lines=1)
+    questions = fitted_labels([each["question"] or "" for each in columns], _QUESTION_WIDTH, 1)
+    titles = ["#", "column", "role", "missing", "levels"]
+    header, *lines = aligned([titles, *map(_line, columns, names)], "><<><")
+    yield header
+    for line, question in zip(lines, questions, strict=True):
+        yield line
+        if question:
+            yield " " * (header.index("column") + 2) + question
+
+
+def _line(column: dict[str, Any], name: str) -> list[str]:
     if levels := column["levels"]:
         labels = [one_line(str(level), 22) for level in levels[:5]] + ["..."] * (len(levels) > 5)
         detail = f"{len(levels)}{' bins' if column['binned'] else ''}: {' | '.join(labels)}"
     else:
         detail = f"{column['reason']}, {counted(column['n_values'], 'distinct value')}"
-    return [one_line(column["name"], 30), column["role"], f"{column['n_missing']:,}", detail]
+    return [str(column["number"] or ""), name, column["role"], f"{column['n_missing']:,}", detail]

@@ -88,6 +88,10 @@ class FileOptions:
     tick_boxes: Annotated[
         bool, _cell("--tick-boxes", help="In a column of one value, a gap is a level too.")
     ] = False
+    blank_blocks_missing: Annotated[
+        bool,
+        _cell("--blank-blocks-missing", help="A question with no box ticked counts as missing."),
+    ] = False
     split: Annotated[
         list[str] | None,
         _cell("--split", metavar="COL", help="Its cells hold several answers: an item for each."),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phenon._arrays import Floats, Values
-from phenon._words import quoted, suggestion
+from phenon._words import counted, quoted, suggestion
 from phenon.cli.options import ColumnOptions
 from phenon.data import roles
 from phenon.data.design import select_columns
@@ -52,7 +52,8 @@ def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
     categorical = named_columns(table, words(given.categorical))
     # A pattern or a range may sweep in an identifier, so only a column named alone overrules.
     meant = {single_column(table, word) for word in words(given.items)} | {*categorical}
-    guessed = roles.non_items(table)
+    metadata = roles.metadata_of(table)
+    guessed = metadata | roles.non_items(table) | metadata  # first, as it has the respondent's ID
     ignored = {name: role for name, role in guessed.items() if name not in meant}
     ignored |= {name: why for name, why in derived.sources.items() if name in table}
     if given.items:
@@ -67,6 +68,12 @@ def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
     ignored |= asked
 
     notes = []
+    aside = [reason for name, reason in metadata.items() if ignored.get(name) == reason]
+    if set(aside) - {roles.IDENTIFIER}:
+        notes.append(
+            f"The export has {counted(len(aside), 'column')} of metadata or typed text. "
+            "To model one, name it in --items or --categorical."
+        )
     modelled = [column for column in table.columns if column.name not in ignored]
     counts = [
         each.name for each in modelled if each.is_numeric and _WEIGHT_NAME.fullmatch(each.name)

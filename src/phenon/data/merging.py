@@ -24,6 +24,7 @@ def concatenated(tables: Sequence[Table]) -> Table:
 
 
 def joined_column(parts: Sequence[Column], any_case: bool = False) -> Column:
+    any_case = any_case and not any(part.declared for part in parts)
     values, lookups = _union([part.values for part in parts], any_case)
     codes = [
         part.recoded(values, lookup).codes for part, lookup in zip(parts, lookups, strict=True)

@@ -6,6 +6,9 @@ from typing import Any
 
 _LISTS = ("missing", "tick_boxes", "notes")
 
+# The first rules know nothing of exports or merged cells, and a model fitted by them keeps them.
+FIRST_RULES, LATEST_RULES = 1, 2
+
 
 @dataclass(frozen=True)
 class Form:
@@ -73,13 +76,18 @@ class Reading:
     notes: tuple[str, ...] = ()
     form: Form = Form()
     derived: Derived = Derived()
-    questions: Mapping[str, str] = field(default_factory=dict)
     # By column, then code: the labels that were passed over to read the column as numbers.
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    rules: int = FIRST_RULES
+    metadata: Mapping[str, str] = field(default_factory=dict)  # an export's own columns, and why
+    questions: Mapping[str, str] = field(default_factory=dict)  # by column
+    blank_blocks_missing: Sequence[Sequence[str]] = ()  # the columns of each block of tick boxes
 
     def to_json(self) -> dict[str, Any]:
         form = {name: value for name, value in vars(self.form).items() if value is not None}
-        return asdict(self) | {name: list(getattr(self, name)) for name in _LISTS} | {"form": form}
+        lists = {name: list(getattr(self, name)) for name in _LISTS}
+        lists["blank_blocks_missing"] = list(map(list, self.blank_blocks_missing))
+        return asdict(self) | lists | {"form": form}
 
     @classmethod
     def from_json(cls, plain: Mapping[str, Any]) -> "Reading":

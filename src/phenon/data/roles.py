@@ -25,6 +25,12 @@ _TIME = re.compile(
 )
 
 
+def metadata_of(table: Table) -> dict[str, str]:
+    """The name and kind of each column that a survey tool added to the answers."""
+    metadata = table.reading.metadata if table.reading else {}
+    return {name: reason for name, reason in metadata.items() if name in table}
+
+
 def non_items(table: Table) -> dict[str, str]:
     """The name and role of each identifier, row number, time stamp and free text."""
     if table.n_rows < _FEWEST_ROWS:

@@ -31,6 +31,7 @@ class Column:
     rows: Ints | None = None
     fill: int = 0
     ordered: bool = False  # the declared order is one of size
+    question: str = ""  # what the file says of the column beside its name
 
     @property
     def is_numeric(self) -> bool:

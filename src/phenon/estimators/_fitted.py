@@ -26,6 +26,7 @@ from phenon.data.design import outside_table
 from phenon.data.export import filled_like, to_frame
 from phenon.data.frames import as_table, as_weights, is_lazy
 from phenon.data.table import Table, object_array
+from phenon.data.tick_boxes import ticked_as_in_fit
 from phenon.data.value_labels import labelled_as_in_fit
 from phenon.errors import PhenonError, PhenonWarning
 from phenon.model import applying
@@ -137,6 +138,7 @@ class Predicting(
                 f"X has {len(table.columns)} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input."
             )
+        table = ticked_as_in_fit(table, model.reading)
         return labelled_as_in_fit(table, model.reading, [*schema.items, *model.covariates])
 
     def _current(self) -> FittedModel:

@@ -7,7 +7,7 @@ from typing import Any
 from phenon._words import quoted
 from phenon.data.design import outside_table
 from phenon.data.frames import as_table
-from phenon.data.roles import non_items
+from phenon.data.roles import metadata_of, non_items
 from phenon.data.schema import Schema, group_by_reason
 from phenon.data.table import Table
 from phenon.data.training import Preparation, Training, prepare
@@ -30,19 +30,20 @@ def prepare_table(
 ) -> Training:
     unbinned = column_names(categorical, table.names)
     outside, taken = (None, []) if covariates is None else outside_table(covariates, table)
+    metadata = {} if earlier else _metadata(table, {*unbinned, *taken})
     training = prepare(
         table,
         sample_weight,
         n_bins=n_bins,
         categorical=unbinned,
-        ignored=dict.fromkeys(taken, "covariate"),
+        ignored=metadata | dict.fromkeys(taken, "covariate"),
         covariates=outside,
         reference_levels=reference_levels,
         growing=growing,
         screened=True,
         earlier=earlier,
     )
-    preparation = _with_suspects(training.preparation, table, {*unbinned, *taken})
+    preparation = _with_suspects(training.preparation, table, {*unbinned, *taken}, metadata)
     return replace(training, preparation=preparation)
 
 
@@ -54,10 +55,12 @@ def prepare_partitions(
     unbinned = column_names(categorical, list(map(str, frame.columns)))
     partitions = partitions_of(frame, sample_weight)
     head = frame.partitions[0].map_partitions(_head, meta=frame._meta).compute()
-    first_rows = as_table(head) if len(head) else None
-    source, preparation = encode_in_parts(partitions, n_bins, unbinned, {}, n_threads, first_rows)
-    if first_rows:
-        preparation = _with_suspects(preparation, first_rows, unbinned)
+    first = as_table(head) if len(head) else Table((), 0)
+    metadata = _metadata(first, unbinned)
+    source, preparation = encode_in_parts(
+        partitions, n_bins, unbinned, metadata, n_threads, first if len(head) else None
+    )
+    preparation = _with_suspects(preparation, first, unbinned, metadata)
     return source, preparation
 
 
@@ -74,8 +77,21 @@ def column_names(given: Columns, names: list[str]) -> list[str]:
     ]
 
 
-def _with_suspects(preparation: Preparation, table: Table, meant: Collection[str]) -> Preparation:
-    suspects = {name: role for name, role in non_items(table).items() if name not in meant}
+def _metadata(table: Table, meant: Collection[str]) -> dict[str, str]:
+    return {name: reason for name, reason in metadata_of(table).items() if name not in meant}
+
+
+def _with_suspects(
+    preparation: Preparation, table: Table, meant: Collection[str], metadata: Mapping[str, str]
+) -> Preparation:
+    if metadata:
+        aside = (
+            f"Set aside the export's metadata and typed text: {quoted(metadata)}. "
+            "To model such a column, name it in `categorical`."
+        )
+        preparation = replace(preparation, warnings=(*preparation.warnings, aside))
+    settled = {*meant, *metadata}
+    suspects = {name: role for name, role in non_items(table).items() if name not in settled}
     doubts = (
         f"Modelled as items, though they look like another kind ({role}): {quoted(names)}. "
         "Drop them, or name them in `categorical` if they are meant."

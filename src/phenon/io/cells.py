@@ -19,12 +19,11 @@ from phenon.data.schema import MOST_UNBINNED_VALUES, Item
 from phenon.data.table import MISSING, Column, Table, object_array
 from phenon.io.cleaning import clean
 from phenon.io.decimals import DecimalMark
-from phenon.io.doubts import is_tick_box
+from phenon.io.declared import tells_case_apart, untrimmed_twins
 from phenon.io.request import ReadOptions, Request
 
 USUAL_MISSING = frozenset({"na", "n/a", "#n/a", "nan", "null", "?", "."})
 SPREADSHEET_ERRORS = frozenset({"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"})
-NOT_TICKED = "not ticked"
 _WHOLE = re.compile(r"^(-?[0-9]+)[.,]0{1,2}$")
 
 
@@ -45,21 +44,6 @@ class MissingTokens:
 
     def among(self, numbers: Floats) -> Bools:
         return np.isin(numbers, self.numbers) if self.numbers else np.zeros(len(numbers), bool)
-
-
-def fill_tick_boxes(
-    table: Table, asked: bool | Sequence[str]
-) -> tuple[Table, tuple[str, ...], list[str]]:
-    """Make the gaps of the columns asked for a level. Also returns those columns, and a note."""
-    filled = {}
-    for column in table.columns if asked else ():
-        if is_tick_box(column) if isinstance(asked, bool) else column.name in asked:
-            values = object_array([NOT_TICKED, *column.values.tolist()])
-            codes = column.all_codes(table.n_rows) + 1
-            filled[column.name] = Column(column.name, values, codes, declared=True)
-    notes = [f"Gaps in {quoted(filled, 4)} were read as {NOT_TICKED!r}."] if filled else []
-    columns = tuple(filled.get(column.name, column) for column in table.columns)
-    return replace(table, columns=columns), tuple(filled), notes
 
 
 class Rules:
@@ -105,8 +89,9 @@ class Rules:
     def _to_text(
         self, column: Column, item: Item | None, texts: Sequence[str], readings: Floats
     ) -> Column:
-        # A label that the file declares is a level, however it is spelt.
-        options = replace(self._options, keep_na=True) if column.declared else self._options
+        # A label that the file declares is a level, however it is spelt. So is a box's option.
+        is_level = column.declared or self._request.ticks.get(column.name) in USUAL_MISSING
+        options = replace(self._options, keep_na=True) if is_level else self._options
         tokens = MissingTokens(options, column.name, item)
         labels = object_array(texts)
         is_missing = tokens.among(readings[0])
@@ -132,9 +117,12 @@ class Rules:
             if not self._options.exact_labels:  # 1 and 1.0 are one level among words too
                 whole = np.flatnonzero(np.abs(readings[0]) < 2**53)
                 labels[whole] = [_WHOLE.sub(r"\1", text) for text in labels[whole]]
+        is_coded = column.declared and not self._request.follows_first_rules
+        if is_coded:
+            labels = untrimmed_twins(column.values, labels, item)
         if item is not None:
             labels = _spelt_as_in_fit(item, labels, None if is_text else readings)
-        if not self._options.exact_labels:
+        if not (self._options.exact_labels or is_coded or tells_case_apart(item)):
             labels = self._in_one_case(column, labels, is_missing)
         return _merged(column, labels, is_missing)
 
@@ -193,7 +181,8 @@ class Rules:
         for text, count in zip(labels, column.tally(self._n_rows), strict=False):
             uses[text] += count
         spelling = {case_key(text): text for text in sorted(uses, key=lambda t: (uses[t], t))}
-        self._note_merges(labels[~is_missing], object_array(keys)[~is_missing])
+        if column.name not in self._request.metadata:
+            self._note_merges(labels[~is_missing], object_array(keys)[~is_missing])
         return object_array(spelling[key] for key in keys)
 
     def _note_merges(self, labels: Values, keys: Values) -> None:

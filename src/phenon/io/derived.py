@@ -17,7 +17,8 @@ from phenon.data.screening.codes import NO_ANSWER
 from phenon.data.screening.dummies import find_dummies, joined_dummies, stem_of
 from phenon.data.screening.several import OTHER, Options, holds_several
 from phenon.data.table import MISSING, Column, Table, object_array, unique_names
-from phenon.io.cells import NOT_TICKED, MissingTokens
+from phenon.data.tick_boxes import NOT_TICKED
+from phenon.io.cells import MissingTokens
 from phenon.io.cleaning import clean
 from phenon.io.request import Request
 
@@ -35,9 +36,9 @@ def plan_derived(request: Request, table: Table) -> Derived:
         taken.extend(names)
         return tuple(names)
 
-    splits = {}
+    splits, whole = {}, {*(options.split_unless or ()), *request.metadata}
     for column in table.columns:
-        may_guess = options.split_unless is not None and column.name not in options.split_unless
+        may_guess = options.split_unless is not None and column.name not in whole
         if column.name in asked or (may_guess and _may_be_list(column)):
             cells = Counter[str]()
             for text, n_rows in zip(

@@ -16,7 +16,8 @@ _LOOSELY = str.maketrans("\u2018\u2019`", "'''")
 
 def doubts(request: Request, as_found: Table, table: Table) -> Iterator[str]:
     texts = [column for column in table.columns if column.values.dtype == object]
-    few = [column for column in texts if len(column.values) <= _MOST_VALUES]
+    answers = [column for column in texts if column.name not in request.metadata]
+    few = [column for column in answers if len(column.values) <= _MOST_VALUES]
     if not request.options.exact_labels and (twins := list(_near_twins(few))):
         yield f"Kept apart, though spelt nearly alike: {listed(twins, 4, 'and also')}."
 
@@ -29,7 +30,7 @@ def doubts(request: Request, as_found: Table, table: Table) -> Iterator[str]:
         )
 
     if request.options.precedent is None:
-        if boxes := [each.name for each in table.columns if is_tick_box(each)]:
+        if boxes := [each.name for each in table.columns if is_tick_box(request, each)]:
             yield (
                 f"Each of {quoted(boxes, 4)} has one value and gaps. If a gap means "
                 '"not ticked", add --tick-boxes.'
@@ -46,8 +47,10 @@ def doubts(request: Request, as_found: Table, table: Table) -> Iterator[str]:
                 yield f"--missing {token} has no effect: there is no column {name!r}. {hint}"
 
 
-def is_tick_box(column: Column) -> bool:
-    return len(column.values) == 1 and column.rows is None and bool((column.codes == MISSING).any())
+def is_tick_box(request: Request, column: Column) -> bool:
+    if len(column.values) != 1 or column.rows is not None or column.name in request.metadata:
+        return False
+    return bool((column.codes == MISSING).any())
 
 
 def swallowed_rows(columns: tuple[Column, ...], separator: str, n_before: int) -> Iterator[str]:
@@ -68,6 +71,8 @@ def swallowed_rows(columns: tuple[Column, ...], separator: str, n_before: int) -
 
 def _near_twins(columns: list[Column]) -> Iterator[str]:
     for column in columns:
+        if column.declared:
+            continue  # its levels are meant to differ, and need not be text
         spellings: dict[str, list[str]] = {}
         for text in column.values:
             spellings.setdefault(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from phenon.data.schema import MOST_UNBINNED_VALUES
 from phenon.data.table import Column, Table
 from phenon.io.answers import Answers
 from phenon.io.request import Request
+from phenon.io.surveys.tools import RESPONDENT_START
 
 _MOST_FOOTER_ROWS = 10
 _ROWS_FOR_CERTAINTY = 20
@@ -26,16 +28,24 @@ def values_equal(column: Column, text: str) -> Bools:
     return np.array([value.strip(" \t\x1a\ufeff") == text for value in column.values], dtype=bool)
 
 
-def without_furniture(request: Request, table: Table, is_last: bool) -> Table:
+def without_furniture(
+    request: Request, table: Table, is_last: bool, header_rows: Sequence[Sequence[str]]
+) -> Table:
     keep, first = np.ones(table.n_rows, dtype=bool), table.columns[0]
     answers = Answers(request, table.names, table.named)
-    if table.named and len(table.columns) > 1:
+    if header_rows:
+        starts = _starts_of(table, header_rows)
+        keep[starts[:, None] + np.arange(len(header_rows))] = False
+        if len(starts):
+            request.note_count("Skipped {} of the header.", len(starts), "repeat")
+    elif table.named and len(table.columns) > 1:
         repeats = _rows_where(table.columns, table.names)
         # Where the names are levels too, as with A, B, C, such a row may be a real one.
         if (
             len(repeats)
             and len(repeats) == values_equal(first, first.name)[first.codes].sum()
             and not answers.fill_all_of(table.names)
+            and (request.follows_first_rules or not _holds_only_ticks(table))
         ):
             keep[repeats] = False
             request.note_count("Skipped {} of the header.", len(repeats), "repeat")
@@ -50,6 +60,17 @@ def without_furniture(request: Request, table: Table, is_last: bool) -> Table:
         return table
     table = table.keep_rows(keep)
     return replace(table, columns=tuple(map(_without_unused_values, table.columns)))
+
+
+def _starts_of(table: Table, rows: Sequence[Sequence[str]]) -> Ints:
+    """Where all these rows follow each other. A row of options alone may be a row of ticks."""
+    places = (_rows_where(table.columns, map(str.strip, cells)) for cells in rows)
+    return reduce(np.intersect1d, (each - offset for offset, each in enumerate(places)))
+
+
+def _holds_only_ticks(table: Table) -> bool:
+    """Where each tick repeats its column's name, a row with every box ticked is no header."""
+    return all((values_equal(c, c.name) | values_equal(c, "")).all() for c in table.columns)
 
 
 def _rows_where(columns: Sequence[Column], texts: Iterable[str]) -> Ints:
@@ -113,6 +134,8 @@ def _cells(table: Table, row: int) -> list[str]:
 def _is_footer(request: Request, table: Table, answers: Answers, row: int, n_below: int) -> bool:
     if row == 0:
         return False
+    if "export" in request.found and RESPONDENT_START.match(_cells(table, row)[0]):
+        return False  # however little was answered
     if (precedent := request.options.precedent) is None:
         return _looks_like_footer(table, row, n_below, by_answers=True)
     cells = _cells(table, row)

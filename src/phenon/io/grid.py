@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import compress, islice
+from itertools import chain, compress, islice, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -52,12 +52,15 @@ def assemble(request: Request, header: Header, chunks: Iterable[Chunk]) -> Itera
     has_row_names = None
     for batch, is_last in gathered(request, chunks, Chunk.n_rows, width):
         columns = [_column(name, position, batch) for position, name in enumerate(header.names)]
+        for position, question in enumerate(header.questions[:width]):
+            columns[position] = replace(columns[position], question=question)
         batch.clear()
         used = _used_columns(request, header, columns, used)
         if not (columns := list(compress(columns, used))):
             break
         table = Table(tuple(columns), len(columns[0].codes), header.present)
-        if not (table := without_furniture(request, table, is_last)).n_rows:
+        header_rows = [list(compress(chain(row, repeat("")), used)) for row in header.rows]
+        if not (table := without_furniture(request, table, is_last, header_rows)).n_rows:
             continue
         first, *others = table.columns
         if has_row_names is None:

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import median_high
 from typing import NamedTuple
 
@@ -14,6 +15,13 @@ from phenon.io.cells import USUAL_MISSING
 from phenon.io.cleaning import clean
 from phenon.io.precedent import Precedent, fingerprint
 from phenon.io.request import Request
+from phenon.io.surveys.headers import (
+    ROWS_JUDGED,
+    Heading,
+    continues,
+    export_heading,
+    joined_names,
+)
 
 SAMPLE_ROWS = 1000
 _MOST_TITLE_ROWS = 50
@@ -33,6 +41,8 @@ class Header:
     first_line: float  # of the data; infinite if there is none
     present: bool
     is_complete: bool = False  # it has just a model's columns, so that an empty one is no layout
+    questions: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()  # as found, where it has several that make the names
 
 
 def n_filled(cells: Sequence[str]) -> int:
@@ -90,6 +100,21 @@ class _Evidence:
                 return cell.casefold() not in USUAL_MISSING
         return False
 
+    def names_tick_boxes(self, index: int) -> bool:
+        """Whether a row only passes for data because ticked cells repeat their column's name."""
+        row = self._rows[index][: used_width(self._rows[index])]
+        if len(set(row)) < len(row) or not all(row[1:]) or any(self._tallies[len(row) :]):
+            return False
+        boxes, n_recurring, n_others = [], 0, 0
+        for cell, tally in zip(row, self._tallies, strict=False):
+            if list(tally) == [cell] and not _NUMBER.fullmatch(cell):
+                boxes.append(tally[cell])
+            elif cell:
+                n_others += 1
+                n_recurring += tally[cell] > 1 or bool(_NUMBER.fullmatch(cell))
+        has_gaps = len(boxes) > 1 and min(boxes) < len(self._rows)
+        return has_gaps and 2 * n_recurring < max(n_others, 1)
+
     def is_foreign(self, index: int) -> bool:
         votes = self.votes(index)
         return len(votes) > 1 and not any(votes)
@@ -112,6 +137,12 @@ def find_header(request: Request, sample: Sequence[Record]) -> Header:
             position, is_names = _locate_answers(request, precedent, candidates, position, evidence)
             if present is None and (present := is_names):
                 request.notes.append("The first row was read as names; --no-header keeps it.")
+    heading = None
+    if present is not False and _knows_headings(request):
+        position, heading = _locate_heading(request, records, filled, position, evidence)
+        is_tall = (options.header_rows or 1) > 1
+        if heading or is_tall or (precedent is None and evidence.names_tick_boxes(position)):
+            present = True
     top = filled[position]
     if position:
         title = shortened(" ".join(filled[0].cells).strip(), 40)
@@ -134,20 +165,79 @@ def find_header(request: Request, sample: Sequence[Record]) -> Header:
         is_complete = bool(precedent and precedent.had_no_header) and width == n_columns
         return Header([""] * width, top.line, False, is_complete)
 
+    if heading and heading.tool:
+        request.found["export"] = heading.tool.name
     below = [record for record in records if record.line > top.line]
-    n_more = _count_more_header_rows(request, filled[position + 1 :])
-    if n_more == 0 and options.header_rows is None and not is_known:
-        _refuse_second_header(request, filled, position + 1, evidence)
-    if n_more == 0 and options.header_rows is None and precedent:
-        n_more = _count_header_rows_as_in_fit(request, precedent, top, below)
-    lower_header = " ".join(map(_fingerprint, below[:n_more]))
-    request.settle(header_rows=n_more + 1, lower_header=lower_header or None)
-    body = below[n_more:]
-    names = _names(top.cells, [record.cells for record in body if used_width(record.cells)])
-    is_complete = len(names) <= len(top.cells) == n_columns and _needs_blank(request, top.cells)
+    rows = []
+    if heading and heading.n_rows > 1:
+        lower = filled[position + 1 : position + heading.n_rows]
+        if (options.header_rows or 0) > heading.n_rows:
+            lower = below[: _count_more_header_rows(request, below)]
+        whose = f"{heading.tool.name}'s" if heading.tool else "The"
+        request.notes.append(f"{whose} header takes {len(lower) + 1} rows; see --header-rows.")
+        rows = [record.cells for record in (top, *lower) if used_width(record.cells)]
+    else:
+        n_more = _count_more_header_rows(request, filled[position + 1 :])
+        if n_more == 0 and options.header_rows is None and not is_known:
+            _refuse_second_header(request, filled, position + 1, evidence)
+        if n_more == 0 and options.header_rows is None and precedent:
+            n_more = _count_header_rows_as_in_fit(request, precedent, top, below)
+        lower = below[:n_more]
+    lower_header = " ".join(map(_fingerprint, lower))
+    request.settle(header_rows=len(lower) + 1, lower_header=lower_header or None)
+    body = [record for record in below if record.line > (lower or [top])[-1].line]
+    cells, questions = (heading.names, heading.questions) if heading else (top.cells, ())
+    names = _names(cells, [record.cells for record in body if used_width(record.cells)])
+    is_complete = len(names) <= len(cells) == n_columns and _needs_blank(request, cells)
     if is_complete:
-        names = [clean(cell) for cell in top.cells]
-    return Header(names, body[0].line if body else math.inf, True, is_complete)
+        names = [clean(cell) for cell in cells]
+    return Header(names, body[0].line if body else math.inf, True, is_complete, questions, rows)
+
+
+def _knows_headings(request: Request) -> bool:
+    """A model that was fitted on a frame has no rules of its own for a header."""
+    precedent = request.options.precedent
+    return not (precedent and request.follows_first_rules and precedent.reading.found)
+
+
+def _locate_heading(
+    request: Request,
+    records: Sequence[Record],
+    filled: Sequence[Record],
+    guess: int,
+    evidence: _Evidence,
+) -> tuple[int, Heading | None]:
+    """An export's header, or one of two rows to be joined. It may start above the ``guess``."""
+    n_given, precedent = request.options.header_rows, request.options.precedent
+    rows = [record.cells for record in filled[: guess + ROWS_JUDGED]]
+    known = precedent.share_named(rows[guess]) if precedent else 0.0
+    for position in range(guess + 1):
+        heading = export_heading(rows[position:], n_given)
+        if not heading or (heading.n_rows == 1 and n_filled(heading.names) < n_filled(rows[guess])):
+            continue  # a title may hold a tool's words too
+        if not precedent or precedent.share_named(heading.names) >= known:
+            return position, heading
+    if precedent and known < 1 and n_given != 1:
+        for position, pair in enumerate(pairwise(rows[: guess + 2])):
+            if precedent.share_named(names := joined_names(*pair)) > max(known, 0.5):
+                return position, Heading(names, 2)
+    if n_given is None or n_given == 1 or known == 1 or guess + 1 == len(rows):
+        return guess, None
+    position = max(guess - n_given + 1, 0) if _ends_header(rows, guess, evidence) else guess
+    top, lower = rows[position : position + 2]
+    is_next = records.index(filled[position + 1]) == records.index(filled[position]) + 1
+    is_joined = is_next and continues(top, lower)
+    return position, Heading(joined_names(top, lower), 2) if is_joined else None
+
+
+def _ends_header(rows: Sequence[Sequence[str]], position: int, evidence: _Evidence) -> bool:
+    """Whether the fullest row of a header of several is its last, and not its first."""
+    if not position or not continues(rows[position - 1], rows[position]):
+        return False
+    if not rows[position][0].strip() and rows[position - 1][0].strip():
+        return not continues(rows[position], rows[position + 1])
+    is_title = n_filled(rows[position - 1]) == 1 and rows[position - 1][0].strip()
+    return not is_title and evidence.is_data(position + 1)
 
 
 def most_rows_above(precedent: Precedent | None) -> int:
@@ -279,8 +369,8 @@ def _refuse_second_header(
     if names_options or evidence.is_foreign(position):
         example = shortened(next(cell for cell in cells if cell.strip()), 30)
         raise request.refusal(
-            f"this row ({example!r}...) looks like a second header. Use --header-rows 2 to drop "
-            f"it, --skip {line - 1} to take the names from it, or --header-rows 1 if it is data.",
+            f"this row ({example!r}...) looks like a second header. Use --header-rows 2 if it is "
+            f"one, --skip {line - 1} to take the names from it, or --header-rows 1 if it is data.",
             line,
         )
 

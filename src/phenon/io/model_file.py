@@ -14,7 +14,7 @@ from phenon._arrays import Floats
 from phenon.data.bins import Bins
 from phenon.data.design import Design
 from phenon.data.limits import MAX_CLUSTERS, MAX_LEVELS
-from phenon.data.reading import Derived, Form, Reading, Split
+from phenon.data.reading import FIRST_RULES, Derived, Form, Reading, Split
 from phenon.data.schema import Item, Schema
 from phenon.errors import PhenonError
 from phenon.io.json_fields import Field, Malformed, plain
@@ -273,6 +273,10 @@ def _reading(field: Field) -> Reading:
         form=field.optional("form", _form) or Form(),
         derived=field.optional("derived", _derived) or Derived(),
         value_labels=field.optional("value_labels", _value_labels) or {},
+        rules=field.optional("rules", Field.count) or FIRST_RULES,
+        metadata=field.optional("metadata", _texts_by_name) or {},
+        questions=field.optional("questions", _texts_by_name) or {},
+        blank_blocks_missing=field.optional("blank_blocks_missing", _blocks) or (),
     )
 
 
@@ -297,6 +301,11 @@ def _form(field: Field) -> Form:
     )
     field.require(is_separator, "must have a separator of one character")
     return form
+
+
+def _blocks(field: Field) -> tuple[tuple[str, ...], ...]:
+    field.require(all(each.texts() for each in field), "must not hold an empty block")
+    return tuple(map(Field.texts, field))
 
 
 def _value_labels(field: Field) -> dict[str, dict[str, str]]:

@@ -31,6 +31,7 @@ def read_table(
     keep_na: bool = False,
     exact_labels: bool = False,
     tick_boxes: bool = False,
+    blank_blocks_missing: bool = False,
     split: str | Sequence[str] = (),
     join_dummies: bool = False,
 ) -> pd.DataFrame:
@@ -49,7 +50,8 @@ def read_table(
     header : bool, optional
         Whether the table's first row holds the names of the columns.
     header_rows : int, optional
-        How many rows the header takes. The names come from the first.
+        How many rows the header takes. The names come from the first, joined with the second if
+        that names columns which the first leaves blank.
     skip : int, optional
         How many lines stand above the table.
     footer : int, optional
@@ -67,6 +69,8 @@ def read_table(
         Keep spellings that differ only in case apart.
     tick_boxes : bool
         In a column that has only one value, a gap is the level ``"not ticked"``.
+    blank_blocks_missing : bool
+        Where a row has no tick in all the boxes of a question, they are missing.
     split : str or list of str
         Columns whose cells hold several answers. Each gives way to a column for each option.
     join_dummies : bool
@@ -76,7 +80,9 @@ def read_table(
     -------
     DataFrame
         Numbers are numeric columns, and other labels categorical ones. ``attrs["phenon"]``
-        holds the rules, what was found, and the ``"notes"`` on each guess.
+        holds the rules, what was found, and the ``"notes"`` on each guess. Its ``"metadata"``
+        names a survey tool's own columns, which estimators set aside, and its ``"questions"``
+        holds the text of each question.
 
     Raises
     ------
@@ -104,6 +110,7 @@ def read_table(
         keep_na=keep_na,
         exact_labels=exact_labels,
         tick_boxes=bool(tick_boxes),
+        blank_blocks_missing=bool(blank_blocks_missing),
         split=[split] if isinstance(split, str) else list(map(str, split)),
         join_dummies=bool(join_dummies),
     )

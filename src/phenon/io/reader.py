@@ -8,14 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from phenon.data.reading import Derived, Form, Reading
+from phenon.data.reading import FIRST_RULES, LATEST_RULES, Derived, Form, Reading
 from phenon.data.schema import Item
 from phenon.data.screening.codes import SuspectedCodes
 from phenon.data.table import Table
 from phenon.data.value_labels import labelled_as_in_fit
 from phenon.io.batching import Found
 from phenon.io.binclass.header import header_path
-from phenon.io.cells import Rules, fill_tick_boxes
+from phenon.io.cells import Rules
 from phenon.io.cleaning import clean
 from phenon.io.derived import plan_derived, with_derived
 from phenon.io.doubts import doubts
@@ -34,6 +34,8 @@ from phenon.io.grid import with_unique_names
 from phenon.io.precedent import fingerprint
 from phenon.io.request import ReadOptions, Request
 from phenon.io.streams import Stream
+from phenon.io.surveys.columns import screen
+from phenon.io.tick_boxes import TickBoxes
 
 _FINGERPRINTED_BYTES = 2**16
 _LAYOUT = ("format", "encoding", "separator", "sheet", "skip", "header", "header_rows", "footer")
@@ -129,6 +131,7 @@ class Reader:
         request.options = replace(
             self.options,
             tick_boxes=rules.tick_boxes,
+            blank_blocks_missing=rules.blank_blocks_missing,
             missing=rules.missing,
             finds_missing=False,
             derived=rules.derived,
@@ -164,9 +167,11 @@ class _Finisher:
 
     def __init__(self, request: Request, kind: str, unused: Sequence[str]) -> None:
         self._request, self._kind = request, kind
+        if request.options.blank_blocks_missing:
+            unused = ()  # a tick in a column that is no item still shows that its block was seen
         self._typed, self._unused = FORMATS[kind].typed, unused
         self._rules: Rules | None = None
-        self._boxes: tuple[str, ...] | None = None
+        self._boxes: TickBoxes | None = None
         self._first_notes: list[str] = []
         self._known: dict[str, Item] | None = None
 
@@ -175,6 +180,8 @@ class _Finisher:
         if not options.baskets:
             columns = tuple(replace(column, name=clean(column.name)) for column in found.columns)
             found = with_unique_names(request, replace(found, columns=columns))
+            if self._known is None:
+                screen(request, found)
             derived = options.derived or plan_derived(request, found)
             request.options = options = replace(options, derived=derived)
             found = with_derived(request, found, derived)
@@ -188,32 +195,40 @@ class _Finisher:
             table = self._rules.apply(found, self._known)
             if precedent := options.precedent:
                 table = labelled_as_in_fit(table, precedent.reading, self._known.values())
-            if self._boxes is None:
-                asked = _in_the_files_names(options.tick_boxes, self._known)
-                table, self._boxes, filled = fill_tick_boxes(table, asked)
-                self._first_notes = [*filled, *doubts(request, found, table)]
-            else:
-                table = fill_tick_boxes(table, self._boxes)[0]
-        of_cells = self._rules.notes() if self._rules else []
+            is_first = self._boxes is None
+            self._boxes = self._boxes or TickBoxes(request, table, self._known)
+            table = self._boxes.apply(table)
+            if is_first:
+                self._first_notes = list(doubts(request, found, table))
+        boxes = self._boxes
+        notes = [
+            *request.notes,
+            *(self._rules.notes() if self._rules else ()),
+            *(boxes.notes() if boxes else ()),
+        ]
         reading = Reading(
             missing=tuple(options.missing),
             keep_na=options.keep_na,
             exact_labels=options.exact_labels,
             baskets=options.baskets,
-            tick_boxes=self._boxes or (),
+            tick_boxes=boxes.names if boxes else (),
             all_levels=self._kind == "binclass",
             found=request.found,
-            notes=tuple(dict.fromkeys([*request.notes, *of_cells, *self._first_notes])),
+            notes=tuple(dict.fromkeys([*notes, *self._first_notes])),
             form=request.form,
             derived=options.derived or Derived(),
             value_labels=request.value_labels,
+            rules=FIRST_RULES if request.follows_first_rules else LATEST_RULES,
+            metadata=request.metadata,
+            questions=request.questions,
+            blank_blocks_missing=boxes.missing_if_blank if boxes else (),
         )
         return TableFile(request.stream.name, replace(table, reading=reading), found, reading)
 
     def _with_suspected_codes(self, found: Table, known: dict[str, Item]) -> ReadOptions:
         """Codes show only once the cells are read, so those are read twice."""
         request = self._request
-        sources = list(request.options.derived.sources) if request.options.derived else []
+        sources = [*(request.options.derived or Derived()).sources, *request.metadata]
         trial = (
             Rules(replace(request, notes=[]), self._typed, sources)
             .apply(found, known)
@@ -244,14 +259,8 @@ def _with_inherited_rules(options: ReadOptions) -> ReadOptions:
         exact_labels=options.exact_labels or rules.exact_labels,
         tick_boxes=rules.tick_boxes or options.tick_boxes,
         derived=None if is_asked and not rules.derived.sources else rules.derived,
+        blank_blocks_missing=rules.blank_blocks_missing or options.blank_blocks_missing,
     )
-
-
-def _in_the_files_names(boxes: bool | Sequence[str], known: dict[str, Item]) -> bool | list[str]:
-    if isinstance(boxes, bool):
-        return boxes
-    renamed = {item.name: name for name, item in known.items()}
-    return [renamed.get(name, name) for name in boxes]
 
 
 def _read_partition(

@@ -7,7 +7,7 @@ from typing import Any
 
 from phenon._checks import one_of, whole_number
 from phenon._words import counted
-from phenon.data.reading import Derived, Form
+from phenon.data.reading import FIRST_RULES, Derived, Form
 from phenon.data.schema import Item
 from phenon.errors import PhenonError
 from phenon.io.precedent import Precedent
@@ -34,6 +34,7 @@ class ReadOptions:
     keep_na: bool = False
     exact_labels: bool = False
     tick_boxes: bool | Sequence[str] = False  # all such columns, or these
+    blank_blocks_missing: bool | Sequence[Sequence[str]] = False  # all blocks, or these
     split: Sequence[str] = ()
     split_unless: Collection[str] | None = None  # if given, plain lists are split unasked
     join_dummies: bool = False
@@ -65,8 +66,16 @@ class Request:
     in_batches: bool = False
     form: Form = field(default_factory=Form)
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # as in ``Reading``
+    metadata: dict[str, str] = field(default_factory=dict)  # likewise
+    questions: dict[str, str] = field(default_factory=dict)  # likewise
+    ticks: dict[str, str] = field(default_factory=dict)  # what a tick is in an export's boxes
     is_file_of_fit: bool = False  # the options then say all that the fit settled
     _counted: dict[str, tuple[int, int]] = field(default_factory=dict)  # a note's place and count
+
+    @property
+    def follows_first_rules(self) -> bool:
+        precedent = self.options.precedent
+        return precedent is not None and precedent.reading.rules == FIRST_RULES
 
     def settle(self, **fields: Any) -> None:
         """Record fields of the ``Form``, for a model to read other files by."""

@@ -54,20 +54,25 @@ def find_copies(items: Sequence[tuple[Item, Column]]) -> dict[str, list[str]]:
     return copies
 
 
-def copy_warnings(copies: dict[str, list[str]]) -> list[str]:
+def copy_warnings(copies: dict[str, list[str]], columns: list[str]) -> list[str]:
     if not copies:
         return []
     parts = [f"{quoted([name])} determines {quoted(others, 4)}" for name, others in copies.items()]
     dropped = [name for others in copies.values() for name in others]
-    lists = [name for name in dropped[:_MOST_NAMED] if "," in name]  # these cannot be joined
-    lists += filter(None, [",".join(name for name in dropped[:_MOST_NAMED] if name not in lists)])
-    option = " ".join(f"--ignore {shlex.quote(each)}" for each in lists)
+    words = [_typable(name, columns) for name in dropped[:_MOST_NAMED]]
+    option = f"--ignore {shlex.quote(','.join(words))}"
     return [
         "Some columns repeat others, and one answer stored twice forms clusters of its own: "
         f"{listed(parts, 4, 'and also')}. Leave out the copies"
         f"{f', first these {_MOST_NAMED}' if len(dropped) > _MOST_NAMED else ''}: {option} "
         "(in Python, drop those columns)."
     ]
+
+
+def _typable(name: str, columns: list[str]) -> str:
+    """The column's number, where its name is a whole question."""
+    number = str(columns.index(name) + 1)
+    return number if ("," in name or len(name) > 30) and number not in columns else name
 
 
 def _cells(item: Item, column: Column, rows: slice) -> _Cells:

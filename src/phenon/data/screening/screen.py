@@ -47,7 +47,7 @@ def column_warnings(table: Table, schema: Schema) -> list[str]:
     ]
     copies = find_copies(others)
     several = several_warnings([*columns, *texts], table.n_rows)
-    return [*copy_warnings(copies), *dummy_warnings(sets), *several]
+    return [*copy_warnings(copies, table.names), *dummy_warnings(sets), *several]
 
 
 def skipping_warnings(dataset: Dataset) -> list[str]:

@@ -15,9 +15,13 @@ from typing import Any
 READY = b"\0phenon's reader is ready\0"
 LIBRARIES = {"workbook": "python_calamine", "statistical": "pyreadstat", "catalogue": "pyreadstat"}
 
+Range = tuple[int, int, int, int]  # of merged cells: its top, left, bottom and right among the rows
+Sheet = tuple[list[str], str | None, list[list[Any]], list[Range]]
+_ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
-def workbook(path: Path, wanted: str | None) -> tuple[list[str], str | None, list[list[Any]]]:
-    """The names of all sheets, and the name and rows of the one wanted or the first with data."""
+
+def workbook(path: Path, wanted: str | None) -> Sheet:
+    """The names of all sheets; the name, rows and ranges of that wanted or the first with data."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with path.open("rb") as file:  # by content: the suffix may be wrong
@@ -39,15 +43,46 @@ def workbook(path: Path, wanted: str | None) -> tuple[list[str], str | None, lis
         if is_table:
             break
     if chosen is None:
-        return names, None, []
-    above: list[list[Any]] = [[""]] * (chosen.start[0] if chosen.start else 0)
-    return names, chosen.name, above + chosen.to_python()
+        return names, None, [], []
+    n_above, n_left = chosen.start or (0, 0)
+    merged = chosen.merged_cell_ranges
+    ranges = _ods_ranges(path, chosen.name) if merged is None else [(*a, *b) for a, b in merged]
+    shifted = [(top, left - n_left, bottom, right - n_left) for top, left, bottom, right in ranges]
+    above: list[list[Any]] = [[""]] * n_above
+    return names, chosen.name, above + chosen.to_python(), shifted
+
+
+def _ods_ranges(path: Path, sheet: str) -> list[Range]:
+    """Calamine gives the merged cells of xlsx and xls files only."""
+    from xml.etree import ElementTree
+    from zipfile import ZipFile
+
+    with ZipFile(path) as archive:
+        content = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
+    if b"-spanned" not in content:
+        return []
+
+    def number(element: ElementTree.Element, of: str) -> int:
+        return int(element.get(f"{_ODS_TABLE}number-{of}", 1))
+
+    tables = ElementTree.fromstring(content).iter(f"{_ODS_TABLE}table")
+    table = next(each for each in tables if each.get(f"{_ODS_TABLE}name") == sheet)
+    ranges, top = [], 0
+    for row in table.iter(f"{_ODS_TABLE}table-row"):
+        left = 0
+        for cell in row:
+            height, width = number(cell, "rows-spanned"), number(cell, "columns-spanned")
+            if height * width > 1:
+                ranges.append((top, left, top + height - 1, left + width - 1))
+            left += number(cell, "columns-repeated")
+        top += number(row, "rows-repeated")
+    return ranges
 
 
 def statistical(
     path: Path, reader: str, options: dict[str, Any], formats: dict[str, Any] | None
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The cells of each column, and the value labels of those that have them."""
+) -> tuple[dict[str, Any], dict[str, Any], dict[str, str | None]]:
+    """The cells of each column, the value labels of those that have them, and its own label."""
     import numpy as np
     import pyreadstat
 
@@ -58,7 +93,7 @@ def statistical(
     for name, cells in columns.items():
         is_numeric = set(map(type, cells)) <= {float, int, type(None)}
         columns[name] = np.array(cells, dtype=float if is_numeric else object)
-    return columns, labels
+    return columns, labels, about.column_names_to_labels
 
 
 def catalogue(path: Path) -> dict[str, Any]:

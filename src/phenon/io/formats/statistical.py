@@ -18,11 +18,13 @@ from phenon.data.table import Column, Table, object_array
 from phenon.errors import PhenonError
 from phenon.io.cells import MissingTokens
 from phenon.io.cleaning import clean
+from phenon.io.declared import distinct_labels
 from phenon.io.formats import child
 from phenon.io.formats.library import in_child_process, read_catalogue
 from phenon.io.request import Request
 
-_Content = tuple[dict[str, Any], dict[str, Any]]  # by column: its cells, and its value labels
+# By column: its cells, its value labels, and its own label.
+_Content = tuple[dict[str, Any], dict[str, Any], dict[str, str | None]]
 
 _READERS = {
     "sav": "read_sav",
@@ -34,7 +36,7 @@ _READERS = {
 
 
 def read(request: Request) -> Table:
-    cells, labels = _as_in_fit(request) or _read_in(request, request.options.encoding)
+    cells, labels, questions = _as_in_fit(request) or _read_in(request, request.options.encoding)
     require_columns(len(cells))
     lengths = set(map(len, cells.values()))
     if len(lengths) > 1:
@@ -46,9 +48,13 @@ def read(request: Request) -> Table:
     measured: list[str] = []
     coded: list[str] = []
     for position, column in enumerate(columns):
+        if question := questions.get(column.name):
+            columns[position] = column = replace(column, question=question)
         if own := labels.get(column.name):
             item = known.get(column.name)
             missing = MissingTokens(options, column.name, item)
+            if not request.follows_first_rules:
+                own = distinct_labels(own, column.values.tolist(), item, missing.texts)
             if _keeps_codes(request, column, own, item):
                 (measured if _is_numeric(column, item) else coded).append(column.name)
                 columns[position] = _coded(request, column, own, missing)
@@ -81,11 +87,11 @@ def _as_in_fit(request: Request) -> _Content | None:
         return None
     if precedent.form.format == request.found["format"]:
         with suppress(PhenonError):
-            cells, labels = _read_in(request, precedent.form.encoding)
+            cells, labels, questions = _read_in(request, precedent.form.encoding)
             texts = chain(cells, *(each.values() for each in labels.values()))
             texts = chain(texts, *(set(each) for each in cells.values() if each.dtype == object))
             if not precedent.foreign_words or precedent.count_foreign_words(map(str, texts)):
-                return cells, labels
+                return cells, labels, questions
     return None
 
 

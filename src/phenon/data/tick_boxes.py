@@ -1,0 +1,102 @@
+"""Tick boxes: columns of one value, in which a gap is an answer too.
+
+A block is the boxes of one question, with the box for typing another answer if there is one.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from phenon._arrays import Bools
+from phenon.data.labels import label_text
+from phenon.data.reading import FIRST_RULES, Reading
+from phenon.data.table import MISSING, Column, Table, code_type, object_array
+
+Block = tuple[str, ...]
+
+NOT_TICKED = "not ticked"
+# As in "Fruit - Pear", "Fruit [Pear]", Q5_2 or fruit/pear, Q5b, and fruit2.
+_STEM = re.compile(r".+? - |.+\[|.+[_/.:]|.*\d(?=[a-z]$)|.*\D(?=\d+$)", re.DOTALL)
+
+
+def question_stem(name: str, option: str = "") -> str:
+    """The start of a name, which it shares with the other options of its question."""
+    if option and name.casefold().endswith(f" - {option.casefold()}"):
+        return name[: -len(option)]
+    return stem[0] if (stem := _STEM.match(name)) else ""
+
+
+def gaps_in(column: Column, n_rows: int) -> Bools:
+    """Also in a column that the rules for cells have not seen."""
+    is_blank = [not label_text(value).strip() for value in column.values]
+    return np.array([*is_blank, True])[column.all_codes(n_rows)]
+
+
+def blocks_of(table: Table, boxes: Collection[str], typed: Collection[str]) -> list[Block]:
+    """Neighbouring boxes whose names begin alike, or whose names tell nothing."""
+    used = [each for each in table.columns if len(each.values) and each.name not in typed]
+    stems = {
+        each.name: question_stem(each.name, label_text(each.values[-1]))
+        for each in used
+        if each.name in boxes
+    }
+    counts = Counter(stems.values())
+    shared = {name: stem if counts[stem] > 1 else "" for name, stem in stems.items()}
+    others = [name for name in (*boxes, *typed) if name not in stems]
+    blocks = []
+    for stem, run in groupby((each.name for each in used), shared.get):
+        if stem is not None and len(names := list(run)) > 1:
+            is_marked = bool(stem) and not stem[-1].isalnum()  # Q1 would claim Q12's columns
+            blocks.append((*names, *(n for n in others if is_marked and n.startswith(stem))))
+    return blocks
+
+
+def with_gaps_filled(table: Table, boxes: Iterable[str]) -> Table:
+    def filled(column: Column) -> Column:
+        values = object_array([NOT_TICKED, *column.values.tolist()])
+        codes = column.all_codes(table.n_rows).astype(np.int32) + 1
+        return Column(column.name, values, codes.astype(code_type(len(values))), declared=True)
+
+    return _with_columns(table, [filled(table[name]) for name in boxes if name in table])
+
+
+def blank_rows(table: Table, block: Sequence[str]) -> Bools:
+    """Those with no tick and no text in a block whose gaps have been filled."""
+    blank = np.ones(table.n_rows, dtype=bool)
+    for column in (table[name] for name in block if name in table):
+        blank &= column.codes <= 0 if _is_filled(column) else gaps_in(column, table.n_rows)
+    return blank
+
+
+def with_blank_blocks_missing(table: Table, blocks: Sequence[Sequence[str]]) -> Table:
+    changed = []
+    for block in blocks:
+        blank = blank_rows(table, block)
+        for column in (table[name] for name in block if name in table):
+            if _is_filled(column):
+                changed.append(replace(column, codes=np.where(blank, MISSING, column.codes)))
+    return _with_columns(table, changed)
+
+
+def ticked_as_in_fit(table: Table, trained: Reading | None) -> Table:
+    """For a table that was read without the model: a few rows do not show what is a tick box."""
+    if trained is None or trained.rules == FIRST_RULES or table.reading is None:
+        return table
+    done = set(table.reading.tick_boxes)
+    table = with_gaps_filled(table, [name for name in trained.tick_boxes if name not in done])
+    return with_blank_blocks_missing(table, trained.blank_blocks_missing)
+
+
+def _is_filled(column: Column) -> bool:
+    return column.declared and column.values[:1].tolist() == [NOT_TICKED]
+
+
+def _with_columns(table: Table, changed: Sequence[Column]) -> Table:
+    if not changed:
+        return table
+    by_name = {column.name: column for column in changed}
+    return replace(table, columns=tuple(by_name.get(each.name, each) for each in table.columns))

@@ -1,0 +1,194 @@
+"""What is known of each survey tool's exports.
+
+A pattern matches a whole name. ``~`` in it stands for any blanks and punctuation, or none: SPSS
+files and R respell ``Duration (in seconds)`` as ``Duration__in_seconds_`` and the like.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+
+from phenon.data.roles import IDENTIFIER, ROW_NUMBER, TIME_STAMP
+
+TYPED_TEXT = "typed text"
+_CONTACT, _DEVICE, _DURATION = "contact details", "device", "duration"
+_ENUMERATOR, _POSITION, _STATUS = "enumerator", "position", "status"
+
+OPTION_MARK = " - "  # between a question and one of its options
+
+
+@dataclass(frozen=True)
+class Tool:
+    name: str
+    signs: Sequence[Sequence[str]]  # a file is the tool's if it has all the names of one of these
+    metadata: Mapping[str, str]  # a reason, and the names that it holds for
+    metadata_questions: Mapping[str, str] = field(default_factory=dict)  # likewise, by question
+    perhaps_typed: str | None = None  # names that authors give to "other" boxes, and to items
+    has_gaps_for_unticked: bool = False
+    split_mark: str | None = None  # Q holds all the ticks, and Q, this and an option holds one
+
+
+@cache
+def compiled(pattern: str) -> re.Pattern[str]:
+    """For one name, or for many on a line each."""
+    return re.compile("^(?:" + pattern.replace("~", r"[ _.()-]*") + ")$", re.MULTILINE)
+
+
+def matches(pattern: str, name: str) -> bool:
+    return bool(compiled(pattern).fullmatch(name.replace("\n", " ")))
+
+
+_RESPONSE_ID = "(?i:response~id)"
+_ONLY_IN_QUALTRICS = (
+    "(?i:recorded~date|distribution~channel|user~language|location~latitude|response~set"
+    "|recipient~(last~name|email)|external~(data~)?reference)"
+)
+_SECONDS = "(?i:duration~in~seconds~)"
+_CLICKS = "(first~click|last~click|page~submit|click~count)"
+_BROWSER = (
+    "(browser|version|operating~system|(screen~)?resolution|flash~version|java~support|user~agent)"
+)
+
+QUALTRICS = Tool(
+    "Qualtrics",
+    signs=[
+        (_RESPONSE_ID, _ONLY_IN_QUALTRICS),
+        (_SECONDS, f"{_RESPONSE_ID}|{_ONLY_IN_QUALTRICS}|Finished"),
+    ],
+    metadata={
+        IDENTIFIER: _RESPONSE_ID,
+        TIME_STAMP: "(?i:(start|end|recorded)~date)",
+        _DURATION: f"{_SECONDS}|Q_TotalDuration|(?i:.+[_.]{_CLICKS})",
+        _POSITION: "(?i:location~(latitude|longitude|accuracy))",
+        _CONTACT: "(?i:recipient~(last~name|first~name|email)|external~(data~)?reference)",
+        _DEVICE: "(?i:ip~address)|.+_(Browser|Operating~System|Resolution)",
+        _STATUS: "Status|Progress|Finished|(?i:distribution~channel|user~language|response~set)"
+        "|Q_(Recaptcha|RelevantID|Duplicate|BallotBox|Straightlining|Unanswered).*"
+        "|Q_(URL|Language|TerminateFlag|DataPolicyViolations)",
+        "display order": r".+_DO(_.+)?|DO-(Q|BR|BL)-.+|(?i:.+\d~do~\d+)",
+        TYPED_TEXT: r".+_TEXT|(?i:.+\d~text)",
+    },
+    metadata_questions={
+        _DURATION: f"(?i:.*-~{_CLICKS})",
+        _DEVICE: f"(?i:.*meta~info~{_BROWSER})",
+    },
+    has_gaps_for_unticked=True,
+)
+QUALTRICS_IMPORT_ROW = re.compile(r"""\{\s*["']ImportId["']""")
+# The row of questions repeats these names, perhaps with blanks.
+QUALTRICS_ECHOED = f"{_RESPONSE_ID}|{_SECONDS}|{_ONLY_IN_QUALTRICS}|StartDate|EndDate"
+QUALTRICS_WITH_DIGITS = f"{_SECONDS}|StartDate|EndDate|RecordedDate|Progress"  # for any respondent
+# The older layout names its own columns V1 to V10, and says in the next row what they are.
+QUALTRICS_NUMBERED = r"V\d\d?"
+QUALTRICS_NUMBERED_CONTACT = {"Name": _CONTACT, "EmailAddress": _CONTACT}
+QUALTRICS_TICK_BOX = ".* - Selected Choice( -)? .+"  # the question of one option among several
+
+_RESPONDENT_ID = "(?i:respondent~id)"
+_COLLECTOR = "(?i:collector~(id|nm))"
+_OTHER = r"(?i:(.* - )?other\b.*\b(specify|describe|explain)\W*|.* - .*\(please specify\))(_\d+)?"
+
+SURVEYMONKEY = Tool(
+    "SurveyMonkey",
+    signs=[(_RESPONDENT_ID, _COLLECTOR), ("Respondent ?ID", r".+ .+\?.*")],
+    metadata={
+        IDENTIFIER: _RESPONDENT_ID,
+        TIME_STAMP: "(?i:(start|end)~date|date_(created|modified))",
+        _CONTACT: r"(?i:email~address|(first|last)~name|custom~(data~)?\d+|custom~data)",
+        _DEVICE: "(?i:ip~address)",
+        _STATUS: _COLLECTOR,
+        TYPED_TEXT: rf"{_OTHER}|q\d{{4}}_other",
+    },
+    has_gaps_for_unticked=True,
+)
+SURVEYMONKEY_PLAIN = "(?i:(open~ended~)?response)"  # below a question that has one column
+
+_TIMESTAMP = "Timestamp|Zeitstempel|Horodateur|Marca temporal|Carimbo de data/hora|Tijdstempel"
+
+GOOGLE_FORMS = Tool(
+    "Google Forms",
+    signs=[(rf"\A({_TIMESTAMP})", r"Email [Aa]ddress|.+\?.*|(\S+ ){4}.+")],
+    metadata={
+        IDENTIFIER: "Email [Aa]ddress|Username",
+        TIME_STAMP: _TIMESTAMP,
+        "quiz result": r"Score|Total score|.+ \[(Score|Feedback)\]",
+    },
+)
+
+_IN_META = "(meta(data)?[-/:._]?)?"
+_SPECIFY = r"(?i:(.+/)?((if~)?other\W*(please~)?specify|(please~)?specify~other)\W*)(_\d+)?"
+_PERHAPS_OTHER = (
+    r"(?i:.+_(other|oth|specify)(_?(text|specify))?|(.+[-/])?other_.+"
+    r"|(if|please specify).*\bother\b.*)"
+)
+_FORM_METADATA = {
+    IDENTIFIER: f"_id|_uuid|KEY|{_IN_META}instanceID",
+    ROW_NUMBER: "_index",
+    TIME_STAMP: f"{_IN_META}(start|end|today|(start|end)_?time)|_submission_time|SubmissionDate",
+    _DURATION: "_?duration",
+    _POSITION: "(.+/)?_.+_(latitude|longitude|altitude|precision)|_geolocation|start-geopoint"
+    "|.+[-:](Latitude|Longitude|Altitude|Accuracy)",
+    _DEVICE: f"{_IN_META}(?i:device~id|subscriberid|simserial|simid|phonenumber|imei)",
+    _ENUMERATOR: f"{_IN_META}username|_submitted_by|Submitter(ID|Name)|(.+[-/:])?"
+    "(?i:(name~of~(the~)?)?(enumerator|interviewer)(~(name|id|code))?|enum~(name|id|code))",
+    _STATUS: r"_(validation_status|status|notes|tags|attachments|xform_id_string)|_+version_+\d*"
+    "|_parent_(index|table_name)|_submission_.+|formhub[-/:]uuid"
+    f"|{_IN_META}(instanceName|rootUuid|deprecatedID|audit(_URL)?)",
+    TYPED_TEXT: _SPECIFY,
+}
+_ODK_STATUS = "Attachments(Present|Expected)|Status|ReviewState|Edits|FormVersion|PARENT_KEY"
+
+KOBO = Tool(
+    "KoBo",
+    signs=[("_submission_time",), ("_uuid", "_id|_index|_validation_status|_submitted_by")],
+    metadata=_FORM_METADATA,
+    perhaps_typed=_PERHAPS_OTHER,
+    split_mark="/",
+)
+ODK = Tool(
+    "ODK",
+    signs=[("meta[-/:._]?instanceID",), ("SubmissionDate", "KEY|instanceID")],
+    metadata=_FORM_METADATA | {_STATUS: f"{_FORM_METADATA[_STATUS]}|{_ODK_STATUS}"},
+    perhaps_typed=_PERHAPS_OTHER,
+    split_mark="/",
+)
+
+_REDCAP_FIELD = (
+    "redcap_(event_name|repeat_(instrument|instance)|data_access_group|survey_identifier)"
+)
+_RECORD_ID = "record_id|Record ID"
+_COMPLETE = r".+_complete|Complete\?(_\d+)?"
+
+REDCAP = Tool(
+    "REDCap",
+    signs=[
+        (_REDCAP_FIELD,),
+        (_COMPLETE, rf"{_RECORD_ID}|.+___\w+|.+\(choice=.*\)|Event Name|Survey Timestamp"),
+    ],
+    metadata={
+        IDENTIFIER: f"{_RECORD_ID}|study_id|Study ID",
+        TIME_STAMP: r".+_timestamp|Survey Timestamp(_\d+)?",
+        _STATUS: f"{_REDCAP_FIELD}|{_COMPLETE}|Event Name|Repeat (Instrument|Instance)"
+        "|Data Access Group|Survey Identifier",
+        TYPED_TEXT: _SPECIFY,
+    },
+    perhaps_typed=_PERHAPS_OTHER,
+)
+
+TOOLS = {tool.name: tool for tool in (QUALTRICS, KOBO, ODK, REDCAP, SURVEYMONKEY, GOOGLE_FORMS)}
+RESPONDENT_START = re.compile(r"\d|R_|uuid:")  # an ID or a time, in an export's first column
+
+
+def tool_of(names: Sequence[str]) -> Tool | None:
+    """The tool that writes columns of these names."""
+    lines = "\n".join(name.strip().replace("\n", " ") for name in names)
+    for tool in TOOLS.values():
+        if any(all(compiled(each).search(lines) for each in sign) for sign in tool.signs):
+            return tool
+    return None
+
+
+def is_numbered_qualtrics(names: Sequence[str], questions: Sequence[str]) -> bool:
+    pairs = zip(names, questions, strict=False)
+    told = [text for name, text in pairs if text and matches(QUALTRICS_NUMBERED, name)]
+    return sum(matches(QUALTRICS_ECHOED, text) for text in told) > 1
