@@ -115,6 +115,7 @@ def test_a_catalogue_gives_the_labels(beside_catalogue, install):
         "def read_sas7bcat(path, **_):\n"
         "    return {}, About(value_labels={'YN': {1: 'yes', 2: 'no'}})\n"
         "def read_xport(path, **_):\n"
-        "    return {'a': [2, 1]}, About(variable_value_labels={}, variable_to_label={'a': 'YN'})",
+        "    return {'a': [2, 1]}, About(variable_value_labels={}, column_names_to_labels={},\n"
+        "        variable_to_label={'a': 'YN'})",
     )
     assert cells(read_table(beside_catalogue)) == [["no"], ["yes"]]
