@@ -182,7 +182,8 @@ def level_text(model: FittedModel, item: int, level: int) -> tuple[str, str]:
         return name, "(missing)"
     if model.reading and model.reading.baskets:
         return name, "present" if levels[level] else "absent"
-    return name, str(levels[level])
+    is_tick = model.reading and model.schema.items[item].name in model.reading.tick_boxes
+    return name, "ticked" if is_tick and name.endswith(str(levels[level])) else str(levels[level])
 
 
 def contrast_cells(model: FittedModel, cluster: int) -> list[tuple[str, str, str, str]]:
