@@ -15,9 +15,9 @@ from phenon import LatentClassModel
 from phenon.data.frames import as_table
 from phenon.data.pieces import LocalPieces
 from phenon.distributed import connected, partitions_of
-from phenon.learn.starts import draw_starts
+from phenon.expectation.parts import encode_in_parts
+from phenon.learn.em.starts import draw_starts
 from phenon.model.mixture import Mixture
-from phenon.model.parts import encode_in_parts
 
 N_CLUSTERS = 8
 

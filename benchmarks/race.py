@@ -10,7 +10,7 @@ from unittest.mock import patch
 from benchmarks.common import as_codes, has_public_data, print_table, public, seconds, stepmix
 from phenon import LatentClassModel
 from phenon.datasets import make_sy32k
-from phenon.learn.search import Search
+from phenon.learn.em.search import Search
 
 N_SEEDS = 5
 SLACK = 1e-3  # in nats: fits that differ by less are the same

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.common import print_table
 from phenon.data.table import Column, object_array
-from phenon.io.csv_writer import csv_parts
+from phenon.io.writing.csv import csv_parts
 
 LABELS = object_array(["never", "rarely", "sometimes", "often", "always"])
 # Each job runs in a fresh process, for its peak memory. A small file goes first, untimed,

@@ -14,8 +14,8 @@ from phenon.data.dataset import collapse, encode
 from phenon.data.frames import as_table
 from phenon.data.rows import DenseRows
 from phenon.data.schema import Item, Schema, infer_schema
+from phenon.expectation.source import MemorySource
 from phenon.model.mixture import Mixture
-from phenon.model.source import MemorySource
 
 ROOT = Path(__file__).parents[1]
 SHARED_DATA = Path(os.environ.get("PHENON_DATA", ROOT.parent / "shared" / "data"))

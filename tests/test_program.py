@@ -13,7 +13,7 @@ import pytest
 from phenon import binclass, cli
 from phenon._program import run_program
 from phenon._signals import STOP_SIGNALS
-from phenon.io.files import write_files
+from phenon.io.writing.files import write_files
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 

@@ -20,8 +20,8 @@ from phenon._signals import on_main_thread, signals_held_back
 from phenon.data.frames import as_table, is_lazy, weight_array
 from phenon.data.pieces import Piece, Pieces, Result
 from phenon.errors import PhenonError
+from phenon.expectation.parts import Weighted
 from phenon.model import applying
-from phenon.model.parts import Weighted
 
 _ABSENT = 'This needs Dask. Install Phenon with its extra: pip install ".[dask]".'
 

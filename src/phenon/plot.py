@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from phenon._checks import one_of, whole_number
-from phenon.analysis.evidence import Evidence
+from phenon.analysis.diagnostics import Diagnostics
 from phenon.analysis.relevance import ranked_items
 from phenon.errors import PhenonError
 from phenon.estimators._base import MixtureEstimator
@@ -132,7 +132,7 @@ def classification(
     model: MixtureEstimator, X: Any = None, *, sample_weight: Any = None, ax: Axes | None = None
 ) -> Axes:
     """By assigned cluster, the mean probability of each cluster. ``X`` is as for ``report``."""
-    if (table := _evidence(model, X, sample_weight).classification) is None:
+    if (table := _diagnostics(model, X, sample_weight).classification) is None:
         raise PhenonError("The clusters are too many for this plot.")
     return _draw(ax, checks.classification, _fitted(model), table)
 
@@ -146,7 +146,7 @@ def residuals(
     ax: Axes | None = None,
 ) -> Axes:
     """The largest bivariate residuals among the most relevant items. ``X`` is as for ``report``."""
-    if (found := _evidence(model, X, sample_weight).dependence) is None:
+    if (found := _diagnostics(model, X, sample_weight).dependence) is None:
         raise PhenonError("Residuals need two or more items, of at most 100 levels.")
     return _draw(ax, checks.residuals, found.pairs.head(whole_number(n_pairs, "n_pairs")))
 
@@ -188,11 +188,11 @@ def _fitted(model: object) -> FittedModel:
     return model._fitted()
 
 
-def _evidence(model: MixtureEstimator, X: Any, sample_weight: Any) -> Evidence:
+def _diagnostics(model: MixtureEstimator, X: Any, sample_weight: Any) -> Diagnostics:
     _fitted(model)
-    if (evidence := model._evidence(X, sample_weight)).digest is None:
+    if (diagnostics := model._diagnostics(X, sample_weight)).digest is None:
         raise PhenonError("This model holds no rows. Give them as X.")
-    return evidence
+    return diagnostics
 
 
 def _listed(given: Any) -> list[Any]:

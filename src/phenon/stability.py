@@ -14,12 +14,12 @@ from phenon._arrays import Ints
 from phenon._checks import as_seed, one_of, whole_number
 from phenon.analysis import stability
 from phenon.analysis.concordance import Concordance
-from phenon.analysis.fits import Line, Spread
+from phenon.analysis.least_squares import Line, Spread
 from phenon.data.frames import as_table
 from phenon.data.training import Training, prepare
 from phenon.learn.complexity.fitting import ComplexitySettings, search
 from phenon.learn.complexity.solution import Solution
-from phenon.learn.cumulative import CumulativeSettings, as_rule
+from phenon.learn.sequential.cumulative import CumulativeSettings, as_rule
 
 __all__ = ["Analysis", "bootstrap_search", "compare_orderings", "order_dependence", "stable_core"]
 

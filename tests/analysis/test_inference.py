@@ -11,7 +11,7 @@ from scipy.stats import chi2, chisquare, norm
 
 from phenon import LatentClassModel, PhenonError, PhenonWarning, load
 from phenon.analysis.inference import information
-from phenon.analysis.inference.problem import Problem
+from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.datasets import make_mixture
 from tests import naive
 from tests.learn.test_search import FITS, REFERENCE, refit
@@ -364,7 +364,7 @@ def test_uncorrected_covariates_are_a_logistic_regression_with_robust_errors():
 def test_simulated_data_keep_the_pattern_of_missing_cells():
     dataset = source_of(SMALL).dataset
     model = fit(SMALL)._model
-    drawn = Problem(model, dataset).simulate(model.mixture, np.random.default_rng(0))
+    drawn = FittedRows(model, dataset).simulate(model.mixture, np.random.default_rng(0))
     gaps = (drawn.schema.n_levels == drawn.dense.codes.T)[drawn.places]
     assert Counter(map(tuple, gaps)) == Counter(map(tuple, SMALL.isna().to_numpy()))
     assert not np.array_equal(drawn.weights, dataset.weights)
@@ -372,7 +372,7 @@ def test_simulated_data_keep_the_pattern_of_missing_cells():
 
 def test_the_critical_value_and_p_value_come_from_the_draws(monkeypatch):
     model, draws = fit(SMALL), 10 * np.arange(201.0)
-    monkeypatch.setattr(Problem, "repeat", lambda self, task, n_boot, draw: list(draws))
+    monkeypatch.setattr(FittedRows, "repeat", lambda self, task, n_boot, draw: list(draws))
     test = model.likelihood_ratio_test(SMALL, 201).loc[0]
     assert test["critical_value"] == pytest.approx(1900)
     assert 0 < (draws >= test["statistic"]).sum() < 201

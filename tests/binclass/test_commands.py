@@ -189,7 +189,7 @@ def test_cumulative_reads_its_base_once_and_keeps_its_trash(binclass, monkeypatc
 
 
 def test_too_many_founded_classes_are_blamed_on_delta(binclass, monkeypatch):
-    monkeypatch.setattr("phenon.learn.sequential.MAX_CLUSTERS", 2)
+    monkeypatch.setattr("phenon.learn.sequential.intake.MAX_CLUSTERS", 2)
     assert "Error: -D8000: " in binclass("cumulative toy", status=1).err
     assert "Error: -d900: " in binclass("cumulative -d900 -N2 toy", status=1).err
 

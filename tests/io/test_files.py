@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from phenon.errors import PhenonError
-from phenon.io.files import bytes_writer, check_outputs, write_files
+from phenon.io.writing.files import bytes_writer, check_outputs, write_files
 from tests.support import files_here
 
 needs_links = pytest.mark.skipif(sys.platform == "win32", reason="needs symbolic links")

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from phenon.data.rows import DenseRows, SparseRows
+from phenon.expectation.source import MemorySource
 from phenon.kernels import expectation, grouping, updates
 from phenon.model.mixture import Mixture
-from phenon.model.source import MemorySource
 from tests import naive
 from tests.support import dataset_of, fit, random_codes, random_mixture
 

@@ -7,10 +7,10 @@ from scipy.special import softmax
 
 from phenon import PhenonError
 from phenon.datasets import make_mixture, make_selective
-from phenon.learn.averaging import EMA
+from phenon.expectation.source import MemorySource
+from phenon.learn.em.averaging import EMA
 from phenon.metrics import kl_divergence, pairwise_disagreement
 from phenon.model.priors import Prior
-from phenon.model.source import MemorySource
 from tests import naive
 from tests.support import dataset_of, fit, random_codes, random_mixture
 

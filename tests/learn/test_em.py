@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from phenon.learn.em import EM
-from phenon.learn.starts import draw_starts
+from phenon.expectation.source import MemorySource
+from phenon.learn.em.loop import EM
+from phenon.learn.em.starts import draw_starts
 from phenon.model.priors import Prior
-from phenon.model.source import MemorySource
 from tests import naive
 from tests.support import dataset_of, random_codes, random_mixture, source_of
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from phenon.learn import moves
+from phenon.learn.em import moves
 from phenon.model.mixture import Counts
 from tests import naive
 

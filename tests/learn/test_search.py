@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from phenon.datasets import make_mixture
-from phenon.learn.em import EM
-from phenon.learn.search import Search
+from phenon.learn.em.loop import EM
+from phenon.learn.em.search import Search
 from phenon.model.fitted import Start
 from phenon.model.priors import Prior
 from tests import naive

@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 from scipy.special import xlogy
 
 from phenon.analysis.relevance import item_relevance
+from phenon.expectation.source import MemorySource
 from phenon.model.fitted import FittedModel
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import Prior
 from phenon.model.scores import fit_scores, log_evidence
-from phenon.model.source import MemorySource
 from tests import naive
 from tests.support import dataset_of, random_codes, random_mixture
 

@@ -1,7 +1,8 @@
 import pytest
 
-from phenon.io import batching, grid
+from phenon.io import batching
 from phenon.io.formats import delimited, regular
+from phenon.io.layout import grid
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from phenon import INBIAC, LatentClassModel, PhenonError
 from phenon.datasets import make_survey
 from phenon.distributed import connected
-from phenon.model import parts
+from phenon.expectation import parts
 from tests.support import fit, fit_json
 
 pytestmark = [

@@ -9,8 +9,8 @@ from phenon._arrays import Floats
 from phenon._words import counted, quoted
 from phenon.analysis.digest import Batch
 from phenon.data.dataset import encode
-from phenon.data.design import is_complete
 from phenon.data.frames import as_table
+from phenon.data.outside import is_complete
 from phenon.data.table import Table
 from phenon.data.unseen import Unseen
 from phenon.errors import PhenonWarning

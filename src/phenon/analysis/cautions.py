@@ -13,10 +13,10 @@ from phenon._words import counted, listed, quoted
 from phenon.analysis.inference.fit_tests import residual_table
 from phenon.analysis.relevance import ranked_items
 from phenon.data.dataset import Dataset
+from phenon.expectation.source import MemorySource, Source
 from phenon.model.fitted import FittedModel
 from phenon.model.mixture import Mixture
 from phenon.model.priors import Prior
-from phenon.model.source import MemorySource, Source
 
 # Each bound keeps the check to some hundredths of a second.
 _MOST_ITEMS, _MOST_LEVELS, _MOST_ROWS = 40, 200, 10_000

@@ -7,13 +7,13 @@ import numpy as np
 
 from phenon._arrays import Floats, Ints
 from phenon.analysis.concordance import Concordance
-from phenon.analysis.fits import Line
+from phenon.analysis.least_squares import Line
 from phenon.analysis.partition_scores import partition_scores
 from phenon.data.dataset import Dataset
 from phenon.kernels.sequential import Rule
 from phenon.learn.complexity.solution import Solution
-from phenon.learn.cumulative import classify
-from phenon.learn.sequential import Intake
+from phenon.learn.sequential.cumulative import classify
+from phenon.learn.sequential.intake import Intake
 from phenon.model.partition import count_rows, no_counts
 from phenon.model.scores import predictive_fit, stochastic_complexity
 

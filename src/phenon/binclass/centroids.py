@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from phenon._arrays import Floats
-from phenon.analysis.fits import complexity_curves
+from phenon.analysis.least_squares import complexity_curves
 from phenon.analysis.partition_scores import partition_scores
 from phenon.binclass.job import Job
 from phenon.binclass.searching import build_lloyd

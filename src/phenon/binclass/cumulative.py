@@ -15,8 +15,8 @@ from phenon.binclass.logs import classes_text, label, regression_lines, spread_l
 from phenon.binclass.sample import Sample
 from phenon.io.binclass.vectors import Vectors
 from phenon.kernels.sequential import Rule
-from phenon.learn.cumulative import CumulativeSettings, as_rule, classify, costs
-from phenon.learn.sequential import Intake
+from phenon.learn.sequential.cumulative import CumulativeSettings, as_rule, classify, costs
+from phenon.learn.sequential.intake import Intake
 from phenon.model.partition import no_counts
 
 

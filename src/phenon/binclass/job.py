@@ -19,9 +19,9 @@ from phenon.io.binclass import vectors as files
 from phenon.io.binclass.centroids import read_centroids
 from phenon.io.binclass.header import read_fields
 from phenon.io.binclass.vectors import Vectors
-from phenon.io.files import bytes_writer, check_outputs, write_files
 from phenon.io.request import ReadOptions, Request
 from phenon.io.streams import Stream
+from phenon.io.writing.files import bytes_writer, check_outputs, write_files
 from phenon.learn.progress import Progress, silent
 from phenon.model.mixture import Mixture
 from phenon.report.progress import progress_bar

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from phenon._arrays import Floats
 from phenon._words import counted
-from phenon.analysis.fits import Line, Spread
+from phenon.analysis.least_squares import Line, Spread
 from phenon.io.binclass.vectors import Vectors
 
 RULE = "-" * 14

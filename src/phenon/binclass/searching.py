@@ -34,10 +34,10 @@ def chosen_start(job: Job, lloyd: Lloyd) -> str:
 
 
 def save_best(job: Job, data: Sample, record: Record, lines: list[str]) -> None:
-    outcome = f"Best: {classes_text(record.best.n_clusters)}, SC = {record.best.complexity:.5f}"
+    verdict = f"Best: {classes_text(record.best.n_clusters)}, SC = {record.best.complexity:.5f}"
     if n_trashed := data.dataset.weights[record.best.labels < 0].sum():
-        outcome += f" ({n_trashed:.0f} in the trash)"
+        verdict += f" ({n_trashed:.0f} in the trash)"
     by_size = (f"{k:4d}: {record.complexity(k):.5f}" for k in sorted(record.by_size))
     job.write_partition("partition", data.classified(record.best.labels))
-    job.write_log("output", [*lines, "", outcome, "", "SC by number of classes:", *by_size])
-    job.say(outcome)
+    job.write_log("output", [*lines, "", verdict, "", "SC by number of classes:", *by_size])
+    job.say(verdict)

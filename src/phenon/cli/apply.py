@@ -26,9 +26,9 @@ from phenon.cli.options import (
 )
 from phenon.data.table import MISSING
 from phenon.errors import PhenonError
-from phenon.io.files import check_outputs, lines_writer
 from phenon.io.model_file import load_model
 from phenon.io.reader import FORMATS
+from phenon.io.writing.files import check_outputs, lines_writer
 from phenon.model import applying
 from phenon.model.fitted import FittedModel
 from phenon.report.progress import progress_bar

@@ -14,8 +14,8 @@ from phenon.cli.options import FileOptions, Quiet, option
 from phenon.cli.plan import cells_of
 from phenon.data.labels import as_label, label_text
 from phenon.errors import PhenonError
-from phenon.io.json_fields import plain
 from phenon.io.reader import TableFile
+from phenon.model.json_fields import plain
 from phenon.report.text import aligned, one_line
 
 _MOST_SHOWN = 15

@@ -25,11 +25,11 @@ from phenon.io.binclass.vectors import (
     read_data,
     read_partition,
 )
-from phenon.io.files import bytes_writer, check_outputs, write_files
 from phenon.io.formats.binclass import PARTITION_SUFFIXES
 from phenon.io.reader import TableFile
 from phenon.io.request import ReadOptions, Request
 from phenon.io.streams import Stream
+from phenon.io.writing.files import bytes_writer, check_outputs, write_files
 from phenon.report.wording import schema_notes
 
 

@@ -11,7 +11,7 @@ from phenon._checks import one_of
 from phenon._threads import count_threads
 from phenon._words import counted, listed, without_control_codes
 from phenon.cli import inference, inputs, outputs, results
-from phenon.cli.fit_options import ClusterOptions, ModelOptions, OutputOptions
+from phenon.cli.fit_options import DaskOptions, ModelOptions, OutputOptions
 from phenon.cli.fitting import Job
 from phenon.cli.inference import InferenceOptions
 from phenon.cli.method_options import MethodOptions
@@ -27,9 +27,9 @@ from phenon.cli.options import (
     split_lists,
 )
 from phenon.errors import PhenonError
-from phenon.io.files import check_outputs
 from phenon.io.model_file import load_model
 from phenon.io.streams import plain_name
+from phenon.io.writing.files import check_outputs
 from phenon.learn.methods import METHODS
 from phenon.model.fitted import FittedModel
 from phenon.report.progress import progress_bar
@@ -46,7 +46,7 @@ def fit(
     column_options: ColumnOptions,
     file_options: FileOptions,
     wanted: InferenceOptions,
-    cluster: ClusterOptions,
+    cluster: DaskOptions,
     seed: Seed = 0,
     jobs: Jobs = None,
     quiet: Quiet = False,

@@ -53,7 +53,7 @@ class OutputOptions:
 
 
 @dataclass(frozen=True)
-class ClusterOptions:
+class DaskOptions:
     scheduler: Annotated[
         str | None, _cluster("--scheduler", metavar="ADDRESS", help="Fit on this Dask cluster.")
     ] = None

@@ -15,7 +15,7 @@ from phenon.analysis.digest import Batch
 from phenon.analysis.inference.one_step import problem_of, with_covariates
 from phenon.cli import inference, inputs
 from phenon.cli.assigning import Assigned, Pass, assignment_lines, row_name
-from phenon.cli.fit_options import ClusterOptions
+from phenon.cli.fit_options import DaskOptions
 from phenon.cli.inference import InferenceOptions
 from phenon.cli.options import ColumnOptions
 from phenon.cli.plan import (
@@ -31,11 +31,11 @@ from phenon.cli.plan import (
 from phenon.data.pieces import LocalPieces, Pieces
 from phenon.data.table import Table
 from phenon.errors import PhenonError
+from phenon.expectation.parts import Weighted, encode_in_parts
 from phenon.io.reader import Reader, TableFile
 from phenon.learn.methods import Method, learn
 from phenon.learn.progress import Progress
 from phenon.model.fitted import FittedModel
-from phenon.model.parts import Weighted, encode_in_parts
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Job:
     wanted: InferenceOptions
     earlier: FittedModel | None
     base: str | None
-    cluster: ClusterOptions
+    cluster: DaskOptions
     n_threads: int
     warn: Callable[[Sequence[str]], None]  # of what is known before the fit
 

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from phenon._checks import whole_number
+from phenon.analysis.diagnostics import outcomes_table
 from phenon.analysis.digest import Batch
-from phenon.analysis.evidence import outcomes_table
-from phenon.analysis.inference import errors, fit_tests
+from phenon.analysis.inference import fit_tests, standard_errors
 from phenon.analysis.inference.classification import Confusion
+from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.analysis.inference.information import MOST_PARAMETERS
-from phenon.analysis.inference.problem import Problem
 from phenon.cli.options import option
 from phenon.data.table import Table
 from phenon.errors import PhenonError
-from phenon.learn.outcome import Outcome
+from phenon.learn.results import FitResult
 from phenon.model.fitted import FittedModel
 from phenon.report import tables
 
@@ -74,7 +74,7 @@ class InferenceOptions:
         return any(vars(self).values())
 
 
-def with_tests(problem: Problem, outcome: Outcome, n_boot: int) -> FittedModel:
+def with_tests(problem: FittedRows, outcome: FitResult, n_boot: int) -> FittedModel:
     """The model, with the bootstrap test of each K in its selection against K - 1."""
     mixtures, selection = outcome.about_rows["mixtures"], []
     for row in problem.model.selection:
@@ -89,7 +89,7 @@ def with_tests(problem: Problem, outcome: Outcome, n_boot: int) -> FittedModel:
 
 
 def inference_tables(
-    problem: Problem, rows: Batch, outcomes: Table | None, n_boot: int
+    problem: FittedRows, rows: Batch, outcomes: Table | None, n_boot: int
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The tables by name, and warnings. One that is too large does not stop the others."""
     model = problem.model
@@ -99,8 +99,10 @@ def inference_tables(
 
     def with_errors() -> pd.DataFrame:
         by_bootstrap = n_boot > 1 and model.n_parameters > MOST_PARAMETERS
-        table = errors.errors_table(problem, "bootstrap" if by_bootstrap else "hessian", n_boot)
-        warnings.extend(errors.error_warnings(table, model.warnings))
+        table = standard_errors.errors_table(
+            problem, "bootstrap" if by_bootstrap else "hessian", n_boot
+        )
+        warnings.extend(standard_errors.error_warnings(table, model.warnings))
         return table
 
     n_draws = n_boot if model.regression is None else 0

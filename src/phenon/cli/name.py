@@ -10,9 +10,9 @@ import typer
 from phenon._words import listed
 from phenon.cli import inputs, outputs
 from phenon.cli.options import ModelArgument, Quiet
-from phenon.io.csv_writer import with_column_after
-from phenon.io.files import lines_writer, text_writer, write_files
 from phenon.io.model_file import load_model, model_text
+from phenon.io.writing.csv import with_column_after
+from phenon.io.writing.files import lines_writer, text_writer, write_files
 
 _TABLES = ("assignments", "profiles", "errors", "classification", "coefficients", "outcomes")
 

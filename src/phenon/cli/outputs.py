@@ -9,8 +9,8 @@ import pandas as pd
 from phenon._arrays import Values
 from phenon._words import without_control_codes
 from phenon.data.table import Column, unique_names
-from phenon.io.csv_writer import csv_parts
-from phenon.io.files import Writer, lines_writer, write_files
+from phenon.io.writing.csv import csv_parts
+from phenon.io.writing.files import Writer, lines_writer, write_files
 from phenon.report.text import wrapped
 
 

@@ -10,10 +10,10 @@ from phenon._arrays import Floats, Values
 from phenon._words import counted, quoted, suggestion
 from phenon.cli.options import ColumnOptions
 from phenon.data import roles
-from phenon.data.design import select_columns
 from phenon.data.export import plain_cells
 from phenon.data.labels import label_text
 from phenon.data.naming import named_columns, parted, single_column
+from phenon.data.outside import select_columns
 from phenon.data.reading import Derived, Reading
 from phenon.data.table import MISSING, Column, Table
 from phenon.data.training import Training, prepare

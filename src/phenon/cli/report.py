@@ -7,18 +7,18 @@ import pandas as pd
 import typer
 
 from phenon._threads import count_threads
+from phenon.analysis.diagnostics import Diagnostics, outcomes_table
 from phenon.analysis.digest import Digest
-from phenon.analysis.evidence import Evidence, outcomes_table
 from phenon.cli import inputs, outputs
 from phenon.cli.assigning import Pass
 from phenon.cli.options import FileOptions, IdColumn, Jobs, ModelArgument, Quiet, option
 from phenon.cli.plan import OUTCOME, WEIGHTS
-from phenon.data.design import select_columns
+from phenon.data.outside import select_columns
 from phenon.data.schema import group_by_reason
 from phenon.errors import PhenonError
-from phenon.io.files import check_outputs, text_writer
 from phenon.io.model_file import load_model
 from phenon.io.reader import Reader
+from phenon.io.writing.files import check_outputs, text_writer
 from phenon.model.fitted import FittedModel
 from phenon.report.progress import progress_bar
 
@@ -48,14 +48,14 @@ def report(
     output = output or Path(path).with_name(inputs.REPORT_FILE)
     check_outputs([output], inputs=[path, data or path])
     fitted = load_model(path)
-    evidence = Evidence(fitted)
+    diagnostics = Diagnostics(fitted)
     warnings: list[str] = []
     with progress_bar(shown=not quiet) as progress:
         progress("Writing the report", 0.0)
         if data is not None:
             reader = inputs.reader(data, file_options, jobs, fitted)
-            evidence, warnings = _examined(fitted, reader, id, weights, count_threads(jobs))
-        page = render_page(evidence, inputs.title_of(data))
+            diagnostics, warnings = _examined(fitted, reader, id, weights, count_threads(jobs))
+        page = render_page(diagnostics, inputs.title_of(data))
     outputs.emit(text_writer(page), output)
     outputs.remark("Warning", warnings)
     if not quiet and str(output) != "-":
@@ -64,7 +64,7 @@ def report(
 
 def _examined(
     model: FittedModel, reader: Reader, id: str | None, weights: str | None, n_threads: int
-) -> tuple[Evidence, list[str]]:
+) -> tuple[Diagnostics, list[str]]:
     """The columns that were weights and outcomes in the fit are so again."""
     roles = group_by_reason(model.schema.ignored)
     rows = Pass(reader, model, n_threads)
@@ -81,4 +81,4 @@ def _examined(
                 known["outcomes"] = outcomes_table(model, each.batch, outcomes, warnings)
             except PhenonError as refusal:
                 warnings.append(f"The report leaves out the outcomes. {refusal}")
-    return Evidence(model, digest, known), [*rows.mismatches.warnings(), *warnings]
+    return Diagnostics(model, digest, known), [*rows.mismatches.warnings(), *warnings]

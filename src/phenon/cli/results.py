@@ -5,17 +5,17 @@ from pathlib import Path
 from typing import IO, Any
 
 from phenon._words import counted
+from phenon.analysis.diagnostics import Diagnostics
 from phenon.analysis.digest import Digest
-from phenon.analysis.evidence import Evidence
 from phenon.cli import outputs
 from phenon.cli.fitting import Fit
 from phenon.cli.inputs import ASSIGNMENTS_FILE, MODEL_FILE, REPORT_FILE
 from phenon.data.labels import as_label
-from phenon.io.files import Writer, text_writer, write_files
-from phenon.io.json_fields import plain
 from phenon.io.model_file import model_text
+from phenon.io.writing.files import Writer, text_writer, write_files
 from phenon.learn.progress import Progress
 from phenon.model.fitted import FittedModel
+from phenon.model.json_fields import plain
 from phenon.report import tables
 from phenon.report.wording import data_notes
 
@@ -43,7 +43,7 @@ def write_results(
         from phenon.report.page import render_page
 
         progress("Writing the report", 0.0)
-        text_writer(render_page(Evidence(model, digest, fit.frames), title))(file)
+        text_writer(render_page(Diagnostics(model, digest, fit.frames), title))(file)
 
     frames = {"profiles": tables.profiles(model), "selection": tables.selection(model)} | fit.frames
     # In this order: the pass that writes the assignments completes the notes and the digest.

@@ -10,10 +10,10 @@ from phenon.analysis.trees import CRITERIA, model_tree
 from phenon.cli import inputs, outputs
 from phenon.cli.options import FileOptions, ModelArgument, OutputFile, option
 from phenon.data.dataset import encode
-from phenon.io.files import check_outputs, text_writer
-from phenon.io.json_fields import plain
 from phenon.io.model_file import load_model
+from phenon.io.writing.files import check_outputs, text_writer
 from phenon.learn.methods import assign
+from phenon.model.json_fields import plain
 
 
 def tree(

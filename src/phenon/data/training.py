@@ -10,9 +10,9 @@ from phenon._arrays import Bools, Floats, Ints
 from phenon._checks import whole_number
 from phenon._words import counted, quoted
 from phenon.data.dataset import Dataset, encode
-from phenon.data.design import Coding, Design, has_values
 from phenon.data.frames import as_weights
 from phenon.data.growing import grown_schema
+from phenon.data.outside import Coding, Design, has_values
 from phenon.data.reading import Reading
 from phenon.data.schema import DEFAULT_BINS, Schema, infer_schema
 from phenon.data.screening import screen

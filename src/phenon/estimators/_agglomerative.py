@@ -8,7 +8,7 @@ from phenon.data.training import Training
 from phenon.estimators._base import MixtureEstimator
 from phenon.learn.agglomerative import DEFAULT_SAMPLE_SIZE
 from phenon.learn.methods import METHODS
-from phenon.learn.outcome import Outcome
+from phenon.learn.results import FitResult
 
 
 class AgglomerativeMixture(MixtureEstimator):
@@ -71,6 +71,6 @@ class AgglomerativeMixture(MixtureEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _keep_row_results(self, outcome: Outcome, training: Training) -> None:
-        self.linkage_ = outcome.about_rows["linkage"]
-        self.leaves_ = training.counting[outcome.about_rows["leaves"]]
+    def _keep_row_results(self, result: FitResult, training: Training) -> None:
+        self.linkage_ = result.about_rows["linkage"]
+        self.leaves_ = training.counting[result.about_rows["leaves"]]

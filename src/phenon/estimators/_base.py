@@ -15,7 +15,7 @@ from phenon.estimators._fitted import warn
 from phenon.estimators._preparing import prepare_partitions, prepare_table
 from phenon.estimators._reporting import Reporting, TrainingRows, row_names
 from phenon.learn.methods import Method, learn
-from phenon.learn.outcome import Outcome
+from phenon.learn.results import FitResult
 from phenon.model.fitted import FittedModel
 from phenon.report.progress import verbose_progress
 
@@ -79,14 +79,14 @@ class MixtureEstimator(Reporting):
                 )
                 warn((preparation := training.preparation).warnings)
                 fitted = learn(method, settings, training, n_threads, progress, earlier, base)
-                outcome, assignment = with_covariates(
+                result, assignment = with_covariates(
                     *fitted, training, n_threads, progress, reference_cluster
                 )
-                model = with_cautions(outcome.model, training.dataset)
+                model = with_cautions(result.model, training.dataset)
                 self._finish(model, earlier is not None, reference_levels)
                 self.labels_ = assignment.labels
                 self._rows = TrainingRows.of(training, self.labels_, row_names(X))
-                self._keep_row_results(outcome, training)
+                self._keep_row_results(result, training)
         self._drop_names_unless_text(X)
         warn(each for each in self._model.warnings if each not in preparation.warnings)
         return self
@@ -121,7 +121,7 @@ class MixtureEstimator(Reporting):
         self._rows = None
         self._adopt(replace(model, command=call))
 
-    def _keep_row_results(self, outcome: Outcome, training: Training) -> None:
+    def _keep_row_results(self, result: FitResult, training: Training) -> None:
         """Set the attributes that describe the training rows, and so are in no model file."""
 
 

@@ -12,7 +12,7 @@ from phenon.data.training import Training
 from phenon.errors import PhenonError
 from phenon.estimators._base import StreamingEstimator
 from phenon.learn.methods import METHODS
-from phenon.learn.outcome import Outcome
+from phenon.learn.results import FitResult
 from phenon.model.fitted import FittedModel
 
 
@@ -99,9 +99,9 @@ class CumulativeClustering(StreamingEstimator):
         self.complexity_ = model.scores["complexity"]
         self.predictive_fit_ = model.scores["predictive_fit"]
 
-    def _keep_row_results(self, outcome: Outcome, training: Training) -> None:
+    def _keep_row_results(self, result: FitResult, training: Training) -> None:
         self.costs_ = np.full(len(self.labels_), np.nan)
-        self.costs_[training.counting] = outcome.about_rows.get("costs", ())
+        self.costs_[training.counting] = result.about_rows.get("costs", ())
 
     def _live_settings(self) -> dict[str, Any]:
         return dict(self.get_params())

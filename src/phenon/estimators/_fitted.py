@@ -22,9 +22,9 @@ from phenon._checks import as_seed, whole_number
 from phenon._threads import count_threads
 from phenon.analysis.assigning import Mismatches, assign_table, by_row
 from phenon.analysis.digest import Batch
-from phenon.data.design import outside_table
 from phenon.data.export import filled_like, to_frame
 from phenon.data.frames import as_table, as_weights, is_lazy
+from phenon.data.outside import outside_table
 from phenon.data.table import Table, object_array
 from phenon.data.tick_boxes import ticked_as_in_fit
 from phenon.data.value_labels import labelled_as_in_fit

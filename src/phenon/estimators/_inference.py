@@ -10,21 +10,21 @@ import pandas as pd
 from phenon._checks import as_seed
 from phenon._threads import count_threads
 from phenon._words import quoted
-from phenon.analysis.inference import errors, fit_tests
+from phenon.analysis.inference import fit_tests, standard_errors
 from phenon.analysis.inference.classification import Confusion
-from phenon.analysis.inference.problem import Problem
+from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.analysis.inference.three_step import ThreeStep
 from phenon.data.dataset import encode
-from phenon.data.design import Coding, is_complete, outside_table
 from phenon.data.frames import as_weights
+from phenon.data.outside import Coding, is_complete, outside_table
 from phenon.data.training import counting_rows, encode_answered
 from phenon.errors import PhenonError
 from phenon.estimators._base import MixtureEstimator
 from phenon.estimators._fitted import warn
 from phenon.estimators._preparing import column_names
-from phenon.learn.latent_classes import fit_latent_classes
+from phenon.expectation.source import MemorySource
+from phenon.learn.em.fitting import fit_latent_classes
 from phenon.model.applying import Assignment
-from phenon.model.source import MemorySource
 from phenon.report import tables
 from phenon.report.progress import verbose_progress
 
@@ -53,8 +53,8 @@ class Inference(MixtureEstimator):
         ``"uninformative"`` one above 0.29, which is that of a blind guess.
         """
         with self._problem(X, sample_weight, covariates, needs_covariates=True) as problem:
-            table = errors.errors_table(problem, method, n_boot, level)
-        warn(errors.error_warnings(table))
+            table = standard_errors.errors_table(problem, method, n_boot, level)
+        warn(standard_errors.error_warnings(table))
         return tables.with_names(self._model, table)
 
     def coefficient_errors(
@@ -77,8 +77,10 @@ class Inference(MixtureEstimator):
         if reference_cluster is not None:
             reference = self._model.cluster_number(reference_cluster)
         with self._problem(X, sample_weight, covariates, needs_covariates=True) as problem:
-            found = errors.standard_errors(problem, method, n_boot).of_coefficients(reference)
-        table = errors.coefficient_table(
+            found = standard_errors.standard_errors(problem, method, n_boot).of_coefficients(
+                reference
+            )
+        table = standard_errors.coefficient_table(
             regression.design.terms, regression.coefficients, found, reference
         )
         return tables.with_names(self._model, table)
@@ -193,7 +195,7 @@ class Inference(MixtureEstimator):
     @contextmanager
     def _problem(
         self, X: Any, sample_weight: Any, covariates: Any = None, *, needs_covariates: bool = False
-    ) -> Iterator[Problem]:
+    ) -> Iterator[FittedRows]:
         table, model = self._table(X), self._fitted()
         weights = as_weights(sample_weight, table.n_rows)
         matrix = self._covariate_matrix(table, covariates) if needs_covariates else None
@@ -214,7 +216,7 @@ class Inference(MixtureEstimator):
             both = f"{model.n_rows:,.8g} rows, and these are {weights.sum():,.8g}"
             warn([f"The model was fitted to {both}. Give the same rows and weights."])
         with verbose_progress(self.verbose) as progress:
-            yield Problem(
+            yield FittedRows(
                 model,
                 dataset,
                 matrix,

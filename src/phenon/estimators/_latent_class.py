@@ -9,9 +9,9 @@ from phenon._checks import whole_number
 from phenon.data.schema import DEFAULT_BINS
 from phenon.errors import PhenonError
 from phenon.estimators._inference import Inference
-from phenon.learn.latent_classes import DEFAULT_MAX_ITER, DEFAULT_SEARCH_ROWS
+from phenon.learn.em.fitting import DEFAULT_MAX_ITER, DEFAULT_SEARCH_ROWS
+from phenon.learn.em.starts import DEFAULT_SAMPLE_SIZE
 from phenon.learn.methods import METHODS
-from phenon.learn.starts import DEFAULT_SAMPLE_SIZE
 from phenon.model.fitted import FittedModel
 from phenon.model.scores import penalised_scores
 from phenon.report import tables

@@ -9,7 +9,7 @@ from phenon.estimators._cumulative import CumulativeClustering
 from phenon.estimators._inbiac import INBIAC
 from phenon.estimators._latent_class import LatentClassModel
 from phenon.io.model_file import load_model
-from phenon.learn.latent_classes import ALGORITHMS
+from phenon.learn.em.fitting import ALGORITHMS
 
 _ESTIMATORS: dict[str, type[MixtureEstimator]] = {
     **dict.fromkeys(ALGORITHMS, LatentClassModel),

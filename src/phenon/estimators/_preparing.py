@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from phenon._words import quoted
-from phenon.data.design import outside_table
 from phenon.data.frames import as_table
+from phenon.data.outside import outside_table
 from phenon.data.roles import metadata_of, non_items
 from phenon.data.schema import Schema, group_by_reason
 from phenon.data.table import Table
 from phenon.data.training import Preparation, Training, prepare
-from phenon.model.parts import PartedSource, encode_in_parts
+from phenon.expectation.parts import PartedSource, encode_in_parts
 
 Columns = Sequence[str | int] | None
 

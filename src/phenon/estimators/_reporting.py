@@ -11,18 +11,18 @@ import pandas as pd
 
 from phenon._arrays import Floats, Ints
 from phenon._threads import count_threads
+from phenon.analysis.diagnostics import Diagnostics, outcomes_table
 from phenon.analysis.digest import Batch, Digest
-from phenon.analysis.evidence import Evidence, outcomes_table
 from phenon.analysis.trees import ClusterTree, model_tree
 from phenon.data.dataset import Dataset
-from phenon.data.design import outside_table
 from phenon.data.frames import as_weights, is_lazy
 from phenon.data.labels import label_text
+from phenon.data.outside import outside_table
 from phenon.data.training import Training
 from phenon.errors import PhenonError
 from phenon.estimators._fitted import Predicting, warn
-from phenon.io.files import text_writer, write_files
 from phenon.io.model_file import model_text
+from phenon.io.writing.files import text_writer, write_files
 from phenon.learn.methods import assign
 from phenon.report import tables
 from phenon.report.summary import summarise
@@ -84,7 +84,7 @@ class Reporting(Predicting):
         """
         from phenon.report.page import render_page
 
-        page = render_page(self._evidence(X, sample_weight, covariates, outcomes))
+        page = render_page(self._diagnostics(X, sample_weight, covariates, outcomes))
         write_files({Path(path).expanduser(): text_writer(page)})
 
     def name_clusters(self, names: Sequence[str | None] | Mapping[int, str | None]) -> Self:
@@ -146,9 +146,9 @@ class Reporting(Predicting):
         """A pickle, like a model file, holds nobody's answers."""
         return {name: each for name, each in super().__getstate__().items() if name != "_rows"}
 
-    def _evidence(
+    def _diagnostics(
         self, X: Any, sample_weight: Any, covariates: Any = None, outcomes: Any = None
-    ) -> Evidence:
+    ) -> Diagnostics:
         model = self._fitted()
         digest, known = Digest(model), {}
         if X is None and any(each is not None for each in (sample_weight, covariates, outcomes)):
@@ -156,11 +156,11 @@ class Reporting(Predicting):
         for batch in self._batches(X, sample_weight, covariates):
             digest.add(batch)
             if outcomes is not None:
-                doubts: list[str] = []
+                notices: list[str] = []
                 outside = outside_table(outcomes, self._table(X))[0]
-                known["outcomes"] = outcomes_table(model, batch, outside, doubts)
-                warn(doubts)
-        return Evidence(model, digest if digest.n_batches else None, known)
+                known["outcomes"] = outcomes_table(model, batch, outside, notices)
+                warn(notices)
+        return Diagnostics(model, digest if digest.n_batches else None, known)
 
     def _batches(self, X: Any, sample_weight: Any, covariates: Any) -> Iterator[Batch]:
         if is_lazy(X):

@@ -12,14 +12,14 @@ import numpy as np
 from phenon import __version__
 from phenon._arrays import Floats
 from phenon.data.bins import Bins
-from phenon.data.design import Design
 from phenon.data.limits import MAX_CLUSTERS, MAX_LEVELS
+from phenon.data.outside import Design
 from phenon.data.reading import FIRST_RULES, Derived, Form, Reading, Split
 from phenon.data.schema import Item, Schema
 from phenon.errors import PhenonError
-from phenon.io.json_fields import Field, Malformed, plain
 from phenon.io.streams import Stream
 from phenon.model.fitted import METHOD_NAMES, SELECTION_COUNTS, SELECTION_SCORES, FittedModel, Start
+from phenon.model.json_fields import Field, Malformed, plain
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import averaging_prior
 from phenon.model.regression import Regression

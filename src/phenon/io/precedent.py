@@ -14,7 +14,7 @@ from phenon.data.reading import Form, Reading
 from phenon.data.schema import Item, Schema
 from phenon.data.table import Table, unique_names
 from phenon.errors import PhenonError
-from phenon.io.cleaning import clean
+from phenon.io.cells.cleaning import clean
 
 _FOREIGN_WORD = re.compile(r"\w*[^\x00-\x7f](?:\w|[^\x00-\x7f])*")
 

@@ -15,10 +15,11 @@ from phenon.data.table import Table
 from phenon.data.value_labels import labelled_as_in_fit
 from phenon.io.batching import Found
 from phenon.io.binclass.header import header_path
-from phenon.io.cells import Rules
-from phenon.io.cleaning import clean
-from phenon.io.derived import plan_derived, with_derived
-from phenon.io.doubts import doubts
+from phenon.io.cells.cleaning import clean
+from phenon.io.cells.derived import plan_derived, with_derived
+from phenon.io.cells.notes import cell_notes
+from phenon.io.cells.rules import Rules
+from phenon.io.cells.tick_boxes import TickBoxes
 from phenon.io.formats import (
     arff,
     arrow,
@@ -30,12 +31,11 @@ from phenon.io.formats import (
     sheets,
     statistical,
 )
-from phenon.io.grid import with_unique_names
+from phenon.io.layout.grid import with_unique_names
 from phenon.io.precedent import fingerprint
 from phenon.io.request import ReadOptions, Request
 from phenon.io.streams import Stream
 from phenon.io.surveys.columns import screen
-from phenon.io.tick_boxes import TickBoxes
 
 _FINGERPRINTED_BYTES = 2**16
 _LAYOUT = ("format", "encoding", "separator", "sheet", "skip", "header", "header_rows", "footer")
@@ -199,7 +199,7 @@ class _Finisher:
             self._boxes = self._boxes or TickBoxes(request, table, self._known)
             table = self._boxes.apply(table)
             if is_first:
-                self._first_notes = list(doubts(request, found, table))
+                self._first_notes = list(cell_notes(request, found, table))
         boxes = self._boxes
         notes = [
             *request.notes,

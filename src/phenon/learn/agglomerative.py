@@ -8,13 +8,13 @@ import numpy as np
 from phenon._arrays import Floats, Ints
 from phenon._checks import as_seed, whole_number
 from phenon.errors import PhenonError
-from phenon.learn import outcome
+from phenon.expectation.source import MemorySource, draw_sample
+from phenon.learn import results
 from phenon.learn.choosing import cluster_candidates
 from phenon.learn.hierarchy import Hierarchy
-from phenon.learn.outcome import BY_MIXTURE, Outcome
 from phenon.learn.progress import Progress, silent
+from phenon.learn.results import BY_MIXTURE, FitResult
 from phenon.model.priors import Prior
-from phenon.model.source import MemorySource, draw_sample
 
 DEFAULT_SAMPLE_SIZE = 10_000
 
@@ -30,7 +30,7 @@ class AgglomerativeSettings:
 
 def fit_agglomerative(
     source: MemorySource, settings: AgglomerativeSettings, progress: Progress = silent
-) -> Outcome:
+) -> FitResult:
     dataset, seed = source.dataset, as_seed(settings.random_state)
     prior, weights, warnings = Prior.named(settings.prior, source.totals), dataset.weights, []
     candidates = cluster_candidates(settings.n_clusters, len(dataset))
@@ -54,21 +54,21 @@ def fit_agglomerative(
         dataset.subset(sampled, weights[sampled]) if warnings else dataset, progress
     )
 
-    n_clusters, selection = outcome.choose_by_score(
+    n_clusters, selection = results.choose_by_score(
         settings.n_clusters,
         settings.criterion,
         len(sampled),
-        lambda number: outcome.score_partition(source, prior, hierarchy.counts(number)),
+        lambda number: results.score_partition(source, prior, hierarchy.counts(number)),
     )
     labels = np.full(len(dataset), BY_MIXTURE)
-    counts, labels[sampled] = outcome.by_size(
+    counts, labels[sampled] = results.by_size(
         hierarchy.counts(n_clusters), hierarchy.cut(n_clusters)
     )
-    plain = outcome.plain_settings(settings, random_state=seed)
-    model = outcome.partition_model("agglomerative", plain, source, prior, counts, selection)
+    plain = results.plain_settings(settings, random_state=seed)
+    model = results.partition_model("agglomerative", plain, source, prior, counts, selection)
     leaves = _leaves(dataset.places, weights) if warnings else np.arange(len(dataset.places))
     linkage = hierarchy.linkage(np.searchsorted(sampled, dataset.places[leaves]))
-    return Outcome(
+    return FitResult(
         replace(model, warnings=[*warnings, *model.warnings]),
         labels[dataset.places],
         {"linkage": linkage, "leaves": leaves},

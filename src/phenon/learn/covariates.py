@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from phenon._arrays import Floats
-from phenon.learn.em import EM
+from phenon.expectation.source import MemorySource
+from phenon.learn.em.loop import EM
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.regression import Basis, log_shares, newton_step
-from phenon.model.source import MemorySource
 
 
 class RegressionRun(NamedTuple):

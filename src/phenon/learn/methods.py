@@ -12,23 +12,23 @@ from phenon.data.dataset import Dataset
 from phenon.data.labels import label_text
 from phenon.data.training import Training
 from phenon.errors import PhenonError
+from phenon.expectation.source import MemorySource
 from phenon.learn.agglomerative import AgglomerativeSettings, fit_agglomerative
 from phenon.learn.complexity.fitting import ComplexitySettings, fit_complexity
-from phenon.learn.continuing import Earlier
-from phenon.learn.cumulative import CumulativeSettings, fit_cumulative, fits_no_cluster
-from phenon.learn.inbiac import InbiacSettings, fit_inbiac
-from phenon.learn.latent_classes import ALGORITHMS, LatentClassSettings, fit_latent_classes
-from phenon.learn.outcome import BY_MIXTURE, Outcome
+from phenon.learn.em.fitting import ALGORITHMS, LatentClassSettings, fit_latent_classes
 from phenon.learn.progress import Progress
+from phenon.learn.results import BY_MIXTURE, FitResult
+from phenon.learn.sequential.continuing import Earlier
+from phenon.learn.sequential.cumulative import CumulativeSettings, fit_cumulative, fits_no_cluster
+from phenon.learn.sequential.inbiac import InbiacSettings, fit_inbiac
 from phenon.model.applying import Assignment
 from phenon.model.fitted import FittedModel
 from phenon.model.mixture import Mixture
-from phenon.model.source import MemorySource
 
 
 class Method(NamedTuple):
     settings: type
-    fit: Callable[..., Outcome]
+    fit: Callable[..., FitResult]
     can_continue: bool = False
     takes_any_source: bool = False  # it never looks at single rows
 
@@ -62,7 +62,7 @@ def learn(
     progress: Progress,
     earlier: FittedModel | None = None,
     base: tuple[Ints, Values] | None = None,
-) -> tuple[Outcome, Assignment]:
+) -> tuple[FitResult, Assignment]:
     """Fit, or carry on from an earlier model, and assign every row of the table.
 
     ``base`` has a code for each row that is already classified, and the label of each code.
@@ -73,7 +73,7 @@ def learn(
     elif isinstance(settings, InbiacSettings):
         given["positions"] = training.counting
     if earlier is not None and not len(training.dataset):  # a block of empty rows
-        outcome = Outcome(replace(earlier, warnings=()))
+        outcome = FitResult(replace(earlier, warnings=()))
     else:
         outcome = method.fit(MemorySource(training.dataset, n_threads), settings, progress, **given)
     assignment = assign(outcome.model, training.everyone, n_threads)

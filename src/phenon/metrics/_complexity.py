@@ -8,7 +8,7 @@ import pandas as pd
 from phenon._arrays import Ints
 from phenon._checks import whole_number
 from phenon._words import counted
-from phenon.analysis import fits, trees
+from phenon.analysis import least_squares, trees
 from phenon.analysis import partition_scores as figures
 from phenon.analysis.concordance import label_codes
 from phenon.data.dataset import Dataset
@@ -172,7 +172,7 @@ def complexity_curves(n_clusters: Any, complexities: Any) -> pd.DataFrame:
         raise PhenonError(
             "A curve needs a complexity for each of three or more numbers of clusters."
         )
-    rows = [(name, *fit) for name, fit in fits.complexity_curves(numbers, values).items()]
+    rows = [(name, *fit) for name, fit in least_squares.complexity_curves(numbers, values).items()]
     return pd.DataFrame(rows, columns=["curve", "a", "b", "c", "rss"])
 
 

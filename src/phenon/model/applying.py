@@ -10,8 +10,8 @@ from phenon.data.dataset import Dataset
 from phenon.data.limits import require_memory
 from phenon.data.schema import Item, Schema
 from phenon.data.table import MISSING, Column, Table, object_array
+from phenon.expectation.source import MemorySource
 from phenon.model.mixture import Mixture
-from phenon.model.source import MemorySource
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from scipy.special import log_softmax
 
 from phenon._arrays import Bools, Floats
 from phenon._words import quoted
-from phenon.data.design import Design, is_complete
+from phenon.data.outside import Design, is_complete
 
 _RIDGE = 1e-9  # keeps a Newton step finite where a covariate separates the clusters
 _SEPARATED = 1e-6

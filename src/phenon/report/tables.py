@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from phenon.analysis.inference.errors import coefficient_table
+from phenon.analysis.inference.standard_errors import coefficient_table
 from phenon.analysis.relevance import item_relevance
 from phenon.model.fitted import FittedModel, Start
 from phenon.model.profiles import profile_frame

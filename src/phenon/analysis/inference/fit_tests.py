@@ -6,7 +6,7 @@ from scipy.special import chdtrc
 
 from phenon._arrays import Floats, Ints
 from phenon._checks import whole_number
-from phenon.analysis.inference.problem import Problem, indicators, p_values, row_blocks
+from phenon.analysis.inference.fitted_rows import FittedRows, indicators, p_values, row_blocks
 from phenon.analysis.inference.saturated import (
     can_saturate,
     n_patterns,
@@ -16,16 +16,16 @@ from phenon.analysis.inference.saturated import (
 )
 from phenon.data.dataset import Dataset
 from phenon.data.limits import require_memory
-from phenon.learn import moves
-from phenon.learn.search import RACE_TOL
-from phenon.learn.starts import draw_starts
+from phenon.expectation.source import MemorySource
+from phenon.learn.em import moves
+from phenon.learn.em.search import RACE_TOL
+from phenon.learn.em.starts import draw_starts
 from phenon.model.mixture import Mixture
-from phenon.model.source import MemorySource
 
 DEFAULT_STARTS = 10
 
 
-def goodness_of_fit(problem: Problem, n_boot: int = 0) -> pd.DataFrame:
+def goodness_of_fit(problem: FittedRows, n_boot: int = 0) -> pd.DataFrame:
     """Rows with the same cells missing form a table of their own.
 
     The misfit in those tables has two parts, which add up: the model's, and that of taking cells
@@ -74,7 +74,7 @@ def _chi_squared_tests(statistics: Floats, df: float, n_rows: float) -> dict[str
     }
 
 
-def bivariate_residuals(problem: Problem, n_boot: int = 0) -> pd.DataFrame:
+def bivariate_residuals(problem: FittedRows, n_boot: int = 0) -> pd.DataFrame:
     """The largest first."""
     table = residual_table(problem.dataset, problem.model.mixture)
     if whole_number(n_boot, "The number of draws", least=0):
@@ -107,7 +107,7 @@ def residual_table(dataset: Dataset, mixture: Mixture, items: Ints | None = None
 
 
 def likelihood_ratio_test(
-    problem: Problem, fewer: Mixture, more: Mixture, n_boot: int, n_init: int
+    problem: FittedRows, fewer: Mixture, more: Mixture, n_boot: int, n_init: int
 ) -> dict[str, float]:
     """The parametric bootstrap test (McLachlan 1987), with ``n_init`` starts for each refit."""
     source, n_init = MemorySource(problem.dataset), whole_number(n_init, "The number of starts")

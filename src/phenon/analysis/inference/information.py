@@ -10,14 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from phenon._arrays import Bools, Floats
-from phenon.analysis.inference.problem import indicators, redrawn, row_blocks
+from phenon.analysis.inference.fitted_rows import indicators, redrawn, row_blocks
 from phenon.data.dataset import Dataset
 from phenon.errors import PhenonError
+from phenon.expectation.source import MemorySource
 from phenon.learn.covariates import RegressionEM, RegressionRun
 from phenon.model.distances import modes
 from phenon.model.mixture import Mixture
 from phenon.model.regression import log_shares, logit_information, logit_scores
-from phenon.model.source import MemorySource
 
 MOST_PARAMETERS = 4000
 _BOUNDARY_ROWS = 0.01  # a level that fewer of a cluster's rows are expected to have

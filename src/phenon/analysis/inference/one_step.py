@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import entr
 
-from phenon.analysis.inference.errors import regression_of, standard_errors
-from phenon.analysis.inference.problem import Problem
-from phenon.data.design import Design
+from phenon.analysis.inference.fitted_rows import FittedRows
+from phenon.analysis.inference.standard_errors import regression_of, standard_errors
+from phenon.data.outside import Design
 from phenon.data.training import Training
 from phenon.errors import PhenonError
 from phenon.learn.diagnosis import diagnose
+from phenon.learn.em.search import same_optimum
+from phenon.learn.em.starts import draw_starts
 from phenon.learn.methods import assign
-from phenon.learn.outcome import Outcome
 from phenon.learn.progress import Progress
-from phenon.learn.search import same_optimum
-from phenon.learn.starts import draw_starts
+from phenon.learn.results import FitResult
 from phenon.model.applying import Assignment
 from phenon.model.fitted import FittedModel, Start, selection_row
 from phenon.model.regression import Regression
@@ -24,7 +24,7 @@ _N_STARTS = 8
 _TOL = 1e-12  # plain EM crawls, so it needs a tighter tolerance than the accelerated one
 
 
-def add_covariates(problem: Problem, design: Design, reference: int) -> FittedModel:
+def add_covariates(problem: FittedRows, design: Design, reference: int) -> FittedModel:
     """Start from the model without them, and from fresh starts in case they favour another."""
     model, (fit, first) = problem.model, regression_of(problem)
     settings, rng = model.settings, np.random.default_rng(problem.seed)
@@ -97,21 +97,21 @@ def add_covariates(problem: Problem, design: Design, reference: int) -> FittedMo
 
 def problem_of(
     model: FittedModel, training: Training, n_threads: int, progress: Progress
-) -> Problem:
+) -> FittedRows:
     matrix = None if training.matrix is None else training.matrix[training.counting]
-    return Problem(
+    return FittedRows(
         model, training.dataset, matrix, model.settings["random_state"], n_threads, progress
     )
 
 
 def with_covariates(
-    outcome: Outcome,
+    outcome: FitResult,
     assignment: Assignment,
     training: Training,
     n_threads: int,
     progress: Progress,
     reference: int,
-) -> tuple[Outcome, Assignment]:
+) -> tuple[FitResult, Assignment]:
     """A fit and its assignment, redone with the training data's covariates if it has any."""
     if training.design is None:
         return outcome, assignment

@@ -16,8 +16,8 @@ from phenon._arrays import Bools, Floats, Ints
 from phenon._checks import one_of
 from phenon._words import counted
 from phenon.analysis.inference.classification import Confusion
-from phenon.analysis.inference.errors import coefficient_table
-from phenon.data.design import Coding, Design, expand, has_values, select_columns, variable_of
+from phenon.analysis.inference.standard_errors import coefficient_table
+from phenon.data.outside import Coding, Design, expand, has_values, select_columns, variable_of
 from phenon.data.table import Table, object_array
 from phenon.errors import PhenonError
 from phenon.model.regression import Basis, log_shares, logit_scores, newton_step

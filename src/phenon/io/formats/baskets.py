@@ -13,8 +13,8 @@ from phenon._words import counted, shortened
 from phenon.data.labels import case_key, natural_key
 from phenon.data.limits import require_columns
 from phenon.data.table import Column, Table, indicator_column, object_array
-from phenon.io.cells import MissingTokens
-from phenon.io.cleaning import clean
+from phenon.io.cells.cleaning import clean
+from phenon.io.cells.rules import MissingTokens
 from phenon.io.formats import dialects
 from phenon.io.precedent import Precedent
 from phenon.io.request import Request

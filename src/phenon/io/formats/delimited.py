@@ -5,11 +5,11 @@ from contextlib import suppress
 from itertools import islice
 
 from phenon._words import counted
-from phenon.io import grid
 from phenon.io.batching import Found
-from phenon.io.doubts import swallowed_rows
+from phenon.io.cells.notes import swallowed_rows
 from phenon.io.formats import dialects, regular
-from phenon.io.header import Header, Record, find_header, n_filled, used_width
+from phenon.io.layout import grid
+from phenon.io.layout.header import Header, Record, find_header, n_filled, used_width
 from phenon.io.request import Request
 from phenon.io.text import find_encoding, open_text
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from phenon.errors import PhenonError
-from phenon.io.answers import Answers
-from phenon.io.header import SAMPLE_ROWS, Record, most_rows_above, used_width
+from phenon.io.layout.answers import Answers
+from phenon.io.layout.header import SAMPLE_ROWS, Record, most_rows_above, used_width
 from phenon.io.precedent import Precedent
 from phenon.io.request import Request
 

@@ -7,12 +7,12 @@ from typing import Any
 
 from phenon._words import counted, quoted, suggestion
 from phenon.data.labels import label_text
-from phenon.io import grid
 from phenon.io.batching import Found
 from phenon.io.formats import child
 from phenon.io.formats.library import in_child_process
 from phenon.io.formats.merged import fill_merged, merged_names
-from phenon.io.header import SAMPLE_ROWS, Record, find_header, most_rows_above
+from phenon.io.layout import grid
+from phenon.io.layout.header import SAMPLE_ROWS, Record, find_header, most_rows_above
 from phenon.io.precedent import Precedent
 from phenon.io.request import Request
 from phenon.io.surveys.headers import joined_names

@@ -16,9 +16,9 @@ from phenon.data.limits import require_columns
 from phenon.data.schema import MOST_UNBINNED_VALUES, Item
 from phenon.data.table import Column, Table, object_array
 from phenon.errors import PhenonError
-from phenon.io.cells import MissingTokens
-from phenon.io.cleaning import clean
-from phenon.io.declared import distinct_labels
+from phenon.io.cells.cleaning import clean
+from phenon.io.cells.declared import distinct_labels
+from phenon.io.cells.rules import MissingTokens
 from phenon.io.formats import child
 from phenon.io.formats.library import in_child_process, read_catalogue
 from phenon.io.request import Request

@@ -8,8 +8,8 @@ from phenon._words import single_line
 from phenon.data.labels import label_text
 from phenon.data.table import Column, Table
 from phenon.data.tick_boxes import gaps_in, question_stem
-from phenon.io.cells import USUAL_MISSING
-from phenon.io.cleaning import clean
+from phenon.io.cells.cleaning import clean
+from phenon.io.cells.rules import USUAL_MISSING
 from phenon.io.request import Request
 from phenon.io.surveys import tools
 from phenon.io.surveys.tools import OPTION_MARK, TYPED_TEXT, Tool, matches

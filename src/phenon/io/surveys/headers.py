@@ -6,7 +6,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from phenon.data.roles import IDENTIFIER
-from phenon.io.cleaning import clean
+from phenon.io.cells.cleaning import clean
 from phenon.io.surveys import tools
 from phenon.io.surveys.tools import Tool, matches
 

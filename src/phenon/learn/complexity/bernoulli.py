@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from phenon._arrays import Floats
+from phenon.expectation.source import MemorySource
 from phenon.learn.complexity.centroids import Geometry
 from phenon.learn.complexity.seeding import draw_centroids
 from phenon.learn.complexity.solution import Solution
-from phenon.learn.em import EM
+from phenon.learn.em.loop import EM
 from phenon.model.mixture import Counts, Mixture
-from phenon.model.source import MemorySource
 
 _SETTLED_BITS = 0.1
 _MOST_ITERATIONS = 10_000

@@ -12,7 +12,8 @@ from phenon import _checks as check
 from phenon._words import counted
 from phenon.data.dataset import Dataset
 from phenon.errors import PhenonError
-from phenon.learn import outcome
+from phenon.expectation.source import MemorySource
+from phenon.learn import results
 from phenon.learn.choosing import cluster_candidates
 from phenon.learn.complexity import split_join
 from phenon.learn.complexity.annealing import search_by_annealing
@@ -22,11 +23,10 @@ from phenon.learn.complexity.local import STRATEGIES
 from phenon.learn.complexity.seeding import STARTS
 from phenon.learn.complexity.solution import Record
 from phenon.learn.complexity.trials import Trials
-from phenon.learn.outcome import Outcome
 from phenon.learn.progress import Progress, silent
+from phenon.learn.results import FitResult
 from phenon.model.distances import DEFAULT_EPSILON, checked_epsilon
 from phenon.model.priors import Prior, proper_pseudo_count
-from phenon.model.source import MemorySource
 
 SEARCHES = ("anneal", "lloyd", "local", "split", "join")
 _RANGE_TRIALS = 20
@@ -72,23 +72,23 @@ class ComplexitySettings:
 
 def fit_complexity(
     source: MemorySource, settings: ComplexitySettings, progress: Progress = silent
-) -> Outcome:
+) -> FitResult:
     dataset = source.dataset
     seed = check.as_seed(settings.random_state)
     record = search(dataset, settings, np.random.default_rng(seed), progress)
     prior = Prior.named(settings.prior, source.totals)
     selection = [
-        outcome.score_partition(source, prior, found.counts) | {"complexity": found.complexity}
+        results.score_partition(source, prior, found.counts) | {"complexity": found.complexity}
         for _, found in sorted(record.by_size.items())
     ]
-    counts, labels = outcome.by_size(record.best.counts, record.best.labels)
-    plain = outcome.plain_settings(settings, random_state=seed)
-    model = outcome.partition_model("complexity", plain, source, prior, counts, selection)
+    counts, labels = results.by_size(record.best.counts, record.best.labels)
+    plain = results.plain_settings(settings, random_state=seed)
+    model = results.partition_model("complexity", plain, source, prior, counts, selection)
     idle = [name for name, users in _SEARCHES_OF.items() if settings.search not in users]
-    model = outcome.with_idle_warning(
-        model, outcome.changed(settings, idle), f"not used by the search {settings.search!r}"
+    model = results.with_idle_warning(
+        model, results.changed(settings, idle), f"not used by the search {settings.search!r}"
     )
-    return Outcome(model, labels[dataset.places])
+    return FitResult(model, labels[dataset.places])
 
 
 def search(

@@ -1,7 +1,7 @@
 """``report.html``: the findings on one offline page. Each module writes one part of it."""
 
 from phenon import __version__
-from phenon.analysis.evidence import Evidence
+from phenon.analysis.diagnostics import Diagnostics
 from phenon.report import wording
 from phenon.report.html import render
 from phenon.report.page import checks, choice, finding, outside, profiles, provenance, rows
@@ -23,12 +23,12 @@ _PARTS = (
 )
 
 
-def render_page(evidence: Evidence, source: str | None = None) -> str:
+def render_page(diagnostics: Diagnostics, source: str | None = None) -> str:
     """``source`` is the name of the data's file."""
     return render(
         "page.html",
-        headline=wording.headline(evidence.model),
+        headline=wording.headline(diagnostics.model),
         source=source,
-        sections=[section for part in _PARTS if (section := part(evidence))],
+        sections=[section for part in _PARTS if (section := part(diagnostics))],
         version=__version__,
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phenon._words import counted, quoted
-from phenon.analysis.evidence import Evidence
+from phenon.analysis.diagnostics import Diagnostics
 from phenon.analysis.relevance import item_relevance, ranked_items
 from phenon.analysis.trees import model_tree
 from phenon.report import overview, wording
@@ -17,8 +17,8 @@ _MOST_PAIRS = 8
 _MOST_LEAVES = 100
 
 
-def relevance(evidence: Evidence) -> Section | None:
-    model, items = evidence.model, evidence.model.schema.items
+def relevance(diagnostics: Diagnostics) -> Section | None:
+    model, items = diagnostics.model, diagnostics.model.schema.items
     if model.n_clusters == 1:
         return None
     shares = model.mixture.shares[model.mixture.shares > 0]
@@ -36,9 +36,9 @@ def relevance(evidence: Evidence) -> Section | None:
     return Section("Item relevance", blocks)
 
 
-def classification(evidence: Evidence) -> Section | None:
-    model, table, title = evidence.model, evidence.classification, "Quality of classification"
-    if model.n_clusters == 1 or evidence.digest is None:
+def classification(diagnostics: Diagnostics) -> Section | None:
+    model, table, title = diagnostics.model, diagnostics.classification, "Quality of classification"
+    if model.n_clusters == 1 or diagnostics.digest is None:
         return None
     if table is None:
         return Section(title, [omission("Left out, because the clusters are too many.")])
@@ -74,15 +74,15 @@ def classification(evidence: Evidence) -> Section | None:
     return Section(title, blocks)
 
 
-def dependence(evidence: Evidence) -> Section | None:
-    if (found := evidence.dependence) is None or not len(found.pairs):
+def dependence(diagnostics: Diagnostics) -> Section | None:
+    if (found := diagnostics.dependence) is None or not len(found.pairs):
         return None
     how = (
         "A large residual marks two items that are related in a way that the clusters do not "
         "explain. A pair counts as dependent if that is beyond chance, allowing for the number "
         "of pairs, and not slight."
     )
-    n_dependent, n_items = int(found.pairs["dependent"].sum()), len(evidence.model.schema.items)
+    n_dependent, n_items = int(found.pairs["dependent"].sum()), len(diagnostics.model.schema.items)
     blocks: list[Block] = [
         guide(how),
         Note(f"Dependent: {n_dependent or 'none'} of {counted(len(found.pairs), 'pair')}."),
@@ -100,8 +100,8 @@ def dependence(evidence: Evidence) -> Section | None:
     return Section("Bivariate residuals", blocks + [omission(" ".join(limits))] * bool(limits))
 
 
-def tree(evidence: Evidence) -> Section | None:
-    model, title = evidence.model, "Tree of clusters"
+def tree(diagnostics: Diagnostics) -> Section | None:
+    model, title = diagnostics.model, "Tree of clusters"
     if model.n_clusters < 3:
         return None
     if model.n_clusters > _MOST_LEAVES:

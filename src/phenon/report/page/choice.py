@@ -2,15 +2,15 @@
 
 import math
 
-from phenon.analysis.evidence import Evidence
+from phenon.analysis.diagnostics import Diagnostics
 from phenon.report import overview, wording
 from phenon.report.blocks import Block, Note, Section, guide, omission
 from phenon.report.page.drawing import drawn
 from phenon.report.plots.overview import selection, usual_criteria, zoomed_span
 
 
-def number_of_clusters(evidence: Evidence) -> Section:
-    model = evidence.model
+def number_of_clusters(diagnostics: Diagnostics) -> Section:
+    model = diagnostics.model
     how = (
         "Each criterion weighs fit against the number of parameters. Entropy is 1 if every row is "
         "assigned with certainty, and “smallest” is the share of the smallest cluster."
@@ -26,7 +26,7 @@ def number_of_clusters(evidence: Evidence) -> Section:
         if zoomed_span(model, usual_criteria(model)):
             blocks.append(omission("Values far worse than the best run off the plot."))
     blocks += overview.fit_table(model)
-    if evidence.fit is not None and (test := evidence.fit.iloc[0])["df"] > 0:
+    if diagnostics.fit is not None and (test := diagnostics.fit.iloc[0])["df"] > 0:
         blocks += _test_of_fit(dict(test))
     return Section("Number of clusters", blocks)
 

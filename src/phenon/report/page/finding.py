@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from phenon._words import as_count, counted
 from phenon.analysis.cautions import cautions
-from phenon.analysis.evidence import Evidence
-from phenon.analysis.inference.errors import error_warnings
+from phenon.analysis.diagnostics import Diagnostics
+from phenon.analysis.inference.standard_errors import error_warnings
 from phenon.model.fitted import FittedModel
 from phenon.report import overview, wording
 from phenon.report.blocks import Block, Note, Section, guide, omission
@@ -13,20 +13,20 @@ from phenon.report.page.drawing import drawn
 from phenon.report.plots.overview import shares
 
 
-def clusters(evidence: Evidence) -> Section:
-    model = evidence.model
+def clusters(diagnostics: Diagnostics) -> Section:
+    model = diagnostics.model
     how = (
         "A cluster is a group of rows with like answers. Each is described by the levels that "
         "are most clearly commoner in it than in all other rows."
     )
     blocks: list[Block] = [guide(how)]
     fit = [Note(" ".join(wording.fit_sentences(model)))]
-    fit += [Note(each, "warning") for each in _warnings(evidence)]
+    fit += [Note(each, "warning") for each in _warnings(diagnostics)]
     if model.n_clusters <= overview.MOST_CARDS:
         blocks += [*overview.descriptions(model), *_sizes(model), *fit]
     else:  # the list is long, and would bury the warnings
         blocks += [*_sizes(model), *fit, *overview.descriptions(model)]
-    if evidence.digest is None:
+    if diagnostics.digest is None:
         lacking = (
             "intervals, the quality of classification, residuals, and typical and unusual rows"
         )
@@ -38,15 +38,15 @@ def _sizes(model: FittedModel) -> list[Block]:
     return [drawn("The share of each cluster", shares, model)] if model.n_clusters > 1 else []
 
 
-def _warnings(evidence: Evidence) -> Iterator[str]:
-    model = evidence.model
+def _warnings(diagnostics: Diagnostics) -> Iterator[str]:
+    model = diagnostics.model
     yield from model.warnings
-    if evidence.errors is not None:
-        yield from error_warnings(evidence.errors, model.warnings)
-    if evidence.digest and not evidence.has_training_rows:
+    if diagnostics.errors is not None:
+        yield from error_warnings(diagnostics.errors, model.warnings)
+    if diagnostics.digest and not diagnostics.has_training_rows:
         yield (
-            f"The {counted(evidence.digest.n_rows, 'row')} that this report was given are not "
+            f"The {counted(diagnostics.digest.n_rows, 'row')} that this report was given are not "
             f"the {as_count(model.n_rows_used)} that the model was fitted to. What it says of "
             "classification, residuals, single rows and missing cells is about those given."
         )
-    yield from cautions(model, evidence.dependence)
+    yield from cautions(model, diagnostics.dependence)

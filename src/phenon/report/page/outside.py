@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from phenon._words import counted
-from phenon.analysis.evidence import Evidence
-from phenon.data.design import INTERCEPT
+from phenon.analysis.diagnostics import Diagnostics
+from phenon.data.outside import INTERCEPT
 from phenon.report import overview, tables, wording
 from phenon.report.blocks import Block, Cell, Grid, Note, Row, Section, guide, omission
 from phenon.report.page.drawing import drawn
@@ -18,8 +18,8 @@ _MOST_OUTCOMES = 12
 _MOST_TABLE_ROWS = 200
 
 
-def covariates(evidence: Evidence) -> Section | None:
-    model = evidence.model
+def covariates(diagnostics: Diagnostics) -> Section | None:
+    model = diagnostics.model
     if model.regression is None or model.n_clusters == 1:
         return None
     how = (
@@ -48,8 +48,8 @@ def covariates(evidence: Evidence) -> Section | None:
     return Section("Covariates", blocks)
 
 
-def outcomes(evidence: Evidence) -> Section | None:
-    if (table := evidence.known.get("outcomes")) is None:
+def outcomes(diagnostics: Diagnostics) -> Section | None:
+    if (table := diagnostics.known.get("outcomes")) is None:
         return None
     how = (
         "Outcomes had no part in the fit. These are each cluster's means or probabilities with 95% "
@@ -58,14 +58,14 @@ def outcomes(evidence: Evidence) -> Section | None:
     blocks: list[Block] = [guide(how)]
     groups = list(table.groupby("outcome", sort=False))
     for name, part in groups[:_MOST_OUTCOMES]:
-        blocks += _outcome(evidence, str(name), part)
+        blocks += _outcome(diagnostics, str(name), part)
     if len(groups) > _MOST_OUTCOMES:
         blocks.append(omission(f"These are the first {_MOST_OUTCOMES}; outcomes.csv has all."))
     return Section("Outcomes", blocks)
 
 
-def _outcome(evidence: Evidence, name: str, table: pd.DataFrame) -> list[Block]:
-    model, test = evidence.model, table.iloc[0]
+def _outcome(diagnostics: Diagnostics, name: str, table: pd.DataFrame) -> list[Block]:
+    model, test = diagnostics.model, table.iloc[0]
     verdict = (
         f"Test of any difference between the clusters: Wald χ² = {test['wald']:,.2f} on "
         f"{counted(test['df'], 'degree')} of freedom, "

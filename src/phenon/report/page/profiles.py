@@ -4,7 +4,7 @@ import numpy as np
 
 from phenon._arrays import Floats, Ints
 from phenon._words import counted
-from phenon.analysis.evidence import Evidence
+from phenon.analysis.diagnostics import Diagnostics
 from phenon.analysis.relevance import ranked_items
 from phenon.model.fitted import FittedModel
 from phenon.report import overview, wording
@@ -16,10 +16,10 @@ _CLUSTERS_A_MAP, _MOST_MAPS = 24, 3
 _MOST_TABLE_LEVELS, _MOST_OPEN_LEVELS, _LEVELS_AN_ITEM = 200, 30, 30
 
 
-def profiles(evidence: Evidence) -> Section:
-    model = evidence.model
+def profiles(diagnostics: Diagnostics) -> Section:
+    model = diagnostics.model
     items, clusters = range(len(model.schema.items)), range(model.n_clusters)
-    bounds = plots.bounds_of(model, evidence.errors)
+    bounds = plots.bounds_of(model, diagnostics.errors)
     kind = plots.suitable_kind(model, items, len(clusters))
     blocks: list[Block]
     if kind == "lines":
@@ -44,7 +44,7 @@ def profiles(evidence: Evidence) -> Section:
         blocks = [guide(f"{how} The levels run from light to dark."), Plots(panels)]
     else:
         blocks = _heat_maps(model)
-    return Section("Profiles", [*blocks, *_table(evidence, bounds)])
+    return Section("Profiles", [*blocks, *_table(diagnostics, bounds)])
 
 
 def _heat_maps(model: FittedModel) -> list[Block]:
@@ -68,8 +68,8 @@ def _heat_maps(model: FittedModel) -> list[Block]:
     return blocks
 
 
-def _table(evidence: Evidence, bounds: Floats | None) -> list[Block]:
-    model, schema = evidence.model, evidence.model.schema
+def _table(diagnostics: Diagnostics, bounds: Floats | None) -> list[Block]:
+    model, schema = diagnostics.model, diagnostics.model.schema
     if model.n_clusters > overview.MOST_CARDS:
         return [omission("The clusters are too many for a table; profiles.csv has every figure.")]
 
@@ -84,8 +84,10 @@ def _table(evidence: Evidence, bounds: Floats | None) -> list[Block]:
         ]
 
     share_ends = None
-    if evidence.errors is not None:
-        share_ends = evidence.errors[["lower", "upper"]].to_numpy()[-model.n_clusters :].T[:, None]
+    if diagnostics.errors is not None:
+        share_ends = (
+            diagnostics.errors[["lower", "upper"]].to_numpy()[-model.n_clusters :].T[:, None]
+        )
     rows: list[Row] = [["Share", "", *figures(0, model.mixture.shares, share_ends)]]
     items, firsts = _tabled_items(model), []
     for item in items.tolist():
@@ -109,7 +111,7 @@ def _table(evidence: Evidence, bounds: Floats | None) -> list[Block]:
             f"{len(rows) - 1} of {schema.level_starts[-1]:,} levels, from the most relevant items"
         )
         blocks.append(omission(f"The table has {which}; profiles.csv has every figure."))
-    return [*blocks, *_about_intervals(evidence)]
+    return [*blocks, *_about_intervals(diagnostics)]
 
 
 def _tabled_items(model: FittedModel) -> Ints:
@@ -125,14 +127,14 @@ def _interval(lower: float, upper: float) -> str:
     return "" if np.isnan(lower) else f"{lower:.2f}\N{EN DASH}{upper:.2f}"
 
 
-def _about_intervals(evidence: Evidence) -> list[Block]:
-    if evidence.errors is not None:
+def _about_intervals(diagnostics: Diagnostics) -> list[Block]:
+    if diagnostics.errors is not None:
         return [
             guide("Small figures are 95% intervals. An estimate at or very near 0 or 1 has none.")
         ]
-    if evidence.model.method != "em":
+    if diagnostics.model.method != "em":
         return [omission("There are no intervals, which need a fit by EM.")]
-    if not evidence.has_training_rows:
+    if not diagnostics.has_training_rows:
         return []
     return [
         omission("Intervals would be slow at this size; --inference or standard_errors adds them.")

@@ -2,7 +2,7 @@
 
 from phenon import __version__
 from phenon._words import as_count, counted, listed, shortened
-from phenon.analysis.evidence import Evidence
+from phenon.analysis.diagnostics import Diagnostics
 from phenon.model.fitted import METHOD_NAMES, FittedModel
 from phenon.report import wording
 from phenon.report.blocks import Block, Grid, Note, Section, guide
@@ -23,8 +23,12 @@ _PRIORS = {
 }
 
 
-def data(evidence: Evidence) -> Section:
-    model, digest, n_levels = evidence.model, evidence.digest, evidence.model.schema.n_levels
+def data(diagnostics: Diagnostics) -> Section:
+    model, digest, n_levels = (
+        diagnostics.model,
+        diagnostics.digest,
+        diagnostics.model.schema.n_levels,
+    )
     span = " to ".join(dict.fromkeys(f"{each:,}" for each in (n_levels.min(), n_levels.max())))
     weights = [name for name, reason in model.schema.ignored.items() if reason == "weights"]
     facts = [
@@ -40,7 +44,7 @@ def data(evidence: Evidence) -> Section:
     if digest is not None:
         part = digest.n_missing / (digest.n_rows * len(n_levels))
         where = f" ({wording.share_text(part)}), in {counted(digest.n_incomplete, 'row')}"
-        label = "Missing cells" + " in the rows given" * (not evidence.has_training_rows)
+        label = "Missing cells" + " in the rows given" * (not diagnostics.has_training_rows)
         facts.append([label, f"{as_count(digest.n_missing)}{where}" if part else "none"])
     if model.reading:
         facts += [[name.capitalize(), value] for name, value in model.reading.found.items()]
@@ -49,11 +53,11 @@ def data(evidence: Evidence) -> Section:
     return Section("The data", [guide(how), Grid([], facts, "<<"), *notes])
 
 
-def methods(evidence: Evidence) -> Section:
-    model = evidence.model
+def methods(diagnostics: Diagnostics) -> Section:
+    model = diagnostics.model
     blocks: list[Block] = [
         guide("A paragraph to adapt for a paper, and what it takes to repeat the fit."),
-        Note(" ".join(_paragraph(evidence))),
+        Note(" ".join(_paragraph(diagnostics))),
     ]
     if model.command:
         blocks.append(Note(model.command, "code"))
@@ -61,8 +65,8 @@ def methods(evidence: Evidence) -> Section:
     return Section("Methods", [*blocks, Grid([], settings, "<<", folded="All settings")])
 
 
-def _paragraph(evidence: Evidence) -> list[str]:
-    model = evidence.model
+def _paragraph(diagnostics: Diagnostics) -> list[str]:
+    model = diagnostics.model
     sentences = [
         "A latent class model, in which the items are independent within each cluster, was fitted "
         f"to {counted(model.n_rows_used, 'row')} and {counted(len(model.schema.items), 'item')} by "
@@ -71,7 +75,7 @@ def _paragraph(evidence: Evidence) -> list[str]:
     if model.n_empty_rows:
         sentences.append(f"That excludes {counted(model.n_empty_rows, 'row')} with no answer.")
     sentences.append(_prior(model))
-    if evidence.digest is None or evidence.digest.n_missing:
+    if diagnostics.digest is None or diagnostics.digest.n_missing:
         sentences.append(
             "Missing cells were left out of the likelihood, which assumes that they are missing "
             "at random."
@@ -95,7 +99,7 @@ def _paragraph(evidence: Evidence) -> list[str]:
         )
     if searched := model.chosen_row.get("n_search_rows"):
         sentences.append(f"Starts ran on a sample of {searched:,.0f} rows, and then on all rows.")
-    if evidence.errors is not None:
+    if diagnostics.errors is not None:
         sentences.append("Intervals are symmetric on the logit scale.")
     return [*sentences, f"The random seed was {model.settings.get('random_state')}."]
 

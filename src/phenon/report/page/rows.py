@@ -5,8 +5,8 @@ import numpy as np
 from phenon._arrays import Ints
 from phenon._words import as_count, shortened
 from phenon.analysis.contrasts import contrasts
+from phenon.analysis.diagnostics import Diagnostics
 from phenon.analysis.digest import MOST_CLUSTERS, Digest, Example
-from phenon.analysis.evidence import Evidence
 from phenon.analysis.relevance import ranked_items
 from phenon.model.fitted import FittedModel
 from phenon.report import overview, wording
@@ -18,10 +18,10 @@ _MOST_SURPRISES = 4
 _LONGEST = 70
 
 
-def typical(evidence: Evidence) -> Section | None:
-    if (digest := evidence.digest) is None:
+def typical(diagnostics: Diagnostics) -> Section | None:
+    if (digest := diagnostics.digest) is None:
         return None
-    model, ranked = evidence.model, ranked_items(evidence.model)
+    model, ranked = diagnostics.model, ranked_items(diagnostics.model)
     is_long, n_items = model.n_clusters > overview.MOST_CARDS, len(model.schema.items)
     n_each = 1 if is_long else 3 if model.n_clusters < 6 else 2
     rows: list[Row] = []
@@ -45,10 +45,10 @@ def typical(evidence: Evidence) -> Section | None:
     return Section("Typical rows", blocks)
 
 
-def unusual(evidence: Evidence) -> Section | None:
-    if (digest := evidence.digest) is None:
+def unusual(diagnostics: Diagnostics) -> Section | None:
+    if (digest := diagnostics.digest) is None:
         return None
-    model = evidence.model
+    model = diagnostics.model
     how = (
         "The model finds these rows least probable: errors, or rare cases. Each is shown with the "
         "answers that its cluster makes least likely. A row with gaps scores higher for that alone."

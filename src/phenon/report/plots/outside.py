@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from phenon._arrays import Floats
-from phenon.data.design import INTERCEPT
+from phenon.data.outside import INTERCEPT
 from phenon.model.fitted import FittedModel
 from phenon.report.colours import cluster_colour
 from phenon.report.labels import fitted_labels

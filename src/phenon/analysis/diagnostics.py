@@ -1,0 +1,111 @@
+"""The checks of a model against its rows that are cheap enough to make unasked."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from phenon.analysis.cautions import Dependence, find_dependence
+from phenon.analysis.digest import Batch, Digest
+from phenon.analysis.inference import fit_tests
+from phenon.analysis.inference.fitted_rows import FittedRows
+from phenon.analysis.inference.standard_errors import errors_table
+from phenon.analysis.inference.three_step import ThreeStep
+from phenon.data.outside import Coding
+from phenon.data.table import Table
+from phenon.errors import PhenonError
+from phenon.learn.methods import METHODS
+from phenon.model.applying import Assignment
+from phenon.model.fitted import FittedModel
+
+# These keep the errors to a few tenths of a second.
+_MOST_ERROR_PARAMETERS, _MOST_ERROR_WORK = 600, 2e9
+
+
+@dataclass(eq=False)
+class Diagnostics:
+    """Each table is None where it would be costly, or needs rows that were not given."""
+
+    model: FittedModel
+    digest: Digest | None = None
+    known: dict[str, pd.DataFrame] = field(default_factory=dict)  # tables already made
+
+    def __post_init__(self) -> None:
+        if self.digest and not self.digest.n_rows:
+            raise PhenonError("No row counts: each is empty, has no weight or lacks a covariate.")
+
+    @cached_property
+    def errors(self) -> pd.DataFrame | None:
+        problem, size = self._problem, self.model.n_parameters
+        if "errors" in self.known or problem is None or size > _MOST_ERROR_PARAMETERS:
+            return self.known.get("errors")
+        n_rows = len(problem.dataset if problem.matrix is None else problem.matrix)
+        if n_rows * size**2 <= _MOST_ERROR_WORK:
+            with suppress(PhenonError):
+                return errors_table(problem, "hessian")
+        return None
+
+    @cached_property
+    def fit(self) -> pd.DataFrame | None:
+        problem, model = self._problem, self.model
+        # With more patterns than rows there is no p-value to show.
+        is_sparse = (
+            math.prod(model.schema.n_levels.tolist()) > model.n_rows_used + model.n_parameters
+        )
+        if "fit" in self.known or problem is None or model.regression or is_sparse:
+            return self.known.get("fit")
+        return fit_tests.goodness_of_fit(problem)
+
+    @cached_property
+    def classification(self) -> pd.DataFrame | None:
+        if self.digest is None or self.digest.confusion is None:
+            return None
+        return self.digest.confusion.table(self.model.mixture.shares)
+
+    @cached_property
+    def dependence(self) -> Dependence | None:
+        if self.digest is None:
+            return None
+        model, whole = self.model, self.digest.whole
+        if "residuals" in self.known:
+            n_items = len(model.schema.items)
+            return Dependence.judged(self.known["residuals"], n_items, model.n_rows_used, False)
+        if (dataset := whole[0] if whole else self.digest.sample()) is None:
+            return None
+        return find_dependence(model, dataset, is_sample=not whole, is_optimum=bool(self._problem))
+
+    @property
+    def has_training_rows(self) -> bool:
+        """As far as their likelihood or their number tells."""
+        model, digest = self.model, self.digest
+        if digest is None:
+            return False
+        if METHODS[model.method].can_continue:  # its log-likelihood may be a lower bound
+            return bool(np.isclose(digest.n_rows, model.n_rows_used))
+        return bool(np.isclose(digest.log_likelihood, model.log_likelihood, rtol=1e-8))
+
+    @cached_property
+    def _problem(self) -> FittedRows | None:
+        whole = self.digest.whole if self.digest and self.has_training_rows else None
+        if whole is None or self.model.method != "em":
+            return None
+        dataset, matrix = whole
+        if self.model.regression and matrix is None:
+            return None
+        return FittedRows(self.model, dataset, matrix)
+
+
+def outcomes_table(
+    model: FittedModel, rows: Batch, outcomes: Table, warnings: list[str]
+) -> pd.DataFrame:
+    """The clusters compared by BCH. Any warnings are added to the list."""
+    counting = rows.weights > 0
+    posteriors = Assignment.of(model.mixture, rows.dataset).posteriors[counting]
+    analysis = ThreeStep.of(posteriors, rows.weights[counting], "bch")
+    coding = Coding(model.settings.get("categorical") or ())
+    table = analysis.on_outcomes(outcomes.keep_rows(counting), coding)
+    warnings += analysis.warnings
+    return table

@@ -1,0 +1,1 @@
+"""The rules for cells, which are the same in every format."""

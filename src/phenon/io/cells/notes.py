@@ -1,0 +1,83 @@
+"""Notes on what was read as it stands, but may not be what the user means."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from phenon._words import listed, quoted, shortened, suggestion
+from phenon.data.table import MISSING, Column, Table
+from phenon.io.cells.cleaning import clean
+from phenon.io.request import Request
+
+_MOST_VALUES = 200  # a column with more is no item, and its spellings do not matter
+_LOOSELY = str.maketrans("\u2018\u2019`", "'''")
+
+
+def cell_notes(request: Request, as_found: Table, table: Table) -> Iterator[str]:
+    texts = [column for column in table.columns if column.values.dtype == object]
+    answers = [column for column in texts if column.name not in request.metadata]
+    few = [column for column in answers if len(column.values) <= _MOST_VALUES]
+    if not request.options.exact_labels and (twins := list(_near_twins(few))):
+        yield f"Kept apart, though spelt nearly alike: {listed(twins, 4, 'and also')}."
+
+    names = set(table.names)
+    strays = [each.name for each in few if names.intersection(each.values) - {each.name}]
+    if len(strays) > 1 and all(len(name) > 1 for name in strays) and table.named:
+        yield (
+            f"The columns {quoted(strays, 3)} hold other columns' names. If files were joined "
+            "whose columns differ in order, join them by name."
+        )
+
+    if request.options.precedent is None:
+        if boxes := [each.name for each in table.columns if is_tick_box(request, each)]:
+            yield (
+                f"Each of {quoted(boxes, 4)} has one value and gaps. If a gap means "
+                '"not ticked", add --tick-boxes.'
+            )
+        for token in request.options.missing:
+            name, is_for_one, _ = token.partition("=")
+            is_a_value = any(
+                token in map(clean, map(str, each.values))
+                for each in as_found.columns
+                if is_for_one
+            )
+            if is_for_one and name and name not in table and not is_a_value:
+                hint = suggestion(name, table.names)
+                yield f"--missing {token} has no effect: there is no column {name!r}. {hint}"
+
+
+def is_tick_box(request: Request, column: Column) -> bool:
+    if len(column.values) != 1 or column.rows is not None or column.name in request.metadata:
+        return False
+    return bool((column.codes == MISSING).any())
+
+
+def swallowed_rows(columns: tuple[Column, ...], separator: str, n_before: int) -> Iterator[str]:
+    """Two stray quotes make one valid cell of all the rows between them."""
+    for column in columns:
+        if "\n" in "".join(column.values):
+            for code, text in enumerate(column.values):
+                n_lines = text.count("\n")
+                if n_lines and text.count(separator) >= n_lines * max(len(columns) - 1, 1):
+                    row = n_before + np.argmax(column.codes == code) + 1
+                    yield (
+                        f"A quoted cell of {column.name!r} in row {row} "
+                        f"spans {n_lines + 1} lines that look like rows ({shortened(text, 30)!r}). "
+                        "If its quotes are strays, rows were lost: remove or double the quotes."
+                    )
+                    return
+
+
+def _near_twins(columns: list[Column]) -> Iterator[str]:
+    for column in columns:
+        if column.declared:
+            continue  # its levels are meant to differ, and need not be text
+        spellings: dict[str, list[str]] = {}
+        for text in column.values:
+            spellings.setdefault(
+                re.sub(r"\s+", " ", text.translate(_LOOSELY).casefold()), []
+            ).append(text)
+        for texts in spellings.values():
+            if len(texts) > 1:
+                yield "/".join(repr(shortened(text, 30)) for text in texts) + f" in {column.name!r}"

@@ -1,0 +1,76 @@
+"""``TickBoxes``: which columns of a file are read as tick boxes, and the notes on them."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from phenon._words import counted, listed, quoted
+from phenon.data import tick_boxes
+from phenon.data.schema import Item
+from phenon.data.table import Table
+from phenon.data.tick_boxes import NOT_TICKED, Block
+from phenon.io.cells.notes import is_tick_box
+from phenon.io.request import Request
+from phenon.io.surveys.tools import TYPED_TEXT
+
+
+class TickBoxes:
+    """The first batch settles the boxes and their blocks. The counts add up over all batches."""
+
+    def __init__(self, request: Request, first: Table, known: Mapping[str, Item]) -> None:
+        self._request, options = request, request.options
+        renamed = {item.name: name for name, item in known.items()}
+        if isinstance(options.tick_boxes, bool):
+            asked = self._found_in(first)
+        else:
+            asked = {renamed.get(name, name) for name in options.tick_boxes}
+        self.names = tuple(name for name in first.names if name in asked)
+        self._blocks: list[Block] = []
+        if not isinstance(options.blank_blocks_missing, bool):
+            blocks = options.blank_blocks_missing
+            self._blocks = [tuple(renamed.get(name, name) for name in each) for each in blocks]
+        elif self.names and (options.blank_blocks_missing or options.precedent is None):
+            typed = [name for name, why in request.metadata.items() if why == TYPED_TEXT]
+            self._blocks = tick_boxes.blocks_of(first, dict.fromkeys(self.names), typed)
+        self.missing_if_blank = tuple(self._blocks) if options.blank_blocks_missing else ()
+        self._n_blank: Counter[str] = Counter()  # by a block's first box
+        self._n_rows = 0  # with some block blank
+
+    def _found_in(self, table: Table) -> set[str]:
+        request, options = self._request, self._request.options
+        own = set() if options.precedent else set(request.ticks)
+        is_implied = options.blank_blocks_missing and not own and not options.precedent
+        if not (options.tick_boxes or is_implied):
+            return own
+        return own | {each.name for each in table.columns if is_tick_box(request, each)}
+
+    def apply(self, table: Table) -> Table:
+        table = tick_boxes.with_gaps_filled(table, self.names)
+        blanks = [tick_boxes.blank_rows(table, block) for block in self._blocks]
+        for block, blank in zip(self._blocks, blanks, strict=True):
+            self._n_blank[block[0]] += int(blank.sum())
+        self._n_rows += int(np.any(blanks, axis=0).sum())
+        return tick_boxes.with_blank_blocks_missing(table, self.missing_if_blank)
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self.names:
+            # In an export the names are long, and begin alike.
+            many = counted(len(self.names), "tick box", "tick boxes")
+            boxes = many if self._request.ticks else quoted(self.names, 4)
+            notes.append(f"Gaps in {boxes} were read as {NOT_TICKED!r}.")
+        if self._n_rows:
+            counts = [f"{n:,} for that of {quoted([name])}" for name, n in (+self._n_blank).items()]
+            blank = (
+                f"A block of tick boxes is wholly blank in {counted(self._n_rows, 'row')} "
+                f"({listed(counts, 3)})."
+            )
+            notes.append(
+                f"{blank} There it was read as missing."
+                if self.missing_if_blank
+                else f"{blank} If they never saw the question, add --blank-blocks-missing."
+            )
+        elif self._request.options.blank_blocks_missing is True and not self._blocks:
+            notes.append("--blank-blocks-missing has no effect: there is no block of tick boxes.")
+        return notes

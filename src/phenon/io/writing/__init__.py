@@ -1,0 +1,1 @@
+"""Writing results so that no file is harmed."""

@@ -1,0 +1,168 @@
+"""Writing files so that they appear whole and together or not at all, and harm no other file."""
+
+import os
+import sys
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from phenon.errors import PhenonError
+from phenon.io.binclass.header import header_path
+from phenon.io.formats import parquet, statistical
+from phenon.io.writing.replacing import Replacement
+
+Writer = Callable[[IO[bytes]], object]
+
+_IGNORES_CASE = sys.platform in ("darwin", "win32")
+
+
+def check_outputs(
+    outputs: Iterable[Path],
+    inputs: Iterable[str] = (),
+    *,
+    new: Collection[Path] = (),
+    if_present: str = "Name a new file.",
+    with_headers: bool = True,
+) -> None:
+    """Refuse outputs that cannot or must not be written. Every command's outputs pass here.
+
+    An input stands for all the files that reading it opens; ``with_headers`` may be turned off
+    where it is known not to be BinClass's. The outputs in ``new`` must not exist yet, and
+    ``if_present`` is the remedy where one does.
+    """
+    sources = [source for name in inputs for source in _files_read(name, with_headers)]
+    targets: dict[Path, Path] = {}
+    present = []
+    for path in outputs:
+        with _refusing(path):
+            if _is_device(path):
+                continue
+            target = _target(path)
+            _require_writable(path, target)
+            if target.exists() and any(os.path.samestat(target.stat(), each) for each in sources):
+                raise _refusal(path, "it is an input of this command")
+            if target.exists() and path in new:
+                present.append(path)
+        place = Path(str(target).casefold()) if _IGNORES_CASE else target
+        for other_place, other in targets.items():
+            if place.is_relative_to(other_place) or other_place.is_relative_to(place):
+                raise _refusal(path, f"this command also writes {other}, in the same place")
+        targets[place] = path
+    if present:  # last, since its remedy would not mend the others
+        raise _refusal(present[0], "it exists already", if_present)
+
+
+def write_files(writers: Mapping[Path, Writer]) -> None:
+    """Write every file under a temporary name, and only then give them all their real names.
+
+    Whatever stops that, be it an error or a signal, the earlier files are put back.
+    """
+    check_outputs(writers)
+    replacements: dict[Path, Replacement] = {}
+    is_done = False
+    try:
+        for path, write in writers.items():
+            with _refusing(path):
+                if _is_device(path):
+                    with path.open("wb") as device:
+                        write(device)
+                    continue
+                replacements[path] = Replacement(_target(path))
+                with replacements[path].staging() as file:
+                    write(file)
+        for path, replacement in replacements.items():
+            with _refusing(path, "Close it in any program that has it open, and try again."):
+                replacement.apply()
+        is_done = True
+        _clean_up(replacements.values())
+    except BaseException:
+        if is_done:
+            _clean_up(replacements.values())
+        else:
+            _roll_back(replacements)
+        raise
+
+
+def bytes_writer(content: bytes) -> Writer:
+    return lambda file: file.write(content)
+
+
+def lines_writer(parts: Iterable[bytes]) -> Writer:
+    return lambda file: file.writelines(parts)
+
+
+def text_writer(text: str) -> Writer:
+    return bytes_writer(text.encode(errors="backslashreplace"))
+
+
+def _files_read(name: str, with_header: bool) -> Iterator[os.stat_result]:
+    if name == "-":
+        with suppress(OSError, ValueError, AttributeError):  # standard input need not be a file
+            yield os.fstat(sys.stdin.fileno())
+        return
+    path = Path(name).expanduser()
+    files = []
+    if path.is_dir():
+        with suppress(PhenonError):  # a folder without any is for its reader to refuse
+            files = parquet.files_in(path)
+    else:
+        files = [path, *statistical.catalogue_paths(path), *[header_path(path)] * with_header]
+    yield from (file.stat() for file in files if file.is_file())
+
+
+def _is_device(path: Path) -> bool:
+    """Or a pipe. These are written to, and not replaced."""
+    return path.exists() and not (path.is_file() or path.is_dir())
+
+
+def _target(path: Path) -> Path:
+    """The file that writing would replace, also through links and ``absent/..``."""
+    return Path(os.path.realpath(path))
+
+
+def _require_writable(path: Path, target: Path) -> None:
+    if target.is_dir():
+        raise _refusal(path, "it is a folder")
+    folder = next(parent for parent in target.parents if parent.exists())
+    if not folder.is_dir():
+        raise _refusal(path, f"{folder} is a file, not a folder")
+    if not os.access(target if target.exists() else folder, os.W_OK):
+        raise _refusal(path, "permission denied")
+
+
+def _roll_back(replacements: Mapping[Path, Replacement]) -> None:
+    failures = []
+    for path, replacement in reversed(list(replacements.items())):
+        try:
+            replacement.undo()
+        except OSError:
+            replacement.clean_up(keep_earlier=True)
+            kept = replacement.earlier
+            failures.append(f"rename {kept} to {path}" if kept.exists() else f"delete {path}")
+        else:
+            replacement.clean_up()
+    if failures:
+        raise PhenonError(
+            "Writing failed, and so did undoing it. To have the earlier files back, "
+            f"{'; '.join(failures)}."
+        )
+
+
+def _clean_up(replacements: Iterable[Replacement]) -> None:
+    for replacement in replacements:
+        replacement.clean_up()
+
+
+@contextmanager
+def _refusing(path: Path, remedy: str | None = None) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise _refusal(path, error.strerror or str(error), remedy) from None
+
+
+def _refusal(path: Path, cause: str, remedy: str | None = None) -> PhenonError:
+    return PhenonError(
+        f"Cannot write {path}: {cause}. {remedy or 'Choose another place for the output.'}"
+    )

@@ -1,0 +1,132 @@
+"""Latent class analysis from end to end: settings and data in, fitted model out."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from phenon import _checks as check
+from phenon.expectation.source import Source
+from phenon.learn.choosing import cluster_candidates
+from phenon.learn.diagnosis import diagnose
+from phenon.learn.em.averaging import COMBINATIONS, EMA, AveragingSearch
+from phenon.learn.em.loop import EM
+from phenon.learn.em.search import Search
+from phenon.learn.em.selection import SearchesByK, Selection
+from phenon.learn.em.starts import DEFAULT_SAMPLE_SIZE, INITS, Starter
+from phenon.learn.progress import Progress, silent
+from phenon.learn.results import FitResult, plain_settings
+from phenon.model.fitted import FittedModel
+from phenon.model.priors import Prior, averaging_prior
+from phenon.model.scores import CRITERIA
+
+ALGORITHMS = ("em", "cem", "ema")
+DEFAULT_MAX_ITER = 5000
+DEFAULT_SEARCH_ROWS = 100_000
+_TOL, _EMA_TOL = 1e-10, 1e-6
+_EMA_STARTS = 30  # as in the paper
+
+
+@dataclass(frozen=True)
+class LatentClassSettings:
+    """The parameters of ``LatentClassModel`` that decide a fit, as the user gave them."""
+
+    n_clusters: Any = "auto"
+    algorithm: str = "em"
+    init: str = "marginal"
+    prior: str | float = "weak"
+    criterion: str = "bic"
+    n_init: int | str = "auto"
+    max_iter: int = DEFAULT_MAX_ITER
+    tol: float | None = None
+    accelerate: bool = True
+    sample_size: int = DEFAULT_SAMPLE_SIZE
+    search_rows: int = DEFAULT_SEARCH_ROWS
+    combine: str = "weighted"
+    relevance_log_odds: Any = 0.0
+    random_state: Any = None
+
+
+def fit_latent_classes(
+    source: Source,
+    settings: LatentClassSettings,
+    progress: Progress = silent,
+) -> FitResult:
+    search_rows = check.whole_number(settings.search_rows, "The number of rows to search", 10)
+    is_large = source.n_distinct > 2 * search_rows
+    source = source if is_large else source.whole()
+    candidates = cluster_candidates(settings.n_clusters, source.n_distinct)
+    criterion = check.one_of(settings.criterion, CRITERIA, "criterion")
+    seed = check.as_seed(settings.random_state)
+    by_k = _plan_searches(source, settings, seed, progress)
+    is_one_run = by_k.n_init == len(candidates) == 1 and criterion != "cv"
+    if is_large and (not is_one_run or by_k.starter.is_costly):
+        sample = source.sample(search_rows, np.random.default_rng(seed))
+        by_k = _with_pilot(by_k, sample, settings)
+
+    selection = Selection(by_k, criterion)
+    search = selection.choose(candidates, exhaustive=not check.is_auto(settings.n_clusters))
+    run = search.best
+    by_share = np.argsort(-run.mixture.shares, kind="stable")
+    model = FittedModel(
+        method=settings.algorithm,
+        settings=plain_settings(settings, random_state=seed),
+        schema=source.schema,
+        mixture=run.mixture.select(by_share),
+        counts=run.counts.select(by_share),
+        n_rows_used=source.n_rows,
+        log_likelihood=by_k.em.softened(run).log_likelihood,
+        converged=run.converged,
+        n_iter=run.n_iter,
+        selection=selection.table(),
+        starts=search.starts,
+    )
+    warnings = diagnose(model)
+    if len(candidates) > 1 and model.n_clusters == candidates[-1] < source.n_distinct:
+        warnings.append(
+            f"The best number of clusters, {model.n_clusters}, is the largest that was tried. "
+            "Widen the range to see whether more are better."
+        )
+    if by_k.pilot and settings.algorithm == "ema" and settings.combine == "uniform":
+        warnings.append(
+            "Ignored 'combine': after a search on a sample, the likeliest start is kept."
+        )
+    mixtures = {number: each.best.mixture for number, each in by_k.searches.items()}
+    return FitResult(replace(model, warnings=warnings), None, {"mixtures": mixtures})
+
+
+def _with_pilot(by_k: SearchesByK, sample: Source, settings: LatentClassSettings) -> SearchesByK:
+    """For EMA too, EM searches the sample: in many rows they hardly differ, and it is quicker."""
+    if not isinstance(em := by_k.em, EMA):
+        return replace(by_k, pilot=replace(em, source=sample))
+    n_init = None if check.is_auto(settings.n_init) else by_k.n_init
+    pilot = EM(sample, em.prior, em.max_iter, _TOL)
+    return replace(by_k, pilot=pilot, n_init=n_init, search_type=Search)
+
+
+def _plan_searches(
+    source: Source, settings: LatentClassSettings, seed: int, progress: Progress
+) -> SearchesByK:
+    algorithm = check.one_of(settings.algorithm, ALGORITHMS, "algorithm")
+    max_iter = check.whole_number(settings.max_iter, "The limit on iterations")
+    tol = _EMA_TOL if algorithm == "ema" else _TOL
+    if settings.tol is not None:
+        tol = check.non_negative(settings.tol, "The tolerance")
+    n_init = None
+    if not check.is_auto(settings.n_init):
+        n_init = check.whole_number(settings.n_init, "The number of starts")
+    starter = Starter(
+        check.one_of(settings.init, INITS, "init"),
+        check.whole_number(settings.sample_size, "The sample size", least=2),
+    )
+    combine = check.one_of(settings.combine, COMBINATIONS, "way to combine starts")
+    if algorithm == "ema":
+        pseudo_count, log_odds = averaging_prior(vars(settings), source.schema)
+        prior = Prior.named(pseudo_count, source.totals)
+        ema = EMA(
+            source, prior, max_iter, tol, accelerate=False, log_odds=log_odds, combine=combine
+        )
+        return SearchesByK(ema, starter, n_init or _EMA_STARTS, (seed,), progress, AveragingSearch)
+    prior = Prior.named(settings.prior, source.totals)
+    em = EM(source, prior, max_iter, tol, algorithm == "cem", bool(settings.accelerate))
+    return SearchesByK(em, starter, n_init, (seed,), progress)

@@ -1,0 +1,211 @@
+"""The EM loop. It advances a stack of starts together, so that they share each pass."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from phenon._arrays import Bools, Floats, Ints
+from phenon.data.limits import require_memory
+from phenon.expectation.source import Source
+from phenon.kernels import updates
+from phenon.model.fitted import selection_row
+from phenon.model.mixture import Counts, Mixture
+from phenon.model.priors import Prior
+from phenon.model.scores import count_occupied
+
+_STEPS_A_LEAP = 3
+_STRIDE_GROWTH = 4.0
+_WORK_A_PASS = 200_000  # the interpreter's part, in the units of Source.work
+_COPIES_A_START = 16  # arrays of a mixture's size that are alive during a leap
+_STACK_BYTES = 2**28
+_HORIZON = 10  # a race drops a start that this many more cycles at its pace would not bring near
+_NEAR = 2.0  # in nats. On a flat likelihood, the start that wins may crawl this far behind for long
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Where one start has got to. ``counts`` and ``log_likelihood`` belong to ``mixture``."""
+
+    mixture: Mixture
+    counts: Counts
+    log_likelihood: float
+    objective: float  # the log-likelihood plus the log prior
+    n_iter: int
+    converged: bool
+
+
+class Stack(NamedTuple):
+    mixtures: Mixture
+    counts: Counts
+    log_likelihoods: Floats
+    objectives: Floats
+
+    def keep(self, members: Ints) -> "Stack":
+        return Stack(
+            self.mixtures[members],
+            self.counts[members],
+            self.log_likelihoods[members],
+            self.objectives[members],
+        )
+
+    def overwrite(self, members: Bools, other: "Stack") -> None:
+        self.mixtures.values[members] = other.mixtures.values[members]
+        self.counts.values[members] = other.counts.values[members]
+        self.log_likelihoods[members] = other.log_likelihoods[members]
+        self.objectives[members] = other.objectives[members]
+
+    def member(self, index: int, n_iter: int, converged: bool) -> Run:
+        return Run(
+            self.mixtures.like(self.mixtures.values[index].copy()),
+            self.counts.like(self.counts.values[index].copy()),
+            float(self.log_likelihoods[index]),
+            float(self.objectives[index]),
+            n_iter,
+            converged,
+        )
+
+
+@dataclass(eq=False)
+class EM:
+    """EM on one source, or with ``hard`` CEM, and the work that it has done so far."""
+
+    source: Source
+    prior: Prior
+    max_iter: int
+    tol: float
+    hard: bool = False
+    accelerate: bool = True
+    work: float = 0.0
+
+    def run(self, starts: Sequence[Mixture], most_steps: float = math.inf) -> Iterator[Run]:
+        """Take every start to convergence."""
+        for group in self._groups(starts):
+            yield from self._climb(group, self.tol, 0, most_steps)
+
+    def race(self, starts: Sequence[Mixture], tol: float, to_beat: float = -math.inf) -> Run:
+        """The best of several starts, each dropped once it is too slow to catch up."""
+        return best_of(self.contest(starts, tol, to_beat))
+
+    def contest(
+        self, starts: Sequence[Mixture], tol: float, to_beat: float, most_steps: float = math.inf
+    ) -> list[Run]:
+        """Where each start of a race ends."""
+        runs: list[Run] = []
+        for group in self._groups(starts):
+            runs += self._climb(group, max(tol, self.tol), 0, most_steps, to_beat)
+            to_beat = max(to_beat, best_of(runs).objective)
+        return runs
+
+    def resume(self, run: Run, most_steps: float = math.inf, tol: float = 0.0) -> Run:
+        """Take a run on to convergence, at the full tolerance unless a looser one is given."""
+        if run.n_iter >= self.max_iter or most_steps <= 0:
+            return run
+        return self._climb([run.mixture], max(tol, self.tol), run.n_iter, most_steps)[0]
+
+    def softened(self, run: Run) -> Run:
+        """The run with its mixture's expected counts and log-likelihood, also after CEM."""
+        if not self.hard:
+            return run
+        counts, log_likelihoods = self.source.expect(Mixture.stack([run.mixture]))
+        return replace(run, counts=counts[0], log_likelihood=float(log_likelihoods[0]))
+
+    def at(self, mixture: Mixture, n_iter: int, converged: bool) -> Run:
+        return self._evaluate(Mixture.stack([mixture])).member(0, n_iter, converged)
+
+    def row(self, run: Run) -> dict[str, float]:
+        """The run's row of a selection."""
+        soft, n_occupied = self.softened(run), count_occupied(run.counts, self.source.n_distinct)
+        row = selection_row(soft.mixture, soft.counts, soft.log_likelihood, self.source.n_rows)
+        return row | {"n_occupied": n_occupied}
+
+    def maximise(self, counts: Counts) -> Mixture:
+        return self.prior.estimate(counts)
+
+    def log_prior(self, mixtures: Mixture) -> Floats:
+        return self.prior.log_density(mixtures)
+
+    def changes(self, before: Stack, after: Stack) -> list[float]:
+        """What ``tol`` bounds: each objective's relative change."""
+        pairs = zip(before.objectives.tolist(), after.objectives.tolist(), strict=True)
+        return [abs(new - old) / max(abs(new), 1.0) for old, new in pairs]
+
+    def _groups(self, starts: Sequence[Mixture]) -> list[Sequence[Mixture]]:
+        n_bytes = _COPIES_A_START * starts[0].values.nbytes
+        size = max(1, _STACK_BYTES // n_bytes)
+        return [starts[first : first + size] for first in range(0, len(starts), size)]
+
+    def _climb(
+        self,
+        starts: Sequence[Mixture],
+        tol: float,
+        n_iter: int,
+        most_steps: float,
+        to_beat: float | None = None,
+    ) -> list[Run]:
+        last_iter = min(self.max_iter, n_iter + most_steps)
+        stack = self._evaluate(Mixture.stack(starts))
+        positions, strides = np.arange(len(starts)), np.ones(len(starts))
+        runs: dict[int, Run] = {}
+        while len(positions):
+            before = stack
+            if self.accelerate and not self.hard and n_iter + _STEPS_A_LEAP <= last_iter:
+                stack, n_iter = self._leap(stack, strides), n_iter + _STEPS_A_LEAP
+            else:
+                stack, n_iter = self._step(stack), n_iter + 1
+
+            # In plain floats: for a few starts, NumPy's overhead would outweigh the arithmetic.
+            objectives, going = stack.objectives.tolist(), []
+            if to_beat is not None:
+                to_beat = max(to_beat, *objectives)
+            for index, change in enumerate(self.changes(before, stack)):
+                reach = objectives[index] + _HORIZON * change * max(abs(objectives[index]), 1.0)
+                converged = bool(change < tol)
+                is_lost = to_beat is not None and reach < to_beat - _NEAR
+                if converged or is_lost or n_iter >= last_iter:
+                    runs[positions[index]] = stack.member(index, n_iter, converged)
+                else:
+                    going.append(index)
+            if len(going) < len(positions):
+                kept = np.array(going, dtype=np.intp)
+                stack, positions, strides = stack.keep(kept), positions[kept], strides[kept]
+        return [runs[position] for position in range(len(starts))]
+
+    def _evaluate(self, mixtures: Mixture) -> Stack:
+        self.work += _WORK_A_PASS + len(mixtures.values) * self.source.work(mixtures.n_clusters)
+        counts, log_likelihoods = self.source.expect(mixtures, self.hard)
+        objectives = log_likelihoods + self.log_prior(mixtures)
+        return Stack(mixtures, counts, log_likelihoods, objectives)
+
+    def _step(self, stack: Stack) -> Stack:
+        return self._evaluate(self.maximise(stack.counts))
+
+    def _leap(self, stack: Stack, longest: Floats) -> Stack:
+        """One SQUAREM cycle, never worse than a plain step. It adapts ``longest`` in place."""
+        once = self._step(stack)
+        twice = self.maximise(once.counts)
+        strides, leaps = longest.copy(), np.empty_like(twice.values)
+        path = (stack.mixtures.values, once.mixtures.values, twice.values)
+        updates.extrapolate(*path, twice.level_starts, self.prior.overall, strides, leaps)
+        landed = self._step(self._evaluate(twice.like(leaps)))
+
+        longest[strides == longest] *= _STRIDE_GROWTH
+        failed = ~(landed.objectives >= once.objectives)
+        if failed.any():
+            landed.overwrite(failed, once)
+            longest[failed] = np.maximum(strides[failed] / _STRIDE_GROWTH, 1.0)
+        return landed
+
+
+def best_of(runs: Sequence[Run]) -> Run:
+    return max(runs, key=lambda run: run.objective)
+
+
+def require_room(n_levels: int, n_clusters: int) -> None:
+    require_memory(
+        8.0 * n_clusters * (4 * _COPIES_A_START * n_levels + 2 * n_clusters),
+        f"Fitting {n_clusters:,} clusters to {n_levels:,} levels",
+        "Use fewer clusters or items.",
+    )

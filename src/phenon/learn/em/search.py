@@ -1,0 +1,202 @@
+"""The search for the best optimum at one number of clusters.
+
+A *start* of the default search is a whole independent attempt:
+
+1. short runs with too many clusters, each then regrouped into the right number;
+2. a race among those;
+3. split-and-merge moves from the winner, until several rounds in a row gain nothing.
+
+Starts share nothing, so two that end at the same optimum are evidence that it is the best.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from phenon._words import counted
+from phenon.learn.em import moves
+from phenon.learn.em.loop import EM, Run, require_room
+from phenon.learn.em.starts import Starter
+from phenon.learn.progress import Progress, silent
+from phenon.model.fitted import Start
+from phenon.model.mixture import Counts, Mixture
+
+_N_SHORT_RUNS = 4
+_SHORT_RUN_STEPS = 9
+_MOST_EXTRA_CLUSTERS = 32
+_N_REARRANGEMENTS = 9
+_PATIENCE = 4  # rounds of moves without a gain
+RACE_TOL = 1e-7
+_STARTS_AT_ONCE = 32
+
+# The search ends at many replications, or at a few once a part of the budget is spent.
+# Where starts disagree, a poorer optimum may be as easy to reach, so "a few" is doubled.
+# Where most end elsewhere, optima are many and the best may be rare, so a few are not enough.
+_MANY_REPLICATIONS = 10
+_FEW_REPLICATIONS = 3
+_PART_OF_BUDGET = 0.3
+
+
+class Effort(NamedTuple):
+    """A budget: a fixed amount of work or, for large data, a number of iterations."""
+
+    work: float
+    n_iter: int
+
+
+# Work is counted, not timed, so that a seed repeats. 4e9 is about a second on one core.
+GLANCE = Effort(3e8, 300)
+CHECK = Effort(2e9, 1000)
+THOROUGH = Effort(1.2e10, 4000)
+
+
+def same_optimum(objective: float, other: float) -> bool:
+    return math.isclose(objective, other, rel_tol=1e-7, abs_tol=0.005)
+
+
+@dataclass(eq=False)
+class Search:
+    """The finished starts at one number of clusters. More can be added at any time."""
+
+    em: EM
+    starter: Starter
+    n_clusters: int
+    rng: np.random.Generator
+    progress: Progress = silent
+    runs: list[tuple[Run, str]] | None = None  # if given, it gets each start and its origin
+    _best: Run | None = None
+    _finished: list[Start] = field(default_factory=list)
+    _work: float = 0.0
+    _n_drawn: int = 0
+
+    def __post_init__(self) -> None:
+        require_room(len(self.em.prior.overall), self.n_clusters)
+
+    @property
+    def best(self) -> Run:
+        assert self._best is not None, "no start has been made"
+        return self._best
+
+    @property
+    def starts(self) -> list[Start]:
+        top = max((start.objective for start in self._finished), default=math.inf)
+        return [each._replace(at_best=same_optimum(each.objective, top)) for each in self._finished]
+
+    def run_plain(self, n_starts: int) -> None:
+        """Take exactly this many starts to convergence, with no race and no moves."""
+        for first in range(0, n_starts, _STARTS_AT_ONCE):
+            self._report(first / n_starts)
+            starts = self._draw(self.n_clusters, min(_STARTS_AT_ONCE, n_starts - first))
+            for run in self.em.run(starts):
+                self._record(run, self.starter.init)
+
+    def explore(self, effort: Effort) -> None:
+        """Make starts until the best is replicated, or this search has spent ``effort`` in all."""
+        budget = self._budget(effort)
+        while not self._finished or self._fraction_done(budget) < 1:
+            self._report(self._fraction_done(budget))
+            began = self.em.work
+            drawn = self._draw(
+                self.n_clusters + self._n_extra(), 1 if self.starter.is_costly else _N_SHORT_RUNS
+            )
+            run = self.em.race(self._regrouped(drawn), RACE_TOL)
+            self._record(self._improve(run, began + budget - self._work, effort), self.starter.init)
+            self._work += self.em.work - began
+
+    def borrow(self, neighbour: Run, effort: Effort) -> bool:
+        """Start from a solution with another number of clusters, and say if that beat the best.
+
+        The neighbour may itself descend from our best, so a tie is not kept as a replication.
+        """
+        self._report(0.0)
+        began, n_lacking = self.em.work, self.n_clusters - neighbour.counts.n_clusters
+        starts = self._regrouped(self._split(neighbour, max(n_lacking, 0) + self._n_extra()))
+        if n_lacking > 0:
+            starts += self._split(neighbour, n_lacking)
+        else:
+            starts.append(self.em.prior.estimate_smoothed(self._regroup(neighbour.counts)))
+        to_beat = self._best.objective if self._best else -math.inf
+        run = self.em.race(starts, RACE_TOL, to_beat)
+        if better := _beats(run, to_beat):
+            self._record(self._improve(run, began + self._budget(effort), effort), "neighbour")
+        self._work += self.em.work - began
+        return better
+
+    def polish(self) -> None:
+        """Converge the best start, if a budget cut it short."""
+        if not self.best.converged:
+            position = [start.objective for start in self._finished].index(self.best.objective)
+            origin = self._finished[position].origin
+            self._best = self.em.resume(self.best)
+            self._finished[position] = self._ending(self._best, origin)
+
+    def _report(self, fraction: float) -> None:
+        self.progress(
+            f"{counted(self.n_clusters, 'cluster')}, start {len(self._finished) + 1}", fraction
+        )
+
+    def _budget(self, effort: Effort) -> float:
+        return max(effort.work, effort.n_iter * self.em.source.work(self.n_clusters))
+
+    def _fraction_done(self, budget: float) -> float:
+        if self.n_clusters == 1:
+            return len(self._finished)  # there is only one optimum
+        replications, spent = sum(start.at_best for start in self.starts), self._work / budget
+        few = _FEW_REPLICATIONS * (1 if replications == len(self._finished) else 2)
+        is_usual = 2 * replications >= len(self._finished)
+        early = min(replications / few, spent / _PART_OF_BUDGET) if is_usual else 0.0
+        return max(replications / _MANY_REPLICATIONS, early, spent)
+
+    def _improve(self, run: Run, deadline: float, effort: Effort) -> Run:
+        n_rounds = n_idle = 0
+        while n_idle < _PATIENCE and self.em.work < deadline and self.n_clusters > 1:
+            if n_rounds % 2:
+                starts = self._regrouped(self._split(run, self._n_extra()))
+            else:
+                variations = moves.rearrange(run.counts, _N_REARRANGEMENTS, self.rng)
+                starts = list(map(self.em.prior.estimate_smoothed, variations))
+            rival = self.em.race(starts, RACE_TOL, run.objective)
+            n_rounds += 1
+            n_idle = 0 if _beats(rival, run.objective) else n_idle + 1
+            run = rival if rival.objective > run.objective else run
+        return self.em.resume(run, effort.n_iter)
+
+    def _n_extra(self) -> int:
+        most = min(2 * self.n_clusters, _MOST_EXTRA_CLUSTERS)
+        return int(self.rng.integers(most // 3, most)) + 1
+
+    def _draw(self, n_clusters: int, n_starts: int) -> list[Mixture]:
+        numbers = range(self._n_drawn, self._n_drawn + n_starts)
+        self._n_drawn = numbers.stop
+        return self.starter.draw(self.em, n_clusters, numbers, self.rng)
+
+    def _split(self, run: Run, n_splits: int) -> list[Mixture]:
+        halved = (moves.split(run.counts, n_splits, self.rng) for _ in range(_N_SHORT_RUNS))
+        return list(map(self.em.prior.estimate_smoothed, halved))
+
+    def _regrouped(self, too_many: Sequence[Mixture]) -> list[Mixture]:
+        short_runs = self.em.run(too_many, _SHORT_RUN_STEPS)
+        return [self.em.prior.estimate_smoothed(self._regroup(run.counts)) for run in short_runs]
+
+    def _regroup(self, counts: Counts) -> Counts:
+        regrouped, work = moves.regroup(counts, self.n_clusters, self.rng)
+        self.em.work += work
+        return regrouped
+
+    def _ending(self, run: Run, origin: str) -> Start:
+        log_likelihood = self.em.softened(run).log_likelihood
+        return Start(origin, log_likelihood, run.objective, run.n_iter, run.converged)
+
+    def _record(self, run: Run, origin: str) -> None:
+        self._finished.append(self._ending(run, origin))
+        if self.runs is not None:
+            self.runs.append((run, origin))
+        if self._best is None or run.objective > self._best.objective:
+            self._best = run
+
+
+def _beats(run: Run, objective: float) -> bool:
+    return run.objective > objective and not same_optimum(run.objective, objective)
