@@ -9,6 +9,7 @@ from importlib.metadata import version
 
 NAMES = (
     "iteration",
+    "membership",
     "race",
     "search",
     "optima",

@@ -14,6 +14,7 @@ from benchmarks.scale import write_rows
 from phenon import LatentClassModel
 from phenon.data.frames import as_table
 from phenon.data.pieces import LocalPieces
+from phenon.data.training import Roles
 from phenon.distributed import connected, partitions_of
 from phenon.expectation.parts import encode_in_parts
 from phenon.learn.em.starts import draw_starts
@@ -23,7 +24,7 @@ N_CLUSTERS = 8
 
 
 def milliseconds(batches: Any, n_starts: int) -> float:
-    source = encode_in_parts(batches, 5, (), {}, n_threads=2)[0]
+    source = encode_in_parts(batches, Roles(), n_threads=2)[0]
     rng = np.random.default_rng(0)
     stack = Mixture.stack(draw_starts("marginal", source.totals, N_CLUSTERS, n_starts, rng))
     return 1000 * median(seconds(partial(source.expect, stack)) for _ in range(21))

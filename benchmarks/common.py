@@ -3,11 +3,16 @@
 import os
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from phenon.expectation.source import MemorySource
+from phenon.learn.em.loop import EM
+from phenon.model.priors import Prior
 
 PUBLIC_DATA = Path(os.environ.get("PHENON_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -36,6 +41,21 @@ def seconds(job: Callable[[], object], repeats: int = 1) -> float:
         job()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def iteration_times(models: Sequence[Any], n_iter: int = 100, n_rounds: int = 9) -> list[float]:
+    """Milliseconds of each fitted estimator on its own rows, on one thread.
+
+    They take turns, so that a slow spell of the machine hits all alike.
+    """
+    jobs = []
+    for model in models:
+        specification, parameters = model._model.estimate
+        source = MemorySource(model._rows[0], 1, specification)
+        em = EM(source, Prior.named("weak", source.totals), n_iter, 0.0, accelerate=False)
+        jobs.append(partial(em.race, [parameters], 0.0))
+    rounds = [[1000 * seconds(job) / n_iter for job in jobs] for _ in range(n_rounds)]
+    return np.median(rounds, axis=0).tolist()
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

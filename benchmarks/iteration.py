@@ -19,9 +19,13 @@ def workloads() -> Iterator[tuple[str, Any, int, str]]:
     yield "survey: 100,000 x 20, five levels", rng.integers(0, 5, (100_000, 20)), 6, "categorical"
 
 
-def milliseconds_an_iteration(model: Callable[..., Any], data: Any, n_iter: int) -> float:
+def milliseconds_an_iteration(
+    model: Callable[..., Any], data: Any, n_iter: int, **given: Any
+) -> float:
     """From a long fit and a short one, so that setting up cancels out."""
-    short, long = (seconds(partial(model(max_iter=n).fit, data), 3) for n in (2, 2 + n_iter))
+    short, long = (
+        seconds(partial(model(max_iter=n).fit, data, **given), 3) for n in (2, 2 + n_iter)
+    )
     return 1000 * (long - short) / n_iter
 
 

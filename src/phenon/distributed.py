@@ -15,13 +15,13 @@ from uuid import uuid4
 import numpy as np
 import pandas as pd
 
+from phenon import prediction
 from phenon._arrays import Floats
 from phenon._signals import on_main_thread, signals_held_back
 from phenon.data.frames import as_table, is_lazy, weight_array
 from phenon.data.pieces import Piece, Pieces, Result
 from phenon.errors import PhenonError
 from phenon.expectation.parts import Weighted
-from phenon.model import applying
 
 _ABSENT = 'This needs Dask. Install Phenon with its extra: pip install ".[dask]".'
 
@@ -68,7 +68,7 @@ def each_partition(frame: Any, weights: Any) -> Iterator[tuple[pd.DataFrame, Flo
 
 
 def total_score(series: Any, weights: Any) -> tuple[float, float]:
-    """As ``applying.total_score``, of lazy log-probabilities."""
+    """As ``prediction.total_score``, of lazy log-probabilities."""
     parts = dask.compute(*map(_task(_total_score), *_side_by_side(series, weights)))
     total, weight = np.sum(parts, axis=0)
     return float(total), float(weight)
@@ -153,7 +153,7 @@ def _side_by_side(frame: Any, weights: Any) -> list[list[Any]]:
 
 
 def _total_score(series: pd.Series, weights: Any = 1.0) -> tuple[float, float]:
-    return applying.total_score(series.to_numpy(), weight_array(weights, len(series)))
+    return prediction.total_score(series.to_numpy(), weight_array(weights, len(series)))
 
 
 def _task(function: Callable[..., Any]) -> Any:

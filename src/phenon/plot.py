@@ -19,6 +19,7 @@ from phenon.analysis.relevance import ranked_items
 from phenon.errors import PhenonError
 from phenon.estimators._base import MixtureEstimator
 from phenon.model.fitted import FittedModel
+from phenon.model.membership import Logit
 from phenon.model.scores import CRITERIA
 from phenon.report import tables
 from phenon.report.colours import cluster_colour
@@ -165,7 +166,7 @@ def coefficients(
     fitted = _fitted(model)
     if table is not None:
         _require_table(table, "three_step with covariates", "term")
-    elif fitted.regression is None or fitted.n_clusters == 1:
+    elif fitted.membership.find(Logit) is None or fitted.n_clusters == 1:
         raise PhenonError("The model has no coefficients. Fit it with covariates, or give a table.")
     return _draw(
         ax, outside.coefficients, fitted, tables.coefficients(fitted) if table is None else table

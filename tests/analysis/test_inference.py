@@ -10,9 +10,9 @@ from scipy.special import expit, logit, softmax
 from scipy.stats import chi2, chisquare, norm
 
 from phenon import LatentClassModel, PhenonError, PhenonWarning, load
-from phenon.analysis.inference import information
 from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.datasets import make_mixture
+from phenon.model import coordinates
 from tests import naive
 from tests.learn.test_search import FITS, REFERENCE, refit
 from tests.support import fit, read_shared, source_of
@@ -301,7 +301,7 @@ def test_everything_runs_on_100_items(monkeypatch):
     assert len(model.bivariate_residuals(data)) == 4950
     assert model.likelihood_ratio_test(data, 4, n_init=2).loc[0, "p_value"] == 0.2
     assert model.standard_errors(data)["se"].between(0, 0.1).all()
-    monkeypatch.setattr(information, "MOST_PARAMETERS", 300)
+    monkeypatch.setattr(coordinates, "MOST_PARAMETERS", 300)
     with pytest.raises(PhenonError, match="Use the bootstrap"):
         model.standard_errors(data)
 
@@ -364,7 +364,7 @@ def test_uncorrected_covariates_are_a_logistic_regression_with_robust_errors():
 def test_simulated_data_keep_the_pattern_of_missing_cells():
     dataset = source_of(SMALL).dataset
     model = fit(SMALL)._model
-    drawn = FittedRows(model, dataset).simulate(model.mixture, np.random.default_rng(0))
+    drawn = FittedRows(model, dataset).simulate(model.estimate, np.random.default_rng(0))
     gaps = (drawn.schema.n_levels == drawn.dense.codes.T)[drawn.places]
     assert Counter(map(tuple, gaps)) == Counter(map(tuple, SMALL.isna().to_numpy()))
     assert not np.array_equal(drawn.weights, dataset.weights)

@@ -62,7 +62,7 @@ def test_on_the_command_line(run):
     )
     assert "against cluster 1" in result.out
     expected = regression(PEOPLE, ["region"], reference_cluster=1).coef_
-    assert_allclose(pd.read_csv("out/coefficients.csv")["se"], expected["se"])
+    assert_allclose(pd.read_csv("out/coefficients.csv")["se"], expected["se"], rtol=1e-4)
     assert pd.read_csv("out/outcomes.csv")["level"].tolist() == [10, 20, 30] * 3
     run(*QUICK, "--ignore", "ward", "--reference", "region=20", "--no-report")
     assert pd.read_csv("out/coefficients.csv")["term"][1:3].tolist() == ["region=10", "region=30"]

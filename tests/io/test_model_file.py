@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from phenon import PhenonError, load
+from phenon import LatentClassModel, PhenonError, load
 from phenon.learn.methods import METHODS
 from tests.support import fit
 
@@ -53,6 +53,15 @@ def test_refusals(tmp_path, survey, change, message):
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     with pytest.raises(PhenonError, match=message):
         load(path)
+
+
+@pytest.mark.filterwarnings("ignore::phenon.PhenonWarning")
+def test_only_a_model_that_needs_it_is_of_version_2(tmp_path):
+    rows, versions = pd.read_csv(SAVED / "rows.csv"), []
+    for given in ({}, {"covariates": "age"}, {"groups": "walks"}):
+        LatentClassModel(2, n_init=1).fit(rows, **given).save(path := tmp_path / "model.json")
+        versions.append(json.loads(path.read_text("utf-8"))["format_version"])
+    assert versions == [1, 2, 2]
 
 
 def test_every_method_has_a_saved_file_and_names_are_kept():

@@ -3,11 +3,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import log_softmax
 
+from phenon.data.dataset import collapse
 from phenon.data.rows import DenseRows, SparseRows
+from phenon.data.schema import Item
 from phenon.expectation.source import MemorySource
 from phenon.kernels import expectation, grouping, updates
+from phenon.model.membership import Logit
 from phenon.model.mixture import Mixture
+from phenon.model.specification import Specification
 from tests import naive
 from tests.support import dataset_of, fit, random_codes, random_mixture
 
@@ -86,15 +91,26 @@ def test_hard_assignment_counts_each_row_in_its_likeliest_cluster(skew):
     assert_allclose(log_likelihoods[0], joint.max(axis=1).sum())
 
 
-def test_log_offsets_act_on_the_shares_row_by_row():
-    rng, n_levels = np.random.default_rng(2), [3] * 6
-    codes, mixture = random_codes(rng, 200, n_levels), random_mixture(rng, n_levels, 3)
-    dataset = dataset_of(codes, n_levels)
-    offsets = rng.normal(0, 3, (len(dataset), 3))
-    posteriors, scores = MemorySource(dataset).posteriors(mixture, offsets)
-    expected = naive.e_step(codes, *naive.parameters(mixture), offsets[dataset.places])
-    assert_allclose(posteriors[dataset.places], expected[0], atol=1e-12)
-    assert_allclose(scores[dataset.places], expected[1])
+@pytest.mark.parametrize("n_items", [6, 2000])  # the second underflows, and goes by logs
+def test_a_logit_acts_on_the_shares_row_by_row(n_items):
+    rng, n_levels = np.random.default_rng(2), [3] * n_items
+    codes, mixture = random_codes(rng, 700, n_levels), random_mixture(rng, n_levels, 3)
+    numbers, coefficients = rng.normal(0, 3, (2, 700)), rng.normal(size=(3, 3))
+    plain = dataset_of(codes, n_levels)
+    dataset = collapse(plain.schema, plain.rows.take(plain.places), None, numbers)
+    logit = Logit((Item("a", ()), Item("b", ())))
+    source = MemorySource(dataset, 2, Specification.of(mixture.level_starts, (), logit))
+    joint = mixture.like(np.vstack((mixture.probabilities, coefficients, mixture.shares)))
+    posteriors, scores = source.posteriors(joint)
+
+    terms = np.vstack((np.ones(700), numbers))
+    logs = log_softmax(terms.T @ coefficients, axis=1)
+    expected = naive.e_step(codes, np.ones(3), naive.parameters(mixture)[1], logs)
+    assert_allclose(posteriors[dataset.places], expected[0], atol=1e-10)
+    assert_allclose(scores[dataset.places], expected[1], rtol=1e-13)
+    products = [terms[a] * terms[b] for a, b in zip(*np.triu_indices(3), strict=True)]
+    sums = np.vstack((terms @ expected[0], products @ np.exp(logs)))
+    assert_allclose(source.expect(Mixture.stack([joint])).counts.below_tables[0, :-1], sums)
 
 
 @pytest.mark.parametrize("skew", [0.0, 0.9])

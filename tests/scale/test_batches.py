@@ -18,6 +18,7 @@ from phenon.data.census import Census
 from phenon.data.frames import as_table
 from phenon.data.layout import unpack
 from phenon.data.schema import infer_schema
+from phenon.data.training import Roles
 from phenon.datasets import make_survey
 from phenon.io.reader import Reader, ReadOptions
 from tests.support import cells, dataset_of, fit_json, random_codes
@@ -171,14 +172,16 @@ def test_censuses_add_up_to_the_schema_of_all_rows(seed, cuts):
         Census.of(as_table(frame[span]), weights[span], ())
         for span in map(slice, bounds, bounds[1:])
     )
-    assert sum(others, first).schema(4, (), {}) == infer_schema(as_table(frame), weights, n_bins=4)
+    assert sum(others, first).schema(Roles(n_bins=4)) == infer_schema(
+        as_table(frame), weights, n_bins=4
+    )
 
 
 def test_thinned_numbers_give_nearly_the_same_bins(monkeypatch):
     monkeypatch.setattr(census, "_MOST_NUMBERS", 1000)
     numbers = np.sort(np.random.default_rng(0).random((20_000, 1)), axis=0)
     first, *others = (Census.of(as_table(part), None, ()) for part in np.split(numbers, 8))
-    edges = sum(others, first).schema(5, (), {}).items[0].bins.edges
+    edges = sum(others, first).schema(Roles()).items[0].bins.edges
     assert_allclose(edges, np.quantile(numbers, [0.2, 0.4, 0.6, 0.8]), atol=0.01)
 
 

@@ -63,6 +63,18 @@ def test_the_number_of_clusters_is_chosen_on_all_rows(client, frame, lazy):
     assert_same_fit(fit(lazy, "auto", **ON_WORKERS), fit(frame, "auto"))
 
 
+@pytest.mark.parametrize(
+    "given", [{"covariates": "age"}, {"groups": "gym", "free_items": ["walks"]}]
+)
+def test_outside_variables_on_workers(client, frame, lazy, given):
+    on_workers, local = (
+        LatentClassModel(3, random_state=0, **ON_WORKERS).fit(rows, **given)
+        for rows in (lazy, frame)
+    )
+    assert on_workers.log_likelihood_ == pytest.approx(local.log_likelihood_)
+    assert_allclose(on_workers.predict_proba(lazy).compute(), local.predict_proba(frame), atol=1e-3)
+
+
 def test_small_data_are_fitted_whole_and_weights_count(client, frame, lazy):
     weights, lazy_weights = ((each["age"] > 0) * 2 for each in (frame, lazy))
     model = fit(lazy, 3, lazy_weights)
@@ -91,13 +103,13 @@ def test_results_are_lazy_and_keep_the_index(client, frame, lazy, tmp_path):
     model.predict_proba(lazy).to_parquet(tmp_path)
     assert_allclose(pd.read_parquet(tmp_path), model.predict_proba(frame))
     assert_allclose(model.score_samples(lazy).compute(), model.score_samples(frame))
-    assert model._evidence(lazy, None).digest.n_missing == frame.isna().sum().sum()
+    assert model._diagnostics(lazy, None).digest.n_missing == frame.isna().sum().sum()
 
 
 def test_refusals(frame, lazy):
     for call, message in [
         (lambda: INBIAC(2).fit(lazy), "needs rows in memory"),
-        (lambda: LatentClassModel(2).fit(lazy, covariates="age"), "needs rows in memory"),
+        (lambda: LatentClassModel(2).fit(lazy, groups=np.ones(3000)), "among its columns"),
         (lambda: fit(lazy, 2, np.ones(3000)), "must be a Dask Series"),
         (lambda: fit(frame).predict(lazy.drop(columns="gym")), "needs the column 'gym'"),
         (lambda: fit(lazy.partitions[0]), "There is no row"),

@@ -10,12 +10,12 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from phenon._words import counted, listed, quoted
-from phenon.analysis.inference.fit_tests import residual_table
+from phenon.analysis.inference.residuals import residual_table
 from phenon.analysis.relevance import ranked_items
 from phenon.data.dataset import Dataset
 from phenon.expectation.source import MemorySource, Source
+from phenon.learn.em.loop import EM
 from phenon.model.fitted import FittedModel
-from phenon.model.mixture import Mixture
 from phenon.model.priors import Prior
 
 # Each bound keeps the check to some hundredths of a second.
@@ -53,24 +53,22 @@ def find_dependence(
     fits = np.cumsum(model.schema.n_levels[ranked]) <= _MOST_LEVELS
     if len(items := np.sort(ranked[fits][:_MOST_ITEMS])) < 2:
         return None
-    mixture = model.mixture
-    if not is_optimum:  # for these rows; or a misfit of single items would pass for dependence
-        counts = MemorySource(dataset).expect(Mixture.stack([mixture])).counts[0]
-        mixture = Prior.named("weak", counts).estimate(counts)
-    pairs = residual_table(dataset, mixture, items)
+    source = MemorySource(dataset, 1, model.specification)
+    em = EM(source, Prior.named("weak", source.totals), 1, 0.0)
+    run = em.at(model.parameters, 0, True)
+    if (
+        not is_optimum and not model.special
+    ):  # or a misfit of single items would pass for dependence
+        run = next(em.run([model.parameters]))
+    pairs = residual_table(source, run, items)
     return Dependence.judged(pairs, len(items), float(dataset.weights.sum()), is_sample)
 
 
-def with_cautions(model: FittedModel, rows: Source | Dataset) -> FittedModel:
-    dependence = None
-    if not isinstance(rows, Dataset) or len(rows):
-        source = MemorySource(rows) if isinstance(rows, Dataset) else rows
-        is_sample = source.n_distinct > _MOST_ROWS
-        some = source.sample(_MOST_ROWS, np.random.default_rng(0)) if is_sample else source.whole()
-        is_optimum = model.method == "em" and not is_sample
-        dependence = find_dependence(
-            model, some.dataset, is_sample=is_sample, is_optimum=is_optimum
-        )
+def with_cautions(model: FittedModel, source: Source) -> FittedModel:
+    is_sample = source.n_distinct > _MOST_ROWS
+    some = source.sample(_MOST_ROWS, np.random.default_rng(0)) if is_sample else source.whole()
+    is_optimum = model.method == "em" and not is_sample
+    dependence = find_dependence(model, some.dataset, is_sample=is_sample, is_optimum=is_optimum)
     return replace(model, warnings=[*model.warnings, *cautions(model, dependence)])
 
 

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from phenon.analysis.cautions import Dependence, find_dependence
-from phenon.analysis.digest import Batch, Digest
+from phenon.analysis.digest import Digest
 from phenon.analysis.inference import fit_tests
 from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.analysis.inference.standard_errors import errors_table
-from phenon.analysis.inference.three_step import ThreeStep
+from phenon.analysis.inference.three_step import ThreeStep, fixed_posteriors
 from phenon.data.outside import Coding
 from phenon.data.table import Table
 from phenon.errors import PhenonError
 from phenon.learn.methods import METHODS
-from phenon.model.applying import Assignment
 from phenon.model.fitted import FittedModel
+from phenon.prediction import Batch
 
 # These keep the errors to a few tenths of a second.
 _MOST_ERROR_PARAMETERS, _MOST_ERROR_WORK = 600, 2e9
@@ -37,27 +37,37 @@ class Diagnostics:
         if self.digest and not self.digest.n_rows:
             raise PhenonError("No row counts: each is empty, has no weight or lacks a covariate.")
 
-    @cached_property
+    @property
     def errors(self) -> pd.DataFrame | None:
-        problem, size = self._problem, self.model.n_parameters
-        if "errors" in self.known or problem is None or size > _MOST_ERROR_PARAMETERS:
+        """Of the profiles and the shares."""
+        table = self._all_errors
+        return table if table is None or "group" not in table else table[table["group"].isna()]
+
+    @property
+    def group_errors(self) -> pd.DataFrame | None:
+        table = self._all_errors
+        return None if table is None or "group" not in table else table.dropna(subset="group")
+
+    @cached_property
+    def _all_errors(self) -> pd.DataFrame | None:
+        rows, size = self._rows, self.model.n_parameters
+        if "errors" in self.known or rows is None or size > _MOST_ERROR_PARAMETERS:
             return self.known.get("errors")
-        n_rows = len(problem.dataset if problem.matrix is None else problem.matrix)
-        if n_rows * size**2 <= _MOST_ERROR_WORK:
+        if len(rows.dataset) * size**2 <= _MOST_ERROR_WORK:
             with suppress(PhenonError):
-                return errors_table(problem, "hessian")
+                return errors_table(rows, "hessian")
         return None
 
     @cached_property
     def fit(self) -> pd.DataFrame | None:
-        problem, model = self._problem, self.model
+        rows, model = self._rows, self.model
         # With more patterns than rows there is no p-value to show.
         is_sparse = (
             math.prod(model.schema.n_levels.tolist()) > model.n_rows_used + model.n_parameters
         )
-        if "fit" in self.known or problem is None or model.regression or is_sparse:
+        if "fit" in self.known or rows is None or is_sparse or not fit_tests.has_test_of_fit(model):
             return self.known.get("fit")
-        return fit_tests.goodness_of_fit(problem)
+        return fit_tests.goodness_of_fit(rows)
 
     @cached_property
     def classification(self) -> pd.DataFrame | None:
@@ -73,9 +83,9 @@ class Diagnostics:
         if "residuals" in self.known:
             n_items = len(model.schema.items)
             return Dependence.judged(self.known["residuals"], n_items, model.n_rows_used, False)
-        if (dataset := whole[0] if whole else self.digest.sample()) is None:
+        if (dataset := whole or self.digest.sample()) is None:
             return None
-        return find_dependence(model, dataset, is_sample=not whole, is_optimum=bool(self._problem))
+        return find_dependence(model, dataset, is_sample=not whole, is_optimum=bool(self._rows))
 
     @property
     def has_training_rows(self) -> bool:
@@ -88,14 +98,9 @@ class Diagnostics:
         return bool(np.isclose(digest.log_likelihood, model.log_likelihood, rtol=1e-8))
 
     @cached_property
-    def _problem(self) -> FittedRows | None:
+    def _rows(self) -> FittedRows | None:
         whole = self.digest.whole if self.digest and self.has_training_rows else None
-        if whole is None or self.model.method != "em":
-            return None
-        dataset, matrix = whole
-        if self.model.regression and matrix is None:
-            return None
-        return FittedRows(self.model, dataset, matrix)
+        return None if whole is None or self.model.method != "em" else FittedRows(self.model, whole)
 
 
 def outcomes_table(
@@ -103,7 +108,7 @@ def outcomes_table(
 ) -> pd.DataFrame:
     """The clusters compared by BCH. Any warnings are added to the list."""
     counting = rows.weights > 0
-    posteriors = Assignment.of(model.mixture, rows.dataset).posteriors[counting]
+    posteriors = fixed_posteriors(model, rows.dataset, 1)[counting]
     analysis = ThreeStep.of(posteriors, rows.weights[counting], "bch")
     coding = Coding(model.settings.get("categorical") or ())
     table = analysis.on_outcomes(outcomes.keep_rows(counting), coding)

@@ -10,25 +10,14 @@ from phenon._arrays import Floats, Ints
 from phenon.analysis.inference.classification import Confusion
 from phenon.data.dataset import Dataset
 from phenon.data.sampling import joined, sample_of, sample_points
-from phenon.model.applying import Assignment
 from phenon.model.fitted import FittedModel
+from phenon.prediction import Batch
 
 MOST_CLUSTERS = 100  # beyond which no table of clusters against clusters is made
 _SAMPLE_ROWS = 50_000
 _N_TYPICAL, _N_UNUSUAL = 3, 10
 _BLOCK_CELLS = 2**21
 _NATS_A_GAP = 1e7  # so that a row with a gap is less typical than any without
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """Some rows, and what a model says of them."""
-
-    dataset: Dataset
-    assignment: Assignment
-    weights: Floats  # of the input rows; a row of weight zero is passed over
-    name_of: Callable[[int], str]  # a row, by its position in the batch
-    matrix: Floats | None = None  # the covariates
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +38,7 @@ class Digest:
         self._typical = _Leaders(model.largest(MOST_CLUSTERS), _N_TYPICAL)
         self._unusual = _Leaders([0], _N_UNUSUAL)
         self._samples: list[Dataset] = []
-        # All the rows that count and their covariates, while they are few enough to keep.
-        self.whole: tuple[Dataset, Floats | None] | None = None
+        self.whole: Dataset | None = None  # the rows that count, while they are few enough to keep
 
     def add(self, batch: Batch) -> None:
         dataset, assignment = batch.dataset, batch.assignment
@@ -91,11 +79,10 @@ class Digest:
         if (self.n_rows and before is None) or not counting.any():
             return
         self.whole = None
-        if len(batch.dataset) <= _SAMPLE_ROWS and (before is None or batch.matrix is None):
+        if len(batch.dataset) <= _SAMPLE_ROWS:
             dataset = batch.dataset.keep_rows(counting, batch.weights[counting])
-            dataset = dataset if before is None else joined([before[0], dataset])
-            if len(dataset) <= _SAMPLE_ROWS:
-                self.whole = dataset, None if batch.matrix is None else batch.matrix[counting]
+            dataset = dataset if before is None else joined([before, dataset])
+            self.whole = dataset if len(dataset) <= _SAMPLE_ROWS else None
 
     def _sample(self, batch: Batch) -> None:
         """At the rate that suits the training rows, and from no more than twice as many."""

@@ -13,9 +13,9 @@ from phenon.binclass.identifying import match_lines
 from phenon.binclass.job import Job
 from phenon.binclass.logs import RULE, label, posterior_cells, wrapped_cells
 from phenon.io.binclass.vectors import data_text
-from phenon.model.applying import Assignment
 from phenon.model.distances import hellinger
 from phenon.model.priors import Prior
+from phenon.prediction import Assignment
 
 EVERYTHING, NEARNESS, TOTALS, MEMBERS, MATCHES, NEIGHBOURS, NAMES, POSTERIORS = range(8)  # of -p
 _COLUMNS_A_BLOCK = 10

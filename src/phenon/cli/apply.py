@@ -8,6 +8,7 @@ from typing import Annotated
 
 import numpy as np
 
+from phenon import prediction
 from phenon._checks import as_seed, whole_number
 from phenon._threads import count_threads
 from phenon._words import counted
@@ -29,7 +30,6 @@ from phenon.errors import PhenonError
 from phenon.io.model_file import load_model
 from phenon.io.reader import FORMATS
 from phenon.io.writing.files import check_outputs, lines_writer
-from phenon.model import applying
 from phenon.model.fitted import FittedModel
 from phenon.report.progress import progress_bar
 
@@ -69,9 +69,7 @@ def impute(
         for each in rows.run():
             file, items = each.file, fitted.schema.match(each.file.table)
             n_filled += sum(int((column.codes == MISSING).sum()) for column in items)
-            filled = applying.impute(
-                file.table, fitted.schema, fitted.mixture, each.batch.assignment
-            )
+            filled = prediction.impute(fitted, file.table, each.batch)
             names = {column.name for column in items}
             columns = [(filled if name in names else file.as_found)[name] for name in filled.names]
             yield from outputs.table_lines(
@@ -97,7 +95,7 @@ def sample(
     """Draw new rows from a saved model."""
     fitted, rng = _load(model, output), np.random.default_rng(as_seed(seed))
     n_rows = whole_number(n_rows, "The number of rows")
-    table, clusters = applying.sample(fitted.schema, fitted.mixture, n_rows, rng)
+    table, clusters = prediction.sample(fitted, n_rows, rng)
     added = {"cluster": clusters} if with_cluster else None
     outputs.emit(lines_writer(outputs.table_lines(table.columns, n_rows, added)), output)
 

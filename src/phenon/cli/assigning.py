@@ -8,8 +8,6 @@ import numpy as np
 
 from phenon._arrays import Values
 from phenon._threads import map_on_threads
-from phenon.analysis.assigning import Mismatches, assign_table
-from phenon.analysis.digest import Batch
 from phenon.cli import inputs, outputs
 from phenon.cli.plan import first_identifier, id_columns, weights_in
 from phenon.data import roles
@@ -17,6 +15,7 @@ from phenon.data.labels import label_text
 from phenon.data.table import MISSING, Column, object_array
 from phenon.io.reader import Reader, TableFile
 from phenon.model.fitted import FittedModel
+from phenon.prediction import Batch, Mismatches, assign_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,9 @@ class Pass:
         """The rules for cells skip ``unused``: by default what described single rows in the fit."""
         if unused is None:
             unused = [
-                name for name, why in self._model.schema.ignored.items() if why in roles.ROLES
+                name
+                for name, why in self._model.schema.ignored.items()
+                if why in roles.OF_SINGLE_ROWS
             ]
 
         def named() -> Iterator[tuple[TableFile, tuple[Column, ...]]]:

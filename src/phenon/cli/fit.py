@@ -1,19 +1,24 @@
-"""``phenon fit``."""
+"""``phenon fit``: from its options to a pipeline, and from the fit to the terminal."""
 
 import json
 import shlex
 import sys
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Annotated
 
-from phenon._checks import one_of
+from phenon._checks import one_of, whole_number
 from phenon._threads import count_threads
 from phenon._words import counted, listed, without_control_codes
+from phenon.analysis.concordance import label_codes
+from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.cli import inference, inputs, outputs, results
-from phenon.cli.fit_options import DaskOptions, ModelOptions, OutputOptions
-from phenon.cli.fitting import Job
+from phenon.cli.assigning import Assigned, Pass, assignment_lines, row_name
 from phenon.cli.inference import InferenceOptions
+from phenon.cli.membership import MembershipOptions
 from phenon.cli.method_options import MethodOptions
 from phenon.cli.name import parse_names
 from phenon.cli.options import (
@@ -24,18 +29,89 @@ from phenon.cli.options import (
     Quiet,
     Seed,
     as_arguments,
+    option,
     split_lists,
 )
+from phenon.cli.plan import ColumnPlan, cells_of, id_columns, plan_columns, set_aside, weights_in
+from phenon.cli.results import Findings
+from phenon.data.pieces import LocalPieces, Pieces
+from phenon.data.schema import Role
+from phenon.data.table import Table
 from phenon.errors import PhenonError
+from phenon.expectation.parts import Weighted
 from phenon.io.model_file import load_model
+from phenon.io.reader import Reader, TableFile
 from phenon.io.streams import plain_name
 from phenon.io.writing.files import check_outputs
 from phenon.learn.methods import METHODS
+from phenon.learn.progress import Progress
 from phenon.model.fitted import FittedModel
+from phenon.pipeline import Pipeline
+from phenon.prediction import Batch
 from phenon.report.progress import progress_bar
 from phenon.report.summary import summarise
 from phenon.report.text import wrapped
 from phenon.report.wording import data_notes
+
+_model = partial(option, panel="Model")
+_dask = partial(option, panel="Several processes or machines (needs the extra 'dask')")
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    method: Annotated[
+        str | None, _model("--method", metavar="NAME", help=f"{listed(list(METHODS), 9, 'or')}.")
+    ] = None
+    names: Annotated[
+        list[str] | None,
+        _model("--names", metavar="A,B", help="Name each cluster, or some as 2=NAME."),
+    ] = None
+    add_to: Annotated[
+        str | None, _model("--add-to", metavar="MODEL", help="Add the rows to a saved model.")
+    ] = None
+    base: Annotated[
+        str | None,
+        option(
+            "--base",
+            metavar="COL",
+            help="The labels of rows already classified.",
+            panel="Cumulative classification",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    output: Annotated[
+        Path | None,
+        option(
+            "-o", "--output", metavar="DIR", help="The folder for results; phenon-NAME by default."
+        ),
+    ] = None
+    no_report: Annotated[bool, option("--no-report", help="Do not write report.html.")] = False
+    as_json: Annotated[bool, option("--json", help="Print one JSON object, not the summary.")] = (
+        False
+    )
+
+
+@dataclass(frozen=True)
+class DaskOptions:
+    scheduler: Annotated[
+        str | None, _dask("--scheduler", metavar="ADDRESS", help="Fit on this Dask cluster.")
+    ] = None
+    workers: Annotated[
+        int | None, _dask("--workers", metavar="N", help="Start this many local workers.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.scheduler is not None and self.workers is not None:
+            raise PhenonError("--workers starts a cluster of its own, so drop it or --scheduler.")
+        if self.workers is not None:
+            whole_number(self.workers, "The number of workers")
+
+    @property
+    def is_wanted(self) -> bool:
+        return self.scheduler is not None or self.workers is not None
 
 
 def fit(
@@ -45,73 +121,183 @@ def fit(
     method_options: MethodOptions,
     column_options: ColumnOptions,
     file_options: FileOptions,
+    membership: MembershipOptions,
     wanted: InferenceOptions,
-    cluster: DaskOptions,
+    dask: DaskOptions,
     seed: Seed = 0,
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
     """Find the clusters, and how many there are."""
-    method, earlier = _method(chosen, wanted)
-    settings = method_options.settings(
-        method, {**(earlier.settings if earlier else {}), "random_state": seed}
-    )
+    name, earlier = _method(chosen, needs_em=wanted.is_wanted or bool(membership.columns))
+    method, inherited = METHODS[name], earlier.settings if earlier else {}
+    settings = method_options.settings(name, {**inherited, "random_state": seed})
+    can_take_batches = method.takes_any_source and not wanted.is_wanted
+    if dask.is_wanted and not can_take_batches:
+        raise PhenonError(
+            "Workers fit by em, cem or ema, without inference. Drop those options, or fit on "
+            "this machine alone."
+        )
+    title = inputs.title_of(data)
+    folder = out.output or Path(f"phenon-{plain_name(Path(title or 'stdin')).stem}")
+    files = [*results.FILES]
+    if not out.no_report:
+        files.append(inputs.REPORT_FILE)
+    if wanted.is_wanted or membership.columns:
+        files += inference.FILES
+    check_outputs((folder / each for each in files), inputs=[data])
+    groups = (chosen, method_options, column_options, file_options, membership, wanted)
+    words = [word for group in groups for word in as_arguments(group)]
+    command = shlex.join(["phenon", "fit", data, *words, "--seed", str(seed)])
+
     early: list[str] = []
 
     def warn_early(warnings: Sequence[str]) -> None:
         early.extend(warnings)
         outputs.remark("Warning", warnings)
 
-    job = Job(
-        METHODS[method],
-        settings,
-        column_options,
-        wanted,
-        earlier,
-        chosen.base,
-        cluster,
-        count_threads(jobs),
-        warn_early,
-    )
-    title = inputs.title_of(data)
-    folder = out.output or Path(f"phenon-{plain_name(Path(title or 'stdin')).stem}")
-    optional = [*[inputs.REPORT_FILE] * (not out.no_report), *inference.FILES * wanted.is_wanted]
-    check_outputs((folder / name for name in (*results.FILES, *optional)), inputs=[data])
-    groups = (chosen, method_options, column_options, file_options, wanted)
-    words = [word for group in groups for word in as_arguments(group)]
-    command = shlex.join(["phenon", "fit", data, *words, "--seed", str(seed)])
-
-    outside = [*(wanted.covariates or ()), *(wanted.outcomes or ()), chosen.base or ""]
+    outside = [*membership.columns, *(wanted.outcomes or ()), chosen.base or ""]
     whole = [*column_options.taken_whole, *outside, *split_lists(outside)]
     with progress_bar(shown=not quiet) as progress:
-        found = job.run(
-            inputs.reader(data, file_options, jobs, earlier, whole_columns=whole), progress
-        )
-        named, doubts = _named(replace(found.model, command=command), chosen.names)
+        progress("Reading", 0.0)
+        reader = inputs.reader(data, file_options, jobs, earlier, whole_columns=whole)
+        first = next(reader.batches()) if can_take_batches else reader.whole()
+        with inputs.naming(first):
+            plan = plan_columns(first.table, column_options)
+            plan.ignored.update({chosen.base: "base classification"} if chosen.base else {})
+            outcomes = set_aside(first.table, plan, wanted.outcomes, Role.OUTCOME)
+            pipeline = Pipeline(
+                method,
+                settings,
+                membership.roles(first.table, plan.roles),
+                free_items=membership.free_names(first.table),
+                reference_cluster=membership.reference_cluster,
+                earlier=earlier,
+                growing=method.can_continue,
+                n_threads=count_threads(jobs),
+                progress=progress,
+                warn=warn_early,
+            )
+        if first.is_last and not dask.is_wanted:
+            found = _fit_whole(pipeline, first, plan, chosen.base, wanted, outcomes)
+        else:
+            found = _fit_in_batches(pipeline, reader, first, plan, column_options.weights, dask)
+        named, refusals = _named(replace(found.model, command=command), chosen.names)
         title = f"{title} and earlier rows" if title and earlier else title
-        found = replace(found, model=named)
-        model, written = results.write_results(found, folder, title, not out.no_report, progress)
-    model = replace(model, warnings=[*model.warnings, *doubts])
+        model, written = results.write_results(
+            replace(found, model=named), folder, title, not out.no_report, progress
+        )
+    _tell(
+        replace(model, warnings=[*model.warnings, *refusals]),
+        folder,
+        written,
+        early,
+        out.as_json,
+        quiet,
+    )
 
+
+def _fit_whole(
+    pipeline: Pipeline,
+    file: TableFile,
+    plan: ColumnPlan,
+    base: str | None,
+    wanted: InferenceOptions,
+    outcomes: Table | None,
+) -> Findings:
+    with inputs.naming(file):
+        labelled = None if base is None else label_codes(cells_of(file.table, base))
+        try:
+            table = replace(file.table, reading=plan.noted_in(file.reading))
+            training = pipeline.prepared(table, plan.weights)
+        except PhenonError as error:  # a note may well hold the remedy
+            raise PhenonError(" ".join([str(error), *plan.notes])) from None
+    fit, ids = pipeline.fit_table(training, labelled), id_columns(file, plan.id_column)
+    if wanted.bootstrap:
+        fit = pipeline.with_bootstrap_tests(fit, wanted.bootstrap)
+    batch = Batch(training.everyone, fit.assignment, training.weights, partial(row_name, ids, 0))
+
+    def assigned(named: FittedModel) -> Iterator[Assigned]:
+        yield Assigned(file, batch, assignment_lines(named, batch, ids, 0))
+
+    findings = Findings(fit.model, plan, assigned)
+    if wanted.is_wanted or Role.COVARIATE in pipeline.roles.outside:
+        return inference.with_tables(
+            findings,
+            pipeline.fitted_rows(fit),
+            wanted.bootstrap,
+            (batch, outcomes) if outcomes else None,
+        )
+    return findings
+
+
+def _fit_in_batches(
+    pipeline: Pipeline,
+    reader: Reader,
+    first: TableFile,
+    plan: ColumnPlan,
+    weights: str | None,
+    dask: DaskOptions,
+) -> Findings:
+    used = {weights, *pipeline.roles.outside_names}
+    unused = [name for name in plan.ignored if name not in used]
+    with ExitStack() as stack:
+        batches: Pieces[Weighted]
+        if dask.is_wanted:
+            from phenon import distributed
+
+            stack.enter_context(distributed.connected(dask.scheduler, dask.workers))
+            recipes = reader.recipes(first, unused)
+            batches = distributed.DaskPieces.made_by(
+                partial(_made, each, weights) for each in recipes
+            )
+        else:
+            produce = partial(_read, reader, unused, weights, pipeline.progress)
+            batches = LocalPieces(produce, min(pipeline.n_threads, inputs.MOST_BATCHES))
+        with inputs.naming(first):
+            source, preparation = pipeline.prepared_batches(batches, first.table)
+        model = pipeline.fit_source(source, preparation)
+        rows = (
+            FittedRows.of_source(model, source)
+            if Role.COVARIATE in pipeline.roles.outside
+            else None
+        )
+
+    def assigned(named: FittedModel) -> Iterator[Assigned]:
+        every_row = Pass(reader, named, pipeline.n_threads)
+        return every_row.run(id=plan.id_column, weights=weights, unused=unused, with_text=True)
+
+    findings = Findings(replace(model, reading=plan.noted_in(first.reading)), plan, assigned)
+    return findings if rows is None else inference.with_tables(findings, rows, 0, None)
+
+
+def _tell(
+    model: FittedModel,
+    folder: Path,
+    written: list[str],
+    early: list[str],
+    as_json: bool,
+    quiet: bool,
+) -> None:
     if not quiet:
         outputs.remark("Note", data_notes(model))
-    if out.as_json:
+    if as_json:
         print(json.dumps(results.as_json(model, folder), allow_nan=False))
     elif not quiet:
         print(summarise(model, with_remarks=False), end="\n\n")
-        wrote = without_control_codes(f"Wrote {listed(written, 12)} to {folder}")
+        wrote = without_control_codes(f"Wrote {listed(written, 14)} to {folder}")
         print(wrapped(wrote) if sys.stdout.isatty() else wrote, flush=True)
-    if early and not quiet and not out.as_json and sys.stderr.isatty():  # they have scrolled away
-        outputs.remark(
-            "Warning", [f"Read the {counted(len(early), 'warning')} above the summary first."]
-        )
+        if early and sys.stderr.isatty():  # they have scrolled away
+            outputs.remark(
+                "Warning", [f"Read the {counted(len(early), 'warning')} above the summary first."]
+            )
     outputs.remark("Warning", [each for each in model.warnings if each not in early])
     others = [name for name in (inputs.REPORT_FILE, *inference.FILES) if name not in written]
     if stale := [name for name in others if (folder / name).exists()]:
-        outputs.remark("Warning", [f"Left in {folder} from an earlier fit: {listed(stale, 7)}."])
+        outputs.remark("Warning", [f"Left in {folder} from an earlier fit: {listed(stale, 9)}."])
 
 
-def _method(chosen: ModelOptions, wanted: InferenceOptions) -> tuple[str, FittedModel | None]:
+def _method(chosen: ModelOptions, *, needs_em: bool) -> tuple[str, FittedModel | None]:
     """The method's name, and any model that the rows are added to."""
     earlier = None if chosen.add_to is None else load_model(inputs.model_path(chosen.add_to))
     method = earlier.method if earlier else one_of(chosen.method or "em", list(METHODS), "method")
@@ -125,8 +311,10 @@ def _method(chosen: ModelOptions, wanted: InferenceOptions) -> tuple[str, Fitted
         raise PhenonError("--base applies only to --method cumulative.")
     if chosen.base is not None and earlier is not None:
         raise PhenonError("--base founds a model's first clusters, so --add-to cannot take it.")
-    if wanted.is_wanted and method != "em":
-        raise PhenonError(f"Inference and covariates need --method em, not {method}.")
+    if needs_em and method != "em":
+        raise PhenonError(
+            f"Inference, covariates, groups and known labels need --method em, not {method}."
+        )
     return method, earlier
 
 
@@ -136,3 +324,20 @@ def _named(model: FittedModel, names: list[str] | None) -> tuple[FittedModel, li
         return model.named(parse_names(split_lists(names))), []
     except PhenonError as refusal:
         return model, [f"--names was not used. {refusal} phenon name can name the saved model."]
+
+
+def _read(
+    reader: Reader, unused: Sequence[str], weights: str | None, progress: Progress
+) -> Iterator[Weighted]:
+    for file in reader.batches(unused):
+        progress(f"Read {counted(file.n_before, 'row')}", 0.0)
+        yield _weighted(file.table, weights, file.n_before)
+
+
+def _made(recipe: Callable[[], Table], weights: str | None) -> Weighted:
+    return _weighted(recipe(), weights, None)
+
+
+def _weighted(table: Table, name: str | None, n_before: int | None) -> Weighted:
+    weights = None if name is None else weights_in(table, name, n_before)
+    return (table, weights) if weights is None or weights.any() else None

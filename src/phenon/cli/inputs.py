@@ -68,5 +68,5 @@ def reader(
     )
     if model is not None:
         rules = model.reading or Reading(exact_labels=True)  # Python takes values as given
-        options = replace(options, precedent=Precedent(model.schema, rules, model.covariates))
+        options = replace(options, precedent=Precedent(model.schema, rules, model.schema.outside))
     return Reader(data, options)

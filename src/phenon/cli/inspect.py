@@ -10,8 +10,10 @@ from phenon.cli.options import ColumnOptions, DataArgument, FileOptions, option
 from phenon.cli.plan import ColumnPlan, plan_columns
 from phenon.data.schema import infer_items
 from phenon.data.table import Table
-from phenon.data.training import checked_bins, counting_rows, prepare
+from phenon.data.training import counting_rows
 from phenon.errors import PhenonError
+from phenon.learn.methods import METHODS
+from phenon.pipeline import Pipeline
 from phenon.report.labels import fitted_labels
 from phenon.report.text import aligned, one_line, wrapped
 
@@ -31,8 +33,7 @@ def inspect(
     file = inputs.reader(data, file_options, whole_columns=column_options.taken_whole).whole()
     with inputs.naming(file):
         plan = plan_columns(file.table, column_options)
-        columns = _describe(file.table, plan, checked_bins(column_options.bins))
-        warnings = _screened(file.table, plan, column_options.bins)
+        columns, warnings = _describe(file.table, plan), _screened(file.table, plan)
     notes = [*file.reading.notes, *plan.notes]
     if as_json:
         found = {"n_rows": file.table.n_rows, **file.reading.found}
@@ -61,24 +62,17 @@ def inspect(
         print("", *(wrapped(f"Warning: {each}", "  ") for each in warnings), sep="\n")
 
 
-def _screened(table: Table, plan: ColumnPlan, n_bins: int) -> Sequence[str]:
+def _screened(table: Table, plan: ColumnPlan) -> Sequence[str]:
     try:
-        training = prepare(
-            table,
-            plan.weights,
-            n_bins=n_bins,
-            categorical=plan.categorical,
-            ignored=plan.ignored,
-            screened=True,
-        )
+        training = Pipeline(METHODS["em"], None, plan.roles).prepared(table, plan.weights)
     except PhenonError as refusal:  # the table of columns shows why
         return [str(refusal)]
     return training.preparation.warnings
 
 
-def _describe(table: Table, plan: ColumnPlan, n_bins: int) -> list[dict[str, Any]]:
+def _describe(table: Table, plan: ColumnPlan) -> list[dict[str, Any]]:
     items, reasons = infer_items(
-        *counting_rows(table, plan.weights), n_bins, plan.categorical, plan.ignored
+        *counting_rows(table, plan.weights), plan.roles.n_bins, plan.categorical, plan.ignored
     )
     by_name = {item.name: item for item in items}
     described = []

@@ -15,13 +15,12 @@ from phenon.data.labels import label_text
 from phenon.data.naming import named_columns, parted, single_column
 from phenon.data.outside import select_columns
 from phenon.data.reading import Derived, Reading
+from phenon.data.schema import Role
 from phenon.data.table import MISSING, Column, Table
-from phenon.data.training import Training, prepare
+from phenon.data.training import Roles
 from phenon.errors import PhenonError
 from phenon.io.reader import TableFile
-from phenon.model.fitted import FittedModel
 
-WEIGHTS, OUTCOME = "weights", "outcome"
 _WEIGHT_NAME = re.compile(r"freq(uency)?|counts?|w(ei)?g?h?ts?|n", re.IGNORECASE)
 
 
@@ -32,6 +31,11 @@ class ColumnPlan:
     id_column: str | None
     weights: Floats | None
     notes: list[str]
+    n_bins: int
+
+    @property
+    def roles(self) -> Roles:
+        return Roles(self.ignored, {}, self.categorical, self.n_bins)
 
     def noted_in(self, reading: Reading) -> Reading:
         return replace(reading, id_column=self.id_column, notes=(*reading.notes, *self.notes))
@@ -60,16 +64,16 @@ def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
         ignored |= {name: "not in --items" for name in table.names if name not in items}
     asked = dict.fromkeys(named(words(given.ignore)), "by request")
     if given.id is not None and given.id not in row_names:
-        asked[table[given.id].name] = roles.IDENTIFIER
+        asked[table[given.id].name] = Role.IDENTIFIER
     if given.weights is not None:
-        asked[table[given.weights].name] = WEIGHTS
+        asked[table[given.weights].name] = Role.WEIGHTS
     if twice := [name for name in asked if name in meant and name in items]:
         raise PhenonError(f"--items names {quoted(twice)}, which another option sets aside.")
     ignored |= asked
 
     notes = []
     aside = [reason for name, reason in metadata.items() if ignored.get(name) == reason]
-    if set(aside) - {roles.IDENTIFIER}:
+    if set(aside) - {Role.IDENTIFIER}:
         notes.append(
             f"The export has {counted(len(aside), 'column')} of metadata or typed text. "
             "To model one, name it in --items or --categorical."
@@ -90,34 +94,8 @@ def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
         given.id or (None if row_names else first_identifier(guessed, ignored)),
         None if given.weights is None else weights_in(table, given.weights),
         notes,
+        given.bins,
     )
-
-
-def prepare_training(
-    file: TableFile,
-    plan: ColumnPlan,
-    n_bins: int,
-    growing: bool,
-    earlier: FittedModel | None,
-    covariates: Table | None = None,
-    reference_levels: dict[str, str] | None = None,
-) -> Training:
-    table = replace(file.table, reading=plan.noted_in(file.reading))
-    try:
-        return prepare(
-            table,
-            plan.weights,
-            n_bins=n_bins,
-            categorical=plan.categorical,
-            ignored=plan.ignored,
-            growing=growing,
-            screened=True,
-            covariates=covariates,
-            reference_levels=reference_levels,
-            earlier=earlier.schema if earlier else None,
-        )
-    except PhenonError as error:  # a note may well hold the remedy
-        raise PhenonError(" ".join([str(error), *plan.notes])) from None
 
 
 def set_aside(table: Table, plan: ColumnPlan, given: list[str] | None, role: str) -> Table | None:
@@ -129,7 +107,7 @@ def set_aside(table: Table, plan: ColumnPlan, given: list[str] | None, role: str
 
 
 def first_identifier(guessed: dict[str, str], among: Collection[str]) -> str | None:
-    for role in (roles.IDENTIFIER, roles.ROW_NUMBER):
+    for role in (Role.IDENTIFIER, Role.ROW_NUMBER):
         for name, guess in guessed.items():
             if guess == role and name in among:
                 return name

@@ -12,9 +12,8 @@ from phenon.analysis.digest import Digest
 from phenon.cli import inputs, outputs
 from phenon.cli.assigning import Pass
 from phenon.cli.options import FileOptions, IdColumn, Jobs, ModelArgument, Quiet, option
-from phenon.cli.plan import OUTCOME, WEIGHTS
 from phenon.data.outside import select_columns
-from phenon.data.schema import group_by_reason
+from phenon.data.schema import Role
 from phenon.errors import PhenonError
 from phenon.io.model_file import load_model
 from phenon.io.reader import Reader
@@ -66,14 +65,15 @@ def _examined(
     model: FittedModel, reader: Reader, id: str | None, weights: str | None, n_threads: int
 ) -> tuple[Diagnostics, list[str]]:
     """The columns that were weights and outcomes in the fit are so again."""
-    roles = group_by_reason(model.schema.ignored)
     rows = Pass(reader, model, n_threads)
     digest = Digest(model)
     known: dict[str, pd.DataFrame] = {}
     warnings: list[str] = []
-    for each in rows.run(id=id, weights=weights or next(iter(roles.get(WEIGHTS, ())), None)):
+    for each in rows.run(
+        id=id, weights=weights or next(iter(model.schema.columns_that_are(Role.WEIGHTS)), None)
+    ):
         digest.add(each.batch)
-        if (names := roles.get(OUTCOME)) and each.file.is_last:
+        if (names := model.schema.columns_that_are(Role.OUTCOME)) and each.file.is_last:
             try:
                 if each.file.n_before:
                     raise PhenonError("The file is too long; they are in the fit's outcomes.csv.")

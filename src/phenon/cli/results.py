@@ -1,15 +1,19 @@
 """The files and the JSON that a fit leaves."""
 
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
+
+import pandas as pd
 
 from phenon._words import counted
 from phenon.analysis.diagnostics import Diagnostics
 from phenon.analysis.digest import Digest
 from phenon.cli import outputs
-from phenon.cli.fitting import Fit
+from phenon.cli.assigning import Assigned
 from phenon.cli.inputs import ASSIGNMENTS_FILE, MODEL_FILE, REPORT_FILE
+from phenon.cli.plan import ColumnPlan
 from phenon.data.labels import as_label
 from phenon.io.model_file import model_text
 from phenon.io.writing.files import Writer, text_writer, write_files
@@ -22,46 +26,71 @@ from phenon.report.wording import data_notes
 FILES = (MODEL_FILE, ASSIGNMENTS_FILE, "profiles.csv", "selection.csv")
 
 
-def write_results(
-    fit: Fit, folder: Path, title: str | None, with_report: bool, progress: Progress
-) -> tuple[FittedModel, list[str]]:
-    """Returns the model with the notes on all rows, and the names of the files."""
-    model, digest = fit.model, Digest(fit.model)
+@dataclass(frozen=True)
+class Findings:
+    model: FittedModel
+    plan: ColumnPlan
+    assigned: Callable[[FittedModel], Iterator[Assigned]]  # all rows, for the model as named
+    frames: dict[str, pd.DataFrame] = field(default_factory=dict)
 
-    def assignments(file: IO[bytes]) -> None:
-        nonlocal model
-        for each in fit.assigned(model):
-            progress(
-                f"Wrote {counted(each.file.n_before, 'row')}", each.file.n_before / model.n_rows
-            )
+
+class _Writers:
+    """The pass that writes the assignments also completes the notes, and what the report needs."""
+
+    def __init__(
+        self, findings: Findings, title: str | None, with_report: bool, progress: Progress
+    ) -> None:
+        self.model, self._findings, self._title, self._progress = (
+            findings.model,
+            findings,
+            title,
+            progress,
+        )
+        self._digest = Digest(self.model) if with_report else None
+
+    def assignments(self, file: IO[bytes]) -> None:
+        for each in self._findings.assigned(self.model):
+            n_before = each.file.n_before
+            self._progress(f"Wrote {counted(n_before, 'row')}", n_before / self.model.n_rows)
             file.writelines(each.text)
-            model = replace(model, reading=fit.plan.noted_in(each.file.reading))
-            if with_report:
-                digest.add(each.batch)
+            self.model = replace(
+                self.model, reading=self._findings.plan.noted_in(each.file.reading)
+            )
+            if self._digest:
+                self._digest.add(each.batch)
 
-    def report(file: IO[bytes]) -> None:
+    def model_file(self, file: IO[bytes]) -> None:
+        text_writer(model_text(self.model))(file)
+
+    def report(self, file: IO[bytes]) -> None:
         from phenon.report.page import render_page
 
-        progress("Writing the report", 0.0)
-        text_writer(render_page(Diagnostics(model, digest, fit.frames), title))(file)
+        self._progress("Writing the report", 0.0)
+        diagnostics = Diagnostics(self.model, self._digest, self._findings.frames)
+        text_writer(render_page(diagnostics, self._title))(file)
 
-    frames = {"profiles": tables.profiles(model), "selection": tables.selection(model)} | fit.frames
-    # In this order: the pass that writes the assignments completes the notes and the digest.
-    writers: dict[str, Writer] = {
-        ASSIGNMENTS_FILE: assignments,
-        MODEL_FILE: lambda file: text_writer(model_text(model))(file),
-        **{
-            f"{name}.csv": outputs.frame_writer(tables.with_names(model, frame))
-            for name, frame in frames.items()
-        },
-        **({REPORT_FILE: report} if with_report else {}),
-    }
-    write_files({folder / name: writer for name, writer in writers.items()})
-    return model, list(dict.fromkeys([*FILES, *writers]))
+
+def write_results(
+    findings: Findings, folder: Path, title: str | None, with_report: bool, progress: Progress
+) -> tuple[FittedModel, list[str]]:
+    """Returns the model with the notes on all rows, and the names of the files."""
+    model, writers = findings.model, _Writers(findings, title, with_report, progress)
+    frames = {"profiles": tables.profiles(model), "selection": tables.selection(model)}
+    frames |= tables.of_membership(model) | findings.frames
+    after_the_pass: dict[str, Writer] = {MODEL_FILE: writers.model_file}
+    for name, frame in frames.items():
+        after_the_pass[f"{name}.csv"] = outputs.frame_writer(tables.with_names(model, frame))
+    if with_report:
+        after_the_pass[REPORT_FILE] = writers.report
+    in_order = [(ASSIGNMENTS_FILE, writers.assignments), *after_the_pass.items()]
+    write_files({folder / name: writer for name, writer in in_order})
+    return writers.model, list(dict.fromkeys([*FILES, *after_the_pass]))
 
 
 def as_json(model: FittedModel, folder: Path) -> Any:
-    coefficients = tables.coefficients(model).to_dict("records") if model.regression else None
+    records = {
+        name: frame.to_dict("records") for name, frame in tables.of_membership(model).items()
+    }
     return plain(
         {
             "n_rows": as_label(model.n_rows),
@@ -75,7 +104,8 @@ def as_json(model: FittedModel, folder: Path) -> Any:
             "converged": model.converged,
             "n_iter": model.n_iter,
             "selection": [dict(row) for row in model.selection],
-            "coefficients": coefficients,
+            "coefficients": records.get("coefficients"),
+            "groups": records.get("groups"),
             "notes": data_notes(model),
             "warnings": model.warnings,
             "output": str(folder),

@@ -12,8 +12,8 @@ from phenon.cli.options import FileOptions, ModelArgument, OutputFile, option
 from phenon.data.dataset import encode
 from phenon.io.model_file import load_model
 from phenon.io.writing.files import check_outputs, text_writer
-from phenon.learn.methods import assign
 from phenon.model.json_fields import plain
+from phenon.prediction import assign
 
 
 def tree(

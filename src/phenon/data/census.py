@@ -12,7 +12,7 @@ from phenon.data.sampling import rows_at
 from phenon.data.schema import Schema, infer_items, require_few_levels, settle_schema
 from phenon.data.screening import screen
 from phenon.data.table import Column, Table
-from phenon.data.training import counting_rows
+from phenon.data.training import Roles
 
 _MOST_NUMBERS = 2**18  # of a column; more are thinned to evenly spaced quantiles
 
@@ -45,7 +45,6 @@ class Census:
 
     @classmethod
     def of(cls, table: Table, weights: Floats | None, ignored: Collection[str]) -> "Census":
-        table, weights = counting_rows(table, weights)
         return cls(
             table.emptied(),
             {
@@ -72,14 +71,18 @@ class Census:
         columns = [self.tallies[item.name].column for item in schema.items]
         return screen.code_warnings(self.outline, columns, tally_of)
 
-    def schema(
-        self, n_bins: int, categorical: Collection[str], ignored: Mapping[str, str]
-    ) -> Schema:
-        unbinned = {self.outline[name].name for name in categorical}
-        items, reasons = [], dict(ignored)
-        for name, (column, weights) in self.tallies.items():
-            table = Table((column,), len(weights), reading=self.outline.reading)
-            found, why_not = infer_items(table, weights, n_bins, unbinned & {name}, {})
-            items += found
-            reasons |= why_not
-        return settle_schema(self.outline, items, reasons)
+    def schema(self, roles: Roles) -> Schema:
+        unbinned = {self.outline[name].name for name in roles.categorical}
+        items, reasons = [], roles.set_aside(self.outline)
+        for name, (_, weights) in self.tallies.items():
+            if name not in reasons:
+                table = self._column(name)[0]
+                found, why_not = infer_items(table, weights, roles.n_bins, unbinned & {name}, {})
+                items += found
+                reasons |= why_not
+        schema = settle_schema(self.outline, items, reasons)
+        return replace(schema, outside=roles.variables(self._column))
+
+    def _column(self, name: str) -> tuple[Table, Column]:
+        column = self.tallies[name].column
+        return Table((column,), len(column.codes), reading=self.outline.reading), column

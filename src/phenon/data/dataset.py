@@ -11,10 +11,13 @@ from phenon._words import shortened
 from phenon.data.labels import label_text
 from phenon.data.layout import Layout, is_cheaper_sparse, lay_out
 from phenon.data.limits import require_memory
-from phenon.data.rows import DenseRows, Rows, SparseRows
+from phenon.data.outside import numbers_of
+from phenon.data.rows import DenseRows, Rows, SparseRows, rank
 from phenon.data.schema import Item, Schema
 from phenon.data.table import Column, Table
 from phenon.data.unseen import Unseen
+
+NO_NUMBERS = np.empty((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,9 @@ class Dataset:
     weights: Floats  # of each distinct row
     places: Ints  # of each input row among the distinct ones
     row_weights: Floats  # of each input row
+    numbers: Floats = field(
+        default_factory=lambda: NO_NUMBERS
+    )  # by outside variable and distinct row
     unseen: Unseen = field(default_factory=Unseen)
 
     def __len__(self) -> int:
@@ -50,25 +56,18 @@ class Dataset:
         """For each input row, whether any item is observed. An empty row counts in nothing."""
         return np.asarray((self.rows.n_missing() < len(self.schema.items))[self.places])
 
-    def split_by(self, matrix: Floats) -> tuple["Dataset", Floats]:
-        """With rows kept apart where their lines of ``matrix`` differ, and each one's line."""
-        keys, places = np.unique(
-            np.column_stack((self.places, matrix)), axis=0, return_inverse=True
-        )
-        rows = self.rows.take(keys[:, 0].astype(np.intp))
-        weights = np.bincount(places.ravel(), self.row_weights)
-        split = replace(self, rows=rows, weights=weights.astype(np.float64), places=places.ravel())
-        return split, np.ascontiguousarray(keys[:, 1:])
-
     def subset(self, rows: Ints, weights: Floats) -> "Dataset":
         """Some of the distinct rows, as a dataset of their own."""
-        return Dataset(self.schema, self.rows.take(rows), weights, np.arange(len(rows)), weights)
+        numbers = numbers_at(self.numbers, rows)
+        return Dataset(
+            self.schema, self.rows.take(rows), weights, np.arange(len(rows)), weights, numbers
+        )
 
     def keep_rows(self, keep: Bools, weights: Floats) -> "Dataset":
         """Some of the input rows, with these weights."""
         used, places = np.unique(self.places[keep], return_inverse=True)
         merged = np.bincount(places, weights).astype(np.float64)
-        return Dataset(self.schema, self.rows.take(used), merged, places, weights)
+        return replace(self.subset(used, merged), places=places, row_weights=weights)
 
     def of_items(self, items: Ints) -> "Dataset":
         """Some of the items. Rows that differ only in the others stay apart."""
@@ -105,18 +104,34 @@ def encode(table: Table, schema: Schema, weights: Floats | None = None) -> Datas
         strangers = (each for each in table.columns if each.name not in known)
         unseen.update({repr(shortened(each.name)): len(each.codes) for each in strangers})
     any_match = any(lookup.min() < lookup[-1] for lookup in lookups)
-    return replace(collapse(schema, rows, weights), unseen=Unseen(unseen, any_match))
+    return replace(
+        collapse(schema, rows, weights, numbers_of(schema.outside, table)),
+        unseen=Unseen(unseen, any_match),
+    )
 
 
-def collapse(schema: Schema, rows: Rows, weights: Floats | None = None) -> Dataset:
-    """Merge equal rows, and choose the cheaper layout."""
+def collapse(
+    schema: Schema, rows: Rows, weights: Floats | None = None, numbers: Floats = NO_NUMBERS
+) -> Dataset:
+    """Merge rows that are equal, also in their ``numbers``, and choose the cheaper layout."""
     distinct, places = rows.collapse()
     if isinstance(distinct, DenseRows) and is_cheaper_sparse(distinct):
         distinct, reordered = distinct.to_sparse().collapse()
         places = reordered[places]
+    if len(numbers):
+        values = (np.unique(each, return_inverse=True) for each in numbers)
+        digits = [(places, len(distinct)), *((codes, len(each)) for each, codes in values)]
+        examples, finer = rank(digits, len(places))
+        distinct, places, numbers = distinct.take(places[examples]), finer, numbers[:, examples]
     merged = np.bincount(places, weights).astype(np.float64)
     row_weights = np.ones(len(places)) if weights is None else weights
-    return Dataset(schema, distinct, merged, places, row_weights)
+    return Dataset(
+        schema, distinct, merged, places, row_weights, numbers if len(numbers) else NO_NUMBERS
+    )
+
+
+def numbers_at(numbers: Floats, rows: Ints) -> Floats:
+    return numbers[:, rows] if len(numbers) else numbers
 
 
 def _sparse_cells(column: Column, lookup: Ints) -> tuple[Ints, Ints, int]:

@@ -37,8 +37,8 @@ def is_lazy(data: object) -> bool:
 def as_table(data: Any) -> Table:
     if is_lazy(data):
         raise PhenonError(
-            "This needs rows in memory. A Dask DataFrame serves for fitting a LatentClassModel "
-            "without covariates, for predicting and for reports. Pass X.compute(), or a sample."
+            "This needs rows in memory. A Dask DataFrame serves for fitting a LatentClassModel, "
+            "for predicting and for reports. Pass X.compute(), or a sample."
         )
     if isinstance(data, Table):
         return data

@@ -5,7 +5,7 @@ from dataclasses import replace
 from phenon._arrays import Floats
 from phenon.data.labels import as_label
 from phenon.data.limits import MAX_LEVELS
-from phenon.data.schema import Item, Schema, infer_item
+from phenon.data.schema import Item, Role, Schema, infer_item
 from phenon.data.table import Table
 from phenon.errors import PhenonError
 
@@ -25,7 +25,7 @@ def grown_schema(schema: Schema, table: Table, weights: Floats | None, n_bins: i
 
     ignored, known = dict(schema.ignored), set(schema.columns)
     for name, reason in schema.ignored.items():
-        if reason in ("empty", "constant") and name in table:
+        if reason in (Role.EMPTY, Role.CONSTANT) and name in table:
             item = infer_item(table, table[name], weights, n_bins, growing=True)
             if item.levels:
                 items.append(item)

@@ -4,11 +4,10 @@ import re
 
 import numpy as np
 
-from phenon.data.schema import MOST_UNBINNED_VALUES
+from phenon.data.schema import MOST_UNBINNED_VALUES, Role
 from phenon.data.table import Column, Table
 
-ROLES = ("identifier", "row number", "time stamp", "free text")
-IDENTIFIER, ROW_NUMBER, TIME_STAMP, FREE_TEXT = ROLES
+OF_SINGLE_ROWS = (Role.IDENTIFIER, Role.ROW_NUMBER, Role.TIME_STAMP, Role.FREE_TEXT)
 
 _FEWEST_ROWS = 10  # in fewer, distinct values prove nothing
 _NEARLY_ALL = 0.9
@@ -35,7 +34,9 @@ def non_items(table: Table) -> dict[str, str]:
     """The name and role of each identifier, row number, time stamp and free text."""
     if table.n_rows < _FEWEST_ROWS:
         named = (column for column in table.columns if _ID_NAME.search(column.name))
-        return {each.name: IDENTIFIER for each in named if len(each.values) == table.n_rows > 2}
+        return {
+            each.name: Role.IDENTIFIER for each in named if len(each.values) == table.n_rows > 2
+        }
     candidates = (
         column
         for column in table.columns
@@ -55,17 +56,17 @@ def _role(column: Column, n_rows: int) -> str | None:
     examples = [str(value) for value in column.values[tally > 0][:200]]
     is_time = np.mean([bool(_TIME.match(text)) for text in examples]) >= _NEARLY_ALL
     if is_time and n_values > MOST_UNBINNED_VALUES:
-        return TIME_STAMP
+        return Role.TIME_STAMP
     if n_values > _MANY_VALUES and _ID_NAME.search(column.name) and 20 * n_values > n_rows:
-        return IDENTIFIER
+        return Role.IDENTIFIER
     # Comment boxes hold a few stock answers many times, and all others once.
     mostly_single = n_values > _MANY_VALUES and (tally == 1).sum() >= 0.8 * n_values
     if n_values < _NEARLY_ALL * n_filled and not mostly_single:
         return None
     if is_time:
-        return TIME_STAMP
+        return Role.TIME_STAMP
     is_wordy = np.mean([text.count(" ") for text in examples]) >= 2
-    return FREE_TEXT if is_wordy or n_values < _NEARLY_ALL * n_rows else IDENTIFIER
+    return Role.FREE_TEXT if is_wordy or n_values < _NEARLY_ALL * n_rows else Role.IDENTIFIER
 
 
 def _role_of_numbers(column: Column, n_rows: int) -> str | None:
@@ -74,12 +75,12 @@ def _role_of_numbers(column: Column, n_rows: int) -> str | None:
     if 2 * len(values) < n_rows or not (np.isfinite(values) & (values == np.floor(values))).all():
         return None
     if _ID_NAME.search(column.name):
-        return IDENTIFIER
+        return Role.IDENTIFIER
     if len(values) < _NEARLY_ALL * n_rows:
         return None
     cells = values[column.codes[column.codes >= 0]].astype(np.float64)
     steps = np.diff(cells)
     if (steps == 1).all() and cells[0] in (0, 1):
-        return ROW_NUMBER
+        return Role.ROW_NUMBER
     is_dense = len(values) == len(cells) and np.ptp(cells) < 1.5 * len(values)
-    return IDENTIFIER if is_dense or cells.min() >= _LONG_NUMBER else None
+    return Role.IDENTIFIER if is_dense or cells.min() >= _LONG_NUMBER else None

@@ -72,7 +72,7 @@ class DenseRows:
     def collapse(self) -> tuple["DenseRows", Ints]:
         """The distinct rows, and the place among them of each row."""
         radices = (np.diff(self.level_starts) + 1).tolist()
-        examples, places = _rank(zip(self.codes, radices, strict=True), len(self))
+        examples, places = rank(zip(self.codes, radices, strict=True), len(self))
         return self.take(examples), places
 
 
@@ -147,7 +147,7 @@ class SparseRows:
         for rows in np.split(by_length, np.flatnonzero(np.diff(lengths[by_length])) + 1):
             firsts = self.row_starts[rows]
             digits = ((self.entries[firsts + cell], radix) for cell in range(lengths[rows[0]]))
-            found, ranks = _rank(digits, len(rows))
+            found, ranks = rank(digits, len(rows))
             places[rows] = n_distinct + ranks
             examples.append(rows[found])
             n_distinct += len(found)
@@ -164,7 +164,7 @@ def item_entries(level_starts: Ints, item: int) -> Ints:
     return entries
 
 
-def _rank(digits: Iterable[tuple[Ints, int]], n_rows: int) -> tuple[Ints, Ints]:
+def rank(digits: Iterable[tuple[Ints, int]], n_rows: int) -> tuple[Ints, Ints]:
     """Sort rows given as (column, radix) pairs: an example of each rank, and each row's rank."""
     # Sorting keys with the row number in their low bits is several times faster than argsort.
     row_bits = n_rows.bit_length()

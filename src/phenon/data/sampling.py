@@ -41,4 +41,5 @@ def joined(datasets: Sequence[Dataset]) -> Dataset:
     n_cells = sum(map(len, datasets)) * len(schema.items)
     require_memory(4.0 * n_cells, "Holding the sample", "Search in fewer rows.")
     rows = DenseRows(np.hstack([each.dense.codes for each in datasets]), schema.level_starts)
-    return collapse(schema, rows, np.concatenate([each.weights for each in datasets]))
+    weights = np.concatenate([each.weights for each in datasets])
+    return collapse(schema, rows, weights, np.hstack([each.numbers for each in datasets]))

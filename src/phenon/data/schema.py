@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +26,22 @@ from phenon.errors import PhenonError
 
 DEFAULT_BINS = 5
 MOST_UNBINNED_VALUES = 20
+
+
+class Role(StrEnum):
+    """Why a column is no item, where that decides anything. Model files hold these words."""
+
+    IDENTIFIER = "identifier"
+    ROW_NUMBER = "row number"
+    TIME_STAMP = "time stamp"
+    FREE_TEXT = "free text"
+    CONSTANT = "constant"
+    EMPTY = "empty"
+    WEIGHTS = "weights"
+    COVARIATE = "covariate"
+    GROUPS = "groups"
+    KNOWN = "known labels"
+    OUTCOME = "outcome"
 
 
 @dataclass(frozen=True)
@@ -70,6 +87,10 @@ class Schema:
     columns: tuple[str, ...]  # of the training table, for data that come without names
     named: bool = True
     ignored: Mapping[str, str] = field(default_factory=dict)  # column name to reason
+    outside: tuple[Item, ...] = ()  # what the shares go by; a numeric one has no levels
+
+    def columns_that_are(self, role: Role) -> list[str]:
+        return [name for name, reason in self.ignored.items() if reason == role]
 
     @cached_property
     def n_levels(self) -> Ints:
@@ -136,7 +157,7 @@ def settle_schema(table: Table, items: Sequence[Item], reasons: Mapping[str, str
     if not items:
         why = "with 1 sample (row), no column varies" if table.n_rows == 1 else _why_none(reasons)
         raise PhenonError(f"There is no usable item: {why}. An item needs two or more values.")
-    in_order = {name: reasons[name] for name in table.names if name in reasons}
+    in_order = {name: str(reasons[name]) for name in table.names if name in reasons}
     return Schema(tuple(items), tuple(table.names), table.named, in_order)
 
 
@@ -162,7 +183,7 @@ def infer_items(
             if len(item.levels) > (0 if growing else 1):
                 items.append(item)
             else:
-                reasons[column.name] = "constant" if item.levels else "empty"
+                reasons[column.name] = Role.CONSTANT if item.levels else Role.EMPTY
     return items, reasons
 
 

@@ -86,6 +86,7 @@ class Table:
     named: bool = True  # False where the names were made up, so that only positions count
     row_names: tuple[Column, ...] = ()  # they say which row is which, and are never items
     reading: Reading | None = None
+    outside: "Table | None" = None  # variables that were given beside it
 
     @classmethod
     def of_names(cls, names: Iterable[object]) -> "Table":
@@ -112,6 +113,11 @@ class Table:
             raise PhenonError(f"There is no column {name!r}. {suggestion(name, self.names)}")
         return self._by_name[name]
 
+    def outside_column(self, name: str) -> Column | None:
+        if self.outside is not None and name in self.outside:
+            return self.outside[name]
+        return self._by_name.get(name)
+
     def emptied(self, names: Container[str] | None = None) -> "Table":
         """With only the names of these columns, by default of all, and of those that name rows."""
         columns = tuple(
@@ -132,7 +138,10 @@ class Table:
             return replace(column, codes=column.codes[kept], rows=renumbered[column.rows[kept]])
 
         columns, row_names = (tuple(map(filtered, each)) for each in (self.columns, self.row_names))
-        return replace(self, columns=columns, row_names=row_names, n_rows=int(keep.sum()))
+        outside = self.outside and self.outside.keep_rows(keep)
+        return replace(
+            self, columns=columns, row_names=row_names, n_rows=int(keep.sum()), outside=outside
+        )
 
 
 def _blank(name: str) -> Column:

@@ -1,7 +1,7 @@
-"""From a table to the data that a fit sees."""
+"""From a table and the roles of its columns to the data that a fit sees."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,20 +12,83 @@ from phenon._words import counted, quoted
 from phenon.data.dataset import Dataset, encode
 from phenon.data.frames import as_weights
 from phenon.data.growing import grown_schema
-from phenon.data.outside import Coding, Design, has_values
+from phenon.data.outside import Coding, has_values
 from phenon.data.reading import Reading
-from phenon.data.schema import DEFAULT_BINS, Schema, infer_schema
-from phenon.data.screening import screen
-from phenon.data.table import Table
+from phenon.data.schema import DEFAULT_BINS, Item, Role, Schema, infer_schema
+from phenon.data.table import Column, Table
 from phenon.errors import PhenonError
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What the user has said of the columns. Those that vary and have no role are the items."""
+
+    ignored: Mapping[str, str] = field(default_factory=dict)  # name to reason
+    outside: Mapping[Role, Sequence[str]] = field(default_factory=dict)  # what the shares go by
+    categorical: Sequence[str] = ()
+    n_bins: int = DEFAULT_BINS
+    reference_levels: Mapping[str, object] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        checked_bins(self.n_bins)
+        names = self.outside_names
+        if twice := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
+            raise PhenonError(f"{quoted(twice)} can have only one role.")
+        self.coding.require_among(self.outside.get(Role.COVARIATE, ()))
+
+    @property
+    def outside_names(self) -> list[str]:
+        return [name for names in self.outside.values() for name in names]
+
+    @property
+    def coding(self) -> Coding:
+        labelled = [*self.outside.get(Role.GROUPS, ()), *self.outside.get(Role.KNOWN, ())]
+        return Coding([*self.categorical, *labelled], self.reference_levels)
+
+    def set_aside(self, table: Table) -> dict[str, str]:
+        """The table's columns that are no items. A variable beside it may share a name."""
+        roles = {name: role for role, names in self.outside.items() for name in names}
+        return {
+            **self.ignored,
+            **{n: r for n, r in roles.items() if n not in (table.outside or ())},
+        }
+
+    def unbinned(self, table: Table) -> list[str]:
+        return [
+            name for name in self.categorical if name in table or name not in self.outside_names
+        ]
+
+    def variables(self, column_of: Callable[[str], tuple[Table, Column]]) -> tuple[Item, ...]:
+        """The outside variables, from each one's column in the rows that count."""
+        return tuple(
+            self.coding.variable(*column_of(name), fewest_levels=1 if role == Role.KNOWN else 2)
+            for role, names in self.outside.items()
+            for name in names
+        )
+
+    def counting_weights(self, table: Table, weights: Floats | None) -> tuple[Floats | None, float]:
+        """With 0 for a row that lacks a covariate or its group, and the weight that was lost so."""
+        columns = {name: table.outside_column(name) or table[name] for name in self.outside_names}
+        for name in self.outside.get(Role.KNOWN, ()):
+            del columns[name]
+        if not columns:
+            return weights, 0.0
+        has_all = has_values(list(columns.values()), table.n_rows)
+        weights = np.ones(table.n_rows) if weights is None else weights
+        return weights * has_all, float(weights[~has_all].sum())
+
+    def lacking_warnings(self, n_lacking: float, n_left: float) -> list[str]:
+        what = "group" if self.outside.get(Role.GROUPS) else "covariate"
+        if n_lacking and not n_left:
+            raise PhenonError(f"Every row has a missing {what}. Leave out what is mostly missing.")
+        return [f"Left out {counted(n_lacking, 'row')} with a missing {what}."] if n_lacking else []
 
 
 @dataclass(frozen=True)
 class Preparation:
     """What a learner does not see: how its data were read and encoded."""
 
-    n_bins: int
-    categorical: tuple[str, ...]
+    roles: Roles
     reading: Reading | None
     warnings: tuple[str, ...]
     n_empty_rows: float  # the weight of the rows with no observed item
@@ -37,8 +100,6 @@ class Training:
     counting: Ints  # their positions in the table
     everyone: Dataset  # also empty rows and those of weight zero, which are only assigned
     preparation: Preparation
-    design: Design | None = None
-    matrix: Floats | None = None  # the covariates of every row
 
     @property
     def weights(self) -> Floats:
@@ -46,6 +107,10 @@ class Training:
         weights = np.zeros(len(self.everyone.places))
         weights[self.counting] = self.dataset.row_weights
         return weights
+
+
+def checked_bins(n_bins: object) -> int:
+    return whole_number(n_bins, "The number of bins", least=2)
 
 
 def counting_rows(table: Table, weights: Floats | None) -> tuple[Table, Floats | None]:
@@ -76,70 +141,46 @@ def encode_answered(table: Table, schema: Schema, weights: Floats | None) -> Ans
 def prepare(
     table: Table,
     sample_weight: Any = None,
+    roles: Roles | None = None,
     *,
-    n_bins: int = DEFAULT_BINS,
-    categorical: Collection[str] = (),
-    ignored: Mapping[str, str] | None = None,
     growing: bool = False,
-    screened: bool = False,
     earlier: Schema | None = None,
-    covariates: Table | None = None,
-    reference_levels: Mapping[str, object] | None = None,
 ) -> Training:
     """``growing`` expects more rows to come; ``earlier`` is the schema of the rows before."""
-    n_bins = checked_bins(n_bins)
+    roles = roles or Roles()
     weights = None if sample_weight is None else as_weights(sample_weight, table.n_rows)
-    warnings = []
-    unbinned = categorical
-    if covariates is not None:
-        unbinned = [name for name in categorical if name not in covariates or name in table]
-        has_all = has_values(covariates)
-        weights = np.ones(table.n_rows) if weights is None else weights
-        if n_left_out := weights[~has_all].sum():
-            warnings.append(f"Left out {counted(n_left_out, 'row')} with a missing covariate.")
-        if not (weights := weights * has_all).any():
-            raise PhenonError(
-                "No row has all the covariates. Leave out those that are mostly missing."
-            )
+    weights, n_lacking = roles.counting_weights(table, weights)
     positions = np.arange(table.n_rows) if weights is None else np.flatnonzero(weights)
+    warnings = roles.lacking_warnings(n_lacking, len(positions))
     counting, weights = counting_rows(table, weights)
     if earlier is None:
         schema = infer_schema(
             counting,
             weights,
-            n_bins=n_bins,
-            categorical=unbinned,
-            ignored=ignored,
+            n_bins=roles.n_bins,
+            categorical=roles.unbinned(table),
+            ignored=roles.set_aside(table),
             growing=growing,
         )
     else:
-        schema = grown_schema(earlier, counting, weights, n_bins)
-        known = {*schema.columns, *(ignored or ())}
+        schema = grown_schema(earlier, counting, weights, roles.n_bins)
+        known = {*schema.columns, *roles.ignored}
         if schema.named and (strangers := [name for name in table.names if name not in known]):
             warnings.append(f"Left out {quoted(strangers)}, which the model does not have.")
+    if roles.outside_names:  # a level that only empty rows have is none
+        answered = counting.keep_rows(encode(counting, schema).is_answered)
+        variables = roles.variables(
+            lambda name: (answered, answered.outside_column(name) or answered[name])
+        )
+        schema = replace(schema, outside=variables)
     dataset, is_answered, n_empty_rows = encode_answered(counting, schema, weights)
     positions = positions[is_answered]
     everyone = dataset if len(positions) == table.n_rows else encode(table, schema)
 
-    design = matrix = None
-    if covariates is not None:
-        counts = np.isin(np.arange(table.n_rows), positions)
-        coding = Coding(categorical, reference_levels or {})
-        design = Design.of(covariates.keep_rows(counts), coding)
-        matrix = design.matrix(covariates)
-
-    if screened and len(dataset):
-        warnings[:0] = screen.table_warnings(counting, weights, dataset)
     warnings += dataset.unseen.warnings()
     warnings += row_warnings(counting.n_rows, float(dataset.weights.sum()), n_empty_rows)
-    preparation = Preparation(
-        n_bins, tuple(categorical), table.reading, tuple(warnings), n_empty_rows
-    )
-    return Training(dataset, positions, everyone, preparation, design, matrix)
-
-
-def checked_bins(n_bins: object) -> int:
-    return whole_number(n_bins, "The number of bins", least=2)
+    preparation = Preparation(roles, table.reading, tuple(warnings), n_empty_rows)
+    return Training(dataset, positions, everyone, preparation)
 
 
 def row_warnings(n_listed: int, n_rows_used: float, n_empty_rows: float) -> list[str]:

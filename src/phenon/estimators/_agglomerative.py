@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from phenon.data.schema import DEFAULT_BINS
-from phenon.data.training import Training
 from phenon.estimators._base import MixtureEstimator
 from phenon.learn.agglomerative import DEFAULT_SAMPLE_SIZE
 from phenon.learn.methods import METHODS
-from phenon.learn.results import FitResult
+from phenon.pipeline import Fit
 
 
 class AgglomerativeMixture(MixtureEstimator):
@@ -71,6 +70,6 @@ class AgglomerativeMixture(MixtureEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _keep_row_results(self, result: FitResult, training: Training) -> None:
-        self.linkage_ = result.about_rows["linkage"]
-        self.leaves_ = training.counting[result.about_rows["leaves"]]
+    def _keep_row_results(self, fit: Fit) -> None:
+        self.linkage_ = fit.details["linkage"]
+        self.leaves_ = fit.training.counting[fit.details["leaves"]]

@@ -1,33 +1,80 @@
-"""How every estimator is fitted."""
+"""What every estimator does: fitting, predicting, and saying what it found."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
-from phenon._arrays import Ints, Values
+import numpy as np
+import pandas as pd
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.utils.validation import check_is_fitted
+
+from phenon import prediction
+from phenon._arrays import Floats, Ints, Values
+from phenon._checks import as_seed, whole_number
 from phenon._threads import count_threads
-from phenon.analysis.cautions import with_cautions
-from phenon.analysis.inference.one_step import with_covariates
-from phenon.data.frames import as_table, is_lazy
-from phenon.data.training import Training
-from phenon.estimators._fitted import warn
-from phenon.estimators._preparing import prepare_partitions, prepare_table
-from phenon.estimators._reporting import Reporting, TrainingRows, row_names
-from phenon.learn.methods import Method, learn
-from phenon.learn.results import FitResult
+from phenon.analysis.diagnostics import Diagnostics, outcomes_table
+from phenon.analysis.digest import Digest
+from phenon.analysis.trees import ClusterTree, model_tree
+from phenon.data.dataset import Dataset
+from phenon.data.export import filled_like, to_frame
+from phenon.data.frames import as_table, as_weights, is_lazy
+from phenon.data.schema import Role
+from phenon.data.table import Table, object_array
+from phenon.data.tick_boxes import ticked_as_in_fit
+from phenon.data.value_labels import labelled_as_in_fit
+from phenon.errors import PhenonError
+from phenon.estimators._arguments import (
+    Outside,
+    are_names,
+    column_names,
+    outside_table,
+    row_names,
+    table_roles,
+    warn,
+)
+from phenon.io.model_file import model_text
+from phenon.io.writing.files import text_writer, write_files
+from phenon.learn.methods import Method
 from phenon.model.fitted import FittedModel
+from phenon.pipeline import Fit, Pipeline
+from phenon.prediction import Batch, Mismatches, assign, assign_table, by_row
+from phenon.report import tables
 from phenon.report.progress import verbose_progress
+from phenon.report.summary import summarise
+
+_ROWS_JUDGED = 10_000
+_AMONG_ITS_COLUMNS = (
+    "The covariates, groups and labels of a Dask DataFrame must be among its columns."
+)
 
 
-class MixtureEstimator(Reporting):
+class MixtureEstimator(
+    ClassNamePrefixFeaturesOutMixin,  # type: ignore[misc]
+    TransformerMixin,  # type: ignore[misc]
+    ClusterMixin,  # type: ignore[misc]
+    BaseEstimator,  # type: ignore[misc]
+):
     """A subclass has these parameters among its own, and all the settings of its ``_method``."""
 
     n_bins: int
     categorical: Sequence[str | int] | None
+    random_state: Any
+    n_jobs: int | None
     verbose: int
 
     _method: Method
+    # The rows of the fit with their weights, labels and names, so that a report needs no argument.
+    _rows: tuple[Dataset, Floats, Ints, Callable[[int], str]] | None = None
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the clusters.
@@ -48,55 +95,58 @@ class MixtureEstimator(Reporting):
         X: Any,
         sample_weight: Any,
         *,
-        growing: bool = False,
-        earlier: FittedModel | None = None,
-        base: tuple[Ints, Values] | None = None,
-        covariates: Any = None,
+        outside: Outside | None = None,
         reference_levels: Mapping[str, Any] | None = None,
-        reference_cluster: int = 0,
+        base: tuple[Ints, Values] | None = None,
+        **options: Any,
     ) -> Self:
-        method, n_threads = self._method, count_threads(self.n_jobs)
-        settings = method.settings_from(self.get_params())
+        """``options`` are fields of the ``Pipeline``."""
+        in_parts, earlier = is_lazy(X) and self._method.takes_any_source, options.get("earlier")
+        table = _first_rows(X) if in_parts else self._table(X) if earlier else as_table(X)
+        outside = outside or Outside()
+        if in_parts and not all(map(are_names, outside.given.values())):
+            raise PhenonError(_AMONG_ITS_COLUMNS)
+        table, names = outside.for_fit(table)
+        categorical = column_names(self.categorical, table.names)
+        roles, remarks = table_roles(
+            table, categorical, names, self.n_bins, reference_levels or {}, is_first=not earlier
+        )
+        settings, n_threads = (
+            self._method.settings_from(self.get_params()),
+            count_threads(self.n_jobs),
+        )
         with verbose_progress(self.verbose) as progress:
-            if is_lazy(X) and method.takes_any_source and covariates is None:
-                source, preparation = prepare_partitions(
-                    X, sample_weight, self.n_bins, self.categorical, n_threads
+            pipeline = Pipeline(
+                self._method,
+                settings,
+                roles,
+                n_threads=n_threads,
+                progress=progress,
+                warn=warn,
+                remarks=remarks,
+                **options,
+            )
+            if in_parts:
+                from phenon.distributed import partitions_of
+
+                batches = partitions_of(X, sample_weight)
+                source, preparation = pipeline.prepared_batches(
+                    batches, table if table.n_rows else None
                 )
-                warn(preparation.warnings)
-                model = method.fit(source, settings, progress).model.prepared_by(preparation)
-                self._finish(with_cautions(model, source))
+                self._finish(pipeline.fit_source(source, preparation), pipeline)
                 self.labels_ = self.predict(X)
             else:
-                training = prepare_table(
-                    self._table(X) if earlier else as_table(X),
-                    sample_weight,
-                    covariates,
-                    self.n_bins,
-                    self.categorical,
-                    growing,
-                    earlier.schema if earlier else None,
-                    reference_levels,
-                )
-                warn((preparation := training.preparation).warnings)
-                fitted = learn(method, settings, training, n_threads, progress, earlier, base)
-                result, assignment = with_covariates(
-                    *fitted, training, n_threads, progress, reference_cluster
-                )
-                model = with_cautions(result.model, training.dataset)
-                self._finish(model, earlier is not None, reference_levels)
-                self.labels_ = assignment.labels
-                self._rows = TrainingRows.of(training, self.labels_, row_names(X))
-                self._keep_row_results(result, training)
+                fit = pipeline.fit_table(pipeline.prepared(table, sample_weight), base)
+                self._finish(fit.model, pipeline)
+                self.labels_, preparation = fit.assignment.labels, fit.training.preparation
+                bare = replace(fit.training.everyone)  # without the layout that it has cached
+                self._rows = bare, fit.training.weights, self.labels_, row_names(X)
+                self._keep_row_results(fit)
         self._drop_names_unless_text(X)
         warn(each for each in self._model.warnings if each not in preparation.warnings)
         return self
 
-    def _finish(
-        self,
-        model: FittedModel,
-        is_continued: bool = False,
-        reference_levels: Mapping[str, Any] | None = None,
-    ) -> None:
+    def _finish(self, model: FittedModel, pipeline: Pipeline) -> None:
         """Adopt a new model, with the call that repeats it."""
         defaults = inspect.signature(type(self)).parameters
         given = self.get_params() | {"random_state": model.settings["random_state"]}
@@ -105,24 +155,304 @@ class MixtureEstimator(Reporting):
             for name, parameter in defaults.items()
             if name not in ("n_jobs", "verbose") and repr(given[name]) != repr(parameter.default)
         )
-        data = ["X"]
-        if model.regression:
-            data.append(f"covariates={model.regression.design.names!r}")
-            if reference_levels:
-                data.append(f"reference_levels={dict(reference_levels)!r}")
-            if model.regression.reference:
-                data.append(f"reference_cluster={model.regression.reference}")
-        call = f"phenon.{type(self).__name__}({', '.join(changed)})"
-        call += (
+        outside = pipeline.roles.outside
+        of_fit = {
+            "covariates": outside.get(Role.COVARIATE),
+            "groups": next(iter(outside.get(Role.GROUPS, ())), None),
+            "free_items": pipeline.free_items,
+            "known": next(iter(outside.get(Role.KNOWN, ())), None),
+            "reference_levels": dict(pipeline.roles.reference_levels),
+            "reference_cluster": pipeline.reference_cluster,
+        }
+        arguments = ", ".join(["X", *(f"{name}={each!r}" for name, each in of_fit.items() if each)])
+        call = (
             ".partial_fit(X)  # for each block in turn"
-            if is_continued
-            else f".fit({', '.join(data)})"
+            if pipeline.earlier
+            else f".fit({arguments})"
         )
         self._rows = None
-        self._adopt(replace(model, command=call))
+        self._adopt(
+            replace(model, command=f"phenon.{type(self).__name__}({', '.join(changed)}){call}")
+        )
 
-    def _keep_row_results(self, result: FitResult, training: Training) -> None:
+    def _keep_row_results(self, fit: Fit) -> None:
         """Set the attributes that describe the training rows, and so are in no model file."""
+
+    def predict(self, X: Any) -> Any:
+        """The most probable cluster of each row. For a Dask DataFrame, the result is lazy."""
+        return self._by_row("labels", X)
+
+    def predict_proba(self, X: Any) -> Any:
+        """The probability of each cluster, for each row."""
+        return self._by_row("posteriors", X)
+
+    def transform(self, X: Any) -> Any:
+        """The same as ``predict_proba``, for use in a pipeline."""
+        return self.predict_proba(X)
+
+    def score_samples(self, X: Any) -> Any:
+        """The log-probability of each row's observed cells. The lowest are the anomalies."""
+        return self._by_row("log_probabilities", X)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The mean log-probability of the rows that have an observed item."""
+        log_likelihood, n_rows = self._log_likelihood(X, sample_weight)
+        return log_likelihood / n_rows
+
+    def impute(self, X: Any) -> Any:
+        """A copy of ``X`` in which each missing cell of an item has its most probable level.
+
+        A binned item gets the median of its most probable bin.
+        """
+        table = self._table(X)
+        filled = prediction.impute(self._model, table, self._assign(table))
+        return filled_like(X, filled)
+
+    def sample(self, n_samples: int = 1, *, random_state: Any = None) -> tuple[Any, Ints]:
+        """Draw new rows, with the estimator's ``random_state`` unless one is given.
+
+        Returns
+        -------
+        X : DataFrame, or ndarray if the model was fitted on columns without names
+        clusters : ndarray
+            The cluster that each row was drawn from.
+        """
+        model, n_rows = self._fitted(), whole_number(n_samples, "The number of rows")
+        rng = np.random.default_rng(
+            as_seed(self.random_state if random_state is None else random_state)
+        )
+        table, clusters = prediction.sample(model, n_rows, rng)
+        frame = to_frame(table)
+        return frame if table.named else frame.to_numpy(), clusters
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        inputs = tags.input_tags
+        inputs.allow_nan = inputs.categorical = inputs.sparse = inputs.string = True
+        tags.transformer_tags.preserves_dtype = ["float64"]
+        return tags
+
+    def _live_settings(self) -> dict[str, Any]:
+        """Parameters that act at prediction, and so may be changed after a fit."""
+        return {}
+
+    def _adopt(self, model: FittedModel) -> None:
+        self._model = model
+        self._n_features_out = self.n_clusters_ = model.n_clusters
+        self.weights_ = model.mixture.shares.copy()
+        self.n_rows_, self.n_rows_used_ = model.n_rows, model.n_rows_used
+        self.log_likelihood_ = model.log_likelihood
+        self.n_parameters_ = model.n_parameters
+        self.n_features_in_ = len(model.schema.columns)
+        if model.schema.named:
+            self.feature_names_in_ = object_array(model.schema.columns)
+        else:
+            self._drop_names()
+
+    def _drop_names_unless_text(self, X: Any) -> None:
+        """To scikit-learn only text is a name: it calls the columns 0, 1... x0, x1..."""
+        is_frame = isinstance(X, pd.DataFrame) or is_lazy(X)
+        if is_frame and not all(isinstance(name, str) for name in X.columns):
+            self._drop_names()
+
+    def _drop_names(self) -> None:
+        if hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+
+    def _fitted(self) -> FittedModel:
+        check_is_fitted(self)
+        return self._model
+
+    def _table(self, X: Any) -> Table:
+        model, table = self._fitted(), as_table(X)
+        schema = model.schema
+        widths = (len(schema.columns), len(schema.items) if schema.named else None)
+        if not table.named and len(table.columns) not in widths:  # in scikit-learn's words
+            raise PhenonError(
+                f"X has {len(table.columns)} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input."
+            )
+        table = ticked_as_in_fit(table, model.reading)
+        return labelled_as_in_fit(table, model.reading, [*schema.items, *schema.outside])
+
+    def _current(self) -> FittedModel:
+        model = self._fitted()
+        return replace(model, settings={**model.settings, **self._live_settings()})
+
+    def _assign(
+        self,
+        X: Any,
+        outside: Outside | None = None,
+        weights: Floats | None = None,
+        name_of: Callable[[int], str] = str,
+    ) -> Batch:
+        table, model, n_threads = self._table(X), self._current(), count_threads(self.n_jobs)
+        table = (outside or Outside()).for_model(table, model)
+        batch = assign_table(model, table, n_threads, weights, name_of)
+        warn(Mismatches(model).add(batch).warnings())
+        return batch
+
+    def _by_row(self, what: str, X: Any, outside: Outside | None = None) -> Any:
+        """An attribute of the rows' assignment; for a Dask DataFrame, a lazy one."""
+        if not is_lazy(X):
+            return getattr(self._assign(X, outside).assignment, what)
+        from phenon.distributed import by_partition
+
+        model = self._current()
+        if outside and outside.given:
+            raise PhenonError(_AMONG_ITS_COLUMNS)
+        model.schema.match(Table.of_names(X.columns))
+        names = [f"posterior_{cluster}" for cluster in range(model.n_clusters)]
+        blanks = {
+            "labels": pd.Series(name="cluster", dtype=np.int64),
+            "posteriors": pd.DataFrame(columns=names, dtype=np.float64),
+            "log_probabilities": pd.Series(name="log_probability", dtype=np.float64),
+        }
+        return by_partition(X, partial(by_row, model, what), blanks[what])
+
+    def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
+        scores = self.score_samples(X)
+        if is_lazy(X):
+            from phenon.distributed import total_score
+
+            log_likelihood, n_rows_used = total_score(scores, sample_weight)
+        else:
+            weights = as_weights(sample_weight, len(scores))
+            log_likelihood, n_rows_used = prediction.total_score(scores, weights)
+        if not n_rows_used:
+            raise PhenonError("No item of the model is observed in these rows.")
+        return log_likelihood, n_rows_used
+
+    def summary(self) -> str:
+        """The findings in a page of text, which a notebook shows as cards and tables."""
+        return summarise(self._fitted())
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        X: Any = None,
+        *,
+        sample_weight: Any = None,
+        covariates: Any = None,
+        outcomes: Any = None,
+    ) -> None:
+        """Write the findings as one offline HTML file.
+
+        Parameters
+        ----------
+        path : str or path
+        X : table, optional
+            By default the rows of the fit. A loaded, unpickled or Dask-fitted model has none, and
+            its report then leaves out what needs them.
+        sample_weight, covariates : optional
+            Those of ``X``, as for ``fit``.
+        outcomes : table or list of str, optional
+            Outside variables to compare the clusters on, as in ``three_step``.
+        """
+        from phenon.report.page import render_page
+
+        page = render_page(self._diagnostics(X, sample_weight, covariates, outcomes))
+        write_files({Path(path).expanduser(): text_writer(page)})
+
+    def name_clusters(self, names: Sequence[str | None] | Mapping[int, str | None]) -> Self:
+        """Name every cluster in order, or some by number. None removes a name.
+
+        The names go into the tables, plots, report and model file. ``predict`` still returns
+        numbers, and a new fit drops the names.
+        """
+        self._model = self._fitted().named(names)
+        return self
+
+    def profile_table(self) -> pd.DataFrame:
+        """``profiles_`` as papers print it: a row for each level, and a column for each cluster."""
+        return tables.wide_profiles(self._fitted())
+
+    def tree(self, criterion: str = "complexity", X: Any = None) -> ClusterTree:
+        """Merge the clusters two at a time, always the pair that is lowest by ``criterion``.
+
+        Parameters
+        ----------
+        criterion : {"complexity", "hellinger", "mean-minimum", "parsimony", "distortion"}
+        X : table, optional
+            Rows, which only ``"mean-minimum"`` needs. They go to their likeliest clusters.
+
+        Returns
+        -------
+        ClusterTree
+            With SciPy's ``linkage``, ``complexities``, ``cut(n)`` and ``newick(names)``.
+        """
+        batch = None if X is None else self._assign(X)
+        rows = None if batch is None else (batch.dataset, batch.assignment.labels)
+        return model_tree(self._fitted(), criterion, rows)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON, for ``phenon.load`` and the command line."""
+        write_files({Path(path).expanduser(): text_writer(model_text(self._fitted()))})
+
+    @property
+    def cluster_names_(self) -> list[str | None]:
+        """The name of each cluster; None for one that has none."""
+        return self._fitted().listed_names
+
+    @property
+    def profiles_(self) -> pd.DataFrame:
+        """The ``probability`` of each ``level`` of each ``item`` in each ``cluster``."""
+        return tables.profiles(self._fitted())
+
+    @property
+    def relevance_(self) -> pd.DataFrame:
+        """For each item, three measures of how much it has to do with the clusters."""
+        return tables.relevance(self._fitted())
+
+    @property
+    def selection_(self) -> pd.DataFrame:
+        """A row for each number of clusters tried, with every criterion."""
+        return tables.selection(self._fitted())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle, like a model file, holds nobody's answers."""
+        return {name: each for name, each in super().__getstate__().items() if name != "_rows"}
+
+    def _diagnostics(
+        self, X: Any, sample_weight: Any, covariates: Any = None, outcomes: Any = None
+    ) -> Diagnostics:
+        model = self._fitted()
+        digest, known = Digest(model), {}
+        if X is None and any(each is not None for each in (sample_weight, covariates, outcomes)):
+            raise PhenonError("Weights, covariates and outcomes belong to rows. Give X too.")
+        for batch in self._batches(X, sample_weight, covariates):
+            digest.add(batch)
+            if outcomes is not None:
+                notices: list[str] = []
+                outside = outside_table(outcomes, self._table(X))[0]
+                known["outcomes"] = outcomes_table(model, batch, outside, notices)
+                warn(notices)
+        return Diagnostics(model, digest if digest.n_batches else None, known)
+
+    def _batches(self, X: Any, sample_weight: Any, covariates: Any) -> Iterator[Batch]:
+        if is_lazy(X):
+            from phenon.distributed import each_partition
+
+            for partition, weights in each_partition(X, sample_weight):
+                yield self._assign(partition, Outside(covariates), weights, row_names(partition))
+        elif X is not None:
+            weights = as_weights(sample_weight, self._table(X).n_rows)
+            yield self._assign(X, Outside(covariates), weights, row_names(X))
+        elif self._rows:
+            dataset, weights, labels, name_of = self._rows
+            assignment = assign(
+                self._model, dataset := replace(dataset), count_threads(self.n_jobs)
+            )
+            yield Batch(dataset, replace(assignment, own_labels=labels), weights, name_of)
+
+
+def _first_rows(frame: Any) -> Table:
+    head = (
+        frame.partitions[0]
+        .map_partitions(pd.DataFrame.head, _ROWS_JUDGED, meta=frame._meta)
+        .compute()
+    )
+    return as_table(head) if len(head) else Table.of_names(frame.columns)
 
 
 class StreamingEstimator(MixtureEstimator):

@@ -8,12 +8,11 @@ import numpy as np
 from phenon.analysis.concordance import label_codes
 from phenon.data.frames import as_table
 from phenon.data.schema import DEFAULT_BINS
-from phenon.data.training import Training
 from phenon.errors import PhenonError
 from phenon.estimators._base import StreamingEstimator
 from phenon.learn.methods import METHODS
-from phenon.learn.results import FitResult
 from phenon.model.fitted import FittedModel
+from phenon.pipeline import Fit
 
 
 class CumulativeClustering(StreamingEstimator):
@@ -99,9 +98,9 @@ class CumulativeClustering(StreamingEstimator):
         self.complexity_ = model.scores["complexity"]
         self.predictive_fit_ = model.scores["predictive_fit"]
 
-    def _keep_row_results(self, result: FitResult, training: Training) -> None:
+    def _keep_row_results(self, fit: Fit) -> None:
         self.costs_ = np.full(len(self.labels_), np.nan)
-        self.costs_[training.counting] = result.about_rows.get("costs", ())
+        self.costs_[fit.training.counting] = fit.details.get("costs", ())
 
     def _live_settings(self) -> dict[str, Any]:
         return dict(self.get_params())

@@ -1,23 +1,39 @@
 """``LatentClassModel``."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
-from phenon._checks import whole_number
+from phenon._checks import as_seed
+from phenon._threads import count_threads
+from phenon._words import quoted
+from phenon.analysis.inference import fit_tests, invariance, residuals, standard_errors
+from phenon.analysis.inference.classification import Confusion
+from phenon.analysis.inference.fitted_rows import FittedRows
+from phenon.analysis.inference.three_step import ThreeStep, fixed_posteriors
+from phenon.data.dataset import encode
+from phenon.data.frames import as_weights
+from phenon.data.outside import Coding
 from phenon.data.schema import DEFAULT_BINS
 from phenon.errors import PhenonError
-from phenon.estimators._inference import Inference
+from phenon.estimators._arguments import Outside, column_names, outside_table, warn
+from phenon.estimators._base import MixtureEstimator
 from phenon.learn.em.fitting import DEFAULT_MAX_ITER, DEFAULT_SEARCH_ROWS
 from phenon.learn.em.starts import DEFAULT_SAMPLE_SIZE
 from phenon.learn.methods import METHODS
 from phenon.model.fitted import FittedModel
+from phenon.model.membership import Groups, Logit
+from phenon.model.profiles import SHARE
 from phenon.model.scores import penalised_scores
+from phenon.pipeline import compare_with_fewer
 from phenon.report import tables
+from phenon.report.progress import verbose_progress
 
 
-class LatentClassModel(Inference):
+class LatentClassModel(MixtureEstimator):
     """Latent class analysis: a mixture in which the items are independent within each cluster.
 
     Parameters
@@ -142,45 +158,82 @@ class LatentClassModel(Inference):
         covariates: Any = None,
         reference_levels: Mapping[str, Any] | None = None,
         reference_cluster: int = 0,
+        groups: Any = None,
+        free_items: Sequence[str] | str | None = None,
+        known: Any = None,
     ) -> Self:
         """Find the clusters of a table, in which None and NaN are missing cells.
 
-        ``sample_weight`` says how often each row counts. With ``covariates``, a table or names of
-        columns of ``X``, the shares are a multinomial logit of those; see ``coef_``. It compares
-        the clusters with ``reference_cluster``, and the levels of a covariate with its first or
-        with the one in ``reference_levels``, such as ``{"region": "north"}``.
-
-        A Dask DataFrame stays on its workers. Its weights are a Dask Series; ``labels_`` is lazy.
+        Parameters
+        ----------
+        X : table
+            A Dask DataFrame stays on its workers. Its weights are a Dask Series, and ``labels_``
+            is lazy.
+        y : ignored
+        sample_weight : array-like, optional
+            How often each row counts.
+        covariates : names of columns of ``X``, or a table, optional
+            The shares are a multinomial logit of these; see ``coef_``.
+        reference_levels : dict, optional
+            What a covariate's other levels are compared with, such as ``{"region": "north"}``.
+        reference_cluster : int
+            What ``coef_`` compares the other clusters with.
+        groups : name of a column, or array-like, optional
+            Each group has its own shares; see ``group_shares_``.
+        free_items : "all" or list of str, optional
+            The items whose probabilities differ between the groups too.
+        known : name of a column, or array-like, optional
+            The cluster of each row that has a label. The labels name their clusters.
         """
-        reference_cluster = whole_number(reference_cluster, "The reference cluster", least=0)
-        if covariates is None and (reference_levels or reference_cluster):
-            raise PhenonError("A reference level or cluster belongs to covariates. Give those too.")
+        if not isinstance(free_items, str):
+            free_items = [] if free_items is None else list(map(str, free_items))
         return self._learn(
             X,
             sample_weight,
-            covariates=covariates,
+            outside=Outside(covariates, groups, known),
             reference_levels=reference_levels,
             reference_cluster=reference_cluster,
+            free_items=free_items,
         )
 
-    def predict(self, X: Any, *, covariates: Any = None) -> Any:
-        """The most probable cluster of each row. Covariates may also be columns of ``X``."""
-        return self._by_row("labels", X, covariates)
+    def predict(self, X: Any, *, covariates: Any = None, groups: Any = None) -> Any:
+        """The most probable cluster of each row.
 
-    def predict_proba(self, X: Any, *, covariates: Any = None) -> Any:
+        Covariates and groups may also be columns of ``X``. If it has the column of known labels,
+        a labelled row stays in its label's cluster.
+        """
+        return self._by_row("labels", X, Outside(covariates, groups))
+
+    def predict_proba(self, X: Any, *, covariates: Any = None, groups: Any = None) -> Any:
         """The probability of each cluster, for each row."""
-        return self._by_row("posteriors", X, covariates)
+        return self._by_row("posteriors", X, Outside(covariates, groups))
 
-    def score_samples(self, X: Any, *, covariates: Any = None) -> Any:
+    def score_samples(self, X: Any, *, covariates: Any = None, groups: Any = None) -> Any:
         """The log-probability of each row's observed cells. The lowest are the anomalies."""
-        return self._by_row("log_probabilities", X, covariates)
+        return self._by_row("log_probabilities", X, Outside(covariates, groups))
 
     @property
     def coef_(self) -> pd.DataFrame:
         """Each term's effect on a cluster's log-odds against the reference, with OPG errors."""
-        if self._fitted().regression is None:
+        if self._fitted().membership.find(Logit) is None:
             raise AttributeError("coef_ exists only after a fit with covariates.")
         return tables.coefficients(self._model)
+
+    @property
+    def group_shares_(self) -> pd.DataFrame:
+        """The shares, with a row for each group and a column for each cluster."""
+        return tables.group_shares(self._with_groups("group_shares_"))
+
+    @property
+    def group_profiles_(self) -> pd.DataFrame:
+        """Like ``profiles_``, for the free items in each ``group``."""
+        table = tables.of_membership(self._with_groups("group_profiles_"))["groups"]
+        return table[table["item"] != SHARE].reset_index(drop=True)
+
+    def _with_groups(self, attribute: str) -> FittedModel:
+        if self._fitted().membership.find(Groups) is None:
+            raise AttributeError(f"{attribute} exists only after a fit with groups.")
+        return self._model
 
     @property
     def starts_(self) -> pd.DataFrame:
@@ -194,6 +247,186 @@ class LatentClassModel(Inference):
     def aic(self, X: Any = None, sample_weight: Any = None) -> float:
         """Akaike's information criterion on ``X``, by default on the training rows."""
         return self._penalised(X, sample_weight)["aic"]
+
+    def standard_errors(
+        self,
+        X: Any,
+        method: str = "hessian",
+        *,
+        level: float = 0.95,
+        n_boot: int = 200,
+        covariates: Any = None,
+        sample_weight: Any = None,
+    ) -> pd.DataFrame:
+        """``profiles_`` and then the shares, with ``se``, ``lower``, ``upper`` and a ``flag``.
+
+        ``method`` is ``"hessian"`` (observed information), ``"opg"`` (as poLCA), ``"sandwich"`` or
+        ``"bootstrap"``. A share's ``item`` is ``"(share)"``. The flag ``"boundary"`` marks an
+        estimate at 0 or 1, which has no error; ``"not identified"`` marks an infinite one, and
+        ``"uninformative"`` one above 0.29, which is that of a blind guess.
+        """
+        with self._fitted_rows(X, sample_weight, covariates) as rows:
+            table = standard_errors.errors_table(rows, method, n_boot, level)
+        warn(standard_errors.error_warnings(table))
+        return tables.with_names(self._model, table)
+
+    def coefficient_errors(
+        self,
+        X: Any,
+        method: str = "hessian",
+        *,
+        n_boot: int = 200,
+        covariates: Any = None,
+        sample_weight: Any = None,
+        reference_cluster: int | str | None = None,
+    ) -> pd.DataFrame:
+        """``coef_``, with its errors by any method of ``standard_errors``.
+
+        ``reference_cluster`` is a number or a name; by default it is that of the fit.
+        """
+        if (logit := self._fitted().membership.find(Logit)) is None:
+            raise PhenonError("The model has no coefficients. Fit it with covariates.")
+        reference = logit.reference
+        if reference_cluster is not None:
+            reference = self._model.cluster_number(reference_cluster)
+        with self._fitted_rows(X, sample_weight, covariates) as rows:
+            errors = standard_errors.standard_errors(rows, method, n_boot)
+            spreads = standard_errors.coefficient_errors(rows, errors, reference)
+        table = standard_errors.coefficient_table(
+            logit.terms, self._model.membership_lines, spreads, reference
+        )
+        return tables.with_names(self._model, table)
+
+    def goodness_of_fit(
+        self, X: Any, *, n_boot: int = 0, sample_weight: Any = None
+    ) -> pd.DataFrame:
+        """One row: ``G2``, ``chi2``, ``df`` and p-values, by bootstrap too if ``n_boot`` is given.
+
+        The chi-squared p-values are NaN where there are more possible patterns than rows. The
+        columns that start with ``mcar_`` test that cells are missing completely at random. Where
+        the gaps are too many to test that apart, they are NaN, and the others cover both.
+        """
+        with self._fitted_rows(X, sample_weight) as rows:
+            return fit_tests.goodness_of_fit(rows, n_boot)
+
+    def bivariate_residuals(
+        self, X: Any, *, n_boot: int = 0, sample_weight: Any = None
+    ) -> pd.DataFrame:
+        """For each pair of items, Pearson's statistic over its ``df``, the largest first.
+
+        A large ``residual`` marks a pair that is related in a way the clusters do not explain.
+        """
+        with self._fitted_rows(X, sample_weight) as rows:
+            return residuals.bivariate_residuals(rows, n_boot)
+
+    def likelihood_ratio_test(
+        self,
+        X: Any,
+        n_boot: int = 100,
+        *,
+        n_init: int = fit_tests.DEFAULT_STARTS,
+        covariates: Any = None,
+        sample_weight: Any = None,
+    ) -> pd.DataFrame:
+        """The bootstrap test of this model against one with a cluster fewer.
+
+        One row, with the ``statistic``, its ``p_value`` and the 5% ``critical_value``. Each
+        simulated data set is fitted from ``n_init`` starts.
+        """
+        with self._fitted_rows(X, sample_weight, covariates) as rows:
+            return pd.DataFrame([compare_with_fewer(rows, n_boot, n_init)])
+
+    def invariance_test(self, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
+        """Whether the items mean the same in every group, at this number of clusters.
+
+        The first row, whose ``item`` is ``"(all)"``, frees all items by group, and each other row
+        one. It has the likelihood ratio ``statistic`` against no free item, ``df`` and ``p_value``.
+        """
+        with self._fitted_rows(X, sample_weight) as rows:
+            return invariance.invariance_test(rows)
+
+    def classification_table(
+        self, X: Any, *, covariates: Any = None, sample_weight: Any = None
+    ) -> pd.DataFrame:
+        """By assigned cluster: the mean posteriors, and the odds of correct classification."""
+        table = self._table(X)
+        rows = self._assign(table, Outside(covariates), as_weights(sample_weight, table.n_rows))
+        confusion = Confusion.of(rows.assignment.posteriors, rows.weights)
+        return tables.with_names(self._model, confusion.table(self.weights_))
+
+    def three_step(
+        self,
+        X: Any,
+        *,
+        covariates: Any = None,
+        outcomes: Any = None,
+        correction: str = "bch",
+        sample_weight: Any = None,
+        variances: str = "equal",
+        categorical: Sequence[str] | str = (),
+        reference_levels: Mapping[str, Any] | None = None,
+        reference_cluster: int | str = 0,
+    ) -> pd.DataFrame:
+        """Relate the clusters, held fixed, to covariates or to outcomes.
+
+        Either is a table with a row for each of ``X``, or names of its columns. ``correction`` is
+        ``"bch"``, ``"ml"`` or ``"none"``. Covariates give a table like ``coef_``; outcomes give
+        each cluster's mean, or its probability of each level. Errors are robust, and ``wald``
+        tests whether a term or an outcome differs between the clusters at all.
+
+        ML takes a numeric outcome to be normal, with ``variances`` that are ``"equal"`` or
+        ``"varying"`` between the clusters. The numbers of a variable in ``categorical``, here or
+        in the estimator, are labels. ``reference_levels`` and ``reference_cluster`` are as in
+        ``fit``.
+        """
+        if (covariates is None) == (outcomes is None):
+            raise PhenonError("Give either covariates or outcomes.")
+        table, model = self._table(X), self._fitted()
+        dataset = encode(table, model.schema)
+        posteriors = fixed_posteriors(model, dataset, count_threads(self.n_jobs))
+        weights = as_weights(
+            as_weights(sample_weight, table.n_rows) * dataset.is_answered, table.n_rows
+        )
+        analysis = ThreeStep.of(posteriors, weights, correction)
+        outside = outside_table(covariates if outcomes is None else outcomes, table)[0]
+        labelled = [outside[name].name for name in column_names(categorical, outside.names)]
+        coding = Coding(
+            [*labelled, *(model.settings.get("categorical") or ())], reference_levels or {}
+        )
+        if outcomes is None:
+            result = analysis.on_covariates(
+                outside, coding, model.cluster_number(reference_cluster)
+            )
+        else:
+            result = analysis.on_outcomes(outside, coding, variances)
+        warn([*dataset.unseen.warnings(), *analysis.warnings])
+        return tables.with_names(model, result)
+
+    @contextmanager
+    def _fitted_rows(
+        self, X: Any, sample_weight: Any, covariates: Any = None
+    ) -> Iterator[FittedRows]:
+        """Inference takes the rows that the model was fitted to, with the same weights."""
+        model = self._fitted()
+        table = Outside(covariates).for_model(self._table(X), model)
+        if absent := [name for name in model.required_names if table.outside_column(name) is None]:
+            raise PhenonError(f"Give {quoted(absent)} too, as in the fit.")
+        everyone = encode(table, model.schema)
+        warn(everyone.unseen.warnings())
+        weights = as_weights(sample_weight, table.n_rows) * model.specification.has_required(
+            everyone
+        )
+        if not (counts := (weights > 0) & everyone.is_answered).any():
+            raise PhenonError("No row counts: each is empty, has no weight or lacks a covariate.")
+        sizes = [weights.sum(), weights[counts].sum()], [model.n_rows, model.n_rows_used]
+        if not np.isclose(*sizes).any():
+            both = f"{model.n_rows:,.8g} rows, and these are {weights.sum():,.8g}"
+            warn([f"The model was fitted to {both}. Give the same rows and weights."])
+        dataset = everyone.keep_rows(counts, weights[counts])
+        with verbose_progress(self.verbose) as progress:
+            yield FittedRows(
+                model, dataset, as_seed(self.random_state), count_threads(self.n_jobs), progress
+            )
 
     def _penalised(self, X: Any, sample_weight: Any) -> dict[str, float]:
         model = self._fitted()

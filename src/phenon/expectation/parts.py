@@ -1,33 +1,28 @@
 """A source whose rows were encoded batch by batch, and stay in those parts, here or on workers."""
 
 import operator
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from phenon._arrays import Floats, Ints
 from phenon.data.census import Census
-from phenon.data.dataset import Dataset
+from phenon.data.dataset import Dataset, numbers_at
 from phenon.data.layout import Layout, unpack
 from phenon.data.pieces import LocalPieces, Pieces
 from phenon.data.sampling import drawn_places, joined, sample_points
 from phenon.data.schema import Schema
 from phenon.data.screening import screen
 from phenon.data.table import Table
-from phenon.data.training import (
-    Preparation,
-    checked_bins,
-    counting_rows,
-    encode_answered,
-    row_warnings,
-)
+from phenon.data.training import Preparation, Roles, counting_rows, encode_answered, row_warnings
 from phenon.errors import PhenonError
-from phenon.expectation.source import MemorySource, totals_of
-from phenon.expectation.sweep import Expectation, sweep, work_a_cluster, work_of
+from phenon.expectation.source import MemorySource, is_same, totals_of
+from phenon.expectation.sweep import Expectation, LaidOut, entropy_of, sweep, work_of
 from phenon.model.mixture import Counts, Mixture
+from phenon.model.specification import Specification
 
 Weighted: TypeAlias = tuple[Table, Floats | None] | None  # None for a batch with no row that counts
 
@@ -45,21 +40,35 @@ class _Size(NamedTuple):
 class _Part:
     """No more of a batch than the E-step and sampling need."""
 
-    layout: Layout
-    weights: Floats
+    layout: Layout  # of the items as they are
+    numbers: Floats
+    laid_out: LaidOut
     places: Ints
     row_weights: Floats | None
     n_empty_rows: float
 
     def __sizeof__(self) -> int:
         """Dask goes by this when it decides whether to move a part or its task."""
-        arrays = (*self.layout, self.weights, self.places, self.row_weights)
-        return sum(each.nbytes for each in arrays if each is not None)
+        rows = self.laid_out
+        arrays = (*self.layout, *rows.layout, *rows.membership_rows, self.numbers, rows.weights)
+        distinct = {id(each): each for each in (*arrays, self.places, self.row_weights)}
+        return sum(each.nbytes for each in distinct.values() if each is not None)
 
 
 class PartedSource:
-    def __init__(self, parts: Pieces[_Part | float], schema: Schema, n_threads: int) -> None:
-        self.schema, self._parts, self._n_threads = schema, parts, n_threads
+    """A batch with no answer is only the weight of its empty rows."""
+
+    def __init__(
+        self,
+        parts: Pieces[_Part | float],
+        schema: Schema,
+        n_threads: int,
+        specification: Specification,
+    ) -> None:
+        self.schema, self.specification = schema, specification
+        self._parts, self._n_threads = parts, n_threads
+        # A worker has threads of its own, which take several parts at once.
+        self._threads_a_part = n_threads if isinstance(parts, LocalPieces) else 1
         self._sizes = list(parts.results(_size))
         self.n_rows = sum(each.weight for each in self._sizes)
         self.n_empty_rows = sum(each.n_empty_rows for each in self._sizes)
@@ -74,11 +83,25 @@ class PartedSource:
         return work_of(self._work_a_cluster, n_clusters)
 
     def expect(self, mixtures: Mixture, hard: bool = False) -> Expectation:
-        # A worker has threads of its own, which take several parts at once.
-        n_threads = self._n_threads if isinstance(self._parts, LocalPieces) else 1
-        task = partial(_expect, mixtures, hard, n_threads)
-        counts, log_likelihoods = zip(*filter(None, self._parts.results(task)), strict=True)
+        task = partial(sweep, mixtures=mixtures, hard=hard, n_threads=self._threads_a_part)
+        counts, log_likelihoods = zip(*self._of_parts(partial(_of_rows, task)), strict=True)
         return Expectation(reduce(operator.add, counts), reduce(operator.add, log_likelihoods))
+
+    def entropy(self, mixture: Mixture) -> float:
+        task = partial(entropy_of, mixture=mixture, n_threads=self._threads_a_part)
+        return float(sum(self._of_parts(partial(_of_rows, task))))
+
+    def summaries(self, function: Callable[[Floats, Floats], Any]) -> list[Any]:
+        return self._of_parts(partial(_of_numbers, function))
+
+    def under(self, specification: Specification) -> "PartedSource":
+        if is_same(specification, self.specification):
+            return self
+        parts = self._parts.kept(partial(_under, specification))
+        other = PartedSource(parts, self.schema, self._n_threads, specification)
+        if self.specification.is_classical:
+            other.totals = self.totals
+        return other
 
     def whole(self) -> MemorySource:
         return self._gathered([None] * len(self._sizes))
@@ -89,76 +112,105 @@ class PartedSource:
         shares = np.split(points, np.searchsorted(points, firsts[1:]))
         return self._gathered([own - first for own, first in zip(shares, firsts, strict=True)])
 
+    def _of_parts(self, function: Callable[[_Part | float], Any]) -> list[Any]:
+        return [each for each in self._parts.results(function) if each is not None]
+
     def _gathered(self, points: list[Floats] | list[None]) -> MemorySource:
         datasets = self._parts.results(partial(_rows, self.schema), points)
-        return MemorySource(joined(list(filter(None, datasets))), self._n_threads)
+        return MemorySource(
+            joined(list(filter(None, datasets))), self._n_threads, self.specification
+        )
 
 
 def encode_in_parts(
-    batches: Pieces[Weighted],
-    n_bins: int,
-    categorical: Collection[str],
-    ignored: Mapping[str, str],
-    n_threads: int,
-    first_rows: Table | None,
+    batches: Pieces[Weighted], roles: Roles, n_threads: int, first_rows: Table | None = None
 ) -> tuple[PartedSource, Preparation]:
     """Two passes: one finds the schema of all the batches, and one encodes each against it."""
-    n_bins = checked_bins(n_bins)
-    censuses = filter(None, batches.results(partial(_census, ignored)))
-    if (first := next(censuses, None)) is None:
+    census, n_lacking = None, 0.0
+    for own, n_own in batches.results(partial(_census, roles)):
+        census, n_lacking = census + own if census and own else census or own, n_lacking + n_own
+    lacking = roles.lacking_warnings(n_lacking, census is not None)
+    if census is None:
         raise PhenonError("There is no row, or all weights are zero. A fit needs rows that count.")
-    census = sum(censuses, first)
-    schema = census.schema(n_bins, categorical, ignored)
-    source = PartedSource(batches.kept(partial(_encoded, schema)), schema, n_threads)
-    outline, n_empty_rows = census.outline, source.n_empty_rows
+    schema = census.schema(roles)
+    classical = Specification.of(schema.level_starts)
+    parts = batches.kept(partial(_encoded, roles, schema, classical))
+    source = PartedSource(parts, schema, n_threads, classical)
     warnings = (
         *census.code_warnings(schema),
         *(screen.column_warnings(first_rows, schema) if first_rows else ()),
         *screen.skipping_warnings(source.sample(_ROWS_SCREENED, np.random.default_rng(0)).dataset),
-        *row_warnings(outline.n_rows, source.n_rows, n_empty_rows),
+        *lacking,
+        *row_warnings(census.outline.n_rows, source.n_rows, source.n_empty_rows),
     )
-    return source, Preparation(n_bins, tuple(categorical), outline.reading, warnings, n_empty_rows)
+    return source, Preparation(roles, census.outline.reading, warnings, source.n_empty_rows)
 
 
-def _census(ignored: Collection[str], batch: Weighted) -> Census | None:
-    return batch and Census.of(*batch, ignored)
-
-
-def _encoded(schema: Schema, batch: Weighted) -> _Part | float:
-    """For a batch with no answer, only the weight of its empty rows."""
+def _counting(roles: Roles, batch: Weighted) -> tuple[Weighted, float]:
+    """Also the weight of the rows that lack an outside variable."""
     if batch is None:
+        return None, 0.0
+    weights, n_lacking = roles.counting_weights(*batch)
+    return counting_rows(batch[0], weights) if weights is None or weights.any() else None, n_lacking
+
+
+def _census(roles: Roles, batch: Weighted) -> tuple[Census | None, float]:
+    batch, n_lacking = _counting(roles, batch)
+    unused = roles.ignored.keys() - roles.outside_names
+    return batch and Census.of(*batch, unused), n_lacking
+
+
+def _encoded(
+    roles: Roles, schema: Schema, classical: Specification, batch: Weighted
+) -> _Part | float:
+    if (batch := _counting(roles, batch)[0]) is None:
         return 0.0
-    table, weights = counting_rows(*batch)
-    dataset, _, n_empty_rows = encode_answered(table, schema, weights)
+    dataset, _, n_empty_rows = encode_answered(batch[0], schema, batch[1])
     if not len(dataset):
         return n_empty_rows
     places = dataset.places.astype(np.min_scalar_type(len(dataset)))
-    row_weights = None if weights is None else dataset.row_weights
-    return _Part(dataset.layout, dataset.weights, places, row_weights, n_empty_rows)
+    row_weights = None if batch[1] is None else dataset.row_weights
+    laid_out = LaidOut(classical, dataset.layout, dataset.weights)
+    return _Part(dataset.layout, dataset.numbers, laid_out, places, row_weights, n_empty_rows)
+
+
+def _under(specification: Specification, part: _Part | float) -> _Part | float:
+    if not isinstance(part, _Part):
+        return part
+    layout, weights = part.layout, part.laid_out.weights
+    rows = partial(unpack, layout, np.arange(len(weights)))
+    return replace(
+        part, laid_out=LaidOut.of(specification, weights, part.numbers, lambda: layout, rows)
+    )
 
 
 def _size(part: _Part | float) -> _Size:
     if not isinstance(part, _Part):
         return _Size(0.0, 0, 0, part)
-    weight = float(part.weights.sum())
-    return _Size(weight, len(part.weights), work_a_cluster(part.layout), part.n_empty_rows)
+    rows = part.laid_out
+    return _Size(
+        float(rows.weights.sum()), len(rows.weights), rows.work_a_cluster, part.n_empty_rows
+    )
 
 
-def _expect(
-    mixtures: Mixture, hard: bool, n_threads: int, part: _Part | float
-) -> Expectation | None:
-    if not isinstance(part, _Part):
-        return None
-    return sweep(part.layout, part.weights, mixtures, hard, n_threads)
+def _of_rows(function: Callable[[LaidOut], Any], part: _Part | float) -> Any:
+    return function(part.laid_out) if isinstance(part, _Part) else None
+
+
+def _of_numbers(function: Callable[[Floats, Floats], Any], part: _Part | float) -> Any:
+    return function(part.numbers, part.laid_out.weights) if isinstance(part, _Part) else None
 
 
 def _rows(schema: Schema, part: _Part | float, points: Floats | None) -> Dataset | None:
     """All the distinct rows, or those at these points."""
     if not isinstance(part, _Part) or (points is not None and not len(points)):
         return None
-    rows: Ints = np.arange(len(part.weights))
-    weights = part.weights
+    weights = part.laid_out.weights
+    rows: Ints = np.arange(len(weights))
     if points is not None:
         row_weights = np.ones(len(part.places)) if part.row_weights is None else part.row_weights
         rows, weights = drawn_places(part.places, points, row_weights)
-    return Dataset(schema, unpack(part.layout, rows), weights, np.arange(len(rows)), weights)
+    numbers = numbers_at(part.numbers, rows)
+    return Dataset(
+        schema, unpack(part.layout, rows), weights, np.arange(len(rows)), weights, numbers
+    )

@@ -1,8 +1,9 @@
 """What EM asks of its data, and the answer for rows held in memory."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from phenon.data.dataset import Dataset
 from phenon.data.limits import require_memory
 from phenon.data.sampling import sample_of, sample_points
 from phenon.data.schema import Schema
-from phenon.expectation.sweep import NO_LINES, Expectation, sweep, work_a_cluster, work_of
+from phenon.expectation.sweep import Expectation, LaidOut, by_row, entropy_of, sweep, work_of
 from phenon.model.mixture import Counts, Mixture
+from phenon.model.specification import Specification
 
 
 class Source(Protocol):
@@ -21,6 +23,10 @@ class Source(Protocol):
     @property
     def schema(self) -> Schema:
         """The items and their levels."""
+
+    @property
+    def specification(self) -> Specification:
+        """That of the mixtures which it takes."""
 
     @property
     def totals(self) -> Counts:
@@ -37,6 +43,15 @@ class Source(Protocol):
     def expect(self, mixtures: Mixture, hard: bool = False) -> Expectation:
         """The expected counts and log-likelihood of each mixture in a stack."""
 
+    def entropy(self, mixture: Mixture) -> float:
+        """Minus the sum of r ln r over all posteriors r."""
+
+    def summaries(self, function: Callable[[Floats, Floats], Any]) -> list[Any]:
+        """A function of the outside variables and the weights, for each part of the rows."""
+
+    def under(self, specification: Specification) -> "Source":
+        """The same rows, for mixtures of that kind."""
+
     def work(self, n_clusters: int) -> float:
         """The cost of one iteration for one mixture."""
 
@@ -48,16 +63,28 @@ class Source(Protocol):
 
 
 def totals_of(source: Source) -> Counts:
-    uniform = Mixture.uniform(source.schema.level_starts)
-    return source.expect(Mixture.stack([uniform]), hard=True).counts[0]
+    starts = source.schema.level_starts
+    uniform = Mixture.stack([Mixture.uniform(starts)])
+    return source.under(Specification.of(starts)).expect(uniform, hard=True).counts[0]
 
 
 class MemorySource:
-    def __init__(self, dataset: Dataset, n_threads: int = 1) -> None:
-        self.dataset = dataset
-        self.schema = dataset.schema
-        self.n_threads = n_threads
-        self._work_a_cluster = work_a_cluster(dataset.layout)
+    def __init__(
+        self, dataset: Dataset, n_threads: int = 1, specification: Specification | None = None
+    ) -> None:
+        self.dataset, self.schema, self.n_threads = dataset, dataset.schema, n_threads
+        self.specification = specification or Specification.of(self.schema.level_starts)
+
+    @cached_property
+    def laid_out(self) -> LaidOut:
+        dataset = self.dataset
+        return LaidOut.of(
+            self.specification,
+            dataset.weights,
+            dataset.numbers,
+            lambda: dataset.layout,
+            lambda: dataset.dense,
+        )
 
     @cached_property
     def totals(self) -> Counts:
@@ -72,47 +99,48 @@ class MemorySource:
         return len(self.dataset)
 
     def work(self, n_clusters: int) -> float:
-        return work_of(self._work_a_cluster, n_clusters)
+        return work_of(self.laid_out.work_a_cluster, n_clusters)
 
     def expect(self, mixtures: Mixture, hard: bool = False) -> Expectation:
-        return sweep(self.dataset.layout, self.dataset.weights, mixtures, hard, self.n_threads)
+        return sweep(self.laid_out, mixtures, hard, self.n_threads)
+
+    def entropy(self, mixture: Mixture) -> float:
+        return entropy_of(self.laid_out, mixture, self.n_threads)
+
+    def summaries(self, function: Callable[[Floats, Floats], Any]) -> list[Any]:
+        return [function(self.dataset.numbers, self.dataset.weights)]
+
+    def under(self, specification: Specification) -> "MemorySource":
+        if is_same(specification, self.specification):
+            return self
+        return MemorySource(self.dataset, self.n_threads, specification)
 
     def whole(self) -> "MemorySource":
         return self
 
     def sample(self, size: int, rng: np.random.Generator) -> "MemorySource":
         points = sample_points(self.n_rows, size, rng)
-        return MemorySource(
-            sample_of(self.dataset, points, self.dataset.row_weights), self.n_threads
-        )
+        drawn = sample_of(self.dataset, points, self.dataset.row_weights)
+        return MemorySource(drawn, self.n_threads, self.specification)
 
-    def posteriors(self, mixture: Mixture, log_offsets: Floats = NO_LINES) -> tuple[Floats, Floats]:
+    def posteriors(self, mixture: Mixture) -> tuple[Floats, Floats]:
         """For each distinct row, the probability of each cluster and the row's log-probability."""
-        return self.by_row(mixture, log_offsets)[1:]
-
-    def by_row(self, mixture: Mixture, log_offsets: Floats) -> tuple[Expectation, Floats, Floats]:
-        """The same after the expectation. ``log_offsets[row, cluster]`` adds to the log share."""
+        n_cells = (len(self.dataset) + len(self.dataset.places)) * mixture.n_clusters
         require_memory(
-            8 * (len(self.dataset) + len(self.dataset.places)) * mixture.n_clusters,
-            "A probability for each row and cluster",
-            "Use fewer rows at a time.",
+            8 * n_cells, "A probability for each row and cluster", "Use fewer rows at a time."
         )
-        posteriors = np.empty((len(self.dataset), mixture.n_clusters))
-        log_probabilities = np.empty(len(self.dataset))
-        expectation = sweep(
-            self.dataset.layout,
-            self.dataset.weights,
-            Mixture.stack([mixture]),
-            False,
-            self.n_threads,
-            log_offsets,
-            posteriors,
-            log_probabilities,
-        )
-        return expectation, posteriors, log_probabilities
+        return by_row(self.laid_out, mixture, self.n_threads)
+
+    def log_probabilities(self, mixtures: Mixture) -> Floats:
+        """By mixture of a stack, and distinct row."""
+        scores = np.empty((len(mixtures.values), len(self.dataset)))
+        sweep(self.laid_out, mixtures, False, self.n_threads, log_probabilities=scores)
+        return scores
 
     def reweighted(self, weights: Floats) -> "MemorySource":
-        return MemorySource(self.dataset.reweighted(weights), self.n_threads)
+        other = MemorySource(self.dataset.reweighted(weights), self.n_threads, self.specification)
+        other.laid_out = replace(self.laid_out, weights=weights)
+        return other
 
     def folds(self, n_folds: int, rng: np.random.Generator) -> Iterator[tuple[Source, Source]]:
         """Each copy of a row goes to a fold of its own, so that weights act as frequencies."""
@@ -130,6 +158,10 @@ class MemorySource:
             size = min(size, max(round(self.n_rows), len(weights)))
             weights = draw_sample(weights, size, rng)
         return self.dataset.subset(np.flatnonzero(weights), weights[weights > 0])
+
+
+def is_same(specification: Specification, other: Specification) -> bool:
+    return specification is other or (specification.is_classical and other.is_classical)
 
 
 def draw_sample(weights: Floats, size: int, rng: np.random.Generator) -> Floats:

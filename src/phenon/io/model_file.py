@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise, starmap
 from typing import Any
@@ -10,23 +11,24 @@ from typing import Any
 import numpy as np
 
 from phenon import __version__
-from phenon._arrays import Floats
 from phenon.data.bins import Bins
 from phenon.data.limits import MAX_CLUSTERS, MAX_LEVELS
-from phenon.data.outside import Design
 from phenon.data.reading import FIRST_RULES, Derived, Form, Reading, Split
 from phenon.data.schema import Item, Schema
 from phenon.errors import PhenonError
 from phenon.io.streams import Stream
+from phenon.model.families import FAMILIES
 from phenon.model.fitted import METHOD_NAMES, SELECTION_COUNTS, SELECTION_SCORES, FittedModel, Start
 from phenon.model.json_fields import Field, Malformed, plain
+from phenon.model.membership import MEMBERSHIPS, Logit, Membership, Shares
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import averaging_prior
-from phenon.model.regression import Regression
 from phenon.model.scores import CRITERIA
+from phenon.model.specification import Estimate, Specification
 
 FORMAT = "phenon-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_CLASSICAL_VERSION = 1  # which every release reads
 _METHOD_SCORES = {"complexity": ("complexity",), "cumulative": ("complexity", "predictive_fit")}
 _BYTES_A_BYTE = 10  # of memory, to parse the file
 
@@ -37,7 +39,7 @@ def model_text(model: FittedModel) -> str:
     document = plain(
         {
             "format": FORMAT,
-            "format_version": FORMAT_VERSION,
+            "format_version": FORMAT_VERSION if model.special else _CLASSICAL_VERSION,
             "phenon_version": __version__,
             "method": model.method,
             "settings": dict(model.settings),
@@ -55,7 +57,8 @@ def model_text(model: FittedModel) -> str:
             "named": schema.named,
             "ignored": dict(schema.ignored),
             "reading": model.reading and model.reading.to_json(),
-            "regression": model.regression and _regression_fields(model.regression),
+            "regression": None,
+            **_special_fields(model),
             "selection": [dict(row) for row in model.selection],
             "starts": [start._asdict() for start in model.starts],
         }
@@ -117,9 +120,9 @@ def _model(root: Field) -> FittedModel:
     root["shares"].require(1 <= n_clusters <= MAX_CLUSTERS, "has too few or too many clusters")
     probabilities, counts = [], []
     for field, item in zip(root["items"], schema.items, strict=True):
-        probabilities.append(_distributions(field["probabilities"], n_clusters, len(item.levels)).T)
+        probabilities.append(field["probabilities"].distributions(n_clusters, len(item.levels)).T)
         counts.append(field["counts"].amounts(n_clusters, len(item.levels)).T)
-    shares, sizes = _distributions(root["shares"], n_clusters), root["sizes"].amounts(n_clusters)
+    shares, sizes = root["shares"].distributions(n_clusters), root["sizes"].amounts(n_clusters)
     root["sizes"].require(sizes.any(), "must not all be zero")
 
     method, settings = root["method"], root["settings"].members()
@@ -156,10 +159,10 @@ def _model(root: Field) -> FittedModel:
         selection=selection,
         starts=[_start(field) for field in root["starts"]],
         warnings=root["warnings"].texts(),
-        regression=root.optional("regression", partial(_regression, n_clusters=n_clusters)),
         reading=root.optional("reading", _reading),
         command=root.optional("command", Field.text),
     )
+    model = _with_special(model, root)
     return root.optional("cluster_names", partial(_named, model)) or model
 
 
@@ -169,13 +172,6 @@ def _named(model: FittedModel, field: Field) -> FittedModel:
         return model.named(names)
     except PhenonError:
         raise Malformed("cluster_names must be distinct, and one for each cluster") from None
-
-
-def _distributions(field: Field, *shape: int) -> Floats:
-    values = field.amounts(*shape)
-    is_whole = np.abs(values.sum(axis=-1) - 1).max() < 1e-9 and values.max() <= 1
-    field.require(is_whole, "must add up to 1")
-    return values
 
 
 def _schema(root: Field) -> Schema:
@@ -212,40 +208,59 @@ def _selection_row(field: Field) -> dict[str, float]:
     return row | {name: field[name].count() for name in SELECTION_COUNTS}
 
 
-def _regression_fields(regression: Regression) -> dict[str, Any]:
-    return {
-        "covariates": [
-            {"name": each.name, "levels": each.levels} for each in regression.design.variables
-        ],
-        "coefficients": regression.coefficients.T,
-        "errors": regression.errors[0].T,
-        "reference": regression.reference,
-        "reference_errors": regression.errors[regression.reference].T,
-        "scores": regression.scores,
-    }
+def _special_fields(model: FittedModel) -> dict[str, Any]:
+    if not model.special:
+        return {}
+    specification, parameters = model.special
+    fields = specification.membership.to_json(parameters.below_tables)
+    if Logit.key in fields:
+        fields[Logit.key]["scores"] = dict(model.scores)
+    fields["families"] = [
+        {
+            "kind": family.kind,
+            "items": [model.schema.items[item].name for item in family.items],
+            **family.to_json(),
+            "tables": parameters.values[span].T,
+        }
+        for family, span in specification.spans
+        if family in specification.special_families
+    ]
+    return fields
 
 
-def _regression(field: Field, n_clusters: int) -> Regression:
-    variables = (
-        Item(each["name"].text(), tuple(map(Field.label, each["levels"])))
-        for each in field["covariates"]
-    )
-    design = Design(tuple(variables))
-
-    def by_term(part: Field, if_null: float) -> Floats:
-        rows = [[if_null if each.value is None else each.number() for each in row] for row in part]
-        is_whole = [len(row) for row in rows] == [len(design.terms)] * n_clusters
-        part.require(
-            is_whole and not np.isnan(rows).any(), "must have a number for each cluster and term"
+def _with_special(model: FittedModel, root: Field) -> FittedModel:
+    """With the membership and the families, if the file has any."""
+    membership: Membership = Shares()
+    below, margins = model.mixture.below_tables, model.mixture
+    for kind in MEMBERSHIPS:
+        if root.optional(kind.key, bool):
+            membership, below = kind.from_json(root[kind.key], membership, below)
+    schema = replace(model.schema, outside=membership.variables)
+    positions = {item.name: position for position, item in enumerate(schema.items)}
+    tables = {}
+    for field in root.optional("families", list) or ():
+        field["kind"].require(field["kind"].text() in FAMILIES, "is not one that this Phenon has")
+        items = np.array(
+            [positions.pop(name, -1) for name in field["items"].texts()], dtype=np.intp
         )
-        return np.transpose(rows)
-
-    coefficients = by_term(field["coefficients"], math.nan)
-    errors = {0: by_term(field["errors"], math.inf)}
-    if reference := field.optional("reference", Field.count) or 0:
-        field["reference"].require(reference < n_clusters, "must be a cluster")
-        errors[reference] = by_term(field["reference_errors"], math.inf)
-    return Regression(design, coefficients, errors, _selection_row(field["scores"]), reference)
+        field["items"].require(len(items) and items.min() >= 0, "must be items, each in one family")
+        family = FAMILIES[field["kind"].text()].from_json(field, items, schema)
+        tables[family] = field["tables"].amounts(model.n_clusters, len(family.levels)).T
+        is_whole = np.abs(family.table_totals(tables[family]) - 1).max() < 1e-9
+        field["tables"].require(is_whole, "must add up to 1")
+    specification = Specification.of(schema.level_starts, list(tables), membership)
+    if specification.is_classical:
+        return model
+    lines = [
+        tables.get(each, margins.of_items(each.items).probabilities)
+        for each in specification.families
+    ]
+    parameters = Mixture(np.vstack((*lines, below)), specification.table_starts)
+    scores = _selection_row(root[Logit.key]["scores"]) if membership.find(Logit) else None
+    own_scores = scores if scores and scores["bic"] != model.scores["bic"] else None
+    return replace(
+        model, schema=schema, special=Estimate(specification, parameters), own_scores=own_scores
+    )
 
 
 def _start(field: Field) -> Start:

@@ -11,7 +11,17 @@ import numpy as np
 from phenon._arrays import Floats, Ints
 from phenon.kernels.blocks import gather, scatter
 from phenon.kernels.compiling import kernel, subroutine
-from phenon.kernels.intrinsics import LANES, take_ticket
+from phenon.kernels.intrinsics import (
+    LANES,
+    add,
+    load,
+    multiply,
+    scale,
+    spread,
+    store,
+    take_ticket,
+    total,
+)
 from phenon.kernels.tables import LOGS, PRODUCTS, ZEROS, fill_table, fold_sums
 
 _BLOCK = 64
@@ -55,6 +65,41 @@ def _leave_logs(
             joint[row, cluster] = math.exp(joint[row, cluster] - largest) if possible else 0.0
             totals[row] += joint[row, cluster]
         shifts[row] = largest if fewest == 0 else -math.inf
+
+
+@subroutine
+def _weigh(joint: Floats, chances: Floats, totals: Floats) -> None:
+    for row in range(len(totals)):
+        sums = spread(0.0)
+        for column in range(0, joint.shape[1], LANES):
+            both = multiply(load(joint, row, column, LANES), load(chances, row, column, LANES))
+            store(joint, row, column, both)
+            sums = add(sums, both)
+        totals[row] = total(sums)
+
+
+@subroutine
+def _weigh_in_logs(joint: Floats, zeros: Floats, chances: Floats, n_clusters: int) -> None:
+    for row in range(len(chances)):
+        for cluster in range(n_clusters):
+            if chances[row, cluster] > 0:
+                joint[row, cluster] += math.log(chances[row, cluster])
+            else:  # a known label outweighs any number of impossible cells
+                zeros[row, cluster] = math.inf
+
+
+@subroutine
+def _keep_members(joint: Floats, factors: Floats, members: Floats) -> None:
+    for row in range(len(members)):
+        for column in range(0, joint.shape[1], LANES):
+            store(members, row, column, scale(load(joint, row, column, LANES), factors[row]))
+
+
+@subroutine
+def _normalise(joint: Floats, totals: Floats, posteriors: Floats) -> None:
+    for row in range(len(totals)):
+        for cluster in range(posteriors.shape[1]):
+            posteriors[row, cluster] = joint[row, cluster] / totals[row]
 
 
 @subroutine
@@ -105,7 +150,8 @@ def expect(
     entries: Ints,
     chunk_starts: Ints,
     weights: Floats,
-    log_offsets: Floats,
+    chances: Floats,
+    members: Floats,
     counts: Floats,
     log_likelihoods: Floats,
     posteriors: Floats,
@@ -116,7 +162,10 @@ def expect(
     Any number of threads may run this on the same arguments: they share out the tasks through
     ``tickets``, and a task's result does not depend on who does it. With ``hard``, a row goes
     whole to its likeliest cluster, and the log-likelihood is that of the classification.
-    ``log_offsets``, ``posteriors`` and ``log_probabilities`` have a line a row, or none at all.
+
+    ``chances[mixture, row]``, padded to whole vectors, multiplies the shares; ``members`` then gets
+    the weighted posteriors in that shape. Both may be empty, and so may ``posteriors`` and
+    ``log_probabilities``. In these four, the rows count from the first chunk's start.
     """
     n_chunks, n_clusters = len(chunk_starts) - 1, mixtures.shape[2]
     n_entries = mixtures.shape[1] + len(baselines) + len(pairs)
@@ -140,9 +189,7 @@ def expect(
         if in_products != index:
             fill_table(products, PRODUCTS, mixture, level_starts, baselines, pairs)
             in_products = index
-        can_multiply = (
-            len(log_offsets) == 0 and _smallest(products[-1], n_clusters) >= _SMALLEST_ROOT
-        )
+        can_multiply = _smallest(products[-1], n_clusters) >= _SMALLEST_ROOT
         multiplying = can_multiply
         for entry in range(n_entries):
             for cluster in range(width):
@@ -152,9 +199,11 @@ def expect(
         for first in range(chunk_starts[chunk], chunk_starts[chunk + 1], _BLOCK):
             size = min(_BLOCK, chunk_starts[chunk + 1] - first)
             starts, totals = row_starts[first : first + size + 1], all_totals[:size]
-            block_weights = weights[first : first + size]
+            block_weights, place = weights[first : first + size], first - chunk_starts[0]
             if multiplying:
                 gather(products, not multiplying, starts, entries, joint, totals)
+                if len(chances):
+                    _weigh(joint, chances[index, place:], totals)
                 multiplying = _all_reach(totals, _SMALLEST_TOTAL)
             shifted = not multiplying
             if shifted:
@@ -164,9 +213,8 @@ def expect(
                     in_logs = index
                 gather(logs, shifted, starts, entries, joint, totals)
                 gather(zero_counts, shifted, starts, entries, zeros, totals)
-                for row in range(min(size, len(log_offsets))):
-                    for cluster in range(n_clusters):
-                        joint[row, cluster] += log_offsets[first + row, cluster]
+                if len(chances):
+                    _weigh_in_logs(joint, zeros, chances[index, place : place + size], n_clusters)
                 _leave_logs(joint, zeros, n_clusters, totals, shifts)
                 for row in range(size):
                     if block_weights[row] > 0:
@@ -179,12 +227,14 @@ def expect(
             for row in range(size):
                 factors[row] = block_weights[row] / totals[row]
             scatter(joint, factors, starts, entries, sums)
+            if len(members):
+                _keep_members(joint, factors, members[index, place : place + size])
 
-            for row in range(min(size, len(posteriors))):
+            for row in range(size if len(log_probabilities) else 0):
                 shift = shifts[row] if shifted else 0.0
-                log_probabilities[first + row] = math.log(totals[row]) + shift
-                for cluster in range(n_clusters):
-                    posteriors[first + row, cluster] = joint[row, cluster] / totals[row]
+                log_probabilities[index, place + row] = math.log(totals[row]) + shift
+            if len(posteriors):
+                _normalise(joint, totals, posteriors[index, place:])
 
         fold_sums(sums, level_starts, baselines, pairs, counts[chunk, index])
         log_likelihoods[chunk, index] = log_likelihood

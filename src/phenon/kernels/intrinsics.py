@@ -18,6 +18,10 @@ _REGISTER = ir.VectorType(ir.DoubleType(), LANES)
 _INT32 = ir.IntType(32)
 
 
+def padded(n_clusters: int) -> int:
+    return -(-n_clusters // LANES) * LANES
+
+
 class Vector(types.Type):  # type: ignore[misc]
     def __init__(self, width: int) -> None:
         self.n_registers = width // LANES
@@ -46,6 +50,14 @@ def _addresses(context: Any, builder: Any, signature: Any, args: Any, vector: Ve
 def _lanes(builder: Any, register: Any, positions: list[int]) -> Any:
     mask = ir.Constant(ir.VectorType(_INT32, len(positions)), positions)
     return builder.shuffle_vector(register, register, mask)
+
+
+def _in_every_lane(builder: Any, number: Any) -> Any:
+    return _lanes(builder, builder.insert_element(_REGISTER(None), number, _INT32(0)), [0] * LANES)
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
 
 def _lane_by_lane(operation: str) -> Callable[..., Any]:
@@ -93,12 +105,29 @@ def multiply(_: Any, left: Any, right: Any) -> Any:
 
 
 @_instruction
+def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
+    """``left * right + addend``, of numbers or vectors, in one step where the processor can."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        kind, name = (
+            (_REGISTER, f"v{LANES}f64") if isinstance(left, Vector) else (args[0].type, "f64")
+        )
+        signature = ir.FunctionType(kind, [kind] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.{name}")
+        if not isinstance(left, Vector):
+            return builder.call(fused, args)
+        registers = zip(*(cgutils.unpack_tuple(builder, vector) for vector in args), strict=True)
+        return cgutils.pack_array(builder, [builder.call(fused, each) for each in registers])
+
+    return left(left, left, left), generate
+
+
+@_instruction
 def scale(_: Any, vector: Any, factor: Any) -> Any:
     """Every lane times one number."""
 
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        in_first_lane = builder.insert_element(_REGISTER(None), args[1], _INT32(0))
-        factors = _lanes(builder, in_first_lane, [0] * LANES)
+        factors = _in_every_lane(builder, args[1])
         registers = cgutils.unpack_tuple(builder, args[0])
         return cgutils.pack_array(builder, [builder.fmul(each, factors) for each in registers])
 
@@ -113,6 +142,28 @@ def total(_: Any, vector: Any) -> Any:
         four = reduce(builder.fadd, cgutils.unpack_tuple(builder, args[0]))
         two = builder.fadd(_lanes(builder, four, [0, 1]), _lanes(builder, four, [2, 3]))
         return builder.fadd(*(builder.extract_element(two, _INT32(lane)) for lane in (0, 1)))
+
+    return types.float64(vector), generate
+
+
+@_instruction
+def spread(_: Any, number: Any) -> Any:
+    """One register with the number in every lane."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return cgutils.pack_array(builder, [_in_every_lane(builder, args[0])])
+
+    return Vector(LANES)(types.float64), generate
+
+
+@_instruction
+def greatest(_: Any, vector: Any) -> Any:
+    """The largest lane of one register."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        four = builder.extract_value(args[0], 0)
+        two = _larger(builder, _lanes(builder, four, [0, 1]), _lanes(builder, four, [2, 3]))
+        return _larger(builder, *(builder.extract_element(two, _INT32(lane)) for lane in (0, 1)))
 
     return types.float64(vector), generate
 
@@ -168,7 +219,7 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 def maximum(_: Any, left: Any, right: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         pairs = zip(*(cgutils.unpack_tuple(builder, vector) for vector in args), strict=True)
-        larger = [builder.select(builder.fcmp_ordered(">", a, b), a, b) for a, b in pairs]
+        larger = [_larger(builder, a, b) for a, b in pairs]
         return cgutils.pack_array(builder, larger)
 
     return left(left, right), generate

@@ -11,7 +11,7 @@ from phenon.kernels.compiling import kernel, subroutine
 # Smaller probabilities become zero: they change no sum, and subnormal numbers are slow.
 _NEGLIGIBLE = 1e-200
 # A leap may shrink a probability by this factor at most, since EM cannot come back from zero.
-_MOST_SHRINKAGE = 0.01
+MOST_SHRINKAGE = 0.01
 _SMALLEST_PENDING = 1e-100
 
 
@@ -78,21 +78,23 @@ def extrapolate(
 ) -> None:
     """SQUAREM's scheme 3 (Varadhan and Roland 2008) from two EM steps.
 
-    ``strides`` comes in as the longest stride allowed, and goes out as the one taken.
+    ``strides`` comes in as the longest stride allowed, and goes out as the one taken. Any lines
+    between the levels and the shares follow the same path, but have no say in the stride.
     """
     n_lines, n_clusters = start.shape[1], start.shape[2]
     for index in range(len(start)):
         a, b, c = start[index], once[index], twice[index]
         speed = bend = 0.0
         for line in range(n_lines):
-            for k in range(n_clusters):
+            for k in range(0 if level_starts[-1] <= line < n_lines - 1 else n_clusters):
                 speed += (b[line, k] - a[line, k]) ** 2
                 bend += (c[line, k] - 2 * b[line, k] + a[line, k]) ** 2
         stride = min(max(math.sqrt(speed / bend), 1.0), strides[index]) if bend > 0 else 1.0
         strides[index] = stride
         on_a, on_b, on_c = (1 - stride) ** 2, 2 * stride * (1 - stride), stride**2
         for line in range(n_lines):
+            is_free = level_starts[-1] <= line < n_lines - 1
             for k in range(n_clusters):
                 leap = on_a * a[line, k] + on_b * b[line, k] + on_c * c[line, k]
-                leaps[index, line, k] = max(leap, _MOST_SHRINKAGE * c[line, k])
+                leaps[index, line, k] = leap if is_free else max(leap, MOST_SHRINKAGE * c[line, k])
         _normalise(leaps[index], level_starts, fallback)

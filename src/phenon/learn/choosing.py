@@ -16,11 +16,11 @@ _PATIENCE = 3  # steps in a row without a better score
 _GROWTH = 6  # a step is one cluster, or this fraction of the clusters so far
 
 
-def cluster_candidates(n_clusters: Any, n_distinct: int) -> Sequence[int]:
+def cluster_candidates(n_clusters: Any, n_distinct: int, fewest: int = 1) -> Sequence[int]:
     """The numbers of clusters to choose among, ascending, without those the data cannot have."""
     most = min(n_distinct, MAX_CLUSTERS)
     if is_auto(n_clusters):
-        return range(1, most + 1)
+        return range(fewest, max(most, fewest) + 1)
     if isinstance(n_clusters, range):
         wanted: Sequence[int] = (n_clusters if n_clusters.step > 0 else n_clusters[::-1])[
             : most + 1
@@ -36,7 +36,9 @@ def cluster_candidates(n_clusters: Any, n_distinct: int) -> Sequence[int]:
         if most == MAX_CLUSTERS:
             bound = f"the limit is {most:,}"
         raise PhenonError(f"Cannot fit {wanted[0]:,} clusters: {bound}. Ask for fewer.")
-    return [int(each) for each in wanted if each <= most]
+    if wanted[-1] < fewest:
+        raise PhenonError(f"The known labels need at least {fewest} clusters. Ask for as many.")
+    return [int(each) for each in wanted if fewest <= each <= most]
 
 
 def scan(first: int, last: int, loss: Callable[[int], float]) -> None:

@@ -96,8 +96,8 @@ def _many_levels(model: FittedModel) -> str | None:
 
 
 def _unidentified(model: FittedModel) -> str | None:
-    """Covariates can identify what the items alone cannot; their errors show whether they do."""
-    if model.regression or not (excess := n_undetermined(model.schema.n_levels, model.n_clusters)):
+    """Of other models than the classical one, only the standard errors can tell."""
+    if model.special or not (excess := n_undetermined(model.schema.n_levels, model.n_clusters)):
         return None
     n_parameters = model.mixture.n_parameters
     return (

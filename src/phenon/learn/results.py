@@ -22,7 +22,7 @@ from phenon.model.scores import CRITERIA
 class FitResult:
     model: FittedModel
     labels: Ints | None = None  # of the input rows, where the method has its own
-    about_rows: Mapping[str, Any] = field(default_factory=dict)  # results that are not saved
+    details: Mapping[str, Any] = field(default_factory=dict)  # results that are not saved
 
 
 BY_MIXTURE = -2  # the label of a row that is to be assigned as new rows are

@@ -3,19 +3,22 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from phenon._arrays import Floats
 from phenon._words import counted, quoted, single_line
 from phenon.data.reading import Reading
-from phenon.data.schema import Item, Schema
+from phenon.data.schema import Schema
 from phenon.data.training import Preparation
 from phenon.errors import PhenonError
+from phenon.model.membership import Membership
 from phenon.model.mixture import Counts, Mixture
-from phenon.model.regression import Regression
 from phenon.model.scores import fit_scores
+from phenon.model.specification import Estimate, Specification
 
 METHOD_NAMES = {
     "em": "EM",
@@ -81,16 +84,23 @@ class FittedModel:
     starts: Sequence[Start] = ()
     warnings: Sequence[str] = ()
     reading: Reading | None = None  # of the training file
-    regression: Regression | None = None  # ``selection`` is then that of the fits without it
+    # Unless the model is classical. ``mixture`` and ``counts`` are then its margins.
+    special: Estimate | None = None
+    # Of a model that got its covariates after the choice of K, as in release 0.1.0.
+    own_scores: Mapping[str, float] | None = None
     cluster_names: Mapping[int, str] = field(default_factory=dict)  # of those that have one
     command: str | None = None  # the shell or Python line that repeats the fit
     n_empty_rows: float = 0.0
 
     def prepared_by(self, preparation: Preparation) -> "FittedModel":
-        categorical = list(preparation.categorical) or None
+        categorical = list(preparation.roles.categorical) or None
         return replace(
             self,
-            settings={**self.settings, "n_bins": preparation.n_bins, "categorical": categorical},
+            settings={
+                **self.settings,
+                "n_bins": preparation.roles.n_bins,
+                "categorical": categorical,
+            },
             warnings=(*preparation.warnings, *self.warnings),
             reading=preparation.reading,
             n_empty_rows=self.n_empty_rows + preparation.n_empty_rows,
@@ -139,9 +149,31 @@ class FittedModel:
     def n_rows(self) -> float:
         return self.n_rows_used + self.n_empty_rows
 
+    @cached_property
+    def estimate(self) -> Estimate:
+        return self.special or Estimate(Specification.of(self.schema.level_starts), self.mixture)
+
     @property
-    def covariates(self) -> tuple[Item, ...]:
-        return self.regression.design.variables if self.regression else ()
+    def specification(self) -> Specification:
+        return self.estimate.specification
+
+    @property
+    def parameters(self) -> Mixture:
+        return self.estimate.parameters
+
+    @property
+    def membership(self) -> Membership:
+        return self.specification.membership
+
+    @property
+    def membership_lines(self) -> Floats:
+        """The coefficients of a logit, or the shares in each group."""
+        return self.membership.inner_lines(self.parameters.below_tables)[:-1]
+
+    @property
+    def required_names(self) -> list[str]:
+        """Of the covariates, or the groups."""
+        return [each.name for each in self.schema.outside[: self.membership.n_required]]
 
     @property
     def n_clusters(self) -> int:
@@ -157,7 +189,7 @@ class FittedModel:
 
     @property
     def scores(self) -> Mapping[str, float]:
-        return self.regression.scores if self.regression else self.chosen_row
+        return self.own_scores or self.chosen_row
 
     @property
     def chosen_row(self) -> Mapping[str, float]:

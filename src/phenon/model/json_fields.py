@@ -9,6 +9,7 @@ import numpy as np
 
 from phenon._arrays import Floats
 from phenon.data.labels import Label, as_label
+from phenon.data.schema import Item
 
 Parsed = TypeVar("Parsed")
 
@@ -78,6 +79,20 @@ class Field:
         self.require(is_right, f"must be {' by '.join(map(str, shape))} numbers")
         self.require(((array >= 0) & (array < 1e300)).all(), "must not be negative or infinite")
         return array.astype(np.float64)
+
+    def distributions(self, *shape: int) -> Floats:
+        values = self.amounts(*shape)
+        is_whole = np.abs(values.sum(axis=-1) - 1).max() < 1e-9 and values.max() <= 1
+        self.require(is_whole, "must add up to 1")
+        return values
+
+
+def variable_fields(variable: Item) -> dict[str, Any]:
+    return {"name": variable.name, "levels": variable.levels}
+
+
+def variable_from(field: Field) -> Item:
+    return Item(field["name"].text(), tuple(map(Field.label, field["levels"])))
 
 
 def plain(value: Any) -> Any:

@@ -13,7 +13,8 @@ from phenon._arrays import Bools, Floats, Ints, starts_of
 class _ByLevelAndCluster:
     """``values[level, cluster]``, with a last line for the clusters themselves.
 
-    A leading axis makes a *stack*, so that one pass over the data can serve many starts.
+    A leading axis makes a *stack*, so that one pass over the data can serve many starts. A
+    ``Specification`` may have more lines before the last, and several tables for an item.
     """
 
     values: Floats
@@ -32,6 +33,17 @@ class _ByLevelAndCluster:
     @property
     def n_clusters(self) -> int:
         return int(self.values.shape[-1])
+
+    @property
+    def below_tables(self) -> Floats:
+        """The membership's lines, and the last."""
+        return self.values[..., self.level_starts[-1] :, :]
+
+    def tables(self) -> Self:
+        """Without the membership's lines."""
+        if self.values.shape[-2] == self.level_starts[-1] + 1:
+            return self
+        return self.like(np.delete(self.values, slice(self.level_starts[-1], -1), axis=-2))
 
     def select(self, clusters: Ints | Sequence[int]) -> Self:
         return self.like(self.values.take(clusters, axis=-1))
@@ -60,7 +72,7 @@ class Counts(_ByLevelAndCluster):
 
     @property
     def levels(self) -> Floats:
-        return self.values[..., :-1, :]
+        return self.values[..., : self.level_starts[-1], :]
 
     @property
     def clusters(self) -> Floats:
@@ -105,7 +117,7 @@ class Mixture(_ByLevelAndCluster):
 
     @property
     def probabilities(self) -> Floats:
-        return self.values[..., :-1, :]
+        return self.values[..., : self.level_starts[-1], :]
 
     @property
     def shares(self) -> Floats:
@@ -124,10 +136,14 @@ class Mixture(_ByLevelAndCluster):
         return rng.choice(self.n_clusters, n_rows, p=self.shares)
 
     def draw_levels(self, item: int, clusters: Ints, rng: np.random.Generator) -> Ints:
-        """A level of one item for each row, given its cluster."""
-        # Lay the clusters' cumulative distributions end to end, to search them all at once.
-        cumulative = np.cumsum(self.of_item(item), axis=0)
-        ladder = (cumulative / cumulative[-1] + np.arange(self.n_clusters)).T.ravel()
-        rungs = np.searchsorted(ladder, clusters + rng.random(len(clusters)), side="right")
-        levels = np.minimum(rungs - clusters * len(cumulative), len(cumulative) - 1)
-        return np.asarray(levels, dtype=np.min_scalar_type(-len(cumulative) - 1))
+        return draw_levels(self.of_item(item), clusters, rng)
+
+
+def draw_levels(table: Floats, columns: Ints, rng: np.random.Generator) -> Ints:
+    """A level for each row, from that column of a table by level and column."""
+    # Lay the columns' cumulative distributions end to end, to search them all at once.
+    cumulative = np.cumsum(table, axis=0)
+    ends = (cumulative / cumulative[-1] + np.arange(table.shape[1])).T.ravel()
+    places = np.searchsorted(ends, columns + rng.random(len(columns)), side="right")
+    levels = np.minimum(places - columns * len(table), len(table) - 1)
+    return np.asarray(levels, dtype=np.min_scalar_type(-len(table) - 1))

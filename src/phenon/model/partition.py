@@ -6,7 +6,7 @@ from phenon._arrays import Floats, Ints, are_whole
 from phenon.data.dataset import Dataset
 from phenon.data.limits import require_memory
 from phenon.data.rows import SparseRows
-from phenon.kernels.intrinsics import LANES
+from phenon.kernels.intrinsics import padded
 from phenon.kernels.predictive import Clusters
 from phenon.model.mixture import Counts
 
@@ -52,7 +52,7 @@ def open_clusters(
     n_spare: int = 1,
 ) -> Clusters:
     """Clusters with these counts and some empty ones, to which rows of these weights may come."""
-    cells, width = dataset.cells, -(-(counts.n_clusters + n_spare) // LANES) * LANES
+    cells, width = dataset.cells, padded(counts.n_clusters + n_spare)
     _require_room(_n_lines(cells), width)
     listed = np.zeros((width, _n_lines(cells)))
     missing = np.maximum(counts.clusters - counts.observed, 0.0)

@@ -67,6 +67,7 @@ class Prior:
 
     constant: float | None  # None: one imaginary average row, spread over the clusters
     overall: Floats  # each level's frequency in all rows, and last a 1 for the shares
+    parts: Floats | float = 1.0  # of an imaginary row that each line gets
     _latest: dict[int, Floats] = field(default_factory=dict)  # asked for twice an iteration
 
     @classmethod
@@ -76,16 +77,17 @@ class Prior:
         return cls(pseudo_count(prior), overall.values[:, 0].copy())
 
     def weakened(self) -> "Prior":
-        return Prior(None, self.overall)
+        return Prior(None, self.overall, self.parts)
 
     def pseudo_counts(self, n_clusters: int) -> Floats:
         if n_clusters not in self._latest:
             self._latest.clear()
-            is_weak = self.constant is None
-            pseudo_counts = (
-                self.overall / n_clusters if is_weak else np.full_like(self.overall, self.constant)
-            )
-            self._latest[n_clusters] = pseudo_counts
+            if self.constant is None:
+                self._latest[n_clusters] = self.overall * self.parts / n_clusters
+            else:
+                self._latest[n_clusters] = np.full_like(self.overall, self.constant) * np.sign(
+                    self.parts
+                )
         return self._latest[n_clusters]
 
     def estimate(self, counts: Counts) -> Mixture:
@@ -101,9 +103,12 @@ class Prior:
         )
         return Mixture(values, counts.level_starts)
 
-    def estimate_smoothed(self, counts: Counts) -> Mixture:
-        """With one average row more in each cluster: a start with no probability stuck at zero."""
-        return self.estimate(counts.like(counts.values + self.overall[:, None]))
+    def smoothed(self, counts: Counts) -> Counts:
+        """With one average row more in each cluster, so that no probability is stuck at zero."""
+        values, added = counts.values.copy(), (self.overall * self.parts)[:-1, None]
+        values[..., : len(added), :] += added
+        values[..., -1, :] += 1.0
+        return counts.like(values)
 
     def log_density(self, mixtures: Mixture) -> Floats:
         """For a stack, and up to a constant: with the log-likelihood, what EM raises."""

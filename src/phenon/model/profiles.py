@@ -3,8 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from phenon._arrays import Floats
 from phenon.data.table import object_array
+from phenon.model.families import ByGroup
 from phenon.model.fitted import FittedModel
+
+SHARE = "(share)"
 
 
 def profile_frame(model: FittedModel) -> pd.DataFrame:
@@ -19,3 +23,38 @@ def profile_frame(model: FittedModel) -> pd.DataFrame:
             "probability": model.mixture.probabilities.T.ravel(),
         }
     )
+
+
+def group_profile_frame(model: FittedModel) -> pd.DataFrame:
+    """Each group's shares, and then its probabilities of the items that are free."""
+    groups, items = model.schema.outside[0].levels, model.schema.items
+    labels: list[tuple[object, str, object]] = [(group, SHARE, None) for group in groups]
+    for family, _ in _free_spans(model):
+        labels += [
+            (group, items[item].name, level)
+            for item in family.items
+            for group in groups
+            for level in items[item].levels
+        ]
+    group, item, level = (
+        object_array(each).repeat(model.n_clusters) for each in zip(*labels, strict=True)
+    )
+    return pd.DataFrame(
+        {
+            "group": group,
+            "cluster": np.tile(np.arange(model.n_clusters), len(labels)),
+            "item": item,
+            "level": level,
+            "probability": by_group(model, model.parameters.values).ravel(),
+        }
+    )
+
+
+def by_group(model: FittedModel, lines: Floats) -> Floats:
+    """Of an array like the model's parameters, the lines of ``group_profile_frame``."""
+    shares = model.membership.inner_lines(lines[model.specification.table_starts[-1] :])[:-1]
+    return np.vstack([shares, *(lines[span] for _, span in _free_spans(model))])
+
+
+def _free_spans(model: FittedModel) -> list[tuple[ByGroup, slice]]:
+    return [(each, span) for each, span in model.specification.spans if isinstance(each, ByGroup)]

@@ -46,12 +46,20 @@ def predictive_fit(counts: Counts) -> float:
 
 
 def posterior_entropy(mixture: Mixture, counts: Counts, log_likelihood: float) -> float:
-    """Minus the sum of r ln r over all posteriors r, given the mixture's expected counts.
+    """Minus the sum of r ln r over all posteriors r, given a classical mixture's expected counts.
 
     It is the gap between the log-likelihood and its complete-data version, so no row is needed.
     """
-    complete = xlogy(counts.values, np.where(mixture.values > 0, mixture.values, 1.0)).sum()
-    return max(log_likelihood - float(complete), 0.0)
+    return max(log_likelihood - _complete_log_likelihood(mixture, counts), 0.0)
+
+
+def relative_entropy(entropy: float, n_rows: float, n_clusters: int) -> float:
+    most_entropy = n_rows * math.log(n_clusters)
+    return max(1 - entropy / most_entropy, 0.0) if most_entropy else math.nan
+
+
+def _complete_log_likelihood(mixture: Mixture, counts: Counts) -> float:
+    return float(xlogy(counts.values, np.where(mixture.values > 0, mixture.values, 1.0)).sum())
 
 
 def penalised_scores(log_likelihood: float, n_rows: float, n_parameters: float) -> dict[str, float]:
@@ -72,15 +80,18 @@ def fit_scores(
     n_parameters: int | None = None,
     entropy: float | None = None,
 ) -> dict[str, float]:
-    """Every criterion that needs no refit, from the mixture's expected counts."""
-    penalised = penalised_scores(log_likelihood, n_rows, n_parameters or mixture.n_parameters)
+    """Every criterion that needs no refit. The last two are given unless the model is classical."""
+    n_parameters = mixture.n_parameters if n_parameters is None else n_parameters
+    penalised = penalised_scores(log_likelihood, n_rows, n_parameters)
     if entropy is None:
-        entropy = posterior_entropy(mixture, counts, log_likelihood)
-    most_entropy = n_rows * math.log(mixture.n_clusters)
+        entropy = beyond_counts = posterior_entropy(mixture, counts, log_likelihood)
+    else:  # a parameter more or less than those of free tables costs what it does in BIC
+        beyond_counts = log_likelihood - _complete_log_likelihood(mixture.tables(), counts.tables())
+        beyond_counts -= (n_parameters - mixture.n_parameters) * math.log(n_rows) / 2
     return penalised | {
         "icl": penalised["bic"] + 2 * entropy,
-        "cs": log_evidence(counts) + entropy,  # Cheeseman-Stutz, with the uniform prior
-        "relative_entropy": max(1 - entropy / most_entropy, 0.0) if most_entropy else math.nan,
+        "cs": log_evidence(counts) + beyond_counts,  # Cheeseman-Stutz, with the uniform prior
+        "relative_entropy": relative_entropy(entropy, n_rows, mixture.n_clusters),
     }
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from phenon._words import counted, listed
 from phenon.analysis.relevance import item_relevance, ranked_items
 from phenon.model.fitted import FittedModel
+from phenon.model.membership import Groups, Logit
 from phenon.report import tables, wording
 from phenon.report.labels import fitted_labels
 from phenon.report.text import aligned, one_line, wrapped
@@ -36,6 +37,7 @@ def summarise(model: FittedModel, *, with_remarks: bool = True) -> Summary:
         *_clusters(model),
         _items(model),
         _coefficients(model),
+        _group_shares(model),
     ]
     if with_remarks:
         sections.append([wrapped(f"Note: {note}", "  ") for note in wording.data_notes(model)])
@@ -81,7 +83,7 @@ def _clusters(model: FittedModel) -> list[list[str]]:
 
 
 def _coefficients(model: FittedModel) -> list[str]:
-    if model.regression is None or model.n_clusters == 1:
+    if (logit := model.membership.find(Logit)) is None or model.n_clusters == 1:
         return []
     table = tables.coefficients(model)
     cells = [
@@ -91,10 +93,25 @@ def _coefficients(model: FittedModel) -> list[str]:
     lines = aligned([["  cluster", "term", "estimate", "se", "p"], *cells], "<<>>>")
     more = [f"  and {len(table) - len(cells):,} more"] * (len(table) > len(cells))
     return [
-        f"Log-odds of each cluster against cluster {model.regression.reference}:",
+        f"Log-odds of each cluster against cluster {logit.reference}:",
         *lines,
         *more,
     ]
+
+
+def _group_shares(model: FittedModel) -> list[str]:
+    if model.membership.find(Groups) is None or model.n_clusters == 1:
+        return []
+    variable, shown = model.schema.outside[0], model.largest(_MOST_CLUSTERS)
+    groups = fitted_labels(list(map(str, variable.levels[:_MOST_COEFFICIENTS])), 30, n_lines=1)
+    cells = [
+        [f"  {group}", *(f"{share:.1%}" for share in shares[shown])]
+        for group, shares in zip(groups, model.membership_lines, strict=False)
+    ]
+    lines = aligned([["  cluster", *map(str, shown)], *cells], "<" + ">" * len(shown))
+    if n_more := len(variable.levels) - len(cells):
+        lines.append(f"  and {n_more:,} more")
+    return [f"Shares in each group of {one_line(variable.name)}:", *lines]
 
 
 def _items(model: FittedModel) -> list[str]:

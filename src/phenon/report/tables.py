@@ -5,7 +5,8 @@ import pandas as pd
 from phenon.analysis.inference.standard_errors import coefficient_table
 from phenon.analysis.relevance import item_relevance
 from phenon.model.fitted import FittedModel, Start
-from phenon.model.profiles import profile_frame
+from phenon.model.membership import Groups, Logit
+from phenon.model.profiles import group_profile_frame, profile_frame
 
 
 def with_names(model: FittedModel, table: pd.DataFrame) -> pd.DataFrame:
@@ -47,8 +48,28 @@ def starts(model: FittedModel) -> pd.DataFrame:
 
 
 def coefficients(model: FittedModel) -> pd.DataFrame:
-    assert model.regression is not None
-    found = model.regression
-    errors = found.errors[found.reference]
-    table = coefficient_table(found.design.terms, found.coefficients, errors, found.reference)
-    return with_names(model, table)
+    logit = model.membership.find(Logit)
+    assert logit is not None
+    errors = logit.errors[logit.reference]
+    return with_names(
+        model, coefficient_table(logit.terms, model.membership_lines, errors, logit.reference)
+    )
+
+
+def group_shares(model: FittedModel) -> pd.DataFrame:
+    variable = model.schema.outside[0]
+    clusters = pd.RangeIndex(model.n_clusters, name="cluster")
+    return pd.DataFrame(
+        model.membership_lines.copy(), pd.Index(variable.levels, name=variable.name), clusters
+    )
+
+
+def of_membership(model: FittedModel) -> dict[str, pd.DataFrame]:
+    """By the name of its file, the table that covariates or groups add."""
+    if model.membership.find(Logit):
+        return {"coefficients": coefficients(model)}
+    return (
+        {"groups": with_names(model, group_profile_frame(model))}
+        if model.membership.find(Groups)
+        else {}
+    )

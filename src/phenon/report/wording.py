@@ -99,7 +99,7 @@ def choice_sentence(model: FittedModel) -> str:
         second = min(rivals, key=lambda row: sign * row[criterion])
         gap = abs(second[criterion] - model.chosen_row[criterion])
         sentence += f"; {second['n_clusters']} comes next, {_figure(gap, criterion)} behind"
-    return sentence + (", all without the covariates." if model.regression else ".")
+    return sentence + (", all without the covariates." if model.own_scores else ".")
 
 
 def nearest_rows(model: FittedModel, most: int) -> list[Mapping[str, float]]:
@@ -150,6 +150,10 @@ def p_text(p_value: float, equals: str = "") -> str:
 
 def finite_text(value: float, form: str) -> str:
     return format(value, form) if math.isfinite(value) else "\N{EN DASH}"
+
+
+def interval_text(lower: float, upper: float) -> str:
+    return "" if math.isnan(lower) else f"{lower:.2f}\N{EN DASH}{upper:.2f}"
 
 
 def share_text(share: float) -> str:

@@ -1,12 +1,11 @@
 """How surely rows are assigned."""
 
-import math
-
 import numpy as np
 import pandas as pd
 from scipy.special import entr
 
 from phenon._arrays import Floats
+from phenon.model.scores import relative_entropy
 
 
 class Confusion:
@@ -31,12 +30,10 @@ class Confusion:
         self._entropy += float(np.einsum("r,rk->", weights, entr(posteriors)))
 
     def table(self, shares: Floats) -> pd.DataFrame:
-        most_entropy = self._n_assigned.sum() * math.log(len(shares))
         # A cluster may win no row, or be certain.
         with np.errstate(divide="ignore", invalid="ignore"):
             means = self.joint / self.joint.sum(axis=1, keepdims=True)
             odds = means.diagonal() / (1 - means.diagonal()) * (1 - shares) / shares
-            clarity = 1 - self._entropy / most_entropy
         return pd.DataFrame(
             {
                 "cluster": np.arange(len(shares)),
@@ -44,6 +41,8 @@ class Confusion:
                 "share": shares,
                 **{f"posterior_{cluster}": cells for cluster, cells in enumerate(means.T)},
                 "odds_of_correct_classification": odds,
-                "relative_entropy": clarity,
+                "relative_entropy": relative_entropy(
+                    self._entropy, self._n_assigned.sum(), len(shares)
+                ),
             }
         )

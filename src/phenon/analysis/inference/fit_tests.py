@@ -1,4 +1,6 @@
-"""How well a model fits: over whole patterns, by pairs of items, and against one cluster fewer."""
+"""How well a model fits: over whole patterns, and against one cluster fewer."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -6,7 +8,7 @@ from scipy.special import chdtrc
 
 from phenon._arrays import Floats, Ints
 from phenon._checks import whole_number
-from phenon.analysis.inference.fitted_rows import FittedRows, indicators, p_values, row_blocks
+from phenon.analysis.inference.fitted_rows import FittedRows, p_values
 from phenon.analysis.inference.saturated import (
     can_saturate,
     n_patterns,
@@ -15,50 +17,105 @@ from phenon.analysis.inference.saturated import (
     saturated_parameters,
 )
 from phenon.data.dataset import Dataset
-from phenon.data.limits import require_memory
+from phenon.errors import PhenonError
 from phenon.expectation.source import MemorySource
 from phenon.learn.em import moves
+from phenon.learn.em.loop import EM, Run
 from phenon.learn.em.search import RACE_TOL
 from phenon.learn.em.starts import draw_starts
+from phenon.model.fitted import FittedModel
+from phenon.model.membership import Groups, Shares
 from phenon.model.mixture import Mixture
+from phenon.model.specification import Estimate
 
 DEFAULT_STARTS = 10
 
 
-def goodness_of_fit(problem: FittedRows, n_boot: int = 0) -> pd.DataFrame:
-    """Rows with the same cells missing form a table of their own.
+def has_test_of_fit(model: FittedModel) -> bool:
+    return isinstance(model.membership, Shares | Groups)
+
+
+def goodness_of_fit(rows: FittedRows, n_boot: int = 0) -> pd.DataFrame:
+    """The rows of a group that have the same cells missing form a table of their own.
 
     The misfit in those tables has two parts, which add up: the model's, and that of taking cells
     to be missing completely at random.
     """
-    problem.require_no_covariates("A test of fit")
-    dataset, mixture = problem.dataset, problem.model.mixture
-    is_apart, n_rows = can_saturate(dataset), float(dataset.weights.sum())
-    item_sets = np.unique(observed_items(dataset), axis=0)
-    n_frequencies = float((n_patterns(item_sets, dataset.schema.n_levels) - 1).sum())
+    if not has_test_of_fit(rows.model):
+        raise PhenonError(
+            "A test of fit needs a model without covariates or known labels. Fit one for it."
+        )
+    groups = [group for _, group in _groups(rows.dataset)]
+    is_apart, n_rows = all(map(can_saturate, groups)), float(rows.dataset.weights.sum())
+    item_sets = [np.unique(observed_items(group), axis=0) for group in groups]
+    n_frequencies = float(
+        (n_patterns(np.vstack(item_sets), rows.dataset.schema.n_levels) - 1).sum()
+    )
 
-    def both_parts(rows: Dataset, fitted: Mixture) -> tuple[Floats, Floats]:
-        whole = _pattern_statistics(rows, MemorySource(rows).posteriors(fitted)[1])
-        if not is_apart:
-            return whole, np.full(2, np.nan)
-        of_gaps = _pattern_statistics(rows, saturated_log_probabilities(rows))
+    def both_parts(source: MemorySource, run: Run) -> tuple[Floats, Floats]:
+        scores, whole, of_gaps = source.posteriors(run.mixture)[1], np.zeros(2), np.zeros(2)
+        for own, group in _groups(source.dataset):
+            whole += _pattern_statistics(group, scores[own])
+            if is_apart:
+                of_gaps += _pattern_statistics(group, saturated_log_probabilities(group))
         return np.maximum(whole - of_gaps, 0.0), of_gaps
 
-    of_model, of_gaps = both_parts(dataset, mixture)
-    n_free = saturated_parameters(dataset) if is_apart else n_frequencies
-    row = _chi_squared_tests(of_model, n_free - mixture.n_parameters, n_rows if is_apart else 0)
+    of_model, of_gaps = both_parts(rows.source(rows.dataset), rows.run)
+    n_free = sum(map(saturated_parameters, groups)) if is_apart else n_frequencies
+    row = _chi_squared_tests(of_model, n_free - rows.model.n_parameters, n_rows if is_apart else 0)
     if whole_number(n_boot, "The number of draws", least=0):
-        drawn = problem.parametric_bootstrap(
-            "Bootstrap test of fit", n_boot, lambda rows, fitted: both_parts(rows, fitted)[0]
+        drawn = rows.parametric_bootstrap(
+            "Bootstrap test of fit", n_boot, lambda *fit: both_parts(*fit)[0]
         )
         row |= dict(zip(("G2_bootstrap_p_value", "chi2_bootstrap_p_value"), drawn, strict=True))
-    if len(item_sets) == 1:
-        of_gaps, gaps_df = np.zeros(2), 0.0
+    if max(map(len, item_sets)) == 1:
+        mcar = _chi_squared_tests(np.zeros(2), 0.0, n_rows)
+    elif is_apart:
+        mcar = _chi_squared_tests(of_gaps, n_frequencies - n_free, n_rows)
     else:
-        gaps_df = n_frequencies - n_free if is_apart else np.nan
-    mcar = _chi_squared_tests(of_gaps, gaps_df, n_rows)
-    row |= {f"mcar_{name}": value for name, value in mcar.items()}
-    return pd.DataFrame([row])
+        mcar = _chi_squared_tests(np.full(2, np.nan), np.nan, n_rows)
+    return pd.DataFrame([row | {f"mcar_{name}": value for name, value in mcar.items()}])
+
+
+def likelihood_ratio_test(
+    rows: FittedRows, fewer: Estimate, more: Estimate, n_boot: int, n_init: int = DEFAULT_STARTS
+) -> dict[str, float]:
+    """The parametric bootstrap test (McLachlan 1987), with ``n_init`` starts for each refit."""
+    n_init, n_clusters = whole_number(n_init, "The number of starts"), more.parameters.n_clusters
+    small, large = (rows.em(rows.dataset).at(each.parameters, 0, True) for each in (fewer, more))
+
+    def fresh(em: EM, size: int, n_starts: int, rng: np.random.Generator) -> list[Mixture]:
+        return list(
+            map(
+                em.specification.lifted,
+                draw_starts("marginal", em.source.totals, size, n_starts, rng),
+            )
+        )
+
+    def draw(rng: np.random.Generator) -> float:
+        em = rows.em(rows.simulate(fewer, rng))
+        near = em.restart(small.counts, small.mixture)
+        null = em.race([near, *fresh(em, n_clusters - 1, n_init - 1, rng)], RACE_TOL)
+        starts = [em.restart(moves.split(null.counts, 1, rng)) for _ in range((n_init + 1) // 2)]
+        starts += fresh(em, n_clusters, n_init // 2, rng)
+        return 2 * max(em.race(starts, RACE_TOL).log_likelihood - null.log_likelihood, 0.0)
+
+    drawn = np.array(rows.repeat(f"Bootstrap test of {n_clusters} clusters", n_boot, draw))
+    statistic = 2 * max(large.log_likelihood - small.log_likelihood, 0.0)
+    return {
+        "n_clusters": n_clusters,
+        "statistic": statistic,
+        "p_value": float(p_values(np.array([statistic]), drawn[:, None])[0]),
+        "critical_value": float(np.quantile(drawn, 0.95)),
+        "n_boot": n_boot,
+    }
+
+
+def _groups(dataset: Dataset) -> Iterator[tuple[Ints, Dataset]]:
+    groups = dataset.numbers[0] if len(dataset.numbers) else np.zeros(len(dataset))
+    for group in np.unique(groups):
+        own = np.flatnonzero(groups == group)
+        yield own, dataset.subset(own, dataset.weights[own])
 
 
 def _chi_squared_tests(statistics: Floats, df: float, n_rows: float) -> dict[str, float]:
@@ -74,72 +131,6 @@ def _chi_squared_tests(statistics: Floats, df: float, n_rows: float) -> dict[str
     }
 
 
-def bivariate_residuals(problem: FittedRows, n_boot: int = 0) -> pd.DataFrame:
-    """The largest first."""
-    table = residual_table(problem.dataset, problem.model.mixture)
-    if whole_number(n_boot, "The number of draws", least=0):
-        table["p_value"] = problem.parametric_bootstrap(
-            "Bootstrap residuals",
-            n_boot,
-            lambda rows, fitted: _pair_statistics(rows, fitted, _posteriors_if_gaps(rows, fitted)),
-        )
-    return table.sort_values("residual", ascending=False, kind="stable", ignore_index=True)
-
-
-def residual_table(dataset: Dataset, mixture: Mixture, items: Ints | None = None) -> pd.DataFrame:
-    """Of all items, or of these."""
-    posteriors = _posteriors_if_gaps(dataset, mixture)
-    if items is not None:
-        dataset, mixture = dataset.of_items(items), mixture.of_items(items)
-    schema = dataset.schema
-    n_bytes = 48.0 * int(schema.level_starts[-1]) ** 2
-    require_memory(n_bytes, "A table for every pair of items", "Use fewer items.")
-    names = np.array([item.name for item in schema.items], dtype=object)
-    first, second = np.triu_indices(len(names), 1)
-    return pd.DataFrame(
-        {
-            "item_1": names[first],
-            "item_2": names[second],
-            "residual": _pair_statistics(dataset, mixture, posteriors),
-            "df": (schema.n_levels[first] - 1) * (schema.n_levels[second] - 1),
-        }
-    )
-
-
-def likelihood_ratio_test(
-    problem: FittedRows, fewer: Mixture, more: Mixture, n_boot: int, n_init: int
-) -> dict[str, float]:
-    """The parametric bootstrap test (McLachlan 1987), with ``n_init`` starts for each refit."""
-    source, n_init = MemorySource(problem.dataset), whole_number(n_init, "The number of starts")
-    (null_counts, null_fit), (_, fit) = (
-        source.expect(Mixture.stack([each])) for each in (fewer, more)
-    )
-
-    def draw(rng: np.random.Generator) -> float:
-        em = problem.em(problem.simulate(fewer, rng))
-        totals, smoothed = em.source.totals, em.prior.estimate_smoothed
-        null = em.race(
-            [
-                smoothed(null_counts[0]),
-                *draw_starts("marginal", totals, fewer.n_clusters, n_init - 1, rng),
-            ],
-            RACE_TOL,
-        )
-        starts = [smoothed(moves.split(null.counts, 1, rng)) for _ in range((n_init + 1) // 2)]
-        starts += draw_starts("marginal", totals, more.n_clusters, n_init // 2, rng)
-        return 2 * max(em.race(starts, RACE_TOL).log_likelihood - null.log_likelihood, 0.0)
-
-    drawn = np.array(problem.repeat(f"Bootstrap test of {more.n_clusters} clusters", n_boot, draw))
-    statistic = 2 * np.maximum(fit - null_fit, 0.0)
-    return {
-        "n_clusters": more.n_clusters,
-        "statistic": float(statistic[0]),
-        "p_value": float(p_values(statistic, drawn[:, None])[0]),
-        "critical_value": float(np.quantile(drawn, 0.95)),
-        "n_boot": n_boot,
-    }
-
-
 def _pattern_statistics(dataset: Dataset, log_probabilities: Floats) -> Floats:
     """G² and chi². Patterns that do not occur add their expectation to chi², which is known."""
     item_sets, counts = np.packbits(observed_items(dataset), axis=1), dataset.weights
@@ -147,49 +138,3 @@ def _pattern_statistics(dataset: Dataset, log_probabilities: Floats) -> Floats:
     log_ratios = np.log(counts / np.bincount(tables, counts)[tables]) - log_probabilities
     with np.errstate(over="ignore"):
         return np.array([2 * counts @ log_ratios, counts @ np.exp(log_ratios) - counts.sum()])
-
-
-def _posteriors_if_gaps(dataset: Dataset, mixture: Mixture) -> Floats | None:
-    return MemorySource(dataset).posteriors(mixture)[0] if dataset.rows.n_missing().any() else None
-
-
-def _pair_chances(dataset: Dataset, mixture: Mixture, posteriors: Floats | None) -> Floats:
-    """Of each pair of levels, among the rows that answer both items.
-
-    Where an item is asked mostly in some clusters, those rows have other shares than all rows.
-    """
-    if posteriors is None:
-        return np.asarray((mixture.probabilities * mixture.shares) @ mixture.probabilities.T)
-    observes = observed_items(dataset).astype(np.float64)
-    chances, totals = (
-        np.zeros((len(mixture.probabilities),) * 2),
-        np.zeros((observes.shape[1],) * 2),
-    )
-    for share, own, of_levels in zip(
-        mixture.shares, posteriors.T, mixture.probabilities.T, strict=True
-    ):
-        members = dataset.weights * own
-        answering = share * (observes.T * members) @ observes / max(members.sum(), 1e-300)
-        chances += _by_levels(mixture, answering) * np.outer(of_levels, of_levels)
-        totals += answering
-    return chances / _by_levels(mixture, np.maximum(totals, 1e-300))
-
-
-def _by_levels(mixture: Mixture, by_items: Floats) -> Floats:
-    return mixture.per_level(mixture.per_level(by_items).T)
-
-
-def _pair_statistics(dataset: Dataset, mixture: Mixture, posteriors: Floats | None) -> Floats:
-    n_levels, n_lines = dataset.schema.n_levels, len(mixture.probabilities)
-    observed = np.zeros((n_lines, n_lines))
-    for rows in row_blocks(len(dataset), n_lines):
-        has = indicators(dataset, rows)[0]
-        observed += has.T @ (dataset.weights[rows, None] * has)
-
-    def by_pair(cells: Floats) -> Floats:
-        return mixture.per_item(mixture.per_item(cells).T)
-
-    expected = _by_levels(mixture, by_pair(observed)) * _pair_chances(dataset, mixture, posteriors)
-    pearson = by_pair((observed - expected) ** 2 / np.maximum(expected, 1e-12))
-    residuals = pearson / np.maximum(np.outer(n_levels - 1, n_levels - 1), 1)
-    return np.asarray(residuals[np.triu_indices(len(n_levels), 1)])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -9,31 +10,34 @@ import numpy as np
 from phenon._arrays import Floats, Ints
 from phenon._checks import whole_number
 from phenon._threads import map_on_threads
-from phenon.data.dataset import Dataset, collapse
+from phenon.data.dataset import Dataset, collapse, numbers_at
 from phenon.data.limits import require_memory
 from phenon.data.rows import DenseRows
 from phenon.errors import PhenonError
-from phenon.expectation.source import MemorySource
-from phenon.learn.em.loop import EM
+from phenon.expectation.source import MemorySource, Source
+from phenon.learn.em.fitting import fit_latent_classes
+from phenon.learn.em.loop import EM, Run
+from phenon.learn.methods import METHODS
 from phenon.learn.progress import Progress, silent
 from phenon.model.fitted import FittedModel
-from phenon.model.mixture import Mixture
 from phenon.model.priors import Prior
+from phenon.model.specification import Estimate, Specification
 
 Result = TypeVar("Result")
 
 _REFIT_TOL = 1e-8
 _REFIT_STEPS = 2000
+_MOST_ROWS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class FittedRows:
     model: FittedModel
     dataset: Dataset  # with no row of weight zero
-    matrix: Floats | None = None  # the covariates of its input rows, where the model has them
     seed: int = 0
     n_threads: int = 1
     progress: Progress = silent
+    sampled_part: float = 1.0  # of the model's rows
 
     def __post_init__(self) -> None:
         if self.model.method != "em":
@@ -42,10 +46,41 @@ class FittedRows:
                 "Fit with the default method."
             )
 
-    def em(self, dataset: Dataset) -> EM:
-        source = MemorySource(dataset)
+    @classmethod
+    def of_source(cls, model: FittedModel, source: Source) -> "FittedRows":
+        """All the rows or, of very many, a sample."""
+        is_large = source.n_distinct > 2 * _MOST_ROWS
+        rows = source.sample(_MOST_ROWS, np.random.default_rng(0)) if is_large else source.whole()
+        part = rows.n_rows / source.n_rows if is_large else 1.0
+        return cls(model, rows.dataset, n_threads=rows.n_threads, sampled_part=part)
+
+    @cached_property
+    def specification(self) -> Specification:
+        membership = self.model.membership.adapted(MemorySource(self.dataset).summaries)
+        return self.model.specification.with_membership(membership)
+
+    @cached_property
+    def run(self) -> Run:
+        """The model, with its expected counts in these rows."""
+        return self.em(self.dataset, self.n_threads).at(self.model.parameters, 0, True)
+
+    def source(
+        self, dataset: Dataset, n_threads: int = 1, specification: Specification | None = None
+    ) -> MemorySource:
+        return MemorySource(dataset, n_threads, specification or self.specification)
+
+    def em(
+        self, dataset: Dataset, n_threads: int = 1, specification: Specification | None = None
+    ) -> EM:
+        source = self.source(dataset, n_threads, specification)
         prior = Prior.named(self.model.settings.get("prior", "weak"), source.totals)
         return EM(source, prior, _REFIT_STEPS, _REFIT_TOL)
+
+    def refitted(self, specification: Specification, n_clusters: int) -> FittedModel:
+        """Another model of these rows, searched for as this one was."""
+        settings = METHODS["em"].settings_from({**self.model.settings, "n_clusters": n_clusters})
+        source = self.source(self.dataset, self.n_threads, specification)
+        return fit_latent_classes(source, settings, self.progress).model
 
     def repeat(
         self, task: str, n_boot: int, draw: Callable[[np.random.Generator], Result]
@@ -60,66 +95,45 @@ class FittedRows:
             results.append(result)
         return results
 
-    def simulate(self, mixture: Mixture, rng: np.random.Generator) -> Dataset:
-        """As many rows from a mixture as the data have, with the same cells missing."""
-        dataset, n_levels = self.dataset, self.dataset.schema.n_levels
-        require_memory(
-            12.0 * dataset.weights.sum() * (len(n_levels) + 8),
-            "Simulating the data",
-            "Use fewer rows.",
-        )
+    def simulate(self, estimate: Estimate, rng: np.random.Generator) -> Dataset:
+        """As many rows as the data have, with the same outside variables and cells missing."""
+        dataset, (specification, mixture) = self.dataset, estimate
+        n_bytes = 12.0 * dataset.weights.sum() * (len(dataset.schema.items) + 8)
+        require_memory(n_bytes, "Simulating the data", "Use fewer rows.")
         copies = np.floor(dataset.weights + rng.random(len(dataset))).astype(np.int64)
-        rows = dataset.dense.take(np.repeat(np.arange(len(dataset)), copies))
-        clusters = mixture.draw_clusters(len(rows), rng)
-        return collapse(dataset.schema, redrawn(rows, mixture, clusters, rng))
+        rows = np.repeat(np.arange(len(dataset)), copies)
+        numbers = numbers_at(dataset.numbers, rows)
+        clusters = specification.draw_clusters(mixture, numbers, len(rows), rng)
+        answers = redrawn(dataset, rows, estimate, clusters, rng)
+        return collapse(dataset.schema, answers, None, numbers)
 
     def parametric_bootstrap(
-        self, task: str, n_boot: int, statistics: Callable[[Dataset, Mixture], Floats]
+        self, task: str, n_boot: int, statistics: Callable[[MemorySource, Run], Floats]
     ) -> Floats:
         """The p-value of each statistic, from data simulated under the model and fitted anew."""
-        self.require_no_covariates("A parametric bootstrap")
-        mixture = self.model.mixture
+        run = self.run
 
         def draw(rng: np.random.Generator) -> Floats:
-            simulated = self.simulate(mixture, rng)
-            em = self.em(simulated)
+            em = self.em(self.simulate(self.model.estimate, rng))
             return statistics(
-                simulated, next(em.run([em.prior.estimate_smoothed(self.model.counts)])).mixture
+                em.source.whole(), next(em.run([em.restart(run.counts, run.mixture)]))
             )
 
-        return p_values(
-            statistics(self.dataset, mixture), np.array(self.repeat(task, n_boot, draw))
-        )
-
-    def require_no_covariates(self, what: str) -> None:
-        if self.model.regression is not None:
-            raise PhenonError(f"{what} needs a model without covariates. Fit one for it.")
+        observed = statistics(self.source(self.dataset), run)
+        return p_values(observed, np.array(self.repeat(task, n_boot, draw)))
 
 
 def redrawn(
-    rows: DenseRows, mixture: Mixture, clusters: Ints, rng: np.random.Generator
+    dataset: Dataset, rows: Ints, estimate: Estimate, clusters: Ints, rng: np.random.Generator
 ) -> DenseRows:
-    """With each observed cell drawn anew from its row's cluster."""
-    codes = rows.codes.copy()
-    for item, (cells, missing) in enumerate(zip(codes, np.diff(rows.level_starts), strict=True)):
-        cells[:] = np.where(cells == missing, cells, mixture.draw_levels(item, clusters, rng))
-    return DenseRows(codes, rows.level_starts)
+    """These rows, with each observed cell drawn anew from its row's cluster."""
+    numbers, (specification, mixture) = numbers_at(dataset.numbers, rows), estimate
+    answers = specification.draw_answers(mixture, clusters, numbers, rng)
+    before = dataset.dense.take(rows).codes
+    np.copyto(answers.codes, before, where=before == dataset.schema.n_levels[:, None])
+    return answers
 
 
 def p_values(observed: Floats, drawn: Floats) -> Floats:
     """The observed value counts as one of the draws, so that a p-value is never 0."""
     return np.asarray((1 + (drawn >= observed - 1e-9).sum(axis=0)) / (1 + len(drawn)))
-
-
-def indicators(dataset: Dataset, rows: slice) -> tuple[Floats, Floats]:
-    """By distinct row and level: whether the row has it, and whether it observes its item."""
-    n_levels = dataset.schema.n_levels
-    codes = np.repeat(dataset.dense.codes[:, rows], n_levels, axis=0).T
-    within = np.arange(n_levels.sum()) - np.repeat(dataset.schema.level_starts[:-1], n_levels)
-    has, observes = codes == within, codes < np.repeat(n_levels, n_levels)
-    return has.astype(np.float64), observes.astype(np.float64)
-
-
-def row_blocks(n_rows: int, width: int) -> list[slice]:
-    size = max(1, 2**21 // max(width, 1))
-    return [slice(first, first + size) for first in range(0, n_rows, size)]

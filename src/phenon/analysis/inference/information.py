@@ -1,28 +1,28 @@
-"""The information in the data about a model's log-odds, and the covariance that follows.
+"""The information in the data about a model's free parameters, and the covariance that follows.
 
-The parameters are the shares' coefficients, and then each cluster's log-odds of a level against
-its item's likeliest. A probability at the boundary is held fixed.
+It takes nothing of a model but its coordinates. Each is nudged either way, and the E-step tells
+how the scores, the rows' log-probabilities and the estimates respond.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from phenon._arrays import Bools, Floats
-from phenon.analysis.inference.fitted_rows import indicators, redrawn, row_blocks
+from phenon._arrays import Floats, starts_of
+from phenon.analysis.inference.fitted_rows import FittedRows, redrawn
 from phenon.data.dataset import Dataset
-from phenon.errors import PhenonError
-from phenon.expectation.source import MemorySource
-from phenon.learn.covariates import RegressionEM, RegressionRun
-from phenon.model.distances import modes
-from phenon.model.mixture import Mixture
-from phenon.model.regression import log_shares, logit_information, logit_scores
+from phenon.model.coordinates import require_few_parameters
+from phenon.model.mixture import Counts, Mixture
+from phenon.model.specification import Estimate
 
-MOST_PARAMETERS = 4000
-_BOUNDARY_ROWS = 0.01  # a level that fewer of a cluster's rows are expected to have
+_NUDGE = 1e-5
 _NO_INFORMATION = 1e-6  # as a part of what the rows would give if their clusters were known
 _ROUNDING = 1e-11  # likewise, for a direction in which no row's probability changes
+_CELLS_A_STACK, _CELLS_A_BLOCK = 2**20, 2**24
+_ROWS_FOR_RANK = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,44 +31,43 @@ class Covariance:
     unknown: Floats  # by column, the directions that the data say nothing of
     scales: Floats
 
-    def errors(self, gradients: Floats, block: slice) -> Floats:
-        """By the delta method, for quantities that depend on one block of the parameters."""
-        variances = ((gradients @ self.matrix[block, block]) * gradients).sum(axis=1)
-        scaled = gradients * self.scales[block]
-        is_unknown = np.linalg.norm(scaled @ self.unknown[block], axis=1) > 0.01 * np.linalg.norm(
-            scaled, axis=1
-        )
-        return np.where(is_unknown, np.inf, np.sqrt(np.maximum(variances, 0.0)))
+    def errors(self, gradients: Floats) -> Floats:
+        """By the delta method. The parameters are on the last axis."""
+        variances = ((gradients @ self.matrix) * gradients).sum(axis=-1)
+        scaled = gradients * self.scales
+        lost, whole = (np.linalg.norm(each, axis=-1) for each in (scaled @ self.unknown, scaled))
+        return np.where(lost > 0.01 * whole + 1e-9, np.inf, np.sqrt(np.maximum(variances, 0.0)))
+
+
+class Slopes(NamedTuple):
+    """Derivatives, with the parameters on the last axis."""
+
+    of_scores: Floats
+    of_margins: Floats
+    of_values: Floats
 
 
 class Information:
-    def __init__(self, fit: RegressionEM, run: RegressionRun) -> None:
-        self._fit, self._run, mixture = fit, run, run.mixture
-        expected = mixture.probabilities * mixture.per_level(run.counts.observed)
-        self.is_free: Bools = (expected >= _BOUNDARY_ROWS) & (modes(mixture) == 0)
-        self.at_boundary: Bools = (expected < _BOUNDARY_ROWS) | (
-            mixture.per_level(mixture.per_item(1.0 * self.is_free)) == 0
+    def __init__(self, rows: FittedRows) -> None:
+        self._rows, self._em = rows, rows.em(rows.dataset, rows.n_threads)
+        self.run = rows.run
+        self._specification = self._em.specification
+        self._parts = self._specification.coordinates(
+            self.run.mixture, self.run.counts, self._em.lifted_prior
         )
-        sizes = [run.coefficients[:, 1:].size, *self.is_free.sum(axis=0).tolist()]
-        self._blocks = [
-            slice(end - size, end)
-            for size, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True)
-        ]
-        self.size = sum(sizes)
-        if self.size > MOST_PARAMETERS:
-            raise PhenonError(
-                f"The information matrix of {self.size:,} parameters is too large; the limit is "
-                f"{MOST_PARAMETERS:,}. Use the bootstrap: method='bootstrap'."
-            )
-        self._shares = np.exp(log_shares(fit.basis.matrix, run.coefficients))
+        complete = np.concatenate([coordinates.information for coordinates, _ in self._parts])
+        self.size, self._scales = len(complete), 1 / np.sqrt(np.maximum(complete, 1e-12))
+        require_few_parameters(self.size)
 
     def covariance(self, method: str) -> Covariance:
-        outer, lost = self._from_rows
-        information = outer if method == "opg" else self._complete - lost + outer  # Louis (1982)
+        if method == "opg":
+            information = self._outer
+        else:
+            information = -(self.slopes.of_scores + self.slopes.of_scores.T) / 2
         values, vectors = self._spectrum(information)
         known = vectors[:, values > _NO_INFORMATION] * self._scales[:, None]
         inverse = (known / values[values > _NO_INFORMATION]) @ known.T
-        matrix = inverse @ outer @ inverse if method == "sandwich" else inverse
+        matrix = inverse @ self._outer @ inverse if method == "sandwich" else inverse
         unknown = np.hstack((vectors[:, values <= _NO_INFORMATION], self._ridges))
         return Covariance(matrix, unknown, self._scales)
 
@@ -76,110 +75,109 @@ class Information:
         """It gives an infinite error to what is not identified, and 0 to all else."""
         return Covariance(np.zeros((self.size, self.size)), self._ridges, self._scales)
 
-    def probability_errors(self, covariance: Covariance) -> Floats:
-        clusters = range(self._run.mixture.n_clusters)
-        return np.transpose(
-            [covariance.errors(self._jacobian(each), self._blocks[each + 1]) for each in clusters]
+    @cached_property
+    def slopes(self) -> Slopes:
+        specification, (mixture, counts) = self._specification, (self.run.mixture, self.run.counts)
+        shapes = (
+            (self.size,),
+            specification.margins(mixture, counts).values.shape,
+            mixture.values.shape,
+        )
+        slopes = [
+            np.empty((*shape, self.size)) for shape in shapes[: 3 - specification.is_classical]
+        ]
+        for span, moved in self._nudged():
+            statistics = self._em.source.expect(moved).counts
+            figures = (
+                self._scores(moved, statistics),
+                specification.margins(moved, statistics).values,
+                moved.values,
+            )
+            for own, figure in zip(slopes, figures, strict=False):
+                own[..., span] = _differences(figure)
+        return Slopes(slopes[0], slopes[1], slopes[-1])
+
+    def _scores(self, mixtures: Mixture, statistics: Counts) -> Floats:
+        return np.hstack(
+            [
+                coordinates.score(mixtures.values[:, lines], statistics.values[:, lines])
+                for coordinates, lines in self._parts
+            ]
         )
 
-    def share_errors(self, covariance: Covariance) -> Floats:
-        weights, shares = self._fit.source.dataset.weights, self._shares
-        gradients = [
-            (weights * own) @ logit_scores(self._fit.basis.matrix, unit - shares) / weights.sum()
-            for unit, own in zip(np.eye(shares.shape[1]), shares.T, strict=True)
-        ]
-        return covariance.errors(np.array(gradients), self._blocks[0])
-
-    def coefficient_errors(self, covariance: Covariance, reference: int) -> Floats:
-        """By term and cluster, against the reference cluster."""
-        basis, n_clusters = self._fit.basis, self._run.mixture.n_clusters
-        errors = covariance.errors(basis.contrasts(n_clusters, reference), self._blocks[0])
-        return np.where(basis.is_kept, errors.reshape(n_clusters, -1), np.inf).T
+    def _nudged(self) -> Iterator[tuple[slice, Mixture]]:
+        """Some parameters, and a stack with each of them raised and then each lowered."""
+        mixture = self.run.mixture
+        most = max(1, _CELLS_A_STACK // max(mixture.values.size, _ROWS_FOR_RANK))
+        firsts = starts_of([len(coordinates.information) for coordinates, _ in self._parts])
+        for (coordinates, lines), before in zip(self._parts, firsts.tolist(), strict=False):
+            for first in range(0, size := len(coordinates.information), most):
+                steps = _NUDGE * np.eye(min(most, size - first), size, first)
+                values = np.tile(mixture.values, (2 * len(steps), 1, 1))
+                values[:, lines] = coordinates.moved(np.vstack((steps, -steps)))
+                yield slice(before + first, before + first + len(steps)), mixture.like(values)
 
     def _spectrum(self, information: Floats) -> tuple[Floats, Floats]:
         return np.linalg.eigh(information * np.outer(self._scales, self._scales))
 
     @cached_property
-    def _scales(self) -> Floats:
-        return np.asarray(1 / np.sqrt(np.maximum(self._complete.diagonal(), 1e-12)))
+    def _outer(self) -> Floats:
+        return self._score_products(self._rows.dataset)
+
+    def _score_products(self, dataset: Dataset) -> Floats:
+        products, size = np.zeros((self.size, self.size)), _CELLS_A_BLOCK // max(self.size, 1024)
+        for rows in np.array_split(np.arange(len(dataset)), 1 + len(dataset) // size):
+            source = self._rows.source(
+                dataset.subset(rows, dataset.weights[rows]), self._rows.n_threads
+            )
+            scores = np.empty((len(rows), self.size))
+            for span, moved in self._nudged():
+                scores[:, span] = _differences(source.log_probabilities(moved))
+            products += scores.T @ (dataset.weights[rows, None] * scores)
+        return products
 
     @cached_property
     def _ridges(self) -> Floats:
         """The directions in which the probability of no possible row changes.
 
         A prior, or a fit a little off the optimum, curves the objective there, so they are sought
-        in the scores. The observed rows may be too few to span all others; drawn rows fill in.
+        in the scores. Some of the rows usually span all directions; all may be too few to.
         """
-        outer = self._from_rows[0]
-        values, vectors = self._spectrum(outer)
-        if self.size and values[0] <= _ROUNDING:
-            drawn = _with_drawn_answers(self._fit, self._run.mixture, 3 * self.size)
-            run = drawn.at(self._run.mixture, self._run.coefficients)
-            values, vectors = self._spectrum(outer + self._products(drawn, run)[0])
+        for products in self._products_of_more_rows():
+            values, vectors = self._spectrum(products)
+            if (values > _ROUNDING).all():
+                break
         return vectors[:, values <= _ROUNDING]
 
-    def _jacobian(self, cluster: int) -> Floats:
-        """Of a cluster's probabilities in its own log-odds."""
-        mixture, free = self._run.mixture, np.flatnonzero(self.is_free[:, cluster])
-        chances = mixture.probabilities[:, cluster]
-        items = mixture.items_of(np.arange(len(chances)))
-        is_own = np.arange(len(chances))[:, None] == free
-        return np.asarray(
-            chances[:, None] * (is_own - (items[:, None] == items[free]) * chances[free])
+    def _products_of_more_rows(self) -> Iterator[Floats]:
+        dataset = self._rows.dataset
+        some = np.arange(0, len(dataset), 1 + len(dataset) // max(_ROWS_FOR_RANK, 4 * self.size))
+        if len(some) < len(dataset):
+            yield self._score_products(dataset.subset(some, dataset.weights[some]))
+        yield self._outer
+        yield self._outer + self._score_products(self._drawn_rows())
+
+    def _drawn_rows(self) -> Dataset:
+        """The rows' gaps and outside variables, with answers that visit every cluster and level."""
+        dataset, mixture, rng = self._rows.dataset, self.run.mixture, np.random.default_rng(0)
+        n_rows = max(3 * self.size, 30 * mixture.n_clusters * int(dataset.schema.n_levels.max()))
+        rows = np.resize(rng.permutation(len(dataset)), n_rows)
+        copies = dataset.subset(rows, np.full(n_rows, dataset.weights.sum() / n_rows))
+        flatter = mixture.like(mixture.values.copy())
+        even = Mixture.uniform(mixture.level_starts).probabilities
+        flatter.probabilities[:] = np.where(
+            mixture.probabilities > 0, (mixture.probabilities + even) / 2, 0.0
         )
-
-    @cached_property
-    def _complete(self) -> Floats:
-        """The information if every row's cluster were known, with the prior's."""
-        fit, counts = self._fit, self._run.counts
-        information = np.zeros((self.size, self.size))
-        first = self._blocks[0]
-        information[first, first] = logit_information(
-            fit.basis.matrix, self._shares, fit.source.dataset.weights
+        clusters = np.arange(n_rows) % mixture.n_clusters
+        answers = redrawn(dataset, rows, Estimate(self._specification, flatter), clusters, rng)
+        drawn = replace(copies, rows=answers)
+        # A known label may rule out what was drawn for another cluster.
+        is_possible = np.isfinite(
+            self._rows.source(drawn).log_probabilities(Mixture.stack([mixture]))[0]
         )
-        pseudo_counts = fit.em.prior.pseudo_counts(counts.n_clusters)[:-1, None]
-        observed = counts.per_level(counts.per_item(counts.levels + pseudo_counts))
-        for cluster, block in enumerate(self._blocks[1:]):
-            free = self.is_free[:, cluster]
-            information[block, block] = (
-                observed[free, cluster, None] * self._jacobian(cluster)[free]
-            )
-        return information
-
-    @cached_property
-    def _from_rows(self) -> tuple[Floats, Floats]:
-        return self._products(self._fit, self._run)
-
-    def _products(self, fit: RegressionEM, run: RegressionRun) -> tuple[Floats, Floats]:
-        """The sum of the scores' outer products, and its expectation for known clusters."""
-        dataset = fit.source.dataset
-        outer, lost = np.zeros((2, self.size, self.size))
-        for rows in row_blocks(len(dataset), self.size + len(self.is_free)):
-            (has, observes), weights = indicators(dataset, rows), dataset.weights[rows, None]
-            scores, matrix = np.zeros((len(has), self.size)), fit.basis.matrix[rows]
-            shares = np.exp(log_shares(matrix, run.coefficients))
-            for cluster, unit in enumerate(np.eye(run.mixture.n_clusters)):
-                free, posteriors = self.is_free[:, cluster], run.posteriors[rows, cluster, None]
-                for_shares = logit_scores(matrix, unit - shares)
-                own = has[:, free] - observes[:, free] * run.mixture.probabilities[free, cluster]
-                gradients = np.hstack((for_shares, own))
-                where = np.r_[self._blocks[0], self._blocks[cluster + 1]]
-                scores[:, where] += posteriors * gradients
-                lost[np.ix_(where, where)] += gradients.T @ (weights * posteriors * gradients)
-            outer += scores.T @ (weights * scores)
-        return outer, lost
+        return drawn.subset(np.flatnonzero(is_possible), drawn.weights[is_possible])
 
 
-def _with_drawn_answers(fit: RegressionEM, mixture: Mixture, n_rows: int) -> RegressionEM:
-    """The rows' gaps and covariates in turn, with answers that visit every cluster and level."""
-    dataset, rng = fit.source.dataset, np.random.default_rng(0)
-    n_rows = max(n_rows, 30 * mixture.n_clusters * int(dataset.schema.n_levels.max()))
-    rows = np.resize(rng.permutation(len(dataset)), n_rows)
-    flatter = mixture.like((mixture.values + Mixture.uniform(mixture.level_starts).values) / 2)
-    answers = redrawn(
-        dataset.dense.take(rows), flatter, np.arange(n_rows) % mixture.n_clusters, rng
-    )
-    weights = np.full(n_rows, dataset.weights.sum() / n_rows)
-    drawn = Dataset(dataset.schema, answers, weights, np.arange(n_rows), weights)
-    basis = replace(fit.basis, matrix=fit.basis.matrix[rows])
-    return replace(fit, source=MemorySource(drawn), basis=basis)
+def _differences(stack: Floats) -> Floats:
+    raised, lowered = np.split(stack, 2)
+    return np.moveaxis((raised - lowered) / (2 * _NUDGE), 0, -1)

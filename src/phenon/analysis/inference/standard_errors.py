@@ -1,84 +1,141 @@
 """Standard errors and intervals of the probabilities, shares and coefficients."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtr, ndtri
 
-from phenon._arrays import Floats
+from phenon._arrays import Bools, Floats
 from phenon._checks import non_negative, one_of, whole_number
 from phenon._words import counted
 from phenon.analysis.inference.fitted_rows import FittedRows
-from phenon.analysis.inference.information import MOST_PARAMETERS, Covariance, Information
+from phenon.analysis.inference.information import Covariance, Information
 from phenon.errors import PhenonError
-from phenon.expectation.source import MemorySource
-from phenon.learn.covariates import RegressionEM, RegressionRun
+from phenon.expectation.source import Source
 from phenon.learn.identification import n_undetermined
+from phenon.model.coordinates import BOUNDARY_ROWS, MOST_PARAMETERS
+from phenon.model.fitted import FittedModel
 from phenon.model.matching import match_clusters
-from phenon.model.profiles import profile_frame
-from phenon.model.regression import Basis
+from phenon.model.membership import Groups, Logit
+from phenon.model.mixture import Counts, Mixture
+from phenon.model.profiles import SHARE, by_group, group_profile_frame, profile_frame
+from phenon.model.specification import Estimate
 
 METHODS = ("hessian", "opg", "sandwich", "bootstrap")
-SHARE = "(share)"
 BOUNDARY, UNIDENTIFIED, USELESS = "boundary", "not identified", "uninformative"
 _BLIND_GUESS = 12**-0.5  # the standard deviation of a number drawn evenly from 0 to 1
 
 
 class Errors(NamedTuple):
-    """Infinite where the data do not determine the estimate."""
+    """Infinite where the data do not determine the estimate, and NaN at the boundary."""
 
-    of_mixture: Floats  # in the shape of its values; NaN at the boundary
-    of_coefficients: Callable[[int], Floats]  # by term and cluster, against a reference cluster
-
-
-def regression_of(problem: FittedRows) -> tuple[RegressionEM, RegressionRun]:
-    """The model as a regression, which without covariates has only an intercept."""
-    dataset, matrix, model = problem.dataset, np.ones((len(problem.dataset), 1)), problem.model
-    if problem.matrix is not None:
-        dataset, matrix = dataset.split_by(problem.matrix)
-    fit = RegressionEM(
-        problem.em(dataset), MemorySource(dataset), Basis.of(matrix, dataset.weights)
-    )
-    if model.regression is None:
-        return fit, fit.at(model.mixture, fit.start(model.mixture))
-    return fit, fit.at(model.mixture, fit.basis.from_terms(model.regression.coefficients))
+    of_margins: Floats  # in the shape of the model's mixture
+    of_parameters: Floats
+    against: Callable[[int], Floats]  # of each parameter less that of a reference cluster
 
 
-def standard_errors(problem: FittedRows, method: str, n_boot: int = 200) -> Errors:
+def standard_errors(rows: FittedRows, method: str, n_boot: int = 200) -> Errors:
     one_of(method, METHODS, "method")
-    model, (fit, run) = problem.model, regression_of(problem)
     if method == "bootstrap":
-        errors = _by_bootstrap(problem, fit, run, n_boot)
+        errors = _by_bootstrap(rows, n_boot)
     else:
-        information = Information(fit, run)
-        errors = _by_delta_method(information, information.covariance(method))
+        information = Information(rows)
+        errors = _by_delta_method(rows, information, information.covariance(method))
     # Holding the estimates at a boundary fixed can hide this from the information.
-    if model.regression is None and n_undetermined(model.schema.n_levels, model.n_clusters):
-        errors.of_mixture[:] = np.inf
+    model = rows.model
+    if not model.special and n_undetermined(model.schema.n_levels, model.n_clusters):
+        errors.of_margins[:] = np.inf
     return errors
 
 
-def _by_delta_method(information: Information, covariance: Covariance) -> Errors:
-    of_levels = np.where(
-        information.at_boundary, np.nan, information.probability_errors(covariance)
-    )
-    of_mixture = np.vstack((of_levels, information.share_errors(covariance)))
-    return Errors(of_mixture, partial(information.coefficient_errors, covariance))
-
-
 def errors_table(
-    problem: FittedRows, method: str, n_boot: int = 200, level: float = 0.95
+    rows: FittedRows, method: str, n_boot: int = 200, level: float = 0.95
 ) -> pd.DataFrame:
-    """The profiles and then the shares, with errors and intervals."""
-    model, errors = problem.model, standard_errors(problem, method, n_boot).of_mixture
+    """The profiles, the shares, and then any figures by group, with errors and intervals."""
+    model, errors = rows.model, standard_errors(rows, method, n_boot)
     clusters, shares = np.arange(model.n_clusters), model.mixture.shares
     last = pd.DataFrame({"cluster": clusters, "item": SHARE, "level": None, "probability": shares})
-    table = pd.concat([profile_frame(model), last], ignore_index=True)
-    in_order = np.append(errors[:-1].T, errors[-1])
-    return pd.concat([table, _intervals(table["probability"].to_numpy(), in_order, level)], axis=1)
+    frames, in_order = (
+        [profile_frame(model), last],
+        [errors.of_margins[:-1].T, errors.of_margins[-1]],
+    )
+    if model.membership.find(Groups):
+        frames.append(group_profile_frame(model))
+        in_order.append(by_group(model, errors.of_parameters))
+    table = pd.concat(frames, ignore_index=True)
+    spreads = np.concatenate([each.ravel() for each in in_order])
+    return pd.concat([table, _intervals(table["probability"].to_numpy(), spreads, level)], axis=1)
+
+
+def coefficient_errors(rows: FittedRows, errors: Errors, reference: int) -> Floats:
+    """By term and cluster."""
+    membership = rows.specification.membership
+    found = membership.find(Logit)
+    assert found is not None
+    own = membership.inner_lines(errors.against(reference)[rows.specification.table_starts[-1] :])
+    return np.where(found.basis.is_kept[:, None], own[:-1], np.inf)
+
+
+def with_coefficient_errors(model: FittedModel, source: Source, reference: int) -> FittedModel:
+    """A model with covariates keeps poLCA's errors, so that it needs no rows to show them."""
+    if (found := model.membership.find(Logit)) is None:
+        return model
+    warnings = list(model.warnings)
+    if reference >= model.n_clusters:  # no reason to lose the fit
+        warnings.append(f"There is no cluster {reference}, so cluster 0 is the reference.")
+        reference = 0
+    errors = dict.fromkeys((0, reference), np.full_like(model.membership_lines, np.inf))
+    rows = FittedRows.of_source(model, source)
+    try:
+        by_opg = standard_errors(rows, "opg")
+    except PhenonError as too_large:
+        warnings.append(f"The coefficients have no standard errors. {too_large}")
+    else:
+        errors = {each: coefficient_errors(rows, by_opg, each) for each in errors}
+        if np.isinf(errors[reference][found.basis.is_kept]).any():
+            warnings.append(
+                "The data do not determine some coefficients, whose errors are infinite. "
+                "Use fewer terms or clusters."
+            )
+    membership = model.membership.with_inner(replace(found, reference=reference, errors=errors))
+    special = Estimate(model.specification.with_membership(membership), model.parameters)
+    return replace(model, special=special, warnings=warnings)
+
+
+def _by_delta_method(rows: FittedRows, information: Information, covariance: Covariance) -> Errors:
+    slopes, specification, run = information.slopes, rows.specification, rows.run
+    scale: float = rows.sampled_part**0.5
+
+    def of_lines(gradients: Floats, mixture: Mixture, counts: Counts) -> Floats:
+        errors = scale * covariance.errors(gradients)
+        errors[: len(mixture.probabilities)][_at_boundary(mixture, counts)] = np.nan
+        return errors
+
+    def against(reference: int) -> Floats:
+        errors = np.zeros(run.mixture.values.shape)
+        below = slopes.of_values[len(run.mixture.probabilities) :]
+        errors[-len(below) :] = scale * covariance.errors(below - below[:, [reference]])
+        return errors
+
+    margins = (
+        specification.margins(run.mixture, run.counts),
+        specification.margin_counts(run.counts),
+    )
+    of_margins = of_lines(slopes.of_margins, *margins)
+    if specification.is_classical:
+        return Errors(of_margins, of_margins, against)
+    return Errors(of_margins, of_lines(slopes.of_values, run.mixture, run.counts), against)
+
+
+def _at_boundary(mixture: Mixture, counts: Counts) -> Bools:
+    """A level that hardly a row is expected to have, or the only other."""
+    is_seen = mixture.probabilities * mixture.per_level(counts.observed) >= BOUNDARY_ROWS
+    return np.asarray(
+        ~is_seen | (mixture.per_level(mixture.per_item(is_seen.astype(np.float64))) < 2)
+    )
 
 
 def error_warnings(table: pd.DataFrame, earlier: Sequence[str] = ()) -> list[str]:
@@ -129,36 +186,36 @@ def coefficient_table(
     )
 
 
-def _by_bootstrap(
-    problem: FittedRows, fit: RegressionEM, run: RegressionRun, n_boot: int
-) -> Errors:
-    weights, start = fit.source.dataset.weights, fit.em.prior.estimate_smoothed(run.counts)
+def _by_bootstrap(rows: FittedRows, n_boot: int) -> Errors:
+    em, run, specification = rows.em(rows.dataset), rows.run, rows.specification
+    weights, source, start = (
+        rows.dataset.weights,
+        em.source.whole(),
+        em.restart(run.counts, run.mixture),
+    )
 
     def draw(rng: np.random.Generator) -> tuple[Floats, Floats]:
         copies = rng.multinomial(max(round(weights.sum()), 1), weights / weights.sum())
-        drawn = fit.reweighted(copies.astype(np.float64))
-        if problem.model.regression is None:
-            mixture = next(problem.em(drawn.source.dataset).run([start])).mixture
-            coefficients = run.coefficients
-        else:
-            mixture, coefficients, *_ = drawn.run(start, run.coefficients)
-        order = match_clusters(run.mixture, mixture)
-        return mixture.select(order).values, fit.basis.to_terms @ coefficients[:, order]
+        refit = next(replace(em, source=source.reweighted(copies.astype(np.float64))).run([start]))
+        margins = specification.margins(refit.mixture, refit.counts)
+        order = match_clusters(rows.model.mixture, margins)
+        return margins.select(order).values, refit.mixture.select(order).values
 
-    draws = problem.repeat("Bootstrap errors", whole_number(n_boot, "The number of draws", 2), draw)
-    mixtures, coefficients = map(np.array, zip(*draws, strict=True))
-    of_mixture = mixtures.std(axis=0, ddof=1)
-    of_mixture[:-1][of_mixture[:-1] < 1e-6] = np.nan
+    draws = rows.repeat("Bootstrap errors", whole_number(n_boot, "The number of draws", 2), draw)
+    margins, values = map(np.array, zip(*draws, strict=True))
+    of_margins, of_parameters = (each.std(axis=0, ddof=1) for each in (margins, values))
+    for errors in (of_margins[:-1], of_parameters[: len(run.mixture.probabilities)]):
+        errors[errors < 1e-6] = np.nan
     # Refits start at the estimate and stay near it on a ridge, so they cannot show one.
     ridges = None
-    if problem.model.n_parameters <= MOST_PARAMETERS:
-        information = Information(fit, run)
-        ridges = _by_delta_method(information, information.of_ridges())
-        of_mixture[np.isinf(ridges.of_mixture)] = np.inf
+    if rows.model.n_parameters <= MOST_PARAMETERS:
+        information = Information(rows)
+        ridges = _by_delta_method(rows, information, information.of_ridges())
+        of_margins[np.isinf(ridges.of_margins)] = np.inf
+        of_parameters[np.isinf(ridges.of_parameters)] = np.inf
 
-    def of_coefficients(reference: int) -> Floats:
-        errors = (coefficients - coefficients[:, :, [reference]]).std(axis=0, ddof=1)
-        errors[~fit.basis.is_kept] = np.inf
-        return np.asarray(errors + ridges.of_coefficients(reference) if ridges else errors)
+    def against(reference: int) -> Floats:
+        errors = (values - values[:, :, [reference]]).std(axis=0, ddof=1)
+        return np.asarray(errors + ridges.against(reference) if ridges else errors)
 
-    return Errors(of_mixture, of_coefficients)
+    return Errors(of_margins, of_parameters, against)

@@ -5,7 +5,7 @@ BCH (Bolck, Croon and Hagenaars 2004) weights each row by the inverse of the mat
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -16,17 +16,38 @@ from phenon._arrays import Bools, Floats, Ints
 from phenon._checks import one_of
 from phenon._words import counted
 from phenon.analysis.inference.classification import Confusion
+from phenon.analysis.inference.multinomial import log_shares, logit_scores, newton_step
 from phenon.analysis.inference.standard_errors import coefficient_table
-from phenon.data.outside import Coding, Design, expand, has_values, select_columns, variable_of
+from phenon.data.dataset import Dataset
+from phenon.data.outside import (
+    Coding,
+    has_values,
+    indicators,
+    numbers_of,
+    select_columns,
+    term_matrix,
+    term_names,
+)
 from phenon.data.table import Table, object_array
 from phenon.errors import PhenonError
-from phenon.model.regression import Basis, log_shares, logit_scores, newton_step
+from phenon.model.fitted import FittedModel
+from phenon.model.membership.logit import Basis, Logit
+from phenon.prediction import assign
 
 CORRECTIONS = ("bch", "ml", "none")
 VARIANCES = ("equal", "varying")
 _LEAST_VARIANCE = 1e-9  # as a part of the outcome's
 _MOST_STEPS = 5000
 _SETTLED = 1e-10
+
+
+def fixed_posteriors(model: FittedModel, dataset: Dataset, n_threads: int) -> Floats:
+    """Of the input rows. The model's own covariates have no say, as they may be those of step 3."""
+    if model.membership.find(Logit):
+        numbers = dataset.numbers.copy()
+        numbers[: model.membership.n_required] = np.nan
+        dataset = replace(dataset, numbers=numbers)
+    return assign(model, dataset, n_threads).posteriors
 
 
 @dataclass(eq=False)
@@ -52,27 +73,33 @@ class ThreeStep:
         return cls(posteriors.argmax(axis=1), weights, confusion, correction)
 
     def on_covariates(self, table: Table, coding: Coding, reference: int) -> pd.DataFrame:
-        rows, n_clusters = self._usable(has_values(table), "a covariate"), len(self.confusion)
-        table = table.keep_rows(rows)
-        design = Design.of(table, coding)
-        weights, basis = self.weights[rows], Basis.of(design.matrix(table), self.weights[rows])
-        shape = (n_clusters - 1, basis.matrix.shape[1])
+        coding.require_among(table.names)
+        rows = self._usable(has_values(table.columns, table.n_rows), "a covariate")
+        table, weights, n_clusters = table.keep_rows(rows), self.weights[rows], len(self.confusion)
+        variables = [coding.variable(table, column) for column in table.columns]
+        numbers, terms = numbers_of(variables, table), term_names(variables)
+        basis = Basis.of(variables, lambda summary: [summary(numbers, weights)])
+        matrix = (term_matrix(variables, numbers).T - basis.centres) @ basis.to_centred
+        shape = (n_clusters - 1, matrix.shape[1])
 
         def coefficients_of(flat: Floats) -> Floats:
             return np.vstack((np.zeros(shape[1]), flat.reshape(shape))).T
 
         def step(flat: Floats) -> Floats:
-            targets = self._memberships(rows, log_shares(basis.matrix, coefficients_of(flat)))
-            better = newton_step(basis.matrix, targets, weights, coefficients_of(flat))
+            targets = self._memberships(rows, log_shares(matrix, coefficients_of(flat)))
+            better = newton_step(matrix, targets, weights, coefficients_of(flat))
             return better[:, 1:].T.ravel()
 
         def scores(flat: Floats) -> Floats:
-            logs = log_shares(basis.matrix, coefficients_of(flat))
-            return logit_scores(basis.matrix, self._memberships(rows, logs) - np.exp(logs))
+            logs = log_shares(matrix, coefficients_of(flat))
+            return logit_scores(matrix, self._memberships(rows, logs) - np.exp(logs))
 
         flat = self._settle(step, np.zeros(shape).ravel())
-        self.warnings += basis.doubts(design.terms, coefficients_of(flat))
-        contrasts = basis.contrasts(n_clusters, reference)
+        self.warnings += basis.warnings(
+            terms, np.exp(log_shares(matrix, coefficients_of(flat)).min())
+        )
+        against = np.eye(n_clusters) - np.eye(n_clusters)[reference]
+        contrasts = np.kron(against[:, 1:], basis.to_terms).astype(np.float64)
         estimates = contrasts @ flat
         covariance = contrasts @ _sandwich(scores, flat, weights) @ contrasts.T
         errors = np.sqrt(np.abs(covariance.diagonal())).reshape(n_clusters, -1)
@@ -81,7 +108,7 @@ class ThreeStep:
         picks = np.eye(len(estimates)).reshape(*coefficients.shape, -1)  # by cluster and term
         by_term = np.delete(picks, reference, axis=0).swapaxes(0, 1)
         tests = [_wald(each, estimates, covariance) for each in by_term]
-        found = coefficient_table(design.terms, coefficients.T, errors.T, reference)
+        found = coefficient_table(terms, coefficients.T, errors.T, reference)
         return pd.concat([found, pd.DataFrame(tests * (n_clusters - 1))], axis=1)
 
     def on_outcomes(self, table: Table, coding: Coding, variances: str = "equal") -> pd.DataFrame:
@@ -97,10 +124,12 @@ class ThreeStep:
     def _on_outcome(self, table: Table, coding: Coding, is_varying: bool) -> pd.DataFrame:
         """Each cluster's mean, or its probability of each level."""
         name, n_clusters = table.names[0], len(self.confusion)
-        known = self._usable(has_values(table), repr(name))
+        known = self._usable(has_values(table.columns, table.n_rows), repr(name))
         with_value = table.keep_rows(known)
-        variable = variable_of(with_value, with_value[name], coding)
-        values = expand(variable, table[name], table)
+        variable = coding.variable(with_value, with_value[name])
+        values = numbers_of([variable], table).T
+        if variable.levels:
+            values = indicators(variable, values[:, 0]).T
         centre, unit = 0.0, 1.0
         if not variable.levels:
             centre, unit = values[known].mean(), values[known].std() or 1.0

@@ -6,9 +6,8 @@ import numpy as np
 
 from phenon._arrays import Floats
 from phenon._words import counted
-from phenon.data import roles
 from phenon.data.dataset import Dataset
-from phenon.data.schema import Schema
+from phenon.data.schema import Role, Schema
 from phenon.data.screening.codes import SuspectedCodes
 from phenon.data.screening.copies import copy_warnings, find_copies
 from phenon.data.screening.dummies import dummy_warnings, find_dummies
@@ -18,10 +17,13 @@ from phenon.data.table import Column, Table
 _ALMOST_NOTHING, _USUAL, _MANY_ROWS = 0.25, 0.6, 0.05  # parts of the items, and of the rows
 
 
-def table_warnings(table: Table, weights: Floats | None, dataset: Dataset) -> list[str]:
+def table_warnings(table: Table, weights: Floats, dataset: Dataset) -> list[str]:
+    if not len(dataset):
+        return []
     columns = dataset.schema.match(table)
+    uneven = None if (weights == 1).all() else weights
     return [
-        *code_warnings(table, columns, lambda column: column.tally(table.n_rows, weights)),
+        *code_warnings(table, columns, lambda column: column.tally(table.n_rows, uneven)),
         *column_warnings(table, dataset.schema),
         *skipping_warnings(dataset),
     ]
@@ -38,7 +40,7 @@ def column_warnings(table: Table, schema: Schema) -> list[str]:
     """What some of the rows are enough to tell. Lists of answers may have passed for free text."""
     columns, ignored = schema.match(table), schema.ignored
     texts = [
-        table[name] for name, why in ignored.items() if why == roles.FREE_TEXT and name in table
+        table[name] for name, why in ignored.items() if why == Role.FREE_TEXT and name in table
     ]
     sets = find_dummies(columns)
     in_sets = {name for names in sets for name in names}

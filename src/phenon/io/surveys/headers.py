@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
-from phenon.data.roles import IDENTIFIER
+from phenon.data.schema import Role
 from phenon.io.cells.cleaning import clean
 from phenon.io.surveys import tools
 from phenon.io.surveys.tools import Tool, matches
@@ -88,5 +88,5 @@ def _holds_surveymonkey_options(names: Row, row: Row, following: Sequence[Row]) 
         return False
     if row[0].strip():  # only if the column of IDs was deleted
         return 0 in plain and (len(plain) == len(row) > 2 or continues(names, row))
-    starts_with_id = matches(tools.SURVEYMONKEY.metadata[IDENTIFIER], names[0].strip())
+    starts_with_id = matches(tools.SURVEYMONKEY.metadata[Role.IDENTIFIER], names[0].strip())
     return len(plain) + continues(names, row) + starts_with_id > 1

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
-from phenon.data.roles import IDENTIFIER, ROW_NUMBER, TIME_STAMP
+from phenon.data.schema import Role
 
 TYPED_TEXT = "typed text"
 _CONTACT, _DEVICE, _DURATION = "contact details", "device", "duration"
@@ -57,8 +57,8 @@ QUALTRICS = Tool(
         (_SECONDS, f"{_RESPONSE_ID}|{_ONLY_IN_QUALTRICS}|Finished"),
     ],
     metadata={
-        IDENTIFIER: _RESPONSE_ID,
-        TIME_STAMP: "(?i:(start|end|recorded)~date)",
+        Role.IDENTIFIER: _RESPONSE_ID,
+        Role.TIME_STAMP: "(?i:(start|end|recorded)~date)",
         _DURATION: f"{_SECONDS}|Q_TotalDuration|(?i:.+[_.]{_CLICKS})",
         _POSITION: "(?i:location~(latitude|longitude|accuracy))",
         _CONTACT: "(?i:recipient~(last~name|first~name|email)|external~(data~)?reference)",
@@ -92,8 +92,8 @@ SURVEYMONKEY = Tool(
     "SurveyMonkey",
     signs=[(_RESPONDENT_ID, _COLLECTOR), ("Respondent ?ID", r".+ .+\?.*")],
     metadata={
-        IDENTIFIER: _RESPONDENT_ID,
-        TIME_STAMP: "(?i:(start|end)~date|date_(created|modified))",
+        Role.IDENTIFIER: _RESPONDENT_ID,
+        Role.TIME_STAMP: "(?i:(start|end)~date|date_(created|modified))",
         _CONTACT: r"(?i:email~address|(first|last)~name|custom~(data~)?\d+|custom~data)",
         _DEVICE: "(?i:ip~address)",
         _STATUS: _COLLECTOR,
@@ -109,8 +109,8 @@ GOOGLE_FORMS = Tool(
     "Google Forms",
     signs=[(rf"\A({_TIMESTAMP})", r"Email [Aa]ddress|.+\?.*|(\S+ ){4}.+")],
     metadata={
-        IDENTIFIER: "Email [Aa]ddress|Username",
-        TIME_STAMP: _TIMESTAMP,
+        Role.IDENTIFIER: "Email [Aa]ddress|Username",
+        Role.TIME_STAMP: _TIMESTAMP,
         "quiz result": r"Score|Total score|.+ \[(Score|Feedback)\]",
     },
 )
@@ -122,9 +122,11 @@ _PERHAPS_OTHER = (
     r"|(if|please specify).*\bother\b.*)"
 )
 _FORM_METADATA = {
-    IDENTIFIER: f"_id|_uuid|KEY|{_IN_META}instanceID",
-    ROW_NUMBER: "_index",
-    TIME_STAMP: f"{_IN_META}(start|end|today|(start|end)_?time)|_submission_time|SubmissionDate",
+    Role.IDENTIFIER: f"_id|_uuid|KEY|{_IN_META}instanceID",
+    Role.ROW_NUMBER: "_index",
+    Role.TIME_STAMP: (
+        f"{_IN_META}(start|end|today|(start|end)_?time)|_submission_time|SubmissionDate"
+    ),
     _DURATION: "_?duration",
     _POSITION: "(.+/)?_.+_(latitude|longitude|altitude|precision)|_geolocation|start-geopoint"
     "|.+[-:](Latitude|Longitude|Altitude|Accuracy)",
@@ -166,8 +168,8 @@ REDCAP = Tool(
         (_COMPLETE, rf"{_RECORD_ID}|.+___\w+|.+\(choice=.*\)|Event Name|Survey Timestamp"),
     ],
     metadata={
-        IDENTIFIER: f"{_RECORD_ID}|study_id|Study ID",
-        TIME_STAMP: r".+_timestamp|Survey Timestamp(_\d+)?",
+        Role.IDENTIFIER: f"{_RECORD_ID}|study_id|Study ID",
+        Role.TIME_STAMP: r".+_timestamp|Survey Timestamp(_\d+)?",
         _STATUS: f"{_REDCAP_FIELD}|{_COMPLETE}|Event Name|Repeat (Instrument|Instance)"
         "|Data Access Group|Survey Identifier",
         TYPED_TEXT: _SPECIFY,

@@ -54,7 +54,7 @@ def check_outputs(
 
 
 def write_files(writers: Mapping[Path, Writer]) -> None:
-    """Write every file under a temporary name, and only then give them all their real names.
+    """Write each file in turn under a temporary name, and only then give them all their real names.
 
     Whatever stops that, be it an error or a signal, the earlier files are put back.
     """

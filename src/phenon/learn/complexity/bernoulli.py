@@ -31,8 +31,8 @@ class MixtureRun(NamedTuple):
 class _ClippedEM(EM):
     epsilon: float = 0.0
 
-    def maximise(self, counts: Counts) -> Mixture:
-        mixture = super().maximise(counts)
+    def maximise(self, counts: Counts, previous: Mixture) -> Mixture:
+        mixture = super().maximise(counts, previous)
         mixture.probabilities[:] = np.clip(mixture.probabilities, self.epsilon, 1 - self.epsilon)
         return mixture
 

@@ -27,7 +27,7 @@ class EMA(EM):
     def relevance(self, counts: Counts) -> Floats:
         return np.asarray(expit(relevance_log_odds(counts, self._pseudo_count) + self.log_odds))
 
-    def maximise(self, counts: Counts) -> Mixture:
+    def maximise(self, counts: Counts, previous: Mixture) -> Mixture:
         mixture, pooled = self.prior.estimate(counts), self.prior.estimate(counts.pooled())
         probabilities = mixture.probabilities
         probabilities -= pooled.probabilities

@@ -1,11 +1,13 @@
 """Latent class analysis from end to end: settings and data in, fitted model out."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from phenon import _checks as check
+from phenon.errors import PhenonError
 from phenon.expectation.source import Source
 from phenon.learn.choosing import cluster_candidates
 from phenon.learn.diagnosis import diagnose
@@ -13,12 +15,14 @@ from phenon.learn.em.averaging import COMBINATIONS, EMA, AveragingSearch
 from phenon.learn.em.loop import EM
 from phenon.learn.em.search import Search
 from phenon.learn.em.selection import SearchesByK, Selection
+from phenon.learn.em.separate_groups import SeparateSearch, are_separate
 from phenon.learn.em.starts import DEFAULT_SAMPLE_SIZE, INITS, Starter
 from phenon.learn.progress import Progress, silent
 from phenon.learn.results import FitResult, plain_settings
 from phenon.model.fitted import FittedModel
 from phenon.model.priors import Prior, averaging_prior
 from phenon.model.scores import CRITERIA
+from phenon.model.specification import Estimate
 
 ALGORITHMS = ("em", "cem", "ema")
 DEFAULT_MAX_ITER = 5000
@@ -55,7 +59,9 @@ def fit_latent_classes(
     search_rows = check.whole_number(settings.search_rows, "The number of rows to search", 10)
     is_large = source.n_distinct > 2 * search_rows
     source = source if is_large else source.whole()
-    candidates = cluster_candidates(settings.n_clusters, source.n_distinct)
+    specification = source.specification
+    fewest = specification.membership.fewest_clusters
+    candidates = cluster_candidates(settings.n_clusters, source.n_distinct, fewest)
     criterion = check.one_of(settings.criterion, CRITERIA, "criterion")
     seed = check.as_seed(settings.random_state)
     by_k = _plan_searches(source, settings, seed, progress)
@@ -67,13 +73,20 @@ def fit_latent_classes(
     selection = Selection(by_k, criterion)
     search = selection.choose(candidates, exhaustive=not check.is_auto(settings.n_clusters))
     run = search.best
-    by_share = np.argsort(-run.mixture.shares, kind="stable")
+    by_share = np.argsort(-specification.margins(run.mixture, run.counts).shares, kind="stable")
+    parameters, counts = (
+        specification.finished(run.mixture.select(by_share)),
+        run.counts.select(by_share),
+    )
+    mixture = specification.margins(parameters, counts)
+    parameters.shares[:] = mixture.shares
     model = FittedModel(
         method=settings.algorithm,
         settings=plain_settings(settings, random_state=seed),
         schema=source.schema,
-        mixture=run.mixture.select(by_share),
-        counts=run.counts.select(by_share),
+        mixture=mixture,
+        counts=specification.margin_counts(counts),
+        special=None if specification.is_classical else Estimate(specification, parameters),
         n_rows_used=source.n_rows,
         log_likelihood=by_k.em.softened(run).log_likelihood,
         converged=run.converged,
@@ -81,7 +94,10 @@ def fit_latent_classes(
         selection=selection.table(),
         starts=search.starts,
     )
-    warnings = diagnose(model)
+    own_lines = parameters.below_tables
+    with suppress(PhenonError):  # labels that differ only in blanks cannot serve as names
+        model = model.named(model.membership.cluster_names(own_lines))
+    warnings = [*diagnose(model), *model.membership.warnings(own_lines, source.summaries)]
     if len(candidates) > 1 and model.n_clusters == candidates[-1] < source.n_distinct:
         warnings.append(
             f"The best number of clusters, {model.n_clusters}, is the largest that was tried. "
@@ -91,8 +107,11 @@ def fit_latent_classes(
         warnings.append(
             "Ignored 'combine': after a search on a sample, the likeliest start is kept."
         )
-    mixtures = {number: each.best.mixture for number, each in by_k.searches.items()}
-    return FitResult(replace(model, warnings=warnings), None, {"mixtures": mixtures})
+    estimates = {
+        number: Estimate(each.em.specification, each.best.mixture)
+        for number, each in by_k.searches.items()
+    }
+    return FitResult(replace(model, warnings=warnings), None, {"estimates": estimates})
 
 
 def _with_pilot(by_k: SearchesByK, sample: Source, settings: LatentClassSettings) -> SearchesByK:
@@ -129,4 +148,5 @@ def _plan_searches(
         return SearchesByK(ema, starter, n_init or _EMA_STARTS, (seed,), progress, AveragingSearch)
     prior = Prior.named(settings.prior, source.totals)
     em = EM(source, prior, max_iter, tol, algorithm == "cem", bool(settings.accelerate))
-    return SearchesByK(em, starter, n_init, (seed,), progress)
+    search_type = SeparateSearch if are_separate(source.specification) else Search
+    return SearchesByK(em, starter, n_init, (seed,), progress, search_type)

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from phenon.model.fitted import selection_row
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import Prior
 from phenon.model.scores import count_occupied
+from phenon.model.specification import Specification
 
 _STEPS_A_LEAP = 3
 _STRIDE_GROWTH = 4.0
@@ -35,6 +37,7 @@ class Run:
     objective: float  # the log-likelihood plus the log prior
     n_iter: int
     converged: bool
+    entropy: list[float] = field(default_factory=list)  # once a pass has found it
 
 
 class Stack(NamedTuple):
@@ -73,12 +76,27 @@ class EM:
     """EM on one source, or with ``hard`` CEM, and the work that it has done so far."""
 
     source: Source
-    prior: Prior
+    prior: Prior  # of the classical model
     max_iter: int
     tol: float
     hard: bool = False
     accelerate: bool = True
     work: float = 0.0
+
+    @property
+    def specification(self) -> Specification:
+        return self.source.specification
+
+    @cached_property
+    def lifted_prior(self) -> Prior:
+        return self.specification.lifted_prior(self.prior)
+
+    def restart(self, counts: Counts, near: Mixture | None = None) -> Mixture:
+        """A start from counts, which may have been merged, split or taken from other rows."""
+        smoothed = Counts.stack([self.lifted_prior.smoothed(counts)])
+        return self.specification.estimate(
+            smoothed, self.lifted_prior, near and Mixture.stack([near])
+        )[0]
 
     def run(self, starts: Sequence[Mixture], most_steps: float = math.inf) -> Iterator[Run]:
         """Take every start to convergence."""
@@ -118,14 +136,21 @@ class EM:
     def row(self, run: Run) -> dict[str, float]:
         """The run's row of a selection."""
         soft, n_occupied = self.softened(run), count_occupied(run.counts, self.source.n_distinct)
-        row = selection_row(soft.mixture, soft.counts, soft.log_likelihood, self.source.n_rows)
+        beyond: tuple[Any, ...] = ()
+        if not self.specification.is_classical:
+            if not run.entropy:
+                run.entropy.append(self.source.entropy(run.mixture))
+            beyond = self.specification.n_parameters(run.mixture.n_clusters), run.entropy[0]
+        row = selection_row(
+            soft.mixture, soft.counts, soft.log_likelihood, self.source.n_rows, *beyond
+        )
         return row | {"n_occupied": n_occupied}
 
-    def maximise(self, counts: Counts) -> Mixture:
-        return self.prior.estimate(counts)
+    def maximise(self, counts: Counts, previous: Mixture) -> Mixture:
+        return self.specification.estimate(counts, self.lifted_prior, previous)
 
     def log_prior(self, mixtures: Mixture) -> Floats:
-        return self.prior.log_density(mixtures)
+        return self.specification.log_prior(mixtures, self.lifted_prior)
 
     def changes(self, before: Stack, after: Stack) -> list[float]:
         """What ``tol`` bounds: each objective's relative change."""
@@ -180,15 +205,18 @@ class EM:
         return Stack(mixtures, counts, log_likelihoods, objectives)
 
     def _step(self, stack: Stack) -> Stack:
-        return self._evaluate(self.maximise(stack.counts))
+        return self._evaluate(self.maximise(stack.counts, stack.mixtures))
 
     def _leap(self, stack: Stack, longest: Floats) -> Stack:
         """One SQUAREM cycle, never worse than a plain step. It adapts ``longest`` in place."""
         once = self._step(stack)
-        twice = self.maximise(once.counts)
+        twice = self.maximise(once.counts, once.mixtures)
         strides, leaps = longest.copy(), np.empty_like(twice.values)
         path = (stack.mixtures.values, once.mixtures.values, twice.values)
-        updates.extrapolate(*path, twice.level_starts, self.prior.overall, strides, leaps)
+        updates.extrapolate(*path, twice.level_starts, self.lifted_prior.overall, strides, leaps)
+        if self.specification.membership.varies_by_row:
+            own = slice(twice.level_starts[-1], None)
+            self.specification.membership.repair(leaps[:, own], twice.values[:, own])
         landed = self._step(self._evaluate(twice.like(leaps)))
 
         longest[strides == longest] *= _STRIDE_GROWTH

@@ -17,7 +17,9 @@ def split(counts: Counts, n_splits: int, rng: np.random.Generator) -> Counts:
     values = np.pad(counts.values, ((0, 0), (0, n_splits)))
     for new in range(counts.n_clusters, counts.n_clusters + n_splits):
         old = _pick(np.sqrt(values[-1, :new]), rng)
-        values[:, new] = values[:, old] * np.append(rng.random(len(values) - 1), 0.5)
+        parts = np.full(len(values), 0.5)
+        parts[: len(counts.levels)] = rng.random(len(counts.levels))
+        values[:, new] = values[:, old] * parts
         values[:, old] -= values[:, new]
     return counts.like(values)
 

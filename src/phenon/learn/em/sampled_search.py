@@ -88,7 +88,7 @@ class SampledSearch(Search):
     def _finish(self, fresh: list[_Optimum]) -> None:
         self._report(0.0)
         # Smoothed, since the sample may lack a level that other rows have.
-        starts = [self.em.prior.estimate_smoothed(each.on_sample.counts) for each in fresh]
+        starts = [self.em.restart(each.on_sample.counts, each.on_sample.mixture) for each in fresh]
         to_beat = max(map(_objective, self._optima))
         runs = self.em.contest(starts[:_MOST_CONTENDERS], self._tol, to_beat, self._n_steps)
         runs += [self.em.at(each, 0, False) for each in starts[_MOST_CONTENDERS:]]

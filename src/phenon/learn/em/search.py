@@ -73,7 +73,7 @@ class Search:
     _n_drawn: int = 0
 
     def __post_init__(self) -> None:
-        require_room(len(self.em.prior.overall), self.n_clusters)
+        require_room(len(self.em.lifted_prior.overall), self.n_clusters)
 
     @property
     def best(self) -> Run:
@@ -117,7 +117,7 @@ class Search:
         if n_lacking > 0:
             starts += self._split(neighbour, n_lacking)
         else:
-            starts.append(self.em.prior.estimate_smoothed(self._regroup(neighbour.counts)))
+            starts.append(self.em.restart(self._regroup(neighbour.counts)))
         to_beat = self._best.objective if self._best else -math.inf
         run = self.em.race(starts, RACE_TOL, to_beat)
         if better := _beats(run, to_beat):
@@ -157,7 +157,7 @@ class Search:
                 starts = self._regrouped(self._split(run, self._n_extra()))
             else:
                 variations = moves.rearrange(run.counts, _N_REARRANGEMENTS, self.rng)
-                starts = list(map(self.em.prior.estimate_smoothed, variations))
+                starts = list(map(self.em.restart, variations))
             rival = self.em.race(starts, RACE_TOL, run.objective)
             n_rounds += 1
             n_idle = 0 if _beats(rival, run.objective) else n_idle + 1
@@ -171,15 +171,16 @@ class Search:
     def _draw(self, n_clusters: int, n_starts: int) -> list[Mixture]:
         numbers = range(self._n_drawn, self._n_drawn + n_starts)
         self._n_drawn = numbers.stop
-        return self.starter.draw(self.em, n_clusters, numbers, self.rng)
+        starts = self.starter.draw(self.em, n_clusters, numbers, self.rng)
+        return list(map(self.em.specification.lifted, starts))
 
     def _split(self, run: Run, n_splits: int) -> list[Mixture]:
         halved = (moves.split(run.counts, n_splits, self.rng) for _ in range(_N_SHORT_RUNS))
-        return list(map(self.em.prior.estimate_smoothed, halved))
+        return list(map(self.em.restart, halved))
 
     def _regrouped(self, too_many: Sequence[Mixture]) -> list[Mixture]:
         short_runs = self.em.run(too_many, _SHORT_RUN_STEPS)
-        return [self.em.prior.estimate_smoothed(self._regroup(run.counts)) for run in short_runs]
+        return [self.em.restart(self._regroup(run.counts)) for run in short_runs]
 
     def _regroup(self, counts: Counts) -> Counts:
         regrouped, work = moves.regroup(counts, self.n_clusters, self.rng)

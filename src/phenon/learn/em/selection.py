@@ -37,7 +37,7 @@ class SearchesByK:
         if self.pilot is None:
             search = self.search_type(self.em, *given)
         else:
-            search = SampledSearch(self.em, *given, pilot=Search(self.pilot, *given))
+            search = SampledSearch(self.em, *given, pilot=self.search_type(self.pilot, *given))
         if self.n_init is not None:
             search.run_plain(self.n_init)
         else:

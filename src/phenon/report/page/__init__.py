@@ -4,7 +4,7 @@ from phenon import __version__
 from phenon.analysis.diagnostics import Diagnostics
 from phenon.report import wording
 from phenon.report.html import render
-from phenon.report.page import checks, choice, finding, outside, profiles, provenance, rows
+from phenon.report.page import checks, choice, finding, groups, outside, profiles, provenance, rows
 
 _PARTS = (
     finding.clusters,
@@ -15,6 +15,8 @@ _PARTS = (
     checks.dependence,
     checks.tree,
     outside.covariates,
+    groups.groups,
+    groups.known,
     outside.outcomes,
     rows.typical,
     rows.unusual,

@@ -8,6 +8,7 @@ import pandas as pd
 from phenon._words import counted
 from phenon.analysis.diagnostics import Diagnostics
 from phenon.data.outside import INTERCEPT
+from phenon.model.membership import Logit
 from phenon.report import overview, tables, wording
 from phenon.report.blocks import Block, Cell, Grid, Note, Row, Section, guide, omission
 from phenon.report.page.drawing import drawn
@@ -20,12 +21,12 @@ _MOST_TABLE_ROWS = 200
 
 def covariates(diagnostics: Diagnostics) -> Section | None:
     model = diagnostics.model
-    if model.regression is None or model.n_clusters == 1:
+    if (logit := model.membership.find(Logit)) is None or model.n_clusters == 1:
         return None
     how = (
         "An odds ratio above 1 means that one unit more of the covariate, or that level in place "
         "of the reference level, makes the cluster likelier compared with cluster "
-        f"{model.regression.reference}. Intervals are 95%."
+        f"{logit.reference}. Intervals are 95%."
     )
     table = tables.coefficients(model)
     blocks: list[Block] = [guide(how)]

@@ -37,7 +37,7 @@ def profiles(diagnostics: Diagnostics) -> Section:
                 [item],
                 clusters,
                 False,
-                title=each.name,
+                title=wording.item_title(model, each.name),
             )
             for item, each in enumerate(model.schema.items)
         ]
@@ -77,7 +77,7 @@ def _table(diagnostics: Diagnostics, bounds: Floats | None) -> list[Block]:
         return [
             Cell(
                 f"{chance:.2f}",
-                "" if ends is None else _interval(*ends[:, line, cluster]),
+                "" if ends is None else wording.interval_text(*ends[:, line, cluster]),
                 tint=chance,
             )
             for cluster, chance in enumerate(chances)
@@ -121,10 +121,6 @@ def _tabled_items(model: FittedModel) -> Ints:
     ranked = ranked_items(model)
     n_fitting = np.searchsorted(np.cumsum(n_levels[ranked]), _MOST_TABLE_LEVELS, "right")
     return ranked[:n_fitting]
-
-
-def _interval(lower: float, upper: float) -> str:
-    return "" if np.isnan(lower) else f"{lower:.2f}\N{EN DASH}{upper:.2f}"
 
 
 def _about_intervals(diagnostics: Diagnostics) -> list[Block]:

@@ -1,9 +1,14 @@
 """How the data were read and the model was fitted."""
 
+from collections.abc import Iterator
+
 from phenon import __version__
 from phenon._words import as_count, counted, listed, shortened
 from phenon.analysis.diagnostics import Diagnostics
+from phenon.data.schema import Role
+from phenon.model.families import ByGroup
 from phenon.model.fitted import METHOD_NAMES, FittedModel
+from phenon.model.membership import Groups, Known, Logit
 from phenon.report import wording
 from phenon.report.blocks import Block, Grid, Note, Section, guide
 
@@ -30,7 +35,7 @@ def data(diagnostics: Diagnostics) -> Section:
         diagnostics.model.schema.n_levels,
     )
     span = " to ".join(dict.fromkeys(f"{each:,}" for each in (n_levels.min(), n_levels.max())))
-    weights = [name for name, reason in model.schema.ignored.items() if reason == "weights"]
+    weights = model.schema.columns_that_are(Role.WEIGHTS)
     facts = [
         [
             "Rows",
@@ -86,12 +91,7 @@ def _paragraph(diagnostics: Diagnostics) -> list[str]:
             f"Models with {numbers[0]} to {numbers[-1]} clusters ({len(numbers)} in all) were "
             f"compared by their {criterion}, which selected {model.n_clusters}."
         )
-    if model.regression:
-        sentences.append(
-            "The shares were then modelled as a multinomial logit of "
-            f"{listed(model.regression.design.names, 20)}, estimated together with the clusters; "
-            "the coefficients' errors come from the outer product of the scores."
-        )
+    sentences += _membership(model)
     if model.starts and model.n_clusters > 1:
         sentences.append(
             f"The best log-likelihood, {model.log_likelihood:,.2f}, was reached by "
@@ -102,6 +102,22 @@ def _paragraph(diagnostics: Diagnostics) -> list[str]:
     if diagnostics.errors is not None:
         sentences.append("Intervals are symmetric on the logit scale.")
     return [*sentences, f"The random seed was {model.settings.get('random_state')}."]
+
+
+def _membership(model: FittedModel) -> Iterator[str]:
+    if model.membership.find(Logit):
+        yield (
+            f"The shares were {'then ' if model.own_scores else ''}modelled as a multinomial logit "
+            f"of {listed(model.required_names, 20)}, estimated together with the clusters; the "
+            "coefficients' errors come from the outer product of the scores."
+        )
+    if model.membership.find(Groups):
+        families = (each for each in model.specification.families if isinstance(each, ByGroup))
+        free = [model.schema.items[item].name for each in families for item in each.items]
+        items = f", and so were the probabilities of {listed(free, 20)}" if free else ""
+        yield f"The shares were free in each group of {model.required_names[0]}{items}."
+    if known := model.membership.find(Known):
+        yield f"The clusters of {counted(known.sizes.sum(), 'row')} were known, and held fixed."
 
 
 def _prior(model: FittedModel) -> str:

@@ -23,6 +23,22 @@ def coefficients(new_axes: NewAxes, model: FittedModel, table: pd.DataFrame) -> 
     return ax
 
 
+def group_shares(new_axes: NewAxes, model: FittedModel) -> Axes:
+    groups, shares = model.schema.outside[0].levels, model.membership_lines
+    ax = style.row_axes(new_axes, fitted_labels(list(map(str, groups))), "Share of the group")
+    lefts = shares.cumsum(axis=1) - shares
+    bars = [
+        ax.barh(
+            range(len(groups)), own, 0.7, left, color=cluster_colour(cluster), edgecolor="white"
+        )
+        for cluster, (own, left) in enumerate(zip(shares.T, lefts.T, strict=True))
+    ]
+    ax.set_xlim(0, 1)
+    style.as_percentages(ax)
+    style.key(ax, bars, style.cluster_labels(model, range(model.n_clusters)), handlelength=1)
+    return ax
+
+
 def outcome(new_axes: NewAxes, model: FittedModel, table: pd.DataFrame) -> Axes:
     """``table`` holds one outcome of a three-step analysis."""
     is_numeric = table["level"].isna().all()

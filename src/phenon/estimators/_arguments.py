@@ -1,0 +1,163 @@
+"""From an estimator's arguments to the roles of the columns."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from phenon._words import quoted
+from phenon.data.frames import as_array, as_table
+from phenon.data.labels import label_text
+from phenon.data.outside import select_columns
+from phenon.data.roles import metadata_of, non_items
+from phenon.data.schema import Role, group_by_reason
+from phenon.data.table import Column, Table, unique_names
+from phenon.data.training import Roles
+from phenon.errors import PhenonError, PhenonWarning
+from phenon.model.fitted import FittedModel
+from phenon.model.membership import MEMBERSHIPS
+
+
+@dataclass(frozen=True)
+class Outside:
+    """The variables that the shares go by: names of columns of X, or data with a row for each."""
+
+    covariates: Any = None
+    groups: Any = None
+    known: Any = None
+
+    @property
+    def given(self) -> dict[Role, Any]:
+        by_role = {
+            Role.COVARIATE: self.covariates,
+            Role.GROUPS: self.groups,
+            Role.KNOWN: self.known,
+        }
+        return {role: each for role, each in by_role.items() if each is not None}
+
+    def for_fit(self, table: Table) -> tuple[Table, dict[Role, list[str]]]:
+        """The table with any data beside it, and the variables' names by role."""
+        names: dict[Role, list[str]] = {}
+        beside: list[Column] = []
+        for role, given in self.given.items():
+            outside, names[role] = outside_table(given, table)
+            if role != Role.COVARIATE and len(outside.columns) != 1:
+                raise PhenonError(f"The {role} must be one column, not {len(outside.columns)}.")
+            if not names[role]:
+                wanted = outside.names if outside.named or role == Role.COVARIATE else [str(role)]
+                names[role] = unique_names([*(each.name for each in beside), *wanted])[
+                    len(beside) :
+                ]
+                beside += _renamed(outside.columns, names[role])
+        return _with_beside(table, beside), names
+
+    def for_model(self, table: Table, model: FittedModel) -> Table:
+        """With any data beside it, under the names that the fit gave them."""
+        beside: list[Column] = []
+        for role, given in self.given.items():
+            kind = next(each for each in MEMBERSHIPS if each.role == role)
+            if model.membership.find(kind) is None:
+                what = "covariates" if role == Role.COVARIATE else role
+                raise PhenonError(f"The model was fitted without {what}, so it cannot use them.")
+            names = [model.schema.outside[-1].name] if role == Role.KNOWN else model.required_names
+            outside = outside_table(given, table)[0]
+            by_position = len(outside.columns) == len(names) and (
+                not outside.named or role != Role.COVARIATE
+            )
+            beside += (
+                _renamed(outside.columns, names)
+                if by_position
+                else [outside[name] for name in names]
+            )
+        return _with_beside(table, beside)
+
+
+def _renamed(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
+    return [replace(column, name=name) for column, name in zip(columns, names, strict=True)]
+
+
+def _with_beside(table: Table, columns: Sequence[Column]) -> Table:
+    return replace(table, outside=Table(tuple(columns), table.n_rows)) if columns else table
+
+
+def are_names(given: Any) -> bool:
+    return isinstance(given, str | list | tuple) and all(isinstance(each, str) for each in given)
+
+
+def outside_table(given: Any, table: Table) -> tuple[Table, list[str]]:
+    """Outside variables, given as data or as names of the table's columns; and those names."""
+    names = [given] if isinstance(given, str) else given
+    if isinstance(given, str) or (are_names(given) and len(given) != table.n_rows):
+        return select_columns(table, names), list(names)
+    if hasattr(given, "to_frame") and not isinstance(given, pd.DataFrame):
+        given = given.to_frame()
+    elif not hasattr(given, "columns") and as_array(given).ndim == 1:
+        given = as_array(given)[:, None]
+    outside = as_table(given)
+    if outside.n_rows != table.n_rows:
+        raise PhenonError(
+            f"The outside variables have {outside.n_rows:,} rows, and the data {table.n_rows:,}."
+        )
+    return outside, []
+
+
+def table_roles(
+    table: Table,
+    categorical: Sequence[str],
+    outside: Mapping[Role, Sequence[str]],
+    n_bins: int,
+    reference_levels: Mapping[str, Any],
+    *,
+    is_first: bool,
+) -> tuple[Roles, list[str]]:
+    """With warnings of the columns that an export added, and of those that look like no items."""
+    meant = {*categorical, *(name for names in outside.values() for name in names)}
+    metadata = {
+        name: why for name, why in metadata_of(table).items() if is_first and name not in meant
+    }
+    remarks = []
+    if metadata:
+        remarks.append(
+            f"Set aside the export's metadata and typed text: {quoted(metadata)}. "
+            "To model such a column, name it in `categorical`."
+        )
+    suspects = {
+        name: role for name, role in non_items(table).items() if name not in {*meant, *metadata}
+    }
+    remarks += [
+        f"Modelled as items, though they look like another kind ({role}): {quoted(names)}. "
+        "Drop them, or name them in `categorical` if they are meant."
+        for role, names in group_by_reason(suspects).items()
+    ]
+    return Roles(metadata, outside, categorical, n_bins, reference_levels), remarks
+
+
+def column_names(given: Sequence[str | int] | None, names: list[str]) -> list[str]:
+    """Of columns that are given by name or by position."""
+    by_position: dict[object, str] = dict(enumerate(names))
+    columns = () if given is None else [given] if isinstance(given, str) else given
+    return [
+        str(each) if str(each) in names else by_position.get(each, str(each)) for each in columns
+    ]
+
+
+def row_names(X: Any) -> Callable[[int], str]:
+    """A frame's index, or else the position."""
+    return partial(_indexed, X.index) if isinstance(X, pd.DataFrame) else str
+
+
+def _indexed(index: pd.Index, row: int) -> str:
+    return " ".join(map(label_text, index[row] if index.nlevels > 1 else [index[row]]))
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Point at the first caller outside this package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("phenon.", "sklearn.")):
+        level, frame = level + 1, frame.f_back
+    for message in messages:
+        warnings.warn(message, PhenonWarning, stacklevel=level)

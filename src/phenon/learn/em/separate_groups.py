@@ -1,0 +1,95 @@
+"""The search when every item is free in each group, so that the groups share nothing."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from phenon.expectation.source import MemorySource
+from phenon.learn.em.loop import EM, Run
+from phenon.learn.em.search import Effort, Search
+from phenon.model.families import ByGroup
+from phenon.model.matching import match_clusters
+from phenon.model.mixture import Mixture
+from phenon.model.specification import Specification
+
+
+def are_separate(specification: Specification) -> bool:
+    """Known labels tie the groups' clusters together."""
+    family, membership = specification.families[0], specification.membership
+    return isinstance(family, ByGroup) and len(membership.variables) == 1
+
+
+@dataclass(eq=False)
+class SeparateSearch(Search):
+    """Each group is searched alone. The n-th start joins the n-th best start of each."""
+
+    _searches: dict[int, Search] = field(default_factory=dict)
+
+    def run_plain(self, n_starts: int) -> None:
+        for search in self._of_groups():
+            search.run_plain(n_starts)
+        self._join()
+
+    def explore(self, effort: Effort) -> None:
+        for search in self._of_groups():
+            search.explore(effort)
+        self._join()
+
+    def borrow(self, neighbour: Run, effort: Effort) -> bool:
+        return False
+
+    def _of_groups(self) -> list[Search]:
+        if not self._searches:
+            source = self.em.source.whole()
+            dataset, prior = (
+                source.dataset,
+                replace(self.em.prior, parts=1 / self._n_groups, _latest={}),
+            )
+            for group in np.unique(dataset.numbers[0, dataset.weights > 0]).astype(int).tolist():
+                rows = np.flatnonzero(dataset.numbers[0] == group)
+                own = MemorySource(dataset.subset(rows, dataset.weights[rows]), source.n_threads)
+                em = EM(own, prior, self.em.max_iter, self.em.tol, accelerate=self.em.accelerate)
+                starter = replace(self.starter, _hierarchies=[])
+                self._searches[group] = Search(
+                    em, starter, self.n_clusters, self.rng, self.progress, []
+                )
+        return list(self._searches.values())
+
+    @property
+    def _n_groups(self) -> int:
+        return len(self.em.specification.membership.variables[0].levels)
+
+    def _join(self) -> None:
+        ranked = [
+            sorted((run for run, _ in search.runs or ()), key=lambda run: -run.objective)
+            for search in self._searches.values()
+        ]
+        n_told, listener, self.runs = len(self._finished), self.runs, None
+        before, self._finished, self._best = self._best, [], None
+        runs = [self._joined(parts) for parts in zip(*ranked, strict=False)]
+        for run in runs:
+            self._record(run, self.starter.init)
+        if listener is not None:  # it has heard of the earlier starts, unless they have changed
+            is_same = before is not None and before.objective == runs[0].objective
+            listener += [(run, self.starter.init) for run in runs[n_told * is_same :]]
+        self.runs = listener
+
+    def _joined(self, parts: tuple[Run, ...]) -> Run:
+        """The likelihood does not say which cluster is which, so each goes with the most alike."""
+        mixtures = [part.mixture for part in parts]
+        sizes = np.array([part.counts.clusters.sum() for part in parts])
+        average = mixtures[sizes.argmax()]
+        for _ in range(3):
+            mixtures = [
+                each.select(match_clusters(average, each, by_shares=False)) for each in mixtures
+            ]
+            average = average.like(np.average([each.values for each in mixtures], 0, sizes))
+        own = dict(zip(self._searches, mixtures, strict=True))
+        by_group = Mixture.stack([own.get(group, average) for group in range(self._n_groups)])
+        items = range(len(average.level_starts) - 1)
+        tables = [by_group.of_item(item).reshape(-1, self.n_clusters) for item in items]
+        values = np.vstack((*tables, by_group.shares, average.shares))
+        mixture = Mixture(values, self.em.specification.table_starts)
+        return self.em.at(
+            mixture, max(part.n_iter for part in parts), all(part.converged for part in parts)
+        )

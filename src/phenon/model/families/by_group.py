@@ -1,0 +1,76 @@
+"""Items whose probabilities are free in each group."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints, starts_of
+from phenon.data.schema import Schema
+from phenon.model.families.family import Cells, Family, Lookup
+from phenon.model.json_fields import Field
+from phenon.model.membership.groups import group_codes
+from phenon.model.mixture import draw_levels
+
+
+@dataclass(frozen=True, eq=False)
+class ByGroup(Family):
+    """An item has a table for each group. The group is the first outside variable."""
+
+    kind = "by group"
+    group_sizes: Floats
+
+    @property
+    def n_tables(self) -> Ints:
+        return np.full_like(self.n_levels, len(self.group_sizes))
+
+    def cells(self, codes: Ints, numbers: Floats) -> Cells:
+        groups, sizes = group_codes(numbers[0], len(self.group_sizes)), self.n_levels[:, None]
+        n_lines = (self.n_tables + 1) * self.n_levels
+        lines = np.where(codes < sizes, groups * sizes + codes, n_lines[:, None])
+        return Cells(lines, n_lines, _WithAverage(self))
+
+    def draw(
+        self, values: Floats, clusters: Ints, numbers: Floats, rng: np.random.Generator
+    ) -> list[Ints]:
+        columns = group_codes(numbers[0], len(self.group_sizes)) * values.shape[1] + clusters
+        return [
+            draw_levels(np.hstack(list(each)), columns, rng) for each in self.with_average(values)
+        ]
+
+    def pair_chances(self, values: Floats, counts: Floats) -> Floats:
+        by_group = np.concatenate(self.by_item(values), axis=1)[:, :, 0]
+        members = np.concatenate(self.by_item(counts), axis=1).sum(axis=(1, 2)) + 1e-100
+        return np.asarray(by_group.T * (members / members.sum()) @ by_group)
+
+    def with_average(self, values: Floats) -> list[Floats]:
+        """For each item, its tables and one more, for a row whose group is not known."""
+        parts = (self.group_sizes / self.group_sizes.sum())[:, None, None]
+        return [
+            np.concatenate((tables, (parts * tables).sum(axis=-3, keepdims=True)), axis=-3)
+            for tables in self.by_item(values)
+        ]
+
+    def to_json(self) -> dict[str, Any]:
+        return {"group_sizes": self.group_sizes}
+
+    @classmethod
+    def from_json(cls, field: Field, items: Ints, schema: Schema) -> Self:
+        field.require(schema.outside and schema.outside[0].levels, "needs groups")
+        sizes = field["group_sizes"].amounts(len(schema.outside[0].levels))
+        field["group_sizes"].require(sizes.any(), "must not all be zero")
+        return cls(items, schema.n_levels[items], sizes)
+
+
+class _WithAverage(Lookup):
+    def __init__(self, family: ByGroup) -> None:
+        self._family = family
+        n_own = family.n_tables * family.n_levels
+        self._own = np.arange(n_own.sum()) + starts_of(family.n_levels)[:-1].repeat(n_own)
+
+    def table(self, values: Floats) -> Floats:
+        shape = (len(values), -1, values.shape[-1])
+        return np.hstack([each.reshape(shape) for each in self._family.with_average(values)])
+
+    def counts(self, values: Floats, table_counts: Floats) -> Floats:
+        return table_counts[:, self._own]

@@ -1,0 +1,32 @@
+"""Items that are independent within a cluster, each with free probabilities."""
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints
+from phenon.model.families.family import Cells, Family, Lookup
+from phenon.model.mixture import draw_levels
+
+
+class Nominal(Family):
+    kind = "nominal"
+
+    @property
+    def n_tables(self) -> Ints:
+        return np.ones_like(self.n_levels)
+
+    def cells(self, codes: Ints, numbers: Floats) -> Cells:
+        return Cells(codes, self.n_levels, Lookup())
+
+    def draw(
+        self, values: Floats, clusters: Ints, numbers: Floats, rng: np.random.Generator
+    ) -> list[Ints]:
+        return [draw_levels(tables[0], clusters, rng) for tables in self.by_item(values)]
+
+    def pair_chances(self, values: Floats, counts: Floats) -> Floats:
+        return np.asarray(values @ values.T)
+
+    def margins(self, values: Floats, counts: Floats) -> Floats:
+        return values
+
+    def pooled(self, by_line: Floats) -> Floats:
+        return by_line

@@ -1,0 +1,171 @@
+"""From a table and the roles of its columns to a fitted model, whole or in batches.
+
+The estimators and the command line only translate their arguments into a ``Pipeline``.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phenon._arrays import Ints, Values
+from phenon._checks import whole_number
+from phenon._words import suggestion
+from phenon.analysis.cautions import with_cautions
+from phenon.analysis.inference import fit_tests
+from phenon.analysis.inference.fitted_rows import FittedRows
+from phenon.analysis.inference.standard_errors import with_coefficient_errors
+from phenon.data.labels import label_text
+from phenon.data.pieces import Pieces
+from phenon.data.schema import Role
+from phenon.data.screening import screen
+from phenon.data.table import Table
+from phenon.data.training import Preparation, Roles, Training, prepare
+from phenon.errors import PhenonError
+from phenon.expectation.parts import Weighted, encode_in_parts
+from phenon.expectation.source import MemorySource, Source
+from phenon.learn.methods import Method
+from phenon.learn.progress import Progress, silent
+from phenon.learn.results import BY_MIXTURE, FitResult
+from phenon.learn.sequential.continuing import Earlier
+from phenon.learn.sequential.inbiac import InbiacSettings
+from phenon.model.families import ByGroup, Family
+from phenon.model.fitted import FittedModel
+from phenon.model.membership import MEMBERSHIPS, Groups, Membership, Shares
+from phenon.model.specification import Specification
+from phenon.prediction import Assignment, assign
+
+
+class Fit(NamedTuple):
+    """Of a whole table."""
+
+    model: FittedModel
+    training: Training
+    assignment: Assignment  # of every row
+    details: Mapping[str, Any]  # as in ``FitResult``
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    method: Method
+    settings: Any
+    roles: Roles = field(default_factory=Roles)
+    free_items: Sequence[str] | str = ()  # whose probabilities differ by group, or "all"
+    reference_cluster: int = 0
+    earlier: FittedModel | None = None  # to which the rows are added
+    growing: bool = False  # more rows may be added later
+    n_threads: int = 1
+    progress: Progress = silent
+    warn: Callable[[Sequence[str]], object] = len  # of what is known before the fit
+    remarks: Sequence[str] = ()  # the caller's own warnings of that kind
+
+    def __post_init__(self) -> None:
+        outside = self.roles.outside
+        whole_number(self.reference_cluster, "The reference cluster", least=0)
+        if self.reference_cluster and not outside.get(Role.COVARIATE):
+            raise PhenonError("A reference cluster belongs to covariates. Give those too.")
+        if len(self.free_items) and not outside.get(Role.GROUPS):
+            raise PhenonError("Free items differ between groups. Give the groups too.")
+        if self.roles.outside_names and getattr(self.settings, "algorithm", None) != "em":
+            raise PhenonError("Covariates, groups and known labels need a fit by EM, the default.")
+
+    def prepared(self, table: Table, weights: Any) -> Training:
+        """The rows as the fit would see them, with all that is to be said of them."""
+        schema = self.earlier.schema if self.earlier else None
+        training = prepare(table, weights, self.roles, growing=self.growing, earlier=schema)
+        screened = screen.table_warnings(table, training.weights, training.dataset)
+        warnings = (*screened, *training.preparation.warnings, *self.remarks)
+        return replace(training, preparation=replace(training.preparation, warnings=warnings))
+
+    def fit_table(self, training: Training, base: tuple[Ints, Values] | None = None) -> Fit:
+        """``base`` has a code for each row that is already classified, and each code's label."""
+        self.warn(training.preparation.warnings)
+        given: dict[str, Any] = {} if base is None else {"base": base[0][training.counting]}
+        if self.earlier is not None:
+            given["earlier"] = Earlier.of(self.earlier, training.dataset.schema)
+        elif isinstance(self.settings, InbiacSettings):
+            given["positions"] = training.counting
+        if self.earlier is not None and not len(training.dataset):  # a block of empty rows
+            result = FitResult(replace(self.earlier, warnings=()).prepared_by(training.preparation))
+        else:
+            source = MemorySource(training.dataset, self.n_threads)
+            result = self._fit(source, training.preparation, **given)
+
+        model, assignment = result.model, assign(result.model, training.everyone, self.n_threads)
+        if result.labels is not None:
+            labels, counting = assignment.labels.copy(), training.counting
+            labels[counting] = np.where(
+                result.labels == BY_MIXTURE, labels[counting], result.labels
+            )
+            assignment = replace(assignment, own_labels=labels)
+        if base is not None:
+            founded = base[1][np.unique(given["base"][given["base"] >= 0])]
+            with suppress(PhenonError):  # labels that differ only in blanks cannot serve as names
+                model = model.named(dict(enumerate(map(label_text, founded))))
+        return Fit(model, training, assignment, result.details)
+
+    def prepared_batches(
+        self, batches: Pieces[Weighted], first_rows: Table | None
+    ) -> tuple[Source, Preparation]:
+        source, preparation = encode_in_parts(batches, self.roles, self.n_threads, first_rows)
+        return source, replace(preparation, warnings=(*preparation.warnings, *self.remarks))
+
+    def fit_source(self, source: Source, preparation: Preparation) -> FittedModel:
+        self.warn(preparation.warnings)
+        return self._fit(source, preparation).model
+
+    def fitted_rows(self, fit: Fit) -> FittedRows:
+        seed = fit.model.settings["random_state"]
+        return FittedRows(fit.model, fit.training.dataset, seed, self.n_threads, self.progress)
+
+    def with_bootstrap_tests(self, fit: Fit, n_boot: int) -> Fit:
+        """With the test of each K in the selection against K - 1."""
+        rows, estimates, selection = self.fitted_rows(fit), fit.details["estimates"], []
+        for row in fit.model.selection:
+            number, p_value = row["n_clusters"], np.nan
+            if number - 1 in estimates:
+                pair = estimates[number - 1], estimates[number]
+                p_value = fit_tests.likelihood_ratio_test(rows, *pair, n_boot)["p_value"]
+            selection.append({**row, "bootstrap_p_value": p_value})
+        return fit._replace(model=replace(fit.model, selection=selection))
+
+    def _fit(self, source: Source, preparation: Preparation, **given: Any) -> FitResult:
+        source = source.under(self._specification(source))
+        result: FitResult = self.method.fit(source, self.settings, self.progress, **given)
+        model = with_coefficient_errors(result.model, source, self.reference_cluster)
+        return replace(result, model=with_cautions(model, source).prepared_by(preparation))
+
+    def _specification(self, source: Source) -> Specification:
+        schema = source.schema
+        by_name = {variable.name: variable for variable in schema.outside}
+        membership: Membership = Shares()
+        for kind in MEMBERSHIPS:
+            if names := self.roles.outside.get(kind.role):
+                membership = kind.of([by_name[name] for name in names], membership)
+        membership = membership.adapted(source.summaries)
+
+        families: list[Family] = []
+        if len(self.free_items) and (groups := membership.find(Groups)):
+            names = [item.name for item in schema.items]
+            free = names if self.free_items == "all" and "all" not in names else self.free_items
+            items = np.unique(
+                [_position(name, names) for name in ([free] if isinstance(free, str) else free)]
+            )
+            families.append(ByGroup(items, schema.n_levels[items], groups.sizes))
+        return Specification.of(schema.level_starts, families, membership)
+
+
+def _position(name: str, items: list[str]) -> int:
+    if name not in items:
+        raise PhenonError(f"There is no item {name!r}. {suggestion(name, items)}")
+    return items.index(name)
+
+
+def compare_with_fewer(rows: FittedRows, n_boot: int, n_init: int) -> dict[str, float]:
+    """The bootstrap test of a model for which no fit with a cluster fewer is at hand."""
+    if (n_clusters := rows.model.n_clusters) < 2:
+        raise PhenonError("The test needs a model with two or more clusters.")
+    fewer = rows.refitted(rows.specification, n_clusters - 1).estimate
+    return fit_tests.likelihood_ratio_test(rows, fewer, rows.model.estimate, n_boot, n_init)

@@ -1,0 +1,222 @@
+"""Using a fitted model: assigning rows, filling in missing cells, drawing new rows."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints, Values
+from phenon._words import counted, quoted
+from phenon.data.dataset import Dataset, encode
+from phenon.data.frames import as_table
+from phenon.data.limits import require_memory
+from phenon.data.schema import Item
+from phenon.data.table import MISSING, Column, Table, object_array
+from phenon.data.unseen import Unseen
+from phenon.errors import PhenonWarning
+from phenon.expectation.source import MemorySource
+from phenon.learn.methods import METHODS
+from phenon.learn.sequential.cumulative import fits_no_cluster
+from phenon.model.fitted import FittedModel
+from phenon.model.mixture import Mixture
+from phenon.model.specification import Specification
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """What a mixture says of each input row. It is held by distinct row, and spread on demand."""
+
+    distinct_posteriors: Floats
+    distinct_log_probabilities: Floats
+    places: Ints
+    own_labels: Ints | None = None  # where a method has its own; -1 for a row it rejected
+
+    @classmethod
+    def of(
+        cls,
+        mixture: Mixture,
+        dataset: Dataset,
+        n_threads: int = 1,
+        specification: Specification | None = None,
+    ) -> "Assignment":
+        return cls(
+            *MemorySource(dataset, n_threads, specification).posteriors(mixture), dataset.places
+        )
+
+    @cached_property
+    def labels(self) -> Ints:
+        if self.own_labels is not None:
+            return self.own_labels
+        return np.asarray(self.distinct_posteriors.argmax(axis=1)[self.places])
+
+    def take(self, rows: Ints) -> "Assignment":
+        return replace(self, places=self.places[rows], own_labels=self.labels[rows])
+
+    @property
+    def probabilities(self) -> Floats:
+        """That of each row's own cluster; NaN for a rejected row."""
+        own = self.distinct_posteriors[self.places, self.labels]
+        return np.where(self.labels < 0, np.nan, own)
+
+    @property
+    def posteriors(self) -> Floats:
+        return self.distinct_posteriors.take(self.places, axis=0)
+
+    @property
+    def log_probabilities(self) -> Floats:
+        return self.distinct_log_probabilities[self.places]
+
+
+def total_score(log_probabilities: Floats, weights: Floats) -> tuple[float, float]:
+    """The log-likelihood of some rows, and the weight of those that are not empty."""
+    counts = (weights > 0) & (log_probabilities < -1e-12)  # only an empty row is certain
+    return float(weights[counts] @ log_probabilities[counts]), float(weights[counts].sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some rows, and what a model says of them."""
+
+    dataset: Dataset
+    assignment: Assignment
+    weights: Floats  # of the input rows; a row of weight zero is passed over
+    name_of: Callable[[int], str] = str  # a row, by its position in the batch
+
+
+def assign(model: FittedModel, dataset: Dataset, n_threads: int) -> Assignment:
+    """A cumulative model may reject some rows, as -1."""
+    assignment = Assignment.of(model.parameters, dataset, n_threads, model.specification)
+    if model.method != "cumulative" or not model.settings.get("reject"):
+        return assignment
+    best = assignment.distinct_log_probabilities + np.log(
+        assignment.distinct_posteriors.max(axis=1)
+    )
+    in_new = Assignment.of(Mixture.uniform(model.schema.level_starts), dataset, n_threads)
+    settings = METHODS[model.method].settings_from(model.settings)
+    rejected = fits_no_cluster(settings, model.counts, best, in_new.distinct_log_probabilities)
+    return replace(assignment, own_labels=np.where(rejected[dataset.places], -1, assignment.labels))
+
+
+def assign_table(
+    model: FittedModel,
+    table: Table,
+    n_threads: int,
+    weights: Floats | None = None,
+    name_of: Callable[[int], str] = str,
+) -> Batch:
+    """As in the fit, a row that is empty or lacks a covariate is assigned but not counted."""
+    dataset = encode(table, model.schema)
+    weights = (dataset.row_weights if weights is None else weights) * dataset.is_answered
+    if (has_required := model.specification.has_required(dataset)).any():
+        weights = weights * has_required
+    return Batch(dataset, assign(model, dataset, n_threads), weights, name_of)
+
+
+def by_row(model: FittedModel, what: str, rows: Any) -> Any:
+    """One attribute of the assignment of some rows, for a worker to compute."""
+    batch = assign_table(model, as_table(rows), 1)
+    for warning in Mismatches(model).add(batch).warnings():
+        warnings.warn(warning, PhenonWarning, stacklevel=1)
+    return getattr(batch.assignment, what)
+
+
+@dataclass
+class Mismatches:
+    """What the batches so far had that the model lacks, or lacked that it needs."""
+
+    model: FittedModel
+    _unseen: Unseen = field(default_factory=Unseen)
+    _n_rows: int = 0
+    _n_lacking: int = 0
+
+    def add(self, batch: Batch) -> "Mismatches":
+        self._unseen += batch.dataset.unseen
+        self._n_rows += len(batch.weights)
+        self._n_lacking += int((~self.model.specification.has_required(batch.dataset)).sum())
+        return self
+
+    def warnings(self) -> list[str]:
+        found = self._unseen.warnings()
+        if self._n_lacking:
+            is_all = self._n_lacking == self._n_rows > 1
+            rows = "all rows" if is_all else counted(self._n_lacking, "row")
+            names = quoted(self.model.required_names, last="or")
+            found.append(f"Used the mean shares for {rows}, for want of {names}.")
+        return found
+
+
+def impute(model: FittedModel, table: Table, batch: Batch) -> Table:
+    """Give each missing cell of an item its most probable level, given the rest of its row."""
+    filled, schema = {}, model.schema
+    for index, (item, column) in enumerate(zip(schema.items, schema.match(table), strict=True)):
+        codes = column.all_codes(table.n_rows)
+        if len(gaps := np.flatnonzero(codes == MISSING)):
+            rows, places = np.unique(batch.dataset.places[gaps], return_inverse=True)
+            levels = _chances_of_levels(model, batch, rows, index).argmax(axis=1)[places]
+            values, code_of_level = _spellings(item, column, table.reading is not None)
+            codes = codes.astype(np.int32)
+            codes[gaps] = code_of_level[levels]
+            filled[column.name] = _with_cells(column, values, codes)
+    return replace(table, columns=tuple(filled.get(each.name, each) for each in table.columns))
+
+
+def sample(model: FittedModel, n_rows: int, rng: np.random.Generator) -> tuple[Table, Ints]:
+    """New rows, with their groups if the model has any, and the cluster that each came from."""
+    schema, (specification, parameters) = model.schema, model.estimate
+    require_memory(
+        10.0 * n_rows * (len(schema.items) + 4), f"Drawing {n_rows:,} rows", "Ask for fewer."
+    )
+    numbers, drawn = np.full((len(schema.outside), n_rows), np.nan), {}
+    for position, levels in specification.membership.draw_variables(n_rows, rng).items():
+        variable, numbers[position] = schema.outside[position], levels
+        drawn[variable.name] = Column(variable.name, variable.values(), levels)
+    clusters = specification.draw_clusters(parameters, numbers, n_rows, rng)
+    answers = specification.draw_answers(parameters, clusters, numbers, rng).codes
+    drawn = {
+        item.name: Column(
+            item.name, item.values(), codes.astype(np.min_scalar_type(-len(item.levels) - 1))
+        )
+        for item, codes in zip(schema.items, answers, strict=True)
+    } | drawn
+    if not schema.named:  # positions must match, so the columns set aside come too, empty
+        blank = Column("", np.empty(0), np.full(n_rows, MISSING, dtype=np.int8))
+        drawn = {name: drawn.get(name, replace(blank, name=name)) for name in schema.columns}
+    return Table(tuple(drawn.values()), n_rows, schema.named), clusters
+
+
+def _chances_of_levels(model: FittedModel, batch: Batch, rows: Ints, item: int) -> Floats:
+    """By distinct row and level, something that rises with the level's probability."""
+    if not any(item in family.items for family in model.specification.special_families):
+        return np.asarray(
+            batch.assignment.distinct_posteriors[rows] @ model.mixture.of_item(item).T
+        )
+    n_levels = int(model.schema.n_levels[item])
+    copies = batch.dataset.subset(rows.repeat(n_levels), np.ones(len(rows) * n_levels))
+    copies.dense.codes[item] = np.tile(np.arange(n_levels), len(rows))
+    completed = assign(model, replace(copies, rows=copies.dense), 1)
+    return completed.distinct_log_probabilities.reshape(len(rows), n_levels)
+
+
+def _spellings(item: Item, column: Column, any_case: bool) -> tuple[Values, Ints]:
+    """The column's values plus any that it lacks, and the one that stands for each level."""
+    code_of_level = np.full(len(item.levels) + 1, MISSING)
+    if item.bins is None:
+        code_of_level[item.locate(column, any_case)] = np.arange(len(column.values))
+    lacking = np.flatnonzero(code_of_level[:-1] == MISSING)
+    code_of_level[lacking] = len(column.values) + np.arange(len(lacking))
+    own, added = column.values, item.values()[lacking]
+    if not len(added):
+        return own, code_of_level
+    if own.dtype.kind in "iuf" and added.dtype.kind in "iuf":
+        return np.concatenate((own, added)), code_of_level
+    return object_array([*own.tolist(), *added.tolist()]), code_of_level
+
+
+def _with_cells(column: Column, values: Values, codes: Ints) -> Column:
+    if column.rows is None:
+        return replace(column, values=values, codes=codes)
+    rows = np.flatnonzero(codes != column.fill)
+    return replace(column, values=values, codes=codes[rows], rows=rows)

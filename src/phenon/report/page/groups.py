@@ -1,0 +1,110 @@
+"""How the clusters differ between groups, and which of them had known labels."""
+
+import numpy as np
+import pandas as pd
+
+from phenon._words import counted, listed, quoted
+from phenon.analysis.diagnostics import Diagnostics
+from phenon.model.membership import Groups, Known
+from phenon.model.profiles import SHARE, group_profile_frame
+from phenon.report import overview, wording
+from phenon.report.blocks import Block, Cell, Grid, Note, Row, Section, guide, omission
+from phenon.report.page.drawing import drawn
+from phenon.report.plots import outside as plots
+
+_MOST_DRAWN = 30
+_MOST_TABLE_ROWS = 200
+
+
+def groups(diagnostics: Diagnostics) -> Section | None:
+    model = diagnostics.model
+    if (found := model.membership.find(Groups)) is None:
+        return None
+    variable, table = found.variables[0], diagnostics.group_errors
+    table = group_profile_frame(model) if table is None else table
+    free = table.loc[table["item"] != SHARE, "item"].unique()
+    how = f"Each group of {quoted([variable.name])} has its own shares. " + (
+        f"The probabilities of {quoted(free)} differ by group too; elsewhere they are averaged."
+        if len(free)
+        else "A cluster has the same profile in all groups."
+    )
+    blocks: list[Block] = [guide(how + " Small figures are 95% intervals." * ("lower" in table))]
+    if model.n_clusters > overview.MOST_CARDS:
+        return Section(
+            "Groups", [*blocks, omission("The clusters are too many; groups.csv has all.")]
+        )
+    if len(variable.levels) <= _MOST_DRAWN:
+        blocks.append(drawn("The shares in each group", plots.group_shares, model))
+    clusters = [overview.cluster_cell(model, cluster) for cluster in range(model.n_clusters)]
+    shares = _cells(table[table["item"] == SHARE], model.n_clusters)
+    rows: list[Row] = [
+        [str(group), f"{size:,.0f}", *cells]
+        for group, size, cells in zip(variable.levels, found.sizes, shares, strict=True)
+    ]
+    blocks.append(Grid(["Group", "Rows", *clusters], rows))
+    if len(free):
+        blocks += _free_items(table[table["item"] != SHARE], clusters)
+    if (tests := diagnostics.known.get("invariance")) is not None:
+        blocks += _invariance(tests)
+    return Section("Groups", blocks)
+
+
+def known(diagnostics: Diagnostics) -> Section | None:
+    model = diagnostics.model
+    if (found := model.membership.find(Known)) is None:
+        return None
+    how = (
+        f"A row with a label in {quoted([found.variables[-1].name])} was kept in that label's "
+        "cluster. The model assigned the others."
+    )
+    labels = found.cluster_names(model.parameters.below_tables)
+    n_labelled = dict(zip(labels, found.sizes.tolist(), strict=True))
+    rows: list[Row] = [
+        [
+            overview.cluster_cell(model, cluster),
+            labels.get(cluster, "none"),
+            f"{n_labelled.get(cluster, 0):,.0f}",
+            f"{max(wording.size_of(model, cluster) - n_labelled.get(cluster, 0), 0):,.0f}",
+        ]
+        for cluster in model.largest(_MOST_TABLE_ROWS)
+    ]
+    blocks: list[Block] = [
+        guide(how),
+        Grid(["Cluster", "Label", "Labelled rows", "Other rows"], rows, "<<"),
+    ]
+    if new := [cluster for cluster in range(model.n_clusters) if cluster not in labels]:
+        blocks.append(Note(f"No label stands for {counted(len(new), 'cluster')}: {listed(new)}."))
+    return Section("Known labels", blocks)
+
+
+def _cells(table: pd.DataFrame, n_clusters: int) -> list[list[Cell]]:
+    ends = table.reindex(columns=["lower", "upper"]).to_numpy(np.float64)
+    cells = [
+        Cell(f"{chance:.2f}", wording.interval_text(*own), tint=chance)
+        for chance, own in zip(table["probability"], ends, strict=True)
+    ]
+    return [cells[first : first + n_clusters] for first in range(0, len(cells), n_clusters)]
+
+
+def _free_items(table: pd.DataFrame, clusters: list[Cell]) -> list[Block]:
+    shown = table.head(_MOST_TABLE_ROWS * len(clusters))
+    labels = shown[["item", "group", "level"]].to_numpy()[:: len(clusters)]
+    rows: list[Row] = [
+        [*map(str, own), *cells]
+        for own, cells in zip(labels, _cells(shown, len(clusters)), strict=True)
+    ]
+    header: Row = ["Item", "Group", "Level", *clusters]
+    grid = Grid(header, rows, "<<<", folded="The probabilities in each group")
+    return [grid] if len(shown) == len(table) else [grid, omission("groups.csv has the rest.")]
+
+
+def _invariance(tests: pd.DataFrame) -> list[Block]:
+    how = (
+        "Each test frees items by group, against the model in which none differs. A small p says "
+        "that the groups answer differently within a cluster, so their shares are hard to compare."
+    )
+    rows: list[Row] = [
+        [each.item, f"{each.statistic:,.2f}", f"{each.df:,}", wording.p_text(each.p_value)]
+        for each in tests.head(_MOST_TABLE_ROWS).itertuples()
+    ]
+    return [Note(how, "guide", "Invariance."), Grid(["Free", "Likelihood ratio", "df", "p"], rows)]
