@@ -371,3 +371,33 @@ def test_a_model_file_without_a_form_goes_by_what_else_it_holds(run, kind):
     del document["reading"]["form"], document["reading"]["value_labels"]
     model.write_text(json.dumps(document))
     assert_agrees(run, new, rows)
+
+
+@pytest.mark.parametrize("options", [(), ("--missing", "auto"), ("--missing", "mood=9")])
+@pytest.mark.parametrize("with_labels", [False, True])
+def test_an_export_is_read_by_what_the_spss_file_declared(run, with_labels, options):
+    rng = np.random.default_rng(0)
+    codes = pd.DataFrame(
+        {
+            "mood": rng.choice([1, 2, 3, 8, 9], 120),
+            "cars": rng.choice([1, 2, 3, -5], 120),
+            "scale": rng.choice([1, 2, 3, 4, 97], 120),
+            "age": [*rng.integers(18, 80, 110), *[99] * 5, *[150] * 5],
+        }
+    )
+    labels = {
+        "mood": {1: "low", 2: "fair", 3: "high", 8: "Unsure", 9: "Refused"},
+        "cars": {1: "0", 2: "1", 3: "2 or more"},
+        "scale": {1: "never", 4: "always", 97: "Not shown"},
+    }
+    ranges = {
+        "mood": [8],
+        "cars": [{"lo": -np.inf, "hi": -1}],
+        "scale": [{"lo": 90, "hi": 98}],
+        "age": [{"lo": 99, "hi": np.inf}],
+    }
+    pyreadstat.write_sav(codes, "a.sav", variable_value_labels=labels, missing_ranges=ranges)
+    run("fit", "a.sav", *options, *QUICK)
+    export = codes.astype(object).replace(labels) if with_labels else codes
+    assert_agrees(run, write("a.csv", export))
+    assert_agrees(run, "a.sav")

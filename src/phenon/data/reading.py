@@ -78,6 +78,8 @@ class Reading:
     derived: Derived = Derived()
     # By column, then code: the labels that were passed over to read the column as numbers.
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    # By column, then code: each label that the file declares, and "" for what it calls missing.
+    codebook: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     rules: int = FIRST_RULES
     metadata: Mapping[str, str] = field(default_factory=dict)  # an export's own columns, and why
     questions: Mapping[str, str] = field(default_factory=dict)  # by column

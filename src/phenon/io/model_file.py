@@ -288,6 +288,7 @@ def _reading(field: Field) -> Reading:
         form=field.optional("form", _form) or Form(),
         derived=field.optional("derived", _derived) or Derived(),
         value_labels=field.optional("value_labels", _value_labels) or {},
+        codebook=field.optional("codebook", _value_labels) or {},
         rules=field.optional("rules", Field.count) or FIRST_RULES,
         metadata=field.optional("metadata", _texts_by_name) or {},
         questions=field.optional("questions", _texts_by_name) or {},

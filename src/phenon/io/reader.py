@@ -16,6 +16,7 @@ from phenon.data.value_labels import labelled_as_in_fit
 from phenon.io.batching import Found
 from phenon.io.binclass.header import header_path
 from phenon.io.cells.cleaning import clean
+from phenon.io.cells.codebook import decoded_as_in_fit
 from phenon.io.cells.derived import plan_derived, with_derived
 from phenon.io.cells.notes import cell_notes
 from phenon.io.cells.rules import Rules
@@ -194,6 +195,7 @@ class _Finisher:
                 self._rules = Rules(request, self._typed, unused)
             table = self._rules.apply(found, self._known)
             if precedent := options.precedent:
+                table = decoded_as_in_fit(request, table, self._known)
                 table = labelled_as_in_fit(table, precedent.reading, self._known.values())
             is_first = self._boxes is None
             self._boxes = self._boxes or TickBoxes(request, table, self._known)
@@ -218,6 +220,7 @@ class _Finisher:
             form=request.form,
             derived=options.derived or Derived(),
             value_labels=request.value_labels,
+            codebook=request.codebook,
             rules=FIRST_RULES if request.follows_first_rules else LATEST_RULES,
             metadata=request.metadata,
             questions=request.questions,

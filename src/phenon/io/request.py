@@ -66,6 +66,7 @@ class Request:
     in_batches: bool = False
     form: Form = field(default_factory=Form)
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # as in ``Reading``
+    codebook: dict[str, dict[str, str]] = field(default_factory=dict)  # likewise
     metadata: dict[str, str] = field(default_factory=dict)  # likewise
     questions: dict[str, str] = field(default_factory=dict)  # likewise
     ticks: dict[str, str] = field(default_factory=dict)  # what a tick is in an export's boxes

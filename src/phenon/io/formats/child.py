@@ -81,8 +81,8 @@ def _ods_ranges(path: Path, sheet: str) -> list[Range]:
 
 def statistical(
     path: Path, reader: str, options: dict[str, Any], formats: dict[str, Any] | None
-) -> tuple[dict[str, Any], dict[str, Any], dict[str, str | None]]:
-    """The cells of each column, the value labels of those that have them, and its own label."""
+) -> tuple[dict[str, Any], dict[str, Any], dict[str, str | None], dict[str, Any]]:
+    """By column: the cells, any value labels, its own label, and any ranges of missing values."""
     import numpy as np
     import pyreadstat
 
@@ -93,7 +93,13 @@ def statistical(
     for name, cells in columns.items():
         is_numeric = set(map(type, cells)) <= {float, int, type(None)}
         columns[name] = np.array(cells, dtype=float if is_numeric else object)
-    return columns, labels, about.column_names_to_labels
+    ranges = {}
+    if reader == "read_sav":  # they are told only by a reading that would keep them in the cells
+        _, declared = pyreadstat.read_sav(
+            path, metadataonly=True, user_missing=True, output_format="dict", **options
+        )
+        ranges = declared.missing_ranges
+    return columns, labels, about.column_names_to_labels, ranges
 
 
 def catalogue(path: Path) -> dict[str, Any]:

@@ -17,14 +17,15 @@ from phenon.data.schema import MOST_UNBINNED_VALUES, Item
 from phenon.data.table import Column, Table, object_array
 from phenon.errors import PhenonError
 from phenon.io.cells.cleaning import clean
+from phenon.io.cells.codebook import codebook_of
 from phenon.io.cells.declared import distinct_labels
 from phenon.io.cells.rules import MissingTokens
 from phenon.io.formats import child
 from phenon.io.formats.library import in_child_process, read_catalogue
 from phenon.io.request import Request
 
-# By column: its cells, its value labels, and its own label.
-_Content = tuple[dict[str, Any], dict[str, Any], dict[str, str | None]]
+# By column: its cells, its value labels, its own label, and its ranges of missing values.
+_Content = tuple[dict[str, Any], dict[str, Any], dict[str, str | None], dict[str, Any]]
 
 _READERS = {
     "sav": "read_sav",
@@ -36,7 +37,8 @@ _READERS = {
 
 
 def read(request: Request) -> Table:
-    cells, labels, questions = _as_in_fit(request) or _read_in(request, request.options.encoding)
+    content = _as_in_fit(request) or _read_in(request, request.options.encoding)
+    cells, labels, questions, ranges = content
     require_columns(len(cells))
     lengths = set(map(len, cells.values()))
     if len(lengths) > 1:
@@ -60,6 +62,8 @@ def read(request: Request) -> Table:
                 columns[position] = _coded(request, column, own, missing)
             else:
                 columns[position] = _labelled(column, own, missing)
+        if book := codebook_of(column, own or {}, ranges.get(column.name, ())):
+            request.codebook[column.name] = book
     if coded:
         request.notes.append(f"The model has the codes of {quoted(coded)}, not their labels.")
     if measured:
@@ -87,11 +91,12 @@ def _as_in_fit(request: Request) -> _Content | None:
         return None
     if precedent.form.format == request.found["format"]:
         with suppress(PhenonError):
-            cells, labels, questions = _read_in(request, precedent.form.encoding)
+            content = _read_in(request, precedent.form.encoding)
+            cells, labels, *_ = content
             texts = chain(cells, *(each.values() for each in labels.values()))
             texts = chain(texts, *(set(each) for each in cells.values() if each.dtype == object))
             if not precedent.foreign_words or precedent.count_foreign_words(map(str, texts)):
-                return cells, labels, questions
+                return content
     return None
 
 
