@@ -318,3 +318,25 @@ def test_real_exports(shared):
     assert (len(frame), len(about(frame)["tick_boxes"])) == (1186, 6)
     frame = read_table(shared / "surveys" / "thanksgiving-2015-poll-data.csv")
     assert (len(answered(frame)), len(about(frame)["tick_boxes"])) == (57, 38)
+
+
+RUNNERS_HEADER = [
+    ["Respondent ID", "Collector ID", "Do you run?", "How far?"],
+    ["", "", "Response", "Open-Ended Response"],
+]
+RUNNERS = [[str(10**10 + row), "7", ["Yes", "No"][row % 2], str(row)] for row in range(30)]
+
+
+@pytest.mark.parametrize("units", [["", "", "", "km"], ["unit", "", "yes/no", "km (0-99)"]])
+def test_a_row_of_units_is_no_respondent(run, units):
+    frame = read(RUNNERS_HEADER, [units, *RUNNERS])
+    assert frame["How far?"].tolist() == list(range(30))
+    assert "SurveyMonkey's header takes 3 rows; see --header-rows." in about(frame)["notes"]
+    assert len(read_table("a.csv", header_rows=2)) == 31
+    run("fit", "a.csv", "-k", 1, "--no-report", "-o", "out")
+    assert len(predicted(run, "out", "a.csv")) == 30
+
+
+@pytest.mark.parametrize("first", [["", "", "Yes", "far"], ["", "", "", "5"], ["9", "7", "", "km"]])
+def test_an_odd_first_respondent_is_no_row_of_units(first):
+    assert len(read(RUNNERS_HEADER, [first, *RUNNERS])) == 31

@@ -20,6 +20,7 @@ from phenon.io.surveys.headers import (
     Heading,
     continues,
     export_heading,
+    is_units,
     joined_names,
 )
 
@@ -173,6 +174,10 @@ def find_header(request: Request, sample: Sequence[Record]) -> Header:
         lower = filled[position + 1 : position + heading.n_rows]
         if (options.header_rows or 0) > heading.n_rows:
             lower = below[: _count_more_header_rows(request, below)]
+        elif options.header_rows is None and heading.tool:
+            after = filled[position + heading.n_rows : position + ROWS_JUDGED]
+            if after and is_units(after[0].cells, [record.cells for record in after[1:]]):
+                lower = [*lower, after[0]]
         whose = f"{heading.tool.name}'s" if heading.tool else "The"
         request.notes.append(f"{whose} header takes {len(lower) + 1} rows; see --header-rows.")
         rows = [record.cells for record in (top, *lower) if used_width(record.cells)]

@@ -14,6 +14,8 @@ Row = Sequence[str]
 
 _MOST_HEADER_ROWS = 3
 ROWS_JUDGED = 20  # from the first row of a header on
+_DIGIT = re.compile(r"\d")
+_NUMBER = re.compile(r"\s*[-+]?[\d.,]*\d\s*")
 
 
 class Heading(NamedTuple):
@@ -40,6 +42,23 @@ def export_heading(rows: Sequence[Row], most_rows: int | None) -> Heading | None
     if below and _holds_surveymonkey_options(names, below[0], rows[2:]):
         return Heading(joined_names(names, below[0]), 2, tools.SURVEYMONKEY)
     return Heading(names, 1, tool) if tool else None
+
+
+def is_units(row: Row, following: Sequence[Row]) -> bool:
+    """Whether the row below an export's header annotates its columns, and is no respondent's."""
+    later = [each for each in following if each != row and any(each)]
+    # Every respondent has an ID or a date in the first column.
+    if not later or _DIGIT.search(row[0]) or not all(_DIGIT.search(each[0]) for each in later):
+        return False
+    heads_numbers = False
+    for cell, *below in zip_longest(row, *later, fillvalue=""):
+        if not cell.strip():
+            continue
+        if cell in below or _NUMBER.fullmatch(cell):
+            return False
+        filled = [each for each in below if each.strip()]
+        heads_numbers |= bool(filled) and all(map(_NUMBER.fullmatch, filled))
+    return heads_numbers
 
 
 def joined_names(questions: Row, options: Row) -> list[str]:
