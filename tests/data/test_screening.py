@@ -275,3 +275,14 @@ def test_dependent_items_and_tiny_clusters_are_warned_of_everywhere(rng, run):
 @pytest.mark.parametrize("name", ["election.csv", "mushroom.csv.gz", "nltcs_test.csv", "dna60.csv"])
 def test_clean_data_draw_no_warning(shared, run, name):
     assert json.loads(run("inspect", shared / name, "--json").out)["warnings"] == []
+
+
+def test_typed_answers_are_pooled_whole_however_many_type_one(rng):
+    cells = []
+    for row in range(300):
+        ticked = [option for option in ("Tea", "Coffee", "Milk") if rng.random() < 0.5]
+        typed = [f"brew {row}, mostly" if row % 2 else f"brew {row}"] if row % 3 == 0 else []
+        cells.append(", ".join([*ticked, *typed]))
+    counts = pd.Series([cell for cell in cells if cell]).value_counts().to_dict()
+    assert Options.of(counts).names == ("Coffee", "Milk", "Tea", "(other)")
+    assert holds_several(counts)[0]

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from phenon._words import quoted, shortened
 from phenon.data.labels import label_text, natural_key
@@ -46,7 +46,14 @@ class Options:
         once = {name for name, n_rows in ticks.items() if n_rows <= 1}
         if len(once) < 3 or len(once) == len(ticks):
             return cls(separator, tuple(sorted(ticks, key=natural_key)))
-        return cls(separator, (*sorted(ticks.keys() - once, key=natural_key), OTHER))
+        # A typed answer comes last and may hold separators, so what only follows one is part of it.
+        offered = {
+            name
+            for each in pieces.values()
+            for name in takewhile(lambda name: name not in once, _glued(each, inner))
+        }
+        names = offered if len(offered) > 1 else ticks.keys() - once
+        return cls(separator, (*sorted(names, key=natural_key), OTHER))
 
     def chosen_in(self, text: str) -> Iterator[str]:
         """The longest option that fits is taken first. What is no option comes as it is."""
@@ -79,8 +86,11 @@ def holds_several(cells: Mapping[str, float]) -> tuple[bool, bool]:
     # In "town, state" or "strongly agree", a piece keeps its place and is never alone.
     firsts, lasts = ({each[end] for each in known.values() if each} for end in (0, -1))
     alone = {each[0] for each in known.values() if len(each) == 1}
+    # Many may have typed an answer of their own, but most of those ticked something too.
+    ticked = (text for text, each in lists.items() if not each or each[0] in options.names)
     if (
-        sum(cells[text] for text in known) < 0.8 * sum(cells.values())
+        sum(cells[text] for text in known) < 0.5 * sum(cells.values())
+        or sum(cells[text] for text in ticked) < 0.8 * sum(cells.values())
         or len(several) < max(_FEWEST_COMBINATIONS - 1, len(options.names) / 2)
         or any(len(set(each)) < len(each) for each in several)
         or len(firsts & lasts) < 0.5 * len(options.names)
