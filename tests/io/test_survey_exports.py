@@ -340,3 +340,19 @@ def test_a_row_of_units_is_no_respondent(run, units):
 @pytest.mark.parametrize("first", [["", "", "Yes", "far"], ["", "", "", "5"], ["9", "7", "", "km"]])
 def test_an_odd_first_respondent_is_no_row_of_units(first):
     assert len(read(RUNNERS_HEADER, [first, *RUNNERS])) == 31
+
+
+@pytest.mark.parametrize(
+    ("n_blank", "said"),
+    [
+        (4, "The tick boxes of 'pet' and 'car' are wholly blank in 4 rows."),
+        (9, "some question are wholly blank in 9 rows, most often those of 'car' (9)."),
+    ],
+)
+def test_the_note_on_blank_blocks_names_the_questions(n_blank, said):
+    def boxes(row, n_blank):
+        return ["", ""] if row < n_blank else [["1", ""], ["", "1"]][row % 2]
+
+    rows = [[str(row % 3), *boxes(row, 4), *boxes(row, n_blank)] for row in range(30)]
+    frame = read([["age", "pet_1", "pet_2", "car_1", "car_2"]], rows, tick_boxes=True)
+    assert said in " ".join(about(frame)["notes"])

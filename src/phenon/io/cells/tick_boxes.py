@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from phenon._words import counted, listed, quoted
+from phenon._words import counted, listed, quoted, shortened
 from phenon.data import tick_boxes
 from phenon.data.schema import Item
 from phenon.data.table import Table
@@ -34,7 +34,7 @@ class TickBoxes:
             typed = [name for name, why in request.metadata.items() if why == TYPED_TEXT]
             self._blocks = tick_boxes.blocks_of(first, dict.fromkeys(self.names), typed)
         self.missing_if_blank = tuple(self._blocks) if options.blank_blocks_missing else ()
-        self._n_blank: Counter[str] = Counter()  # by a block's first box
+        self._n_blank: Counter[Block] = Counter()
         self._n_rows = 0  # with some block blank
 
     def _found_in(self, table: Table) -> set[str]:
@@ -49,7 +49,7 @@ class TickBoxes:
         table = tick_boxes.with_gaps_filled(table, self.names)
         blanks = [tick_boxes.blank_rows(table, block) for block in self._blocks]
         for block, blank in zip(self._blocks, blanks, strict=True):
-            self._n_blank[block[0]] += int(blank.sum())
+            self._n_blank[block] += int(blank.sum())
         self._n_rows += int(np.any(blanks, axis=0).sum())
         return tick_boxes.with_blank_blocks_missing(table, self.missing_if_blank)
 
@@ -61,16 +61,31 @@ class TickBoxes:
             boxes = many if self._request.ticks else quoted(self.names, 4)
             notes.append(f"Gaps in {boxes} were read as {NOT_TICKED!r}.")
         if self._n_rows:
-            counts = [f"{n:,} for that of {quoted([name])}" for name, n in (+self._n_blank).items()]
-            blank = (
-                f"A block of tick boxes is wholly blank in {counted(self._n_rows, 'row')} "
-                f"({listed(counts, 3)})."
-            )
-            notes.append(
-                f"{blank} There it was read as missing."
+            remedy = (
+                "There they were read as missing."
                 if self.missing_if_blank
-                else f"{blank} If they never saw the question, add --blank-blocks-missing."
+                else "If those people never saw the question, add --blank-blocks-missing."
             )
+            notes.append(f"{self._blank_blocks()} {remedy}")
         elif self._request.options.blank_blocks_missing is True and not self._blocks:
             notes.append("--blank-blocks-missing has no effect: there is no block of tick boxes.")
         return notes
+
+    def _blank_blocks(self) -> str:
+        counts = (+self._n_blank).most_common()
+        questions = [_question_of(block) for block, _ in counts]
+        rows = counted(self._n_rows, "row")
+        if counts[-1][1] == self._n_rows:  # the same rows in every block
+            return f"The tick boxes of {listed(questions, 3)} are wholly blank in {rows}."
+        return (
+            f"The tick boxes of some question are wholly blank in {rows}, "
+            f"most often those of {questions[0]} ({counts[0][1]:,})."
+        )
+
+
+def _question_of(block: Block) -> str:
+    """By its start, as the ends of such questions are alike: "Select all that apply"."""
+    stem = tick_boxes.question_stem(block[0])
+    if block[-1].startswith(stem) and (question := stem.rstrip(" -_/.:[")):
+        return repr(shortened(question, 50))
+    return f"{quoted(block[:1])} and its neighbours"
