@@ -356,3 +356,17 @@ def test_the_note_on_blank_blocks_names_the_questions(n_blank, said):
     rows = [[str(row % 3), *boxes(row, 4), *boxes(row, n_blank)] for row in range(30)]
     frame = read([["age", "pet_1", "pet_2", "car_1", "car_2"]], rows, tick_boxes=True)
     assert said in " ".join(about(frame)["notes"])
+
+
+def test_spellings_are_noted_only_in_columns_that_may_be_items():
+    remarks = ["Fine", "fine", *(f"it was like {row}" for row in range(58))]
+    rows = [[["yes", "Yes", "no"][row % 3], text] for row, text in enumerate(remarks)]
+    assert about(read([["likes", "remark"]], rows))["notes"] == [
+        "Read as one level: 'Yes'/'yes'. --exact-labels keeps spellings apart."
+    ]
+
+
+def test_split_columns_share_one_note():
+    rows = [["a|b", "x"], ["a", "x|y"], ["b|c", "y"]] * 4
+    frame = read([["Q1", "Q2"]], rows, split=["Q1", "Q2"], separator=",")
+    assert about(frame)["notes"] == ["Split 'Q1' (3) and 'Q2' (2) into an item for each option."]

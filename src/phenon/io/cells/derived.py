@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phenon._words import counted, quoted
+from phenon._words import counted, listed, quoted
 from phenon.data.labels import label_text
 from phenon.data.naming import named_columns
 from phenon.data.reading import Derived, Split
@@ -54,11 +54,9 @@ def plan_derived(request: Request, table: Table) -> Derived:
                     )
                 names = claimed([f"{column.name}: {option}" for option in found.names])
                 splits[column.name] = Split(found.separator, found.names, names)
-                undo = "" if column.name in asked else " --no-split keeps the cells whole."
-                request.notes.append(
-                    f"Split {quoted([column.name])} into an item for each of its options: "
-                    f"{quoted(found.names, 4)}.{undo}"
-                )
+    if splits:
+        undo = "" if set(splits) <= set(asked) else " --no-split keeps the cells whole."
+        request.notes.append(_split_note(splits) + undo)
 
     joins = {}
     for dummies in find_dummies(table.columns) if options.join_dummies else ():
@@ -80,6 +78,15 @@ def with_derived(request: Request, table: Table, derived: Derived) -> Table:
         if name not in table and all(each in table for each in dummies):
             added.append(joined_dummies(name, [table[each] for each in dummies], table.n_rows))
     return replace(table, columns=(*table.columns, *added)) if added else table
+
+
+def _split_note(splits: dict[str, Split]) -> str:
+    if len(splits) > 1:
+        each = [f"{quoted([name])} ({len(split.options):,})" for name, split in splits.items()]
+        return f"Split {listed(each, 4)} into an item for each option."
+    [split] = splits.values()
+    options = quoted(split.options, 4)
+    return f"Split {quoted(splits)} into an item for each of its options: {options}."
 
 
 def _may_be_list(column: Column) -> bool:

@@ -15,6 +15,7 @@ import pandas as pd
 from phenon._arrays import Bools, Floats, Values, starts_of
 from phenon._words import listed, quoted, shortened
 from phenon.data.labels import as_label, as_number, case_key, label_text
+from phenon.data.roles import non_items
 from phenon.data.schema import MOST_UNBINNED_VALUES, Item
 from phenon.data.table import MISSING, Column, Table, object_array
 from phenon.io.cells.cleaning import clean
@@ -53,7 +54,8 @@ class Rules:
         self._request, self._options = request, request.options
         self._typed, self._unused, self._n_rows = typed, set(unused), 0
         self._missing: Counter[str] = Counter()
-        self._merges: dict[str, None] = {}
+        self._merges: dict[str, dict[str, None]] = {}  # by column
+        self._no_items: set[str] | None = None
         self._strays: dict[str, str] = {}
         self._numerals: dict[str, None] = {}
         self._decimal_note: str | None = None
@@ -77,6 +79,10 @@ class Rules:
             else self._to_numbers(column, known.get(column.name))
             for column in used
         }
+        if self._no_items is None:
+            # Spellings in free text and the like are no matter, as it is set aside.
+            merged = tuple(done[name] for name in self._merges if name not in known)
+            self._no_items = {*self._request.metadata, *non_items(replace(table, columns=merged))}
         return replace(table, columns=tuple(done.get(each.name, each) for each in table.columns))
 
     def _to_numbers(self, column: Column, item: Item | None) -> Column:
@@ -134,9 +140,11 @@ class Rules:
                 for token, count in self._missing.most_common()
             ]
             notes.append(f"Cells read as missing: {listed(counts, most=12)}.")
-        if self._merges:
+        aside = self._no_items or ()
+        merges = [each for name, own in self._merges.items() if name not in aside for each in own]
+        if merges:
             notes.append(
-                f"Read as one level: {listed(list(self._merges), 4, 'and also')}. "
+                f"Read as one level: {listed(list(dict.fromkeys(merges)), 4, 'and also')}. "
                 "--exact-labels keeps spellings apart."
             )
         if self._strays:
@@ -163,7 +171,7 @@ class Rules:
             if self._options.exact_labels:
                 return None
             if len(merged.values) <= MOST_UNBINNED_VALUES:
-                self._note_merges(present, numbers[~is_missing])
+                self._note_merges(column, present, numbers[~is_missing])
         if self._decimal_note is None and "," in "".join(present):
             example = next(index for index in np.flatnonzero(~is_missing) if "," in labels[index])
             self._decimal_note = (
@@ -181,17 +189,17 @@ class Rules:
         for text, count in zip(labels, column.tally(self._n_rows), strict=False):
             uses[text] += count
         spelling = {case_key(text): text for text in sorted(uses, key=lambda t: (uses[t], t))}
-        if column.name not in self._request.metadata:
-            self._note_merges(labels[~is_missing], object_array(keys)[~is_missing])
+        self._note_merges(column, labels[~is_missing], object_array(keys)[~is_missing])
         return object_array(spelling[key] for key in keys)
 
-    def _note_merges(self, labels: Values, keys: Values) -> None:
+    def _note_merges(self, column: Column, labels: Values, keys: Values) -> None:
         spellings: dict[object, set[str]] = {}
         for text, key in zip(labels, keys, strict=True):
             spellings.setdefault(key, set()).add(text)
         for texts in spellings.values():
             if len(texts) > 1:
-                self._merges["/".join(repr(shortened(text, 30)) for text in sorted(texts))] = None
+                merge = "/".join(repr(shortened(text, 30)) for text in sorted(texts))
+                self._merges.setdefault(column.name, {})[merge] = None
 
     def _note_strays(self, column: Column, labels: Values, numbers: Floats) -> None:
         strays = [text for text in labels[np.isnan(numbers)][:100] if not text.isdecimal()]
