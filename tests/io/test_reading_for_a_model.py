@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from phenon import load, read_table
+from phenon import LatentClassModel, load, read_table
 from phenon.io.formats import sheets, statistical
 from tests.io.writers import WRITERS, coded
 from tests.support import fit
@@ -401,3 +401,18 @@ def test_an_export_is_read_by_what_the_spss_file_declared(run, with_labels, opti
     export = codes.astype(object).replace(labels) if with_labels else codes
     assert_agrees(run, write("a.csv", export))
     assert_agrees(run, "a.sav")
+
+
+def test_a_model_from_python_reads_an_export_of_its_stata_file(run):
+    codes = pd.DataFrame({"a": [1, 2, 2, "r"] * 10, "b": [0, 1, 1, 0, 1] * 8})
+    labels = {"a": {1: "yes", 2: "no", "r": "Withheld"}}
+    pyreadstat.write_dta(
+        codes, "a.dta", variable_value_labels=labels, missing_user_values={"a": ["r"]}
+    )
+    frame = read_table("a.dta")
+    model = LatentClassModel(1).fit(frame)
+    model.save("model.json")
+    for cells in ({"r": ".r"}, labels["a"]):
+        result = run("predict", "model.json", write("a.csv", codes.replace({"a": cells})))
+        assert "Warning" not in result.err
+        assert_allclose(scores(result.out)[:, -1], model.score_samples(frame))

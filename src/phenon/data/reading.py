@@ -1,5 +1,6 @@
 """``Reading``: how a table was read from its file."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -100,6 +101,8 @@ class Reading:
         derived = plain.get("derived", {})
         splits = {name: Split(**each) for name, each in derived.get("splits", {}).items()}
         fields["derived"] = Derived(splits, derived.get("joins", {}))
+        if isinstance(codebook := plain.get("codebook"), str):  # as ``read_table`` packs it
+            fields["codebook"] = json.loads(codebook)
         return cls(**fields)
 
 

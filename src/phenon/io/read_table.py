@@ -1,5 +1,6 @@
 """``read_table``."""
 
+import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -117,7 +118,10 @@ def read_table(
     file = Reader(path, options).whole()
     sources = file.reading.derived.sources
     columns = tuple(column for column in file.table.columns if column.name not in sources)
-    return to_frame(replace(file.table, columns=columns))
+    frame = to_frame(replace(file.table, columns=columns))
+    # pandas copies attrs in depth for each column that is taken, and text costs nothing to copy.
+    frame.attrs["phenon"]["codebook"] = json.dumps(file.reading.codebook)
+    return frame
 
 
 def _tokens(missing: Any) -> list[str]:
