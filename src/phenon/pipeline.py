@@ -124,10 +124,12 @@ class Pipeline:
         """With the test of each K in the selection against K - 1."""
         rows, estimates, selection = self.fitted_rows(fit), fit.details["estimates"], []
         for row in fit.model.selection:
-            number, p_value = row["n_clusters"], np.nan
+            number, p_value = int(row["n_clusters"]), np.nan
             if number - 1 in estimates:
-                pair = estimates[number - 1], estimates[number]
-                p_value = fit_tests.likelihood_ratio_test(rows, *pair, n_boot)["p_value"]
+                fewer, more = estimates[number - 1], estimates[number]
+                if fewer.specification.pairs != more.specification.pairs:  # or they would not nest
+                    fewer = rows.refitted(more.specification, number - 1).estimate
+                p_value = fit_tests.likelihood_ratio_test(rows, fewer, more, n_boot)["p_value"]
             selection.append({**row, "bootstrap_p_value": p_value})
         return fit._replace(model=replace(fit.model, selection=selection))
 

@@ -70,6 +70,10 @@ class LatentClassModel(MixtureEstimator):
         EMA averages its starts by their likelihood or equally, or keeps the likeliest.
     relevance_log_odds : float, array-like or dict
         EMA's prior log-odds that an item depends on the cluster: for all, for each, or by name.
+    dependence : "auto" or list of pairs of items, optional
+        Let pairs of items go together beyond the clusters; see ``dependence_``. They form no cycle.
+    association : {"shared", "by_cluster"}
+        Whether a pair's association is the same in all clusters.
     n_bins : int
         A numeric column with more than 20 distinct values is cut into this many quantile bins.
     categorical : list of str or int, optional
@@ -124,6 +128,8 @@ class LatentClassModel(MixtureEstimator):
         search_rows: int = DEFAULT_SEARCH_ROWS,
         combine: str = "weighted",
         relevance_log_odds: Any = 0.0,
+        dependence: str | Sequence[tuple[Any, Any]] | None = None,
+        association: str = "shared",
         n_bins: int = DEFAULT_BINS,
         categorical: Sequence[str | int] | None = None,
         random_state: Any = None,
@@ -143,6 +149,8 @@ class LatentClassModel(MixtureEstimator):
         self.search_rows = search_rows
         self.combine = combine
         self.relevance_log_odds = relevance_log_odds
+        self.dependence = dependence
+        self.association = association
         self.n_bins = n_bins
         self.categorical = categorical
         self.random_state = random_state

@@ -4,10 +4,10 @@ Its mixtures and counts have the lines of each family in turn, then the membersh
 last the shares. The loop and the search treat them as they do those of the classical model.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,10 +15,13 @@ from phenon._arrays import Bools, Floats, Ints, starts_of
 from phenon.data.dataset import Dataset
 from phenon.data.rows import DenseRows
 from phenon.model.coordinates import Coordinates, LogLinear
-from phenon.model.families import Family, Nominal
+from phenon.model.families import Family, Forest, Nominal
+from phenon.model.families.forest import Pair
 from phenon.model.membership import Membership, Shares
 from phenon.model.mixture import Counts, Mixture, draw_levels
 from phenon.model.priors import Prior
+
+Kind = TypeVar("Kind", bound=Family)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +71,20 @@ class Specification:
     def with_membership(self, membership: Membership) -> "Specification":
         return replace(self, membership=membership)
 
+    def find(self, kind: type[Kind]) -> Kind | None:
+        return next((family for family in self.families if isinstance(family, kind)), None)
+
+    @cached_property
+    def pairs(self) -> set[Pair]:
+        return set(forest.pairs if (forest := self.find(Forest)) else ())
+
+    def with_pairs(self, pairs: Iterable[Pair], association: str) -> "Specification":
+        """With these of its nominal items as a forest."""
+        if not (pairs := list(pairs)):
+            return self
+        forest = Forest.of(pairs, np.diff(self.level_starts), association)
+        return self.of(self.level_starts, [*self.special_families, forest], self.membership)
+
     def lifted_prior(self, prior: Prior) -> Prior:
         """The classical prior for its tables. An item's tables share the weak prior's one row."""
         if self.is_classical:
@@ -108,6 +125,13 @@ class Specification:
             counts.below_tables, prior, None if previous is None else previous.below_tables
         )
         return free.like(np.hstack((*lines, own, free.values[:, -1:])))
+
+    def repair(self, path: Sequence[Floats], strides: Floats, leaps: Floats) -> None:
+        """Make the straight extrapolation of three steps of EM a model of this kind again."""
+        for family, span in self.spans:
+            leaps[:, span] = family.leaps([each[:, span] for each in path], strides, leaps[:, span])
+        own = slice(self.table_starts[-1], None)
+        self.membership.repair(leaps[:, own], path[-1][:, own])
 
     def log_prior(self, mixtures: Mixture, prior: Prior) -> Floats:
         of_tables = prior.log_density(mixtures.tables())

@@ -82,7 +82,8 @@ def likelihood_ratio_test(
 ) -> dict[str, float]:
     """The parametric bootstrap test (McLachlan 1987), with ``n_init`` starts for each refit."""
     n_init, n_clusters = whole_number(n_init, "The number of starts"), more.parameters.n_clusters
-    small, large = (rows.em(rows.dataset).at(each.parameters, 0, True) for each in (fewer, more))
+    on_rows = rows.em(rows.dataset, 1, fewer.specification)
+    small, large = (on_rows.at(each.parameters, 0, True) for each in (fewer, more))
 
     def fresh(em: EM, size: int, n_starts: int, rng: np.random.Generator) -> list[Mixture]:
         return list(
@@ -93,7 +94,7 @@ def likelihood_ratio_test(
         )
 
     def draw(rng: np.random.Generator) -> float:
-        em = rows.em(rows.simulate(fewer, rng))
+        em = rows.em(rows.simulate(fewer, rng), 1, fewer.specification)
         near = em.restart(small.counts, small.mixture)
         null = em.race([near, *fresh(em, n_clusters - 1, n_init - 1, rng)], RACE_TOL)
         starts = [em.restart(moves.split(null.counts, 1, rng)) for _ in range((n_init + 1) // 2)]

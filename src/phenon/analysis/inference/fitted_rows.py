@@ -77,8 +77,9 @@ class FittedRows:
         return EM(source, prior, _REFIT_STEPS, _REFIT_TOL)
 
     def refitted(self, specification: Specification, n_clusters: int) -> FittedModel:
-        """Another model of these rows, searched for as this one was."""
-        settings = METHODS["em"].settings_from({**self.model.settings, "n_clusters": n_clusters})
+        """Another model of these rows, searched for as this one was, but with no new pairs."""
+        changes = {"n_clusters": n_clusters, "dependence": None}
+        settings = METHODS["em"].settings_from({**self.model.settings, **changes})
         source = self.source(self.dataset, self.n_threads, specification)
         return fit_latent_classes(source, settings, self.progress).model
 

@@ -22,6 +22,8 @@ def invariance_test(rows: FittedRows) -> pd.DataFrame:
     membership, n_clusters = model.specification.membership, model.n_clusters
     if (groups := membership.find(Groups)) is None:
         raise PhenonError("The test of invariance needs a model with groups. Fit it with groups.")
+    if model.specification.pairs:
+        raise PhenonError("The test of invariance needs a model without dependence between items.")
 
     def freeing(items: Ints) -> Specification:
         families = [ByGroup(items, schema.n_levels[items], groups.sizes)] if len(items) else []

@@ -1,7 +1,9 @@
 """Latent class analysis from end to end: settings and data in, fitted model out."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,8 @@ from phenon.expectation.source import Source
 from phenon.learn.choosing import cluster_candidates
 from phenon.learn.diagnosis import diagnose
 from phenon.learn.em.averaging import COMBINATIONS, EMA, AveragingSearch
+from phenon.learn.em.forest_search import Forester, ForestSearch, with_gains
+from phenon.learn.em.given_pairs import checked_pairs
 from phenon.learn.em.loop import EM
 from phenon.learn.em.search import Search
 from phenon.learn.em.selection import SearchesByK, Selection
@@ -19,6 +23,8 @@ from phenon.learn.em.separate_groups import SeparateSearch, are_separate
 from phenon.learn.em.starts import DEFAULT_SAMPLE_SIZE, INITS, Starter
 from phenon.learn.progress import Progress, silent
 from phenon.learn.results import FitResult, plain_settings
+from phenon.model.families import Nominal
+from phenon.model.families.forest import ASSOCIATIONS
 from phenon.model.fitted import FittedModel
 from phenon.model.priors import Prior, averaging_prior
 from phenon.model.scores import CRITERIA
@@ -48,6 +54,8 @@ class LatentClassSettings:
     search_rows: int = DEFAULT_SEARCH_ROWS
     combine: str = "weighted"
     relevance_log_odds: Any = 0.0
+    dependence: Any = None
+    association: str = "shared"
     random_state: Any = None
 
 
@@ -58,21 +66,23 @@ def fit_latent_classes(
 ) -> FitResult:
     search_rows = check.whole_number(settings.search_rows, "The number of rows to search", 10)
     is_large = source.n_distinct > 2 * search_rows
-    source = source if is_large else source.whole()
-    specification = source.specification
-    fewest = specification.membership.fewest_clusters
+    source = _with_given_pairs(source if is_large else source.whole(), settings)
+    fewest = source.specification.membership.fewest_clusters
     candidates = cluster_candidates(settings.n_clusters, source.n_distinct, fewest)
     criterion = check.one_of(settings.criterion, CRITERIA, "criterion")
     seed = check.as_seed(settings.random_state)
     by_k = _plan_searches(source, settings, seed, progress)
     is_one_run = by_k.n_init == len(candidates) == 1 and criterion != "cv"
-    if is_large and (not is_one_run or by_k.starter.is_costly):
+    if is_large and (
+        not is_one_run or by_k.starter.is_costly or check.is_auto(settings.dependence)
+    ):
         sample = source.sample(search_rows, np.random.default_rng(seed))
         by_k = _with_pilot(by_k, sample, settings)
 
     selection = Selection(by_k, criterion)
     search = selection.choose(candidates, exhaustive=not check.is_auto(settings.n_clusters))
     run = search.best
+    specification = with_gains(run, source, criterion)
     by_share = np.argsort(-specification.margins(run.mixture, run.counts).shares, kind="stable")
     parameters, counts = (
         specification.finished(run.mixture.select(by_share)),
@@ -88,7 +98,7 @@ def fit_latent_classes(
         counts=specification.margin_counts(counts),
         special=None if specification.is_classical else Estimate(specification, parameters),
         n_rows_used=source.n_rows,
-        log_likelihood=by_k.em.softened(run).log_likelihood,
+        log_likelihood=search.em.softened(run).log_likelihood,
         converged=run.converged,
         n_iter=run.n_iter,
         selection=selection.table(),
@@ -108,10 +118,24 @@ def fit_latent_classes(
             "Ignored 'combine': after a search on a sample, the likeliest start is kept."
         )
     estimates = {
-        number: Estimate(each.em.specification, each.best.mixture)
+        number: Estimate(each.best.specification, each.best.mixture)
         for number, each in by_k.searches.items()
     }
     return FitResult(replace(model, warnings=warnings), None, {"estimates": estimates})
+
+
+def _with_given_pairs(source: Source, settings: LatentClassSettings) -> Source:
+    association = check.one_of(settings.association, ASSOCIATIONS, "association")
+    if settings.dependence is None:
+        return source
+    if settings.algorithm != "em":
+        raise PhenonError("Dependence between items needs a fit by EM, the default.")
+    if source.specification.find(Nominal) is None:
+        raise PhenonError("Items that are free by group cannot be paired, and all of them are.")
+    if check.is_auto(settings.dependence):
+        return source
+    pairs = checked_pairs(settings.dependence, source.schema, source.specification)
+    return source.under(source.specification.with_pairs(pairs, association))
 
 
 def _with_pilot(by_k: SearchesByK, sample: Source, settings: LatentClassSettings) -> SearchesByK:
@@ -148,5 +172,10 @@ def _plan_searches(
         return SearchesByK(ema, starter, n_init or _EMA_STARTS, (seed,), progress, AveragingSearch)
     prior = Prior.named(settings.prior, source.totals)
     em = EM(source, prior, max_iter, tol, algorithm == "cem", bool(settings.accelerate))
-    search_type = SeparateSearch if are_separate(source.specification) else Search
+    search_type: Callable[..., Search] = Search
+    if are_separate(source.specification):
+        search_type = SeparateSearch
+    elif check.is_auto(settings.dependence):
+        forester = Forester(settings.association, settings.criterion)
+        search_type = partial(ForestSearch, forester=forester)
     return SearchesByK(em, starter, n_init, (seed,), progress, search_type)

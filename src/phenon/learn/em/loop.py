@@ -31,6 +31,7 @@ _NEAR = 2.0  # in nats. On a flat likelihood, the start that wins may crawl this
 class Run:
     """Where one start has got to. ``counts`` and ``log_likelihood`` belong to ``mixture``."""
 
+    specification: Specification
     mixture: Mixture
     counts: Counts
     log_likelihood: float
@@ -60,8 +61,9 @@ class Stack(NamedTuple):
         self.log_likelihoods[members] = other.log_likelihoods[members]
         self.objectives[members] = other.objectives[members]
 
-    def member(self, index: int, n_iter: int, converged: bool) -> Run:
+    def member(self, index: int, specification: Specification, n_iter: int, converged: bool) -> Run:
         return Run(
+            specification,
             self.mixtures.like(self.mixtures.values[index].copy()),
             self.counts.like(self.counts.values[index].copy()),
             float(self.log_likelihoods[index]),
@@ -90,6 +92,9 @@ class EM:
     @cached_property
     def lifted_prior(self) -> Prior:
         return self.specification.lifted_prior(self.prior)
+
+    def under(self, specification: Specification) -> "EM":
+        return replace(self, source=self.source.under(specification))
 
     def restart(self, counts: Counts, near: Mixture | None = None) -> Mixture:
         """A start from counts, which may have been merged, split or taken from other rows."""
@@ -131,7 +136,9 @@ class EM:
         return replace(run, counts=counts[0], log_likelihood=float(log_likelihoods[0]))
 
     def at(self, mixture: Mixture, n_iter: int, converged: bool) -> Run:
-        return self._evaluate(Mixture.stack([mixture])).member(0, n_iter, converged)
+        return self._evaluate(Mixture.stack([mixture])).member(
+            0, self.specification, n_iter, converged
+        )
 
     def row(self, run: Run) -> dict[str, float]:
         """The run's row of a selection."""
@@ -190,7 +197,9 @@ class EM:
                 converged = bool(change < tol)
                 is_lost = to_beat is not None and reach < to_beat - _NEAR
                 if converged or is_lost or n_iter >= last_iter:
-                    runs[positions[index]] = stack.member(index, n_iter, converged)
+                    runs[positions[index]] = stack.member(
+                        index, self.specification, n_iter, converged
+                    )
                 else:
                     going.append(index)
             if len(going) < len(positions):
@@ -214,9 +223,8 @@ class EM:
         strides, leaps = longest.copy(), np.empty_like(twice.values)
         path = (stack.mixtures.values, once.mixtures.values, twice.values)
         updates.extrapolate(*path, twice.level_starts, self.lifted_prior.overall, strides, leaps)
-        if self.specification.membership.varies_by_row:
-            own = slice(twice.level_starts[-1], None)
-            self.specification.membership.repair(leaps[:, own], twice.values[:, own])
+        if not self.specification.is_classical:
+            self.specification.repair(path, strides, leaps)
         landed = self._step(self._evaluate(twice.like(leaps)))
 
         longest[strides == longest] *= _STRIDE_GROWTH

@@ -61,7 +61,8 @@ class SampledSearch(Search):
 
     def polish(self) -> None:
         self._report(0.0)
-        self._settle(self._leader(), self.em.resume(self.best))
+        leader, run = self._leader(), self.best
+        self._settle(leader, self.em.resume(run))
 
     def _report(self, fraction: float) -> None:
         self.progress(f"{counted(self.n_clusters, 'cluster')}, all rows", fraction)
@@ -74,8 +75,13 @@ class SampledSearch(Search):
 
     def _leader(self) -> _Optimum:
         """The best on all rows, once each new optimum has been taken there."""
+        if (pairs := self.pilot.best.specification.pairs) != self.em.specification.pairs:
+            self.em = self.em.under(self.pilot.best.specification)  # it has found a better forest
+            self._optima, self._ends = [], []
         while self._arrivals:
-            self._note(*self._arrivals.pop(0))
+            arrival, origin = self._arrivals.pop(0)
+            if arrival.specification.pairs == pairs:
+                self._note(arrival, origin)
         if fresh := [each for each in self._optima if each.on_all is None]:
             self._finish(sorted(fresh, key=lambda each: -each.on_sample.objective))
         leader = max(self._optima, key=_objective)

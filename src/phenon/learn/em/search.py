@@ -120,7 +120,7 @@ class Search:
             starts.append(self.em.restart(self._regroup(neighbour.counts)))
         to_beat = self._best.objective if self._best else -math.inf
         run = self.em.race(starts, RACE_TOL, to_beat)
-        if better := _beats(run, to_beat):
+        if better := beats(run.objective, to_beat):
             self._record(self._improve(run, began + self._budget(effort), effort), "neighbour")
         self._work += self.em.work - began
         return better
@@ -160,7 +160,7 @@ class Search:
                 starts = list(map(self.em.restart, variations))
             rival = self.em.race(starts, RACE_TOL, run.objective)
             n_rounds += 1
-            n_idle = 0 if _beats(rival, run.objective) else n_idle + 1
+            n_idle = 0 if beats(rival.objective, run.objective) else n_idle + 1
             run = rival if rival.objective > run.objective else run
         return self.em.resume(run, effort.n_iter)
 
@@ -199,5 +199,5 @@ class Search:
             self._best = run
 
 
-def _beats(run: Run, objective: float) -> bool:
-    return run.objective > objective and not same_optimum(run.objective, objective)
+def beats(objective: float, other: float) -> bool:
+    return objective > other and not same_optimum(objective, other)

@@ -1,6 +1,6 @@
 """Searches at many numbers of clusters, which help their neighbours, and the choice among them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -24,7 +24,7 @@ class SearchesByK:
     n_init: int | None  # None for the default search
     seed: tuple[int, ...]
     progress: Progress
-    search_type: type[Search] = Search
+    search_type: Callable[..., Search] = Search
     pilot: EM | None = None  # on a sample, where the rows are too many to search in
     searches: dict[int, Search] = field(default_factory=dict)
 
@@ -94,7 +94,8 @@ class Selection:
 
     def _row(self, n_clusters: int) -> dict[str, float]:
         search = self._by_k.visit(n_clusters)
-        row, at_best = self._by_k.em.row(search.best), [start.at_best for start in search.starts]
+        best, at_best = search.best, [start.at_best for start in search.starts]
+        row = search.em.row(best)
         row |= {"n_starts": len(at_best), "n_starts_at_best": sum(at_best)}
         if self._by_k.pilot:
             row["n_search_rows"] = self._by_k.pilot.source.n_rows
@@ -134,6 +135,7 @@ class _CrossValidation:
         """The log-likelihood of all rows, each under a fit that did not see it."""
         total = 0.0
         for fold, held_out in self._folds:
-            mixture = fold.visit(n_clusters).best.mixture
-            total += float(held_out.expect(Mixture.stack([mixture])).log_likelihoods[0])
+            best = fold.visit(n_clusters).best
+            rows = held_out.under(best.specification)
+            total += float(rows.expect(Mixture.stack([best.mixture])).log_likelihoods[0])
         return self._scale * total

@@ -15,8 +15,8 @@ from phenon.model.specification import Specification
 
 def are_separate(specification: Specification) -> bool:
     """Known labels tie the groups' clusters together."""
-    family, membership = specification.families[0], specification.membership
-    return isinstance(family, ByGroup) and len(membership.variables) == 1
+    families, membership = specification.families, specification.membership
+    return all(isinstance(each, ByGroup) for each in families) and len(membership.variables) == 1
 
 
 @dataclass(eq=False)

@@ -67,6 +67,10 @@ class Family(ABC):
         """The M-step, given the counts with the prior's and their ``free`` proportions."""
         return free
 
+    def leaps(self, path: list[Floats], strides: Floats, straight: Floats) -> Floats:
+        """Where to extrapolate three steps of EM to, if a ``straight`` line leaves the family."""
+        return straight
+
     def n_parameters(self, n_clusters: int) -> int:
         return n_clusters * int(self.n_tables @ (self.n_levels - 1))
 

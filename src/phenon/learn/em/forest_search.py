@@ -1,0 +1,174 @@
+"""The search for the clusters and the forest together, by structural EM (Friedman 1997).
+
+Clusters that were spent on a pair hide it, and pairs that were spent on a cluster hide that. So a
+search tries its neighbours' forests, no forest, and the forest of a single cluster.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from phenon._arrays import Floats
+from phenon.expectation.source import Source
+from phenon.learn.em.loop import Run
+from phenon.learn.em.pairs import PairCounter, PairCounts, best_forest, candidates, penalty_of
+from phenon.learn.em.search import CHECK, GLANCE, RACE_TOL, THOROUGH, Effort, Search, beats
+from phenon.model.families import Forest, Nominal
+from phenon.model.families.forest import Pair
+from phenon.model.mixture import Counts
+from phenon.model.specification import Specification
+
+_MOST_ROWS = 200_000  # from which the final gains are counted
+_MOST_ROUNDS = 12
+_STEPS_A_ROUND = 30
+_N_FRESH_ATTEMPTS = {GLANCE: 0, CHECK: 2, THOROUGH: 4}
+
+
+@dataclass(frozen=True, eq=False)
+class Forester:
+    """How forests are chosen. All the searches of a fit share one."""
+
+    association: str
+    criterion: str
+    _counters: dict[Source, PairCounter | None] = field(default_factory=dict)
+
+    def counter(self, source: Source) -> PairCounter | None:
+        """Of the nominal items, if two of them may be paired."""
+        if source not in self._counters:
+            dataset, nominal = source.whole().dataset, source.specification.find(Nominal)
+            items = candidates(dataset, nominal.items) if nominal else np.arange(0)
+            self._counters[source] = PairCounter.of(dataset, items) if len(items) > 1 else None
+        return self._counters[source]
+
+
+@dataclass(eq=False, kw_only=True)
+class ForestSearch(Search):
+    """Its ``em`` and its starts are those of the best forest so far."""
+
+    forester: Forester
+    _n_attempts: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._bare = self.em.source
+        self._penalty = penalty_of(self.forester.criterion, self._bare.n_rows)
+
+    def run_plain(self, n_starts: int) -> None:
+        self._attempt_afresh(2, partial(Search.run_plain, n_starts=n_starts))
+        if n_starts > 1:
+            super().run_plain(n_starts - 1)
+
+    def explore(self, effort: Effort) -> None:
+        n_wanted = _N_FRESH_ATTEMPTS[effort] or (0 if self._best else 2)
+        self._attempt_afresh(n_wanted, partial(Search.explore, effort=GLANCE))
+        super().explore(effort)
+
+    def borrow(self, neighbour: Run, effort: Effort) -> bool:
+        if self._best and neighbour.specification.pairs == self.em.specification.pairs:
+            return super().borrow(neighbour, effort)
+        borrowing = partial(Search.borrow, neighbour=neighbour, effort=effort)
+        return self._attempt(neighbour.specification, borrowing, "neighbour")
+
+    def _improve(self, run: Run, deadline: float, effort: Effort) -> Run:
+        run = super()._improve(run, deadline, effort)
+        if self._best is None or beats(run.objective, self._best.objective):
+            return self._regrown(run)
+        return run
+
+    def _record(self, run: Run, origin: str) -> None:
+        if self._best and run.specification.pairs != self._best.specification.pairs:
+            self._finished, self._best = [], None
+        super()._record(run, origin)
+
+    def _attempt_afresh(self, n_wanted: int, search: Callable[[Search], object]) -> None:
+        """In turn from no forest, and from that of a single cluster, up to so many in all."""
+        while self._n_attempts < (n_wanted if self.n_clusters > 1 else 1):
+            pairs: Iterable[Pair] = ()
+            if self._n_attempts % 2:
+                pairs = self._best_pairs(np.ones((self._bare.n_distinct, 1)))[0]
+            self._attempt(self._with(pairs), search, self.starter.init)
+            self._n_attempts += 1
+
+    def _attempt(
+        self, specification: Specification, search: Callable[[Search], object], origin: str
+    ) -> bool:
+        """Search under another forest, regrow it, and say if that beat the best."""
+        before = self.em
+        self.em = replace(before, source=self._bare).under(specification)
+        search(trial := Search(self.em, self.starter, self.n_clusters, self.rng, self.progress))
+        run = self._regrown(trial.best)
+        if better := self._best is None or beats(self._score(run), self._score(self._best)):
+            self._record(run, origin)
+        else:
+            self.em = before
+        return better
+
+    def _regrown(self, run: Run) -> Run:
+        """Choose the forest from the posteriors and refit, until it stays. ``em`` follows it."""
+        first = run
+        for _ in range(_MOST_ROUNDS):
+            before = self.em
+            pairs, counts = self._best_pairs(before.source.whole().posteriors(run.mixture)[0])
+            if counts is None or set(pairs) == run.specification.pairs:
+                break
+            self.em = before.under(self._with(pairs))
+            start = self.em.restart(_carried_over(run, counts, self.em.specification))
+            start.below_tables[:] = run.mixture.below_tables
+            (rival,) = self.em.contest([start], RACE_TOL, -np.inf, _STEPS_A_ROUND)
+            if not beats(self._score(rival), self._score(run)):
+                self.em = replace(before, work=self.em.work)
+                break
+            run = rival
+        return run if run is first else self.em.resume(run, GLANCE.n_iter)
+
+    def _best_pairs(self, posteriors: Floats) -> tuple[Iterable[Pair], PairCounts | None]:
+        if (counter := self.forester.counter(self._bare)) is None:
+            return (), None
+        counts = counter.count(posteriors)
+        gains = counts.gains(self.forester.association, self._penalty)
+        return best_forest(gains, counter.items), counts
+
+    def _with(self, pairs: Iterable[Pair]) -> Specification:
+        return self._bare.specification.with_pairs(pairs, self.forester.association)
+
+    def _score(self, run: Run) -> float:
+        return run.objective - self._penalty * run.specification.n_parameters(self.n_clusters)
+
+
+def with_gains(run: Run, source: Source, criterion: str) -> Specification:
+    """The run's specification, with a forest that knows what each pair gains."""
+    specification = run.specification
+    if (forest := specification.find(Forest)) is None:
+        return specification
+    is_large = source.n_distinct > _MOST_ROWS
+    rows = source.sample(_MOST_ROWS, np.random.default_rng(0)) if is_large else source.whole()
+    counter = PairCounter.of(rows.dataset, np.sort(forest.items))
+    counts = counter.count(rows.under(specification).posteriors(run.mixture)[0])
+    first, second = np.searchsorted(counter.items, forest.pairs).T
+    n_parameters = (counter.n_levels[first] - 1) * (counter.n_levels[second] - 1)
+    n_parameters *= 1 if forest.association == "shared" else counts.n_clusters
+    gains = counts.gains(forest.association, 0.0)[first, second] * source.n_rows / rows.n_rows
+    fitted = replace(forest, gains=gains - penalty_of(criterion, source.n_rows) * n_parameters)
+    families = tuple(fitted if each is forest else each for each in specification.families)
+    return replace(specification, families=families)
+
+
+def _carried_over(run: Run, pair_counts: PairCounts, specification: Specification) -> Counts:
+    """The run's counts, as they are under another forest."""
+    margins, kept = run.specification.margin_counts(run.counts), dict(run.specification.spans)
+    lines = []
+    for family in specification.families:
+        if isinstance(family, Forest):
+            lines += [
+                margins.of_items(family.items[[position]]).levels
+                if parent < 0
+                else pair_counts.of_pair(family.items[parent], family.items[position])
+                for position, parent in enumerate(family.parents)
+            ]
+        elif isinstance(family, Nominal):
+            lines.append(margins.of_items(family.items).levels)
+        else:
+            lines.append(run.counts.values[kept[family]])
+    return Counts(np.vstack((*lines, run.counts.below_tables)), specification.table_starts)

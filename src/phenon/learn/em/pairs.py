@@ -1,0 +1,121 @@
+"""Which pairs of items go together within the clusters, and the best forest of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from phenon._arrays import Floats, Ints
+from phenon.data.dataset import Dataset
+from phenon.data.rows import item_entries
+from phenon.kernels import pairs
+from phenon.model.families.forest import Pair
+from phenon.model.membership.membership import in_vectors
+from phenon.model.scores import penalised_scores
+
+MOST_LEVELS = 100  # of an item in a pair
+_MOST_SLOTS = 800  # their pairs take 2.5 MB a cluster
+_ROWS_SCREENED, _ITEMS_A_BLOCK = 2000, 512
+
+
+def penalty_of(criterion: str, n_rows: float) -> float:
+    """For a parameter, in nats. A criterion that has no such penalty takes that of BIC."""
+    scores = penalised_scores(0.0, n_rows, 1)
+    return max(scores.get(criterion, scores["bic"]) / 2, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class PairCounter:
+    """Some items of some rows, as ``kernels.pairs`` reads them."""
+
+    items: Ints
+    n_levels: Ints
+    slots: Ints
+    row_starts: Ints
+    listed: Ints
+    weights: Floats
+
+    @classmethod
+    def of(cls, dataset: Dataset, items: Ints) -> "PairCounter":
+        cells, n_levels = dataset.of_items(items).cells, dataset.schema.n_levels[items]
+        n_entries = cells.level_starts[-1] + len(items)
+        entries = [item_entries(cells.level_starts, item) for item in range(len(items))]
+        in_order = np.concatenate(entries)
+        occurring = in_order[np.bincount(cells.entries, minlength=n_entries)[in_order] > 0]
+        slot_of = np.full(n_entries, -1, dtype=np.int32)
+        slot_of[occurring], slot_of[cells.baselines] = 1 + np.arange(len(occurring)), 0
+        slots = np.full((len(items), n_levels.max() + 1), -1)
+        for line, own in zip(slots, entries, strict=True):
+            line[: len(own)] = slot_of[own]
+        return cls(
+            items, n_levels, slots, cells.row_starts, slot_of[cells.entries], dataset.weights
+        )
+
+    def count(self, posteriors: Floats) -> "PairCounts":
+        members, n_slots = in_vectors(posteriors * self.weights[:, None]), self.slots.max() + 1
+        sums = np.zeros((n_slots * (n_slots + 1) // 2, members.shape[1]))
+        pairs.count_pairs(self.row_starts, self.listed, members, sums)
+        return PairCounts(self, sums, posteriors.shape[1])
+
+
+class PairCounts(NamedTuple):
+    counter: PairCounter
+    sums: Floats
+    n_clusters: int
+
+    def of_pair(self, parent: int, child: int) -> Floats:
+        """By the levels of both and cluster, in the rows that observe both."""
+        counter = self.counter
+        first, second = (
+            counter.slots[position, : counter.n_levels[position] + 1]
+            for position in np.searchsorted(counter.items, (parent, child))
+        )
+        counts = np.empty(((len(first) - 1) * (len(second) - 1), self.n_clusters))
+        pairs.cross_counts(self.sums, first, second, counts)
+        return counts
+
+    def gains(self, association: str, penalty: float) -> Floats:
+        """For each two of the counter's items, above the diagonal. Sure losers have 0."""
+        slots, n_levels = self.counter.slots, self.counter.n_levels
+        lone = np.where((slots > 0).sum(axis=1) == 1, slots.max(axis=1), 0)
+        gains, is_shared = np.zeros((len(slots), len(slots))), association == "shared"
+        pairs.pair_gains(
+            self.sums, self.n_clusters, slots, n_levels, lone, is_shared, penalty, gains
+        )
+        return gains
+
+
+def best_forest(gains: Floats, items: Ints) -> Mapping[Pair, float]:
+    """The pairs of the maximum spanning forest of the positive gains, with those."""
+    forest = minimum_spanning_tree(sparse.csr_array(np.minimum(-gains, 0.0))).tocoo()
+    ends = items[np.sort([forest.row, forest.col], axis=0)].tolist()
+    return dict(zip(zip(*ends, strict=True), (-forest.data).tolist(), strict=True))
+
+
+def candidates(dataset: Dataset, items: Ints) -> Ints:
+    """Those of these items that may be paired. Of too many, those with the closest partners."""
+    items = items[dataset.schema.n_levels[items] <= MOST_LEVELS]
+    n_slots = dataset.schema.n_levels[items] - 1
+    if n_slots.sum() <= _MOST_SLOTS:
+        return items
+    order = np.argsort(-_closest_correlations(dataset, items), kind="stable")
+    return np.sort(items[order[np.cumsum(n_slots[order]) <= _MOST_SLOTS]])
+
+
+def _closest_correlations(dataset: Dataset, items: Ints) -> Floats:
+    """Of the levels' numbers, in evenly spaced rows."""
+    rows = np.arange(0, len(dataset), 1 + len(dataset) // _ROWS_SCREENED)
+    codes = dataset.rows.take(rows).to_dense(items).codes
+    weights = (codes < dataset.schema.n_levels[items, None]) * dataset.weights[rows].astype("f4")
+    means = (weights * codes).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-30)
+    scores = np.sqrt(weights) * (codes - means[:, None])
+    scores /= np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-30)
+    closest = []
+    for first in range(0, len(items), _ITEMS_A_BLOCK):
+        correlations = np.abs(scores[first : first + _ITEMS_A_BLOCK] @ scores.T)
+        np.fill_diagonal(correlations[:, first:], 0.0)
+        closest.append(correlations.max(axis=1))
+    return np.concatenate(closest)

@@ -1,0 +1,165 @@
+"""Items that go together beyond the clusters. Each depends on at most one other, its parent.
+
+With a shared association, P(level | parent's level, cluster) is proportional to
+A[level, cluster] * B[parent's level, level]. Otherwise every table is free.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from phenon._arrays import Floats, Ints, starts_of
+from phenon.data.schema import Schema
+from phenon.kernels import forest
+from phenon.model.families.family import Cells, Family
+from phenon.model.families.gaps import cells_with_gaps
+from phenon.model.json_fields import Field
+from phenon.model.mixture import draw_levels
+
+Pair: TypeAlias = tuple[int, int]  # of the schema's items, the lower first
+
+ASSOCIATIONS = ("shared", "by_cluster")
+_WARM_ROUNDS, _COLD_ROUNDS = 2, 8
+_NO_START = np.empty((0, 0, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Forest(Family):
+    """An item has a table for each level of its parent, which comes before it."""
+
+    kind = "forest"
+    parents: Ints  # among its own items; -1 for a root
+    association: str = "shared"
+    gains: Floats | None = None  # of its ``pairs``, once it is fitted
+
+    @classmethod
+    def of(cls, pairs: Iterable[Pair], n_levels: Ints, association: str) -> Self:
+        """The same pairs give the same order. It is depth first, so that related items pack."""
+        neighbours = defaultdict(list)
+        for item, other in pairs:
+            neighbours[item].append(other)
+            neighbours[other].append(item)
+        positions: dict[int, int] = {}
+        parents: list[int] = []
+        waiting = [(item, -1) for item in sorted(neighbours, reverse=True)]
+        while waiting:
+            item, parent = waiting.pop()
+            if item not in positions:
+                positions[item] = len(parents)
+                parents.append(parent)
+                waiting += [(each, positions[item]) for each in sorted(neighbours[item])[::-1]]
+        items = np.array(list(positions))
+        return cls(items, n_levels[items], np.array(parents), association)
+
+    @cached_property
+    def n_tables(self) -> Ints:
+        return np.where(self.parents < 0, 1, self.n_levels[self.parents])
+
+    @cached_property
+    def children(self) -> Ints:
+        return np.flatnonzero(self.parents >= 0)
+
+    @cached_property
+    def pairs(self) -> list[Pair]:
+        """One for each of its ``children``."""
+        ends = np.sort([self.items[self.children], self.items[self.parents[self.children]]], axis=0)
+        return list(zip(*ends.tolist(), strict=True))
+
+    def n_parameters(self, n_clusters: int) -> int:
+        of_pairs = int((self.n_tables - 1) @ (self.n_levels - 1))
+        of_items = n_clusters * int((self.n_levels - 1).sum())
+        return of_items + of_pairs * (1 if self._is_shared else n_clusters)
+
+    def cells(self, codes: Ints, numbers: Floats) -> Cells:
+        return cells_with_gaps(codes, self.n_levels, self.n_tables, self.parents)
+
+    def constrained(self, counts: Floats, free: Floats, previous: Floats | None) -> Floats:
+        if not self._is_shared:
+            return free
+        values, contiguous = free.copy(), np.ascontiguousarray
+        start = _NO_START if previous is None else contiguous(previous)
+        n_rounds = _COLD_ROUNDS if previous is None else _WARM_ROUNDS
+        forest.share_associations(contiguous(counts), start, self._edges, n_rounds, values)
+        return values
+
+    def leaps(self, path: list[Floats], strides: Floats, straight: Floats) -> Floats:
+        if not self._is_shared:
+            return straight
+        (start, once, twice), leaps = map(np.ascontiguousarray, path), straight.copy()
+        forest.leap_in_logs(start, once, twice, strides, self._edges, leaps)
+        return leaps
+
+    def design(self, values: Floats) -> sparse.csc_array:
+        """A term for each level in each cluster, and for each line. Some repeat the others."""
+        if not self._is_shared:
+            return super().design(values)
+        (n_lines, n_clusters), cells = values.shape, np.arange(values.size)
+        in_clusters = (self.levels[:, None] * n_clusters + np.arange(n_clusters)).ravel()
+        of_lines = in_clusters.max() + 1 + np.arange(n_lines).repeat(n_clusters)
+        places = np.tile(cells, 2), np.append(in_clusters, of_lines)
+        return sparse.csc_array((np.ones(2 * values.size), places))
+
+    def margins(self, values: Floats, counts: Floats) -> Floats:
+        return np.concatenate([joint.sum(axis=-3) for joint in self.joints(values)], axis=-2)
+
+    def joints(self, values: Floats) -> Iterator[Floats]:
+        """For each item, the chances by its parent's level, its own level and cluster."""
+        margins: list[Floats] = []
+        for parent, tables in zip(self.parents, self.by_item(values), strict=True):
+            joint = tables if parent < 0 else tables * margins[parent][..., None, :]
+            margins.append(joint.sum(axis=-3))
+            yield joint
+
+    def pair_chances(self, values: Floats, counts: Floats) -> Floats:
+        margins, ends = self.margins(values, counts)[:, 0], starts_of(self.n_levels)
+        chances = np.diag(margins)
+        for item, tables in enumerate(self.by_item(values)):
+            first, parent = ends[item], self.parents[item]
+            above = margins[None] if parent < 0 else chances[ends[parent] : ends[parent + 1]]
+            own = slice(first, ends[item + 1])
+            chances[own, :first] = tables[..., 0].T @ above[:, :first]
+            chances[:first, own] = chances[own, :first].T
+        return chances
+
+    def draw(
+        self, values: Floats, clusters: Ints, numbers: Floats, rng: np.random.Generator
+    ) -> list[Ints]:
+        drawn: list[Ints] = []
+        for parent, tables in zip(self.parents, self.by_item(values), strict=True):
+            given = 0 if parent < 0 else drawn[parent].astype(np.intp)
+            columns = given * values.shape[1] + clusters
+            drawn.append(draw_levels(np.hstack(list(tables)), columns, rng))
+        return drawn
+
+    def to_json(self) -> dict[str, Any]:
+        parents = [None if parent < 0 else parent for parent in self.parents.tolist()]
+        return {"parents": parents, "association": self.association, "gains": self.gains}
+
+    @classmethod
+    def from_json(cls, field: Field, items: Ints, schema: Schema) -> Self:
+        parents = np.array(
+            [-1 if each.value is None else each.count() for each in field["parents"]]
+        )
+        is_forest = len(parents) == len(items) and (parents < np.arange(len(items))).all()
+        field["parents"].require(
+            is_forest and parents.max() >= 0, "must be an earlier item or null for each item"
+        )
+        association = field["association"].text()
+        field["association"].require(association in ASSOCIATIONS, "is not one that this Phenon has")
+        gains = np.array([each.number() for each in field["gains"]])
+        field["gains"].require(len(gains) == (parents >= 0).sum(), "must be one for each pair")
+        return cls(items, schema.n_levels[items], parents, association, gains)
+
+    @property
+    def _is_shared(self) -> bool:
+        return self.association == "shared"
+
+    @cached_property
+    def _edges(self) -> Ints:
+        ends = starts_of(self.n_tables * self.n_levels)
+        return np.column_stack((ends[:-1], ends[1:], self.n_levels))[self.children]
