@@ -10,6 +10,7 @@ from importlib.metadata import version
 NAMES = (
     "iteration",
     "membership",
+    "dependence",
     "race",
     "search",
     "optima",

@@ -137,7 +137,8 @@ class Pipeline:
         source = source.under(self._specification(source))
         result: FitResult = self.method.fit(source, self.settings, self.progress, **given)
         model = with_coefficient_errors(result.model, source, self.reference_cluster)
-        return replace(result, model=with_cautions(model, source).prepared_by(preparation))
+        model = with_cautions(model, source, result.details.get("estimates", {}))
+        return replace(result, model=model.prepared_by(preparation))
 
     def _specification(self, source: Source) -> Specification:
         schema = source.schema

@@ -23,7 +23,7 @@ from phenon.model.membership import Logit
 from phenon.model.scores import CRITERIA
 from phenon.report import tables
 from phenon.report.colours import cluster_colour
-from phenon.report.plots import checks, outside, overview
+from phenon.report.plots import checks, outside, overview, pairs
 from phenon.report.plots import profiles as drawings
 from phenon.report.plots.fonts import use_fallback_fonts
 from phenon.report.plots.style import NewAxes
@@ -32,6 +32,7 @@ __all__ = [
     "classification",
     "cluster_colors",
     "coefficients",
+    "forest",
     "outcome",
     "profiles",
     "relevance",
@@ -147,9 +148,16 @@ def residuals(
     ax: Axes | None = None,
 ) -> Axes:
     """The largest bivariate residuals among the most relevant items. ``X`` is as for ``report``."""
-    if (found := _diagnostics(model, X, sample_weight).dependence) is None:
+    if (found := _diagnostics(model, X, sample_weight).residuals) is None:
         raise PhenonError("Residuals need two or more items, of at most 100 levels.")
     return _draw(ax, checks.residuals, found.pairs.head(whole_number(n_pairs, "n_pairs")))
+
+
+def forest(model: MixtureEstimator, n_pairs: int = 30, *, ax: Axes | None = None) -> Axes:
+    """The pairs of ``dependence_`` with the most gain."""
+    if not _fitted(model).specification.pairs:
+        raise PhenonError("The model has no pair of dependent items. Fit it with dependence.")
+    return _draw(ax, pairs.forest, _fitted(model), whole_number(n_pairs, "n_pairs"))
 
 
 def tree(

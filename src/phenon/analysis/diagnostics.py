@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from phenon.analysis.cautions import Dependence, find_dependence
 from phenon.analysis.digest import Digest
 from phenon.analysis.inference import fit_tests
 from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.analysis.inference.standard_errors import errors_table
 from phenon.analysis.inference.three_step import ThreeStep, fixed_posteriors
+from phenon.analysis.residual_check import ResidualCheck, check_residuals
 from phenon.data.outside import Coding
 from phenon.data.table import Table
 from phenon.errors import PhenonError
@@ -76,16 +76,16 @@ class Diagnostics:
         return self.digest.confusion.table(self.model.mixture.shares)
 
     @cached_property
-    def dependence(self) -> Dependence | None:
+    def residuals(self) -> ResidualCheck | None:
         if self.digest is None:
             return None
         model, whole = self.model, self.digest.whole
         if "residuals" in self.known:
             n_items = len(model.schema.items)
-            return Dependence.judged(self.known["residuals"], n_items, model.n_rows_used, False)
+            return ResidualCheck.judged(self.known["residuals"], n_items, model.n_rows_used, False)
         if (dataset := whole or self.digest.sample()) is None:
             return None
-        return find_dependence(model, dataset, is_sample=not whole, is_optimum=bool(self._rows))
+        return check_residuals(model, dataset, is_sample=not whole, is_optimum=bool(self._rows))
 
     @property
     def has_training_rows(self) -> bool:

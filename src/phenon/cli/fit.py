@@ -145,6 +145,8 @@ def fit(
         files.append(inputs.REPORT_FILE)
     if wanted.is_wanted or membership.columns:
         files += inference.FILES
+    if method_options.dependence:
+        files.append("dependence.csv")
     check_outputs((folder / each for each in files), inputs=[data])
     groups = (chosen, method_options, column_options, file_options, membership, wanted)
     words = [word for group in groups for word in as_arguments(group)]
@@ -168,7 +170,7 @@ def fit(
             outcomes = set_aside(first.table, plan, wanted.outcomes, Role.OUTCOME)
             pipeline = Pipeline(
                 method,
-                settings,
+                method_options.with_pairs(settings, first.table),
                 membership.roles(first.table, plan.roles),
                 free_items=membership.free_names(first.table),
                 reference_cluster=membership.reference_cluster,

@@ -2,12 +2,14 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any
 
-from phenon._words import listed
+from phenon._words import listed, suggestion
 from phenon.cli.options import flags_of, option
+from phenon.data.naming import single_column
+from phenon.data.table import Table
 from phenon.errors import PhenonError
 from phenon.learn.methods import METHODS
 
@@ -43,6 +45,20 @@ class MethodOptions:
     criterion: Annotated[
         Text,
         _common("--criterion", metavar="C", help="bic (default), aic, sabic, caic, icl, cs or cv."),
+    ] = None
+    dependence: Annotated[
+        list[str] | None,
+        _common(
+            "--dependence",
+            metavar="PAIRS",
+            help="Let items go together beyond the clusters: auto, or a+c,d+e.",
+        ),
+    ] = None
+    association: Annotated[
+        Text,
+        _common(
+            "--association", metavar="HOW", help="Of those pairs: shared (default) or by_cluster."
+        ),
     ] = None
     n_init: Annotated[
         Text,
@@ -134,10 +150,42 @@ class MethodOptions:
                     f"{flag} does not apply to the method {method}. "
                     f"Drop it, or use --method {listed(owners, last='or')}."
                 )
+        if self.association and not self.dependence:
+            raise PhenonError("--association needs --dependence.")
         for name, parse in (("n_clusters", _clusters), ("prior", _number), ("n_init", _number)):
             if name in given:
                 given[name] = parse(given[name])
         return METHODS[method].settings_from({**stored, "algorithm": method, **given})
+
+    def with_pairs(self, settings: Any, table: Table) -> Any:
+        """Only the columns tell whether a plus or a comma is part of a name."""
+        if self.dependence is None:
+            return settings
+        if self.dependence == ["auto"]:
+            return replace(settings, dependence="auto")
+        parts = [
+            part
+            for word in self.dependence
+            for part in ([word] if _pair(table, word) else word.split(","))
+        ]
+        if wrong := [part for part in parts if _pair(table, part) is None]:
+            unknown = [name for name in wrong[0].split("+") if single_column(table, name) is None]
+            hint = f" {suggestion(unknown[0], table.names)}" if unknown and "+" in wrong[0] else ""
+            raise PhenonError(
+                f"--dependence takes auto, or pairs like a+c,d+e; not {wrong[0]!r}.{hint}"
+            )
+        return replace(settings, dependence=[_pair(table, part) for part in parts])
+
+
+def _pair(table: Table, text: str) -> tuple[str, str] | None:
+    for plus in re.finditer(r"\+", text):
+        first, second = (
+            single_column(table, each.strip())
+            for each in (text[: plus.start()], text[plus.end() :])
+        )
+        if first is not None and second is not None:
+            return first, second
+    return None
 
 
 def _clusters(text: str) -> int | range | list[int] | str:

@@ -76,7 +76,7 @@ def write_results(
     """Returns the model with the notes on all rows, and the names of the files."""
     model, writers = findings.model, _Writers(findings, title, with_report, progress)
     frames = {"profiles": tables.profiles(model), "selection": tables.selection(model)}
-    frames |= tables.of_membership(model) | findings.frames
+    frames |= tables.beyond_classical(model) | findings.frames
     after_the_pass: dict[str, Writer] = {MODEL_FILE: writers.model_file}
     for name, frame in frames.items():
         after_the_pass[f"{name}.csv"] = outputs.frame_writer(tables.with_names(model, frame))
@@ -89,7 +89,7 @@ def write_results(
 
 def as_json(model: FittedModel, folder: Path) -> Any:
     records = {
-        name: frame.to_dict("records") for name, frame in tables.of_membership(model).items()
+        name: frame.to_dict("records") for name, frame in tables.beyond_classical(model).items()
     }
     return plain(
         {
@@ -106,6 +106,7 @@ def as_json(model: FittedModel, folder: Path) -> Any:
             "selection": [dict(row) for row in model.selection],
             "coefficients": records.get("coefficients"),
             "groups": records.get("groups"),
+            "dependence": records.get("dependence"),
             "notes": data_notes(model),
             "warnings": model.warnings,
             "output": str(folder),

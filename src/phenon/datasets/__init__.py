@@ -1,7 +1,15 @@
 """Generated data with known clusters, for examples, tests and benchmarks."""
 
+from phenon.datasets._dependent import make_dependent
 from phenon.datasets._mixtures import make_mixture, make_survey
 from phenon.datasets._networks import make_network, make_selective
 from phenon.datasets._news import make_sy32k
 
-__all__ = ["make_mixture", "make_network", "make_selective", "make_survey", "make_sy32k"]
+__all__ = [
+    "make_dependent",
+    "make_mixture",
+    "make_network",
+    "make_selective",
+    "make_survey",
+    "make_sy32k",
+]

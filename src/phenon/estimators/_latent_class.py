@@ -235,13 +235,22 @@ class LatentClassModel(MixtureEstimator):
     @property
     def group_profiles_(self) -> pd.DataFrame:
         """Like ``profiles_``, for the free items in each ``group``."""
-        table = tables.of_membership(self._with_groups("group_profiles_"))["groups"]
+        table = tables.beyond_classical(self._with_groups("group_profiles_"))["groups"]
         return table[table["item"] != SHARE].reset_index(drop=True)
 
     def _with_groups(self, attribute: str) -> FittedModel:
         if self._fitted().membership.find(Groups) is None:
             raise AttributeError(f"{attribute} exists only after a fit with groups.")
         return self._model
+
+    @property
+    def dependence_(self) -> pd.DataFrame:
+        """A row for each ``item`` and ``other`` that go together beyond the clusters.
+
+        ``gain`` is in nats, less the criterion's penalty. ``strength`` is Cramér's V within the
+        clusters, from 0 to 1. ``level`` and ``other_level`` are the two that go together most.
+        """
+        return tables.dependence(self._fitted())
 
     @property
     def starts_(self) -> pd.DataFrame:

@@ -121,8 +121,9 @@ def sweep(
             lookup.counts(values[:, own], all_counts[:, table])
             for lookup, own, table in rows.lookups
         ]
+        lines = lines or [all_counts[:, :-1]]
         below = [by_chunk.statistics()] if rows.membership_rows else []
-        all_counts = np.hstack((*(lines or [all_counts[:, :-1]]), *below, all_counts[:, -1:]))
+        all_counts = np.concatenate((*lines, *below, all_counts[:, -1:]), axis=1)
     return Expectation(Counts(all_counts, mixtures.level_starts), _sum_in_order(log_likelihoods))
 
 
@@ -166,7 +167,7 @@ def _tables(rows: LaidOut, mixtures: Mixture) -> Floats:
     lines = [lookup.table(mixtures.values[:, own]) for lookup, own, _ in rows.lookups]
     shares = mixtures.values[:, -1:]
     last = np.ones_like(shares) if rows.membership_rows else shares
-    return np.hstack((*(lines or [mixtures.probabilities]), last))
+    return np.concatenate((*(lines or [mixtures.probabilities]), last), axis=1)
 
 
 @dataclass(eq=False)

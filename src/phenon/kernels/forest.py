@@ -119,6 +119,8 @@ def leap_in_logs(
         sums = np.empty(((last - first) // size, n_clusters))
         for index in range(len(start)):
             stride, table = strides[index], leaps[index, first:last]
+            if stride == 1:  # it ends where the two steps did
+                continue
             a, b, c = start[index, first:last], once[index, first:last], twice[index, first:last]
             on_a, on_b, longest = (1 - stride) ** 2, 2 * stride * (1 - stride), _LONGEST_LEAP
             for line in range(last - first):

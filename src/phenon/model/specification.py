@@ -124,7 +124,7 @@ class Specification:
         own = self.membership.estimate(
             counts.below_tables, prior, None if previous is None else previous.below_tables
         )
-        return free.like(np.hstack((*lines, own, free.values[:, -1:])))
+        return free.like(np.concatenate((*lines, own, free.values[:, -1:]), axis=1))
 
     def repair(self, path: Sequence[Floats], strides: Floats, leaps: Floats) -> None:
         """Make the straight extrapolation of three steps of EM a model of this kind again."""

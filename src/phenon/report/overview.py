@@ -1,6 +1,7 @@
 """The blocks that the page and a notebook's summary share. None needs matplotlib."""
 
 from phenon._words import counted
+from phenon.analysis.associations import associations
 from phenon.model.fitted import FittedModel
 from phenon.report import wording
 from phenon.report.blocks import Block, Card, Cards, Cell, Grid, Note, Row, omission
@@ -8,6 +9,7 @@ from phenon.report.html import render
 
 MOST_CARDS = 12
 MOST_LISTED = 100
+MOST_PAIRS = 30
 _MOST_FIT_ROWS = 20
 _USUAL_CRITERIA = ("aic", "bic", "sabic", "caic")
 
@@ -17,6 +19,7 @@ def summary_html(model: FittedModel) -> str:
         Note(" ".join(wording.fit_sentences(model))),
         *(Note(warning, "warning") for warning in model.warnings),
         *descriptions(model),
+        *pair_table(model),
         Note(wording.choice_sentence(model)),
         *fit_table(model),
         *map(Note, wording.data_notes(model)),
@@ -31,7 +34,7 @@ def cluster_cell(model: FittedModel, cluster: int) -> Cell:
 def descriptions(model: FittedModel) -> list[Block]:
     """A card for each cluster or, for many, a row."""
     if model.n_clusters == 1:
-        return [Note(wording.ONE_GROUP)] if len(model.selection) > 1 else []
+        return list(map(Note, wording.one_group(model)))
     shares, shown = model.mixture.shares, model.largest(MOST_LISTED)
     if model.n_clusters <= MOST_CARDS:
         return [Cards([_card(model, cluster) for cluster in shown])]
@@ -48,6 +51,20 @@ def descriptions(model: FittedModel) -> list[Block]:
     blocks: list[Block] = [Grid(header, rows, "<>><")]
     if n_left := model.n_clusters - len(shown):
         blocks.append(omission(f"Left out: {counted(n_left, 'smaller cluster')}."))
+    return blocks
+
+
+def pair_table(model: FittedModel) -> list[Block]:
+    rows: list[Row] = []
+    for each in (found := associations(model))[:MOST_PAIRS]:
+        item, level = wording.level_text(model, each.item, each.level)
+        other, other_level = wording.level_text(model, each.other, each.other_level)
+        strength = wording.strength_text(each.strength)
+        rows.append([item, other, f"{level} with {other_level}", strength, f"{each.gain:,.1f}"])
+    header = ["Item", "Goes together with", "Above all", "Strength", "Gain"]
+    blocks: list[Block] = [Grid(header, rows, "<<<<>")] if rows else []
+    if n_left := len(found) - len(rows):
+        blocks.append(omission(f"Left out: {counted(n_left, 'pair')} with less gain."))
     return blocks
 
 

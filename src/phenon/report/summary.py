@@ -3,6 +3,7 @@
 import numpy as np
 
 from phenon._words import counted, listed
+from phenon.analysis.associations import associations
 from phenon.analysis.relevance import item_relevance, ranked_items
 from phenon.model.fitted import FittedModel
 from phenon.model.membership import Groups, Logit
@@ -13,6 +14,7 @@ from phenon.report.text import aligned, one_line, wrapped
 _MOST_CLUSTERS = 10
 _MOST_SELECTION_ROWS = 9
 _MOST_ITEMS = 5
+_MOST_PAIRS = 10
 _MOST_COEFFICIENTS = 24
 
 
@@ -36,6 +38,7 @@ def summarise(model: FittedModel, *, with_remarks: bool = True) -> Summary:
         _choice(model),
         *_clusters(model),
         _items(model),
+        _pairs(model),
         _coefficients(model),
         _group_shares(model),
     ]
@@ -61,7 +64,7 @@ def _choice(model: FittedModel) -> list[str]:
 
 def _clusters(model: FittedModel) -> list[list[str]]:
     if model.n_clusters == 1:
-        return [[wording.ONE_GROUP] if len(model.selection) > 1 else []]
+        return [wording.one_group(model)]
     sections, shown = [], model.largest(_MOST_CLUSTERS)
     traits = [wording.contrast_cells(model, cluster) for cluster in shown]
     items = _distinct([item for each in traits for item, *_ in each], 44)
@@ -80,6 +83,31 @@ def _clusters(model: FittedModel) -> list[list[str]]:
             [f"Not shown: {counted(len(rest), 'smaller cluster')}, {rest.sum():.1%} of rows."]
         )
     return sections
+
+
+def _pairs(model: FittedModel) -> list[str]:
+    if not (found := associations(model)):
+        return [wording.NO_PAIRS] if model.settings.get("dependence") == "auto" else []
+    shown = found[:_MOST_PAIRS]
+    firsts = [wording.level_text(model, each.item, each.level) for each in shown]
+    seconds = [wording.level_text(model, each.other, each.other_level) for each in shown]
+    items = _distinct([item for item, _ in firsts + seconds], 20)
+    levels = _distinct([level for _, level in firsts + seconds], 14)
+    cells = [
+        [
+            f"  {items[item]}: {levels[a]}",
+            f"with  {items[other]}: {levels[b]}",
+            wording.strength_text(each.strength),
+        ]
+        for each, (item, a), (other, b) in zip(shown, firsts, seconds, strict=True)
+    ]
+    lines = [
+        "Items that go together beyond the clusters, and how strongly:",
+        *aligned(cells, "<<<"),
+    ]
+    if n_more := len(found) - len(shown):
+        lines.append(f"  and {counted(n_more, 'more pair')}")
+    return lines
 
 
 def _coefficients(model: FittedModel) -> list[str]:

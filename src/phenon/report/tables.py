@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from phenon.analysis.associations import Association, associations
 from phenon.analysis.inference.standard_errors import coefficient_table
 from phenon.analysis.relevance import item_relevance
 from phenon.model.fitted import FittedModel, Start
@@ -64,12 +65,29 @@ def group_shares(model: FittedModel) -> pd.DataFrame:
     )
 
 
-def of_membership(model: FittedModel) -> dict[str, pd.DataFrame]:
-    """By the name of its file, the table that covariates or groups add."""
+def dependence(model: FittedModel) -> pd.DataFrame:
+    items = model.schema.items
+    rows = [
+        (
+            items[item].name,
+            items[other].name,
+            gain,
+            strength,
+            items[item].levels[a],
+            items[other].levels[b],
+        )
+        for item, other, gain, strength, a, b in associations(model)
+    ]
+    return pd.DataFrame(rows, columns=Association._fields, dtype=object).infer_objects()
+
+
+def beyond_classical(model: FittedModel) -> dict[str, pd.DataFrame]:
+    """By the names of their files, the tables that covariates, groups and pairs add."""
+    added = {}
     if model.membership.find(Logit):
-        return {"coefficients": coefficients(model)}
-    return (
-        {"groups": with_names(model, group_profile_frame(model))}
-        if model.membership.find(Groups)
-        else {}
-    )
+        added["coefficients"] = coefficients(model)
+    if model.membership.find(Groups):
+        added["groups"] = with_names(model, group_profile_frame(model))
+    if model.settings.get("dependence") is not None:
+        added["dependence"] = dependence(model)
+    return added

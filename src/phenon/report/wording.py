@@ -17,7 +17,23 @@ _CRITERION_NAMES = {
 }
 _MOST_CONTRASTS = 4
 
-ONE_GROUP = "The data give too little evidence for more than one group."
+_STRENGTHS = {0.5: "strong", 0.3: "moderate", 0.1: "weak", 0.0: "slight"}  # after Cohen
+
+NO_PAIRS = "No pair of items goes together beyond the clusters."
+
+
+def one_group(model: FittedModel) -> list[str]:
+    """What it means that one cluster was chosen, if it was."""
+    if model.n_clusters > 1 or len(model.selection) == 1:
+        return []
+    if model.specification.pairs:
+        return ["The data show no clusters: related pairs of items explain them better."]
+    return ["The data give too little evidence for more than one group."]
+
+
+def strength_text(strength: float) -> str:
+    word = next(word for least, word in _STRENGTHS.items() if round(strength, 2) >= least)
+    return f"{word} ({strength:.2f})"
 
 
 def headline(model: FittedModel) -> str:

@@ -14,7 +14,7 @@ from phenon._arrays import Floats
 from phenon.expectation.source import Source
 from phenon.learn.em.loop import Run
 from phenon.learn.em.pairs import PairCounter, PairCounts, best_forest, candidates, penalty_of
-from phenon.learn.em.search import CHECK, GLANCE, RACE_TOL, THOROUGH, Effort, Search, beats
+from phenon.learn.em.search import CHECK, GLANCE, THOROUGH, Effort, Search, beats
 from phenon.model.families import Forest, Nominal
 from phenon.model.families.forest import Pair
 from phenon.model.mixture import Counts
@@ -23,6 +23,7 @@ from phenon.model.specification import Specification
 _MOST_ROWS = 200_000  # from which the final gains are counted
 _MOST_ROUNDS = 12
 _STEPS_A_ROUND = 30
+_TRIAL_TOL = 1e-6
 _N_FRESH_ATTEMPTS = {GLANCE: 0, CHECK: 2, THOROUGH: 4}
 
 
@@ -73,9 +74,10 @@ class ForestSearch(Search):
 
     def _improve(self, run: Run, deadline: float, effort: Effort) -> Run:
         run = super()._improve(run, deadline, effort)
-        if self._best is None or beats(run.objective, self._best.objective):
-            return self._regrown(run)
-        return run
+        if self._best and not beats(run.objective, self._best.objective):
+            return run
+        regrown = self._regrown(run)
+        return run if regrown is run else self.em.resume(regrown, effort.n_iter)
 
     def _record(self, run: Run, origin: str) -> None:
         if self._best and run.specification.pairs != self._best.specification.pairs:
@@ -97,17 +99,17 @@ class ForestSearch(Search):
         """Search under another forest, regrow it, and say if that beat the best."""
         before = self.em
         self.em = replace(before, source=self._bare).under(specification)
-        search(trial := Search(self.em, self.starter, self.n_clusters, self.rng, self.progress))
+        rough = replace(self.em, tol=max(self.em.tol, _TRIAL_TOL))
+        search(trial := Search(rough, self.starter, self.n_clusters, self.rng, self.progress))
         run = self._regrown(trial.best)
         if better := self._best is None or beats(self._score(run), self._score(self._best)):
-            self._record(run, origin)
+            self._record(self.em.resume(run, GLANCE.n_iter), origin)
         else:
             self.em = before
         return better
 
     def _regrown(self, run: Run) -> Run:
         """Choose the forest from the posteriors and refit, until it stays. ``em`` follows it."""
-        first = run
         for _ in range(_MOST_ROUNDS):
             before = self.em
             pairs, counts = self._best_pairs(before.source.whole().posteriors(run.mixture)[0])
@@ -116,12 +118,12 @@ class ForestSearch(Search):
             self.em = before.under(self._with(pairs))
             start = self.em.restart(_carried_over(run, counts, self.em.specification))
             start.below_tables[:] = run.mixture.below_tables
-            (rival,) = self.em.contest([start], RACE_TOL, -np.inf, _STEPS_A_ROUND)
+            (rival,) = self.em.contest([start], _TRIAL_TOL, -np.inf, _STEPS_A_ROUND)
             if not beats(self._score(rival), self._score(run)):
                 self.em = replace(before, work=self.em.work)
                 break
             run = rival
-        return run if run is first else self.em.resume(run, GLANCE.n_iter)
+        return run
 
     def _best_pairs(self, posteriors: Floats) -> tuple[Iterable[Pair], PairCounts | None]:
         if (counter := self.forester.counter(self._bare)) is None:
@@ -147,7 +149,7 @@ def with_gains(run: Run, source: Source, criterion: str) -> Specification:
     counter = PairCounter.of(rows.dataset, np.sort(forest.items))
     counts = counter.count(rows.under(specification).posteriors(run.mixture)[0])
     first, second = np.searchsorted(counter.items, forest.pairs).T
-    n_parameters = (counter.n_levels[first] - 1) * (counter.n_levels[second] - 1)
+    n_parameters = counter.n_parameters[first, second]
     n_parameters *= 1 if forest.association == "shared" else counts.n_clusters
     gains = counts.gains(forest.association, 0.0)[first, second] * source.n_rows / rows.n_rows
     fitted = replace(forest, gains=gains - penalty_of(criterion, source.n_rows) * n_parameters)

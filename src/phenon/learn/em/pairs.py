@@ -54,6 +54,11 @@ class PairCounter:
             items, n_levels, slots, cells.row_starts, slot_of[cells.entries], dataset.weights
         )
 
+    @property
+    def n_parameters(self) -> Ints:
+        """Of an association between each two items."""
+        return np.outer(self.n_levels - 1, self.n_levels - 1)
+
     def count(self, posteriors: Floats) -> "PairCounts":
         members, n_slots = in_vectors(posteriors * self.weights[:, None]), self.slots.max() + 1
         sums = np.zeros((n_slots * (n_slots + 1) // 2, members.shape[1]))

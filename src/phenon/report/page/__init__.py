@@ -4,15 +4,26 @@ from phenon import __version__
 from phenon.analysis.diagnostics import Diagnostics
 from phenon.report import wording
 from phenon.report.html import render
-from phenon.report.page import checks, choice, finding, groups, outside, profiles, provenance, rows
+from phenon.report.page import (
+    checks,
+    choice,
+    finding,
+    groups,
+    outside,
+    pairs,
+    profiles,
+    provenance,
+    rows,
+)
 
 _PARTS = (
     finding.clusters,
     choice.number_of_clusters,
     profiles.profiles,
+    pairs.pairs,
     checks.relevance,
     checks.classification,
-    checks.dependence,
+    checks.residuals,
     checks.tree,
     outside.covariates,
     groups.groups,

@@ -74,11 +74,11 @@ def classification(diagnostics: Diagnostics) -> Section | None:
     return Section(title, blocks)
 
 
-def dependence(diagnostics: Diagnostics) -> Section | None:
-    if (found := diagnostics.dependence) is None or not len(found.pairs):
+def residuals(diagnostics: Diagnostics) -> Section | None:
+    if (found := diagnostics.residuals) is None or not len(found.pairs):
         return None
     how = (
-        "A large residual marks two items that are related in a way that the clusters do not "
+        "A large residual marks two items that are related in a way that the model does not "
         "explain. A pair counts as dependent if that is beyond chance, allowing for the number "
         "of pairs, and not slight."
     )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from phenon._words import as_count, counted
-from phenon.analysis.cautions import cautions
+from phenon.analysis.cautions import tiny_clusters
 from phenon.analysis.diagnostics import Diagnostics
 from phenon.analysis.inference.standard_errors import error_warnings
 from phenon.model.fitted import FittedModel
@@ -49,4 +49,4 @@ def _warnings(diagnostics: Diagnostics) -> Iterator[str]:
             f"the {as_count(model.n_rows_used)} that the model was fitted to. What it says of "
             "classification, residuals, single rows and missing cells is about those given."
         )
-    yield from cautions(model, diagnostics.dependence)
+    yield from (each for each in tiny_clusters(model) if each not in model.warnings)

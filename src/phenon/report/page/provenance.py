@@ -6,7 +6,7 @@ from phenon import __version__
 from phenon._words import as_count, counted, listed, shortened
 from phenon.analysis.diagnostics import Diagnostics
 from phenon.data.schema import Role
-from phenon.model.families import ByGroup
+from phenon.model.families import ByGroup, Forest
 from phenon.model.fitted import METHOD_NAMES, FittedModel
 from phenon.model.membership import Groups, Known, Logit
 from phenon.report import wording
@@ -72,10 +72,12 @@ def methods(diagnostics: Diagnostics) -> Section:
 
 def _paragraph(diagnostics: Diagnostics) -> list[str]:
     model = diagnostics.model
+    but = " but for some pairs" if model.specification.pairs else ""
     sentences = [
-        "A latent class model, in which the items are independent within each cluster, was fitted "
-        f"to {counted(model.n_rows_used, 'row')} and {counted(len(model.schema.items), 'item')} by "
-        f"{METHOD_NAMES[model.method]}{_SOURCES.get(model.method, '')}, with Phenon {__version__}.",
+        f"A latent class model, in which the items are independent within each cluster{but}, "
+        f"was fitted to {counted(model.n_rows_used, 'row')} and "
+        f"{counted(len(model.schema.items), 'item')} by {METHOD_NAMES[model.method]}"
+        f"{_SOURCES.get(model.method, '')}, with Phenon {__version__}.",
     ]
     if model.n_empty_rows:
         sentences.append(f"That excludes {counted(model.n_empty_rows, 'row')} with no answer.")
@@ -91,7 +93,7 @@ def _paragraph(diagnostics: Diagnostics) -> list[str]:
             f"Models with {numbers[0]} to {numbers[-1]} clusters ({len(numbers)} in all) were "
             f"compared by their {criterion}, which selected {model.n_clusters}."
         )
-    sentences += _membership(model)
+    sentences += [*_pairs(model), *_membership(model)]
     if model.starts and model.n_clusters > 1:
         sentences.append(
             f"The best log-likelihood, {model.log_likelihood:,.2f}, was reached by "
@@ -102,6 +104,20 @@ def _paragraph(diagnostics: Diagnostics) -> list[str]:
     if diagnostics.errors is not None:
         sentences.append("Intervals are symmetric on the logit scale.")
     return [*sentences, f"The random seed was {model.settings.get('random_state')}."]
+
+
+def _pairs(model: FittedModel) -> Iterator[str]:
+    if forest := model.specification.find(Forest):
+        names = [
+            " with ".join(model.schema.items[item].name for item in pair) for pair in forest.pairs
+        ]
+        how = "the same in all clusters" if forest.association == "shared" else "free by cluster"
+        yield f"A direct effect, {how}, joined {listed(names, 20)}."
+    if model.settings.get("dependence") == "auto":
+        yield (
+            "Pairs of dependent items were sought by structural EM at each number of clusters; "
+            "errors and tests take the choice as given."
+        )
 
 
 def _membership(model: FittedModel) -> Iterator[str]:
