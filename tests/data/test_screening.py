@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -110,6 +111,37 @@ def test_the_exact_option_and_auto_read_codes_as_missing(run, code):
     assert "Warning" not in predicted.err
     assert predicted.out.splitlines() == lines_of("out/assignments.csv")[:2]
     assert read_table("s.csv", missing="auto").isna().sum().tolist() == [75] * 5 + [0, 0]
+
+
+def with_99():
+    coded = ANSWERS.copy()
+    coded.iloc[::8, :2] = 99
+    return coded
+
+
+def test_auto_is_not_advised_where_it_would_blank_a_weight(run):
+    with_99().assign(n=[99, 1, 2, 3] * 150).to_csv("s.csv", index=False)
+    options = ("-k", 2, "--starts", 1, "--no-report", "-o", "out", "--weights", "n")
+    warning = fit_json(run, "s.csv", *options)["warnings"][0]
+    assert warning.endswith(
+        "add --missing item0=99,item1=99 (in Python, read_table(..., missing=['item0=99', "
+        "'item1=99'])). --missing auto would also blank cells of 'n'."
+    )
+    assert fit_json(run, "s.csv", *options, *remedy(warning))["items"]["item0"] == [0, 1, 2]
+
+
+def test_the_advice_spares_the_code_behind_a_label(run):
+    labels = {"party": {1: "left", 2: "right", 99: "another"}}
+    frame = with_99().assign(party=[1, 2, 99] * 200)
+    pyreadstat.write_sav(frame, "s.sav", variable_value_labels=labels)
+    [warning] = json.loads(run("inspect", "s.sav", "--json").out)["warnings"]
+    assert remedy(warning) == ["--missing", "item0=99,item1=99"]
+
+
+def test_a_column_that_the_fit_does_not_use_leaves_the_advice_short(run):
+    with_99().assign(id=np.arange(600)).to_csv("s.csv", index=False)
+    [warning] = json.loads(run("inspect", "s.csv", "--json").out)["warnings"]
+    assert remedy(warning) == ["--missing", "99"]
 
 
 def lines_of(path):

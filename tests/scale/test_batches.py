@@ -19,7 +19,7 @@ from phenon.data.frames import as_table
 from phenon.data.layout import unpack
 from phenon.data.schema import infer_schema
 from phenon.data.training import Roles
-from phenon.datasets import make_survey
+from phenon.datasets import make_mixture, make_survey
 from phenon.io.reader import Reader, ReadOptions
 from tests.support import cells, dataset_of, fit_json, random_codes
 
@@ -97,6 +97,23 @@ def test_warnings_and_row_numbers_add_up_over_batches(run, small_batches, table)
     )
     assert not Path("out").exists()
     assert "is CSV" in run("predict", "model", "all.csv", "-o", "out.parquet", status=2).err
+
+
+def with_99(rows):
+    answers = make_mixture(1000, 6, 2, n_levels=3, random_state=1)[0]
+    answers.iloc[rows, :2] = 99
+    return answers
+
+
+@pytest.mark.parametrize("role", ["--weights", "--covariates", "--outcomes"])
+def test_the_advice_on_codes_spares_columns_that_are_no_items(run, small_batches, role):
+    answers = with_99(slice(0, None, 8))
+    answers.assign(other=np.arange(1000) * 7 % 120 + 1).to_csv("s.csv", index=False)
+    options = [*QUICK, "--no-report", "-o", "out", role, "other"]
+    whole = fit_json(run, "s.csv", *options)["warnings"][0]
+    assert "add --missing item0=99,item1=99 " in whole
+    small_batches()
+    assert "add --missing item0=99,item1=99 " in fit_json(run, "s.csv", *options)["warnings"][0]
 
 
 def test_a_report_from_batches_has_the_same_rows(run, small_batches, table, monkeypatch):

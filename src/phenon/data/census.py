@@ -64,12 +64,13 @@ class Census:
         outline = replace(self.outline, n_rows=self.outline.n_rows + other.outline.n_rows)
         return Census(outline, tallies)
 
-    def code_warnings(self, schema: Schema) -> list[str]:
+    def code_warnings(self, schema: Schema, first_rows: Table | None) -> list[str]:
         def tally_of(column: Column) -> Floats:
             return column.tally(len(column.codes), self.tallies[column.name].weights)
 
         columns = [self.tallies[item.name].column for item in schema.items]
-        return screen.code_warnings(self.outline, columns, tally_of)
+        others = [self.tallies[name].column for name in screen.used_beside_items(schema)]
+        return screen.code_warnings(first_rows or self.outline, columns, others, tally_of)
 
     def schema(self, roles: Roles) -> Schema:
         unbinned = {self.outline[name].name for name in roles.categorical}

@@ -42,6 +42,10 @@ class Role(StrEnum):
     GROUPS = "groups"
     KNOWN = "known labels"
     OUTCOME = "outcome"
+    BASE = "base classification"
+
+
+USED_BESIDE_ITEMS = (Role.WEIGHTS, Role.COVARIATE, Role.GROUPS, Role.KNOWN, Role.OUTCOME, Role.BASE)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from phenon.data.dataset import Dataset, numbers_at
 from phenon.data.layout import Layout, unpack
 from phenon.data.pieces import LocalPieces, Pieces
 from phenon.data.sampling import drawn_places, joined, sample_points
-from phenon.data.schema import Schema
+from phenon.data.schema import USED_BESIDE_ITEMS, Schema
 from phenon.data.screening import screen
 from phenon.data.table import Table
 from phenon.data.training import Preparation, Roles, counting_rows, encode_answered, row_warnings
@@ -137,7 +137,7 @@ def encode_in_parts(
     parts = batches.kept(partial(_encoded, roles, schema, classical))
     source = PartedSource(parts, schema, n_threads, classical)
     warnings = (
-        *census.code_warnings(schema),
+        *census.code_warnings(schema, first_rows),
         *(screen.column_warnings(first_rows, schema) if first_rows else ()),
         *screen.skipping_warnings(source.sample(_ROWS_SCREENED, np.random.default_rng(0)).dataset),
         *lacking,
@@ -156,7 +156,8 @@ def _counting(roles: Roles, batch: Weighted) -> tuple[Weighted, float]:
 
 def _census(roles: Roles, batch: Weighted) -> tuple[Census | None, float]:
     batch, n_lacking = _counting(roles, batch)
-    unused = roles.ignored.keys() - roles.outside_names
+    unused = {name for name, why in roles.ignored.items() if why not in USED_BESIDE_ITEMS}
+    unused.difference_update(roles.outside_names)
     return batch and Census.of(*batch, unused), n_lacking
 
 

@@ -231,15 +231,10 @@ class _Finisher:
     def _with_suspected_codes(self, found: Table, known: dict[str, Item]) -> ReadOptions:
         """Codes show only once the cells are read, so those are read twice."""
         request = self._request
-        sources = [*(request.options.derived or Derived()).sources, *request.metadata]
-        trial = (
-            Rules(replace(request, notes=[]), self._typed, sources)
-            .apply(found, known)
-            .emptied(sources)
-        )
-        codes = SuspectedCodes.of(
-            trial.columns, lambda column: column.tally(trial.n_rows), request.value_labels
-        )
+        derived, metadata = request.options.derived or Derived(), request.metadata
+        rules = Rules(replace(request, notes=[]), self._typed, [*derived.sources, *metadata])
+        so_far = Reading(derived=derived, metadata=metadata, value_labels=request.value_labels)
+        codes = SuspectedCodes.taken_by_auto(rules.apply(found, known), so_far)
         what = codes.described() if codes.cells else "nothing, as no value looks like a code"
         request.notes.append(f"--missing auto took {what}.")
         missing = [*request.options.missing, *codes.tokens]

@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -12,7 +12,8 @@ import numpy as np
 from phenon._arrays import Bools, Floats
 from phenon._words import counted, listed, quoted
 from phenon.data.labels import as_number, label_text
-from phenon.data.table import Column
+from phenon.data.reading import Reading
+from phenon.data.table import Column, Table
 
 NO_ANSWER = re.compile(
     r"(\(?-?\d+\)?[ .:=)-]*)?"  # a label may begin with its code
@@ -39,13 +40,12 @@ _MOST_LABELS = 1000  # a column with more is no item
 _MOST_SCALE_POINTS = 20
 _FULL_END = 8  # rows at a scale's end; a count's tail thins out before it has gaps
 _HEAP = 5  # rows with one value of a measurement
-_LONGEST_OPTION = 160
+_LONGEST_OPTION, _LONGEST_SOLE_OPTION = 160, 1000  # beside --missing auto, and without it
 
 
 @dataclass(frozen=True)
 class SuspectedCodes:
     cells: Mapping[str, Mapping[str, float]]  # by column and code, the weight of its cells
-    also_answers: frozenset[str]  # the codes that are plain values in some other column
 
     @classmethod
     def of(
@@ -93,8 +93,13 @@ class SuspectedCodes:
         for name, weights in possible.items():
             if believed := {code: weight for code, weight in weights.items() if code in codes}:
                 sure[name] = sure.get(name, {}) | believed
-        in_order = {column.name: sure[column.name] for column in columns if column.name in sure}
-        return cls(in_order, _answers_among(set(n_sure), columns, in_order))
+        return cls({column.name: sure[column.name] for column in columns if column.name in sure})
+
+    @classmethod
+    def taken_by_auto(cls, table: Table, reading: Reading) -> "SuspectedCodes":
+        """``--missing auto`` knows no roles and no weights."""
+        columns = table.emptied({*reading.derived.sources, *reading.metadata}).columns
+        return cls.of(columns, lambda column: column.tally(table.n_rows), reading.value_labels)
 
     @property
     def tokens(self) -> list[str]:
@@ -113,22 +118,36 @@ class SuspectedCodes:
         n_cells = sum(weight for codes in self.cells.values() for weight in codes.values())
         return f"{listed(parts, 4, 'and also')} ({counted(n_cells, 'cell')})"
 
-    def warnings(self) -> list[str]:
-        if not self.cells:
-            return []
-        tokens = dict.fromkeys(
-            f"{name}={code}" if code in self.also_answers else code
-            for name, codes in self.cells.items()
-            for code in codes
+    def exact_tokens(self, used: Sequence[Column], reading: Reading) -> list[str]:
+        """A code is tied to its columns if it is a plain value in another that is ``used``."""
+        codes = set(chain(*self.cells.values()))
+        answers = codes.intersection(chain(*(s.options for s in reading.derived.splits.values())))
+        for column in used:
+            own, book = self.cells.get(column.name, ()), reading.codebook.get(column.name, {})
+            answers |= _answers_among(codes - answers, column, own, book)
+        tokens = (
+            f"{name}={code}" if code in answers else code
+            for name, own in self.cells.items()
+            for code in own
         )
+        return list(dict.fromkeys(tokens))
+
+    def warning(self, tokens: Sequence[str], against_auto: str) -> str:
+        """``against_auto`` says why ``--missing auto`` will not do, if so."""
         exact = f"--missing {shlex.quote(','.join(tokens))}"
-        is_typable = len(exact) <= _LONGEST_OPTION and not any("," in each for each in tokens)
-        option = f"{exact} or --missing auto" if is_typable else "--missing auto"
-        return [
+        longest = _LONGEST_SOLE_OPTION if against_auto else _LONGEST_OPTION
+        is_typable = len(exact) <= longest and not any("," in each for each in tokens)
+        if against_auto:
+            option = exact if is_typable else "--missing COLUMN=CODE for each"
+            in_python = repr(tokens) if len(exact) <= _LONGEST_OPTION else f"[{tokens[0]!r}, ...]"
+        else:
+            option = f"{exact} or --missing auto" if is_typable else "--missing auto"
+            in_python = "'auto'"
+        return (
             "These look like codes for no answer, and can form a cluster of their own: "
             f"{self.described()}. To read them as missing, add {option} "
-            "(in Python, read_table(..., missing='auto'))."
-        ]
+            f"(in Python, read_table(..., missing={in_python})). {against_auto}"
+        ).rstrip()
 
 
 def _ends_in_code(column: Column) -> bool:
@@ -194,13 +213,13 @@ def _count_high_codes(values: Floats, is_code: Bools) -> int:
 
 
 def _answers_among(
-    codes: set[str], columns: Sequence[Column], suspected: Mapping[str, Mapping[str, float]]
-) -> frozenset[str]:
-    answers = set()
-    for code in codes:
-        for column in columns:
-            wanted = code if column.values.dtype == object else as_number(code)
-            if code not in suspected.get(column.name, ()) and (column.values == wanted).any():
-                answers.add(code)
-                break
-    return frozenset(answers)
+    codes: set[str], column: Column, suspected: Collection[str], book: Mapping[str, str]
+) -> set[str]:
+    """As ``--missing`` matches them: in any case, and also as the code behind a label."""
+    if column.values.dtype != object:
+        numbers = (code for code in codes if code not in suspected)
+        return {code for code in numbers if (column.values == as_number(code)).any()}
+    texts = set(map(label_text, column.values)).difference(suspected)
+    texts.update([code for code, label in book.items() if label in texts])
+    folded = set(map(str.casefold, texts))
+    return {code for code in codes if code.casefold() in folded}

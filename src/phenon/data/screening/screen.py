@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from phenon._arrays import Floats
-from phenon._words import counted
+from phenon._words import counted, quoted
 from phenon.data.dataset import Dataset
-from phenon.data.schema import Role, Schema
+from phenon.data.reading import Reading
+from phenon.data.schema import USED_BESIDE_ITEMS, Role, Schema
 from phenon.data.screening.codes import SuspectedCodes
 from phenon.data.screening.copies import copy_warnings, find_copies
 from phenon.data.screening.dummies import dummy_warnings, find_dummies
@@ -21,19 +22,36 @@ def table_warnings(table: Table, weights: Floats, dataset: Dataset) -> list[str]
     if not len(dataset):
         return []
     columns = dataset.schema.match(table)
+    others = [table[name] for name in used_beside_items(dataset.schema) if name in table]
+    others += table.outside.columns if table.outside else ()
     uneven = None if (weights == 1).all() else weights
     return [
-        *code_warnings(table, columns, lambda column: column.tally(table.n_rows, uneven)),
+        *code_warnings(table, columns, others, lambda column: column.tally(table.n_rows, uneven)),
         *column_warnings(table, dataset.schema),
         *skipping_warnings(dataset),
     ]
 
 
+def used_beside_items(schema: Schema) -> list[str]:
+    return [name for name, why in schema.ignored.items() if why in USED_BESIDE_ITEMS]
+
+
 def code_warnings(
-    table: Table, columns: Sequence[Column], tally_of: Callable[[Column], Floats]
+    table: Table,
+    items: Sequence[Column],
+    others: Sequence[Column],
+    tally_of: Callable[[Column], Floats],
 ) -> list[str]:
-    labels = table.reading.value_labels if table.reading else {}
-    return SuspectedCodes.of(columns, tally_of, labels).warnings()
+    """The advice spares the ``others`` that the fit uses. ``table`` is what auto would go by."""
+    reading = table.reading or Reading()
+    codes = SuspectedCodes.of(items, tally_of, reading.value_labels)
+    if not codes.cells:
+        return []
+    taken = SuspectedCodes.taken_by_auto(table, reading).cells
+    against_auto = ""
+    if harmed := [column.name for column in others if column.name in taken]:
+        against_auto = f"--missing auto would also blank cells of {quoted(harmed)}."
+    return [codes.warning(codes.exact_tokens([*items, *others], reading), against_auto)]
 
 
 def column_warnings(table: Table, schema: Schema) -> list[str]:
