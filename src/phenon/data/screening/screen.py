@@ -51,6 +51,8 @@ def code_warnings(
     against_auto = ""
     if harmed := [column.name for column in others if column.name in taken]:
         against_auto = f"--missing auto would also blank cells of {quoted(harmed)}."
+    elif any(own.keys() - taken.get(name, {}).keys() for name, own in codes.cells.items()):
+        against_auto = "--missing auto does not find them all."  # as after a file's first batch
     return [codes.warning(codes.exact_tokens([*items, *others], reading), against_auto)]
 
 
