@@ -292,6 +292,17 @@ def test_rows_that_answered_almost_nothing_are_counted():
     assert warnings_of(frame)[0].startswith("90 rows (15%) answered almost nothing: at most 1 of 6")
 
 
+def test_the_remedies_for_rows_that_answered_almost_nothing_work(run):
+    frame = ANSWERS.astype(float)
+    frame.iloc[:90, 1:] = frame.iloc[90:100, 2:] = np.nan
+    warning = warnings_of(frame)[0]
+    kept = frame.dropna(thresh=int(re.search(r"X\.dropna\(thresh=(\d+)\)", warning)[1]))
+    assert (len(kept), warnings_of(kept)) == (510, [])
+    frame.assign(COL=(frame.index >= 90).astype(int)).to_csv("s.csv", index=False)
+    option = re.search(r"--weights \w+", warning)[0].split()
+    assert json.loads(run("inspect", "s.csv", "--json", *option).out)["warnings"] == []
+
+
 def test_dependent_items_and_tiny_clusters_are_warned_of_everywhere(rng, run):
     frame = ANSWERS.copy()
     frame[["item4", "item5"]] = rng.integers(0, 3, (600, 2))

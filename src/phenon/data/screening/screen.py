@@ -83,5 +83,7 @@ def skipping_warnings(dataset: Dataset) -> list[str]:
     return [
         f"{counted(n_rows, 'row')} ({n_rows / weights.sum():.0%}) answered almost nothing: at most "
         f"{most} of {n_items:,} items. Their clusters rest on those few answers. If they broke off "
-        "or were screened out, leave them out, or leave out the items that everyone was asked."
+        "or were screened out, leave them out: give them 0 in a column for --weights COL (in "
+        f"Python, fit X.dropna(thresh={most + 1}), where X holds the items). Or leave out the "
+        "items that everyone was asked, with --ignore."
     ]
