@@ -269,6 +269,18 @@ def test_the_command_line_splits_and_predicts_alike(run, options):
         )
 
 
+def test_options_keep_the_question_of_their_column(run):
+    frame = ANSWERS[:300].assign(pick=ticked(["Tea", "Milk", "Soda", "Beer"], ";")[1])
+    pyreadstat.write_sav(frame, "s.sav", column_labels={"pick": "What do you drink?"})
+    run("fit", "s.sav", "--split", "pick", "-k", 2, "--starts", 1, "-o", "out")
+    saved = json.loads(Path("out/model.json").read_text())["reading"]
+    for reading in (saved, read_table("s.sav", split="pick").attrs["phenon"]):
+        assert reading["questions"]["pick: Tea"] == "What do you drink?"
+    columns = json.loads(run("inspect", "s.sav", "--split", "pick", "--json").out)["columns"]
+    assert [each["question"] for each in columns[-4:]] == ["What do you drink?"] * 4
+    assert run("inspect", "s.sav", "--split", "pick").out.count("What do you drink?") == 5
+
+
 def test_answers_parted_by_blanks_are_only_suggested():
     frame = ANSWERS[:300].assign(crops=ticked(["maize", "rice", "beans", "yam", "millet"], " ")[1])
     assert "--split crops" in warnings_of(frame)[0]

@@ -74,6 +74,8 @@ def with_derived(request: Request, table: Table, derived: Derived) -> Table:
     for name, split in derived.splits.items():
         if name in table and not any(each in table for each in split.columns):
             added += _option_columns(request, table[name], split, table.n_rows)
+            if question := request.questions.get(name):
+                request.questions.update(dict.fromkeys(split.columns, question))
     for name, dummies in derived.joins.items():
         if name not in table and all(each in table for each in dummies):
             added.append(joined_dummies(name, [table[each] for each in dummies], table.n_rows))
