@@ -11,7 +11,6 @@ import numpy as np
 from phenon._arrays import Floats, Ints, Values
 from phenon._words import counted, quoted
 from phenon.data.dataset import Dataset, encode
-from phenon.data.frames import as_table
 from phenon.data.limits import require_memory
 from phenon.data.schema import Item
 from phenon.data.table import MISSING, Column, Table, object_array
@@ -115,9 +114,9 @@ def assign_table(
     return Batch(dataset, assign(model, dataset, n_threads), weights, name_of)
 
 
-def by_row(model: FittedModel, what: str, rows: Any) -> Any:
+def by_row(model: FittedModel, what: str, read: Callable[[Any], Table], rows: Any) -> Any:
     """One attribute of the assignment of some rows, for a worker to compute."""
-    batch = assign_table(model, as_table(rows), 1)
+    batch = assign_table(model, read(rows), 1)
     for warning in Mismatches(model).add(batch).warnings():
         warnings.warn(warning, PhenonWarning, stacklevel=1)
     return getattr(batch.assignment, what)

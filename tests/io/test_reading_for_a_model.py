@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyreadstat
 import pytest
 from hypothesis import given, settings
@@ -402,6 +403,15 @@ def test_an_export_is_read_by_what_the_spss_file_declared(run, with_labels, opti
     assert_agrees(run, write("a.csv", export))
     assert_agrees(run, "a.sav")
 
+    model, expected = load("out/model.json"), scores(Path("out/assignments.csv").read_text())
+    imputed = pd.read_csv(io.StringIO(run("impute", "out", "a.csv").out)).astype(str)
+    frame = pd.read_csv("a.csv")
+    for rows in (frame, read_table("a.csv"), frame.to_numpy(), pa.table(frame)):
+        assert_allclose(model.score_samples(rows), expected[:, -1])
+        filled = model.impute(rows)
+        filled = pd.DataFrame(filled.to_pandas() if isinstance(filled, pa.Table) else filled)
+        assert filled.astype(str).to_numpy()[:, :3].tolist() == imputed.to_numpy()[:, :3].tolist()
+
 
 def test_a_model_from_python_reads_an_export_of_its_stata_file(run):
     codes = pd.DataFrame({"a": [1, 2, 2, "r"] * 10, "b": [0, 1, 1, 0, 1] * 8})
@@ -416,3 +426,29 @@ def test_a_model_from_python_reads_an_export_of_its_stata_file(run):
         result = run("predict", "model.json", write("a.csv", codes.replace({"a": cells})))
         assert "Warning" not in result.err
         assert_allclose(scores(result.out)[:, -1], model.score_samples(frame))
+
+
+@pytest.fixture
+def labelled(tmp_path):
+    labels = {name: {0: "no", 1: "yes"} for name in BITS}
+    frame = BITS.assign(age=np.arange(N_ROWS) // 2 * 2 + 21.0)
+    path = tmp_path / "a.sav"
+    pyreadstat.write_sav(frame, path, variable_value_labels=labels, missing_ranges={"age": [99]})
+    return frame, read_table(path)
+
+
+def test_codes_are_read_in_covariates_beside_the_rows_and_in_a_dask_frame(labelled):
+    dd = pytest.importorskip("dask.dataframe")
+    codes, labels = labelled
+    model = LatentClassModel(2, n_init=1, random_state=0).fit(labels, covariates=["d"])
+    expected = model.predict_proba(labels)
+    assert_allclose(model.predict_proba(codes.drop(columns="d"), covariates=codes["d"]), expected)
+    lazy = model.predict_proba(dd.from_pandas(codes, npartitions=2))
+    assert_allclose(lazy.compute(scheduler="synchronous"), expected)
+
+
+def test_a_frame_from_the_file_of_the_fit_is_not_decoded_again(labelled):
+    frame = labelled[1]
+    frame["age"] += 40  # 99 is now a value
+    model = fit(frame)
+    assert model.score_samples(frame).sum() == pytest.approx(model.log_likelihood_)

@@ -1,5 +1,6 @@
 """A ``Table`` back in the containers that users work with."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
@@ -31,8 +32,11 @@ def plain_cells(column: Column, n_rows: int) -> Values:
     return np.asarray(pd.api.extensions.take(column.values, codes, allow_fill=True))
 
 
-def filled_like(data: Any, table: Table) -> Any:
-    """A copy of ``data``, in the same kind of container, with its gaps filled from ``table``."""
+def filled_like(data: Any, table: Table, recoded: Collection[str] = ()) -> Any:
+    """A copy of ``data``, in the same kind of container, with its gaps filled from ``table``.
+
+    The ``recoded`` columns are taken whole, so that none mixes codes and labels.
+    """
     if is_sparse_matrix(data):
         filled = data.tocsc(copy=True)
         filled.sum_duplicates()
@@ -45,13 +49,16 @@ def filled_like(data: Any, table: Table) -> Any:
     if isinstance(data, pd.DataFrame):
         filled = data.copy()
         for position, column in enumerate(table.columns):
-            if (series := data.iloc[:, position]).hasnans:
+            if column.name in recoded:
+                filled.isetitem(position, _cells(column, len(data)))
+            elif (series := data.iloc[:, position]).hasnans:
                 filled.isetitem(position, _filled_series(series, plain_cells(column, len(data))))
         return filled
     if hasattr(data, "__arrow_c_stream__"):
-        return _filled_arrow(data, table)
+        return _filled_arrow(data, table, recoded)
     array = as_array(data)
-    return filled_like(pd.DataFrame(array), table).to_numpy(dtype=array.dtype)
+    dtype = None if recoded else array.dtype
+    return filled_like(pd.DataFrame(array), table, recoded).to_numpy(dtype=dtype)
 
 
 def _filled_series(series: pd.Series, cells: Values) -> pd.Series:
@@ -64,12 +71,13 @@ def _filled_series(series: pd.Series, cells: Values) -> pd.Series:
         return pd.Series(cells, index=series.index)
 
 
-def _filled_arrow(data: Any, table: Table) -> Any:
+def _filled_arrow(data: Any, table: Table, recoded: Collection[str]) -> Any:
     import pyarrow as pa
 
     filled = as_arrow(data)
     for position, column in enumerate(table.columns):
-        if filled.column(position).is_null(nan_is_null=True).to_numpy().any():
+        has_gaps = filled.column(position).is_null(nan_is_null=True).to_numpy().any()
+        if has_gaps or column.name in recoded:
             cells = pa.array(plain_cells(column, table.n_rows), from_pandas=True)
             with suppress(pa.ArrowException):  # else the column's type cannot hold the level
                 cells = cells.cast(filled.field(position).type)

@@ -18,6 +18,7 @@ from phenon.data.schema import Role, group_by_reason
 from phenon.data.table import Column, Table, unique_names
 from phenon.data.training import Roles
 from phenon.errors import PhenonError, PhenonWarning
+from phenon.io.in_memory import with_codes_read
 from phenon.model.fitted import FittedModel
 from phenon.model.membership import MEMBERSHIPS
 
@@ -64,15 +65,16 @@ class Outside:
                 what = "covariates" if role == Role.COVARIATE else role
                 raise PhenonError(f"The model was fitted without {what}, so it cannot use them.")
             names = [model.schema.outside[-1].name] if role == Role.KNOWN else model.required_names
-            outside = outside_table(given, table)[0]
+            outside, in_table = outside_table(given, table)
             by_position = len(outside.columns) == len(names) and (
                 not outside.named or role != Role.COVARIATE
             )
-            beside += (
-                _renamed(outside.columns, names)
-                if by_position
-                else [outside[name] for name in names]
-            )
+            columns = outside.columns if by_position else [outside[name] for name in names]
+            outside = replace(outside, columns=tuple(_renamed(columns, names)))
+            if model.reading and not in_table:  # the table's own columns have been read
+                known = {each.name: each for each in model.schema.outside if each.name in names}
+                outside = with_codes_read(outside, model.reading, known)
+            beside += outside.columns
         return _with_beside(table, beside)
 
 

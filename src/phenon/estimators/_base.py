@@ -30,8 +30,6 @@ from phenon.data.export import filled_like, to_frame
 from phenon.data.frames import as_table, as_weights, is_lazy
 from phenon.data.schema import Role
 from phenon.data.table import Table, object_array
-from phenon.data.tick_boxes import ticked_as_in_fit
-from phenon.data.value_labels import labelled_as_in_fit
 from phenon.errors import PhenonError
 from phenon.estimators._arguments import (
     Outside,
@@ -42,6 +40,7 @@ from phenon.estimators._arguments import (
     table_roles,
     warn,
 )
+from phenon.io.in_memory import table_as_in_fit
 from phenon.io.model_file import model_text
 from phenon.io.writing.files import text_writer, write_files
 from phenon.learn.methods import Method
@@ -202,11 +201,14 @@ class MixtureEstimator(
     def impute(self, X: Any) -> Any:
         """A copy of ``X`` in which each missing cell of an item has its most probable level.
 
-        A binned item gets the median of its most probable bin.
+        A binned item gets the median of its most probable bin. An item that comes as codes, where
+        the file of the fit had labels for them, is returned as those labels.
         """
-        table = self._table(X)
-        filled = prediction.impute(self._model, table, self._assign(table))
-        return filled_like(X, filled)
+        model, given = self._fitted(), as_table(X)
+        table = self._as_in_fit(given)
+        filled = prediction.impute(model, table, self._assign(table))
+        recoded = {each.name for each in model.schema.match(table) if each is not given[each.name]}
+        return filled_like(X, filled, recoded)
 
     def sample(self, n_samples: int = 1, *, random_state: Any = None) -> tuple[Any, Ints]:
         """Draw new rows, with the estimator's ``random_state`` unless one is given.
@@ -264,16 +266,19 @@ class MixtureEstimator(
         return self._model
 
     def _table(self, X: Any) -> Table:
-        model, table = self._fitted(), as_table(X)
-        schema = model.schema
+        """A ``Table`` has been through here, and a label that is also a code would change twice."""
+        self._fitted()
+        return X if isinstance(X, Table) else self._as_in_fit(as_table(X))
+
+    def _as_in_fit(self, table: Table) -> Table:
+        schema = self._model.schema
         widths = (len(schema.columns), len(schema.items) if schema.named else None)
         if not table.named and len(table.columns) not in widths:  # in scikit-learn's words
             raise PhenonError(
                 f"X has {len(table.columns)} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input."
             )
-        table = ticked_as_in_fit(table, model.reading)
-        return labelled_as_in_fit(table, model.reading, [*schema.items, *schema.outside])
+        return table_as_in_fit(schema, self._model.reading, table)
 
     def _current(self) -> FittedModel:
         model = self._fitted()
@@ -308,7 +313,8 @@ class MixtureEstimator(
             "posteriors": pd.DataFrame(columns=names, dtype=np.float64),
             "log_probabilities": pd.Series(name="log_probability", dtype=np.float64),
         }
-        return by_partition(X, partial(by_row, model, what), blanks[what])
+        read = partial(table_as_in_fit, model.schema, model.reading)
+        return by_partition(X, partial(by_row, model, what, read), blanks[what])
 
     def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
         scores = self.score_samples(X)

@@ -195,7 +195,7 @@ class _Finisher:
                 self._rules = Rules(request, self._typed, unused)
             table = self._rules.apply(found, self._known)
             if precedent := options.precedent:
-                table = decoded_as_in_fit(request, table, self._known)
+                table = self._decoded(table, precedent.reading, self._known)
                 table = labelled_as_in_fit(table, precedent.reading, self._known.values())
             is_first = self._boxes is None
             self._boxes = self._boxes or TickBoxes(request, table, self._known)
@@ -227,6 +227,16 @@ class _Finisher:
             blank_blocks_missing=boxes.missing_if_blank if boxes else (),
         )
         return TableFile(request.stream.name, replace(table, reading=reading), found, reading)
+
+    def _decoded(self, table: Table, trained: Reading, known: dict[str, Item]) -> Table:
+        """A column that has labels of its own keeps them."""
+        if not trained.codebook:
+            return table
+        bare = {name: each for name, each in known.items() if not table[name].declared}
+        decoded = decoded_as_in_fit(table, trained.codebook, bare, self._request.options.missing)
+        if decoded is not table:
+            self._request.notes.append("Codes were read as the file of the fit declared them.")
+        return decoded
 
     def _with_suspected_codes(self, found: Table, known: dict[str, Item]) -> ReadOptions:
         """Codes show only once the cells are read, so those are read twice."""

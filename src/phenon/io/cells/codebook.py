@@ -4,7 +4,7 @@ A column's codebook gives each code its label. What stands for no answer has an 
 the label of such a code, or a range such as ``97 thru 99``.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from phenon.data.schema import Item
 from phenon.data.table import MISSING, Column, Table, object_array
 from phenon.io.cells.cleaning import clean
 from phenon.io.cells.rules import MissingTokens
-from phenon.io.request import Request
+from phenon.io.request import ReadOptions
 
 _THRU = " thru "
 
@@ -39,24 +39,28 @@ def codebook_of(
     return kept | dict.fromkeys(gone, "")
 
 
-def decoded_as_in_fit(request: Request, table: Table, known: Mapping[str, Item]) -> Table:
-    """A column that has labels of its own keeps them."""
-    precedent = request.options.precedent
-    if precedent is None or not (books := precedent.reading.codebook):
-        return table
-    columns = (
-        _decoded(request, column, item, books[item.name])
-        if (item := known.get(column.name)) and item.name in books and not column.declared
+def decoded_as_in_fit(
+    table: Table,
+    books: Mapping[str, Mapping[str, str]],
+    known: Mapping[str, Item],
+    missing: Sequence[str],
+) -> Table:
+    """The same table if nothing changes. ``known`` has the variable of each column to decode."""
+    columns = tuple(
+        _decoded(column, item, books[item.name], missing)
+        if (item := known.get(column.name)) and item.name in books
         else column
         for column in table.columns
     )
-    return replace(table, columns=tuple(columns))
+    return table if columns == table.columns else replace(table, columns=columns)
 
 
-def _decoded(request: Request, column: Column, item: Item, book: Mapping[str, str]) -> Column:
-    tokens = MissingTokens(replace(request.options, keep_na=True), column.name, item)
-    gone = [code for code, label in book.items() if label.casefold() in tokens.texts]
-    gone += [label for code, label in book.items() if as_number(code) in tokens.numbers]
+def _decoded(column: Column, item: Item, book: Mapping[str, str], given: Sequence[str]) -> Column:
+    tokens = MissingTokens(ReadOptions(missing=given, keep_na=True), column.name, item)
+    gone: list[str] = []
+    for code, label in book.items():
+        if label.casefold() in tokens.texts or as_number(code) in tokens.numbers:
+            gone += [code, label]
     texts, levels = list(map(label_text, column.values)), set(map(label_text, item.levels))
     labels = set(book.values())
     strangers = [text for text in texts if text not in levels]
@@ -74,7 +78,6 @@ def _decoded(request: Request, column: Column, item: Item, book: Mapping[str, st
     values = object_array(swaps.get(text, text) for text in texts) if swaps else column.values
     new_codes = np.full(len(values), MISSING)
     new_codes[is_kept], distinct = pd.factorize(values[is_kept])
-    request.notes.append("Codes were read as the file of the fit declared them.")
     return column.recoded(distinct, new_codes)
 
 
