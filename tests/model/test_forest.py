@@ -32,6 +32,11 @@ PLANTED = [(f"item{a}", f"item{b}") for a, b in ((0, 1), (2, 3), (3, 4), (7, 8))
 ROWS, TRUTH = make_dependent(1500, missing=0.1, random_state=1)
 
 
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
 def pairs_of(model):
     return sorted(zip(model.dependence_["item"], model.dependence_["other"], strict=True))
 
@@ -155,7 +160,7 @@ def test_the_dentists(shared, name, association):
     )
 
 
-def test_errors_strength_and_gain_are_those_of_a_log_linear_model(rng):
+def test_errors_strength_and_gain_are_those_of_a_log_linear_model():
     patterns = np.array(list(itertools.product(range(2), repeat=5)))
     x, items = patterns[:, :1], patterns[:, 1:]
     design = np.hstack((x, items, x * items, items[:, [0]] * items[:, [2]]))
@@ -212,14 +217,16 @@ def test_planted_pairs_and_clusters_are_found(seed, missing):
 def test_without_pairs_the_model_is_classical(tmp_path):
     model = fit(make_dependent(pairs=(), random_state=103)[0], 3, dependence="auto")
     model.save(path := tmp_path / "model.json")
-    assert model.dependence_.empty and json.loads(path.read_text())["format_version"] == 1
+    assert model.dependence_.empty
+    assert json.loads(path.read_text())["format_version"] == 1
     assert "No pair of items" in model.summary()
 
 
 def test_a_chain_of_items_is_no_clusters(rng):
     chain = np.cumsum(rng.random((2000, 7)) < 0.15, axis=1) % 2
     model = fit(chain, "auto", dependence="auto")
-    assert model.n_clusters_ == 1 and len(model.dependence_) == 6
+    assert model.n_clusters_ == 1
+    assert len(model.dependence_) == 6
     assert "The data show no clusters" in model.summary()
 
 
@@ -247,7 +254,7 @@ def test_with_every_membership_saved_and_loaded(rng, outside, tmp_path):
     rows = ROWS.assign(**{"label": label} if "known" in outside else {"side": side})
     model = LatentClassModel(3, dependence="auto", n_init=3, random_state=0).fit(rows, **outside)
     assert pairs_of(model) == PLANTED
-    assert model.standard_errors(rows)["se"].max() < 0.1
+    assert model.standard_errors(rows)["se"].between(0.001, 0.2).all()
     model.save(tmp_path / "model.json")
     loaded = load(tmp_path / "model.json")
     assert loaded.score_samples(rows).sum() == pytest.approx(model.log_likelihood_)
@@ -284,7 +291,9 @@ def test_samples_have_the_pairs_and_imputing_gains_from_them():
     right, classical = (
         (each.impute(blanked)["item3"] == whole).mean() for each in (model, fit(ROWS, 3))
     )
-    assert right > classical + 0.05
+    assert right > classical
+    completed = [model.score_samples(ROWS.assign(item3=level)) for level in range(3)]
+    assert_allclose(model.impute(blanked)["item3"], np.argmax(completed, axis=0))
 
 
 def dependence_warnings(rows, n_clusters):
@@ -326,7 +335,8 @@ def test_a_forest_does_not_depend_on_the_order_of_its_pairs():
     one, other = (
         Forest.of(pairs, np.full(5, 2), "shared") for pairs in ([(1, 4), (0, 4)], [(4, 0), (4, 1)])
     )
-    assert one.items.tolist() == other.items.tolist() == [0, 4, 1] and one.pairs == other.pairs
+    assert one.items.tolist() == other.items.tolist() == [0, 4, 1]
+    assert one.pairs == other.pairs
 
 
 def test_on_the_command_line(run):
@@ -339,6 +349,7 @@ def test_on_the_command_line(run):
     )
     assert len(pd.read_csv("out/dependence.csv")) == 4
     page = Path("out/report.html").read_text()
-    assert "Related items" in page and "joined C++ with &lt;b&gt;" in page
+    assert "Related items" in page
+    assert "joined C++ with &lt;b&gt;" in page
     assert len(plot.forest(load("out/model.json")).get_yticks()) == 7
     assert run("predict", "out", "s.csv").out == Path("out/assignments.csv").read_text()

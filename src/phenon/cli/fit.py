@@ -166,7 +166,7 @@ def fit(
         first = next(reader.batches()) if can_take_batches else reader.whole()
         with inputs.naming(first):
             plan = plan_columns(first.table, column_options)
-            plan.ignored.update({chosen.base: "base classification"} if chosen.base else {})
+            plan.ignored.update({chosen.base: Role.BASE} if chosen.base else {})
             outcomes = set_aside(first.table, plan, wanted.outcomes, Role.OUTCOME)
             pipeline = Pipeline(
                 method,
