@@ -1,7 +1,8 @@
 """The tables of items that have a parent: fitting them, and summing out missing cells.
 
 An item's lines are by its parent's level and then its own. ``edges`` has a row for each such item:
-its first line, the line after its last, and its number of levels.
+its first line, the line after its last, and its number of levels. The subroutines take lines that
+are padded to whole vectors of clusters.
 """
 
 import math
@@ -10,6 +11,18 @@ import numpy as np
 
 from phenon._arrays import Floats, Ints
 from phenon.kernels.compiling import kernel, subroutine
+from phenon.kernels.intrinsics import (
+    LANES,
+    add,
+    divide,
+    load,
+    multiply,
+    multiply_add,
+    scale,
+    spread,
+    store,
+    total,
+)
 
 _TRACE = 1e-12  # of a row in each cell: proportional fitting cannot come back from zero
 _TINY = 1e-300
@@ -17,41 +30,58 @@ _LONGEST_LEAP = 6.0  # in the log of any one probability
 
 
 @subroutine
-def _sum_by_parent(lines: Floats, size: int, extra: float, sums: Floats) -> None:
-    for parent in range(len(sums)):
-        own = sums[parent]
-        for cluster in range(len(own)):
-            own[cluster] = extra
-        for level in range(size):
-            line = lines[parent * size + level]
-            for cluster in range(len(own)):
-                own[cluster] += line[cluster]
-
-
-@subroutine
 def sum_by_level(lines: Floats, extra: float, sums: Floats) -> None:
-    for level in range(len(sums)):
-        own = sums[level]
-        for cluster in range(len(own)):
-            own[cluster] = extra
-        for position in range(level, len(lines), len(sums)):
-            line = lines[position]
-            for cluster in range(len(own)):
-                own[cluster] += line[cluster]
+    size, n_parents = len(sums), len(lines) // len(sums)
+    for level in range(size):
+        for column in range(0, lines.shape[1], LANES):
+            store(sums, level, column, spread(extra))
+        for parent in range(n_parents):
+            for column in range(0, lines.shape[1], LANES):
+                own = load(lines, parent * size + level, column, LANES)
+                store(sums, level, column, add(load(sums, level, column, LANES), own))
 
 
 @subroutine
-def normalise(table: Floats, size: int, sums: Floats) -> None:
-    """``sums`` is spare room, with a line for each level of the parent."""
-    _sum_by_parent(table, size, _TINY, sums)
-    for parent in range(len(sums)):
-        own = sums[parent]
-        for cluster in range(len(own)):
-            own[cluster] = 1.0 / own[cluster]
-        for level in range(size):
-            line = table[parent * size + level]
-            for cluster in range(len(own)):
-                line[cluster] *= own[cluster]
+def normalise(table: Floats, size: int) -> None:
+    for parent in range(len(table) // size):
+        lines = range(parent * size, (parent + 1) * size)
+        for column in range(0, table.shape[1], LANES):
+            sums = spread(_TINY)
+            for line in lines:
+                sums = add(sums, load(table, line, column, LANES))
+            factors = divide(spread(1.0), sums)
+            for line in lines:
+                store(table, line, column, multiply(load(table, line, column, LANES), factors))
+
+
+@subroutine
+def _match_pairs(counts: Floats, of_parents: Floats, size: int, table: Floats) -> None:
+    """Turn the chances into expected counts that have the observed sums over the clusters."""
+    for parent in range(len(of_parents)):
+        for line in range(parent * size, (parent + 1) * size):
+            observed, expected = spread(0.0), spread(_TINY)
+            for column in range(0, table.shape[1], LANES):
+                members = load(of_parents, parent, column, LANES)
+                observed = add(observed, add(load(counts, line, column, LANES), spread(_TRACE)))
+                expected = multiply_add(members, load(table, line, column, LANES), expected)
+            factor = total(observed) / total(expected)
+            for column in range(0, table.shape[1], LANES):
+                members = scale(load(of_parents, parent, column, LANES), factor)
+                store(table, line, column, multiply(members, load(table, line, column, LANES)))
+
+
+@subroutine
+def _match_levels(of_levels: Floats, sums: Floats, table: Floats) -> None:
+    sum_by_level(table, _TINY, sums)
+    size, n_parents = len(sums), len(table) // len(sums)
+    for level in range(size):
+        for column in range(0, table.shape[1], LANES):
+            factors = divide(
+                load(of_levels, level, column, LANES), load(sums, level, column, LANES)
+            )
+            for parent in range(n_parents):
+                line = parent * size + level
+                store(table, line, column, multiply(load(table, line, column, LANES), factors))
 
 
 @subroutine
@@ -60,53 +90,42 @@ def fit_proportionally(
 ) -> None:
     """Scale the table to the counts' three two-way margins, which keeps its association shared.
 
-    No round lowers the likelihood. ``spare`` has two lines for each level of either item.
+    No round lowers the likelihood. ``spare`` has three lines for each level of the larger item.
     """
-    n_parents, n_clusters = len(counts) // size, counts.shape[1]
-    of_parents, sums = spare[:n_parents], spare[n_parents : 2 * n_parents]
-    wanted, factors = spare[2 * n_parents :][:size], spare[2 * n_parents + size :][:size]
-    _sum_by_parent(counts, size, size * _TRACE, of_parents)
-    sum_by_level(counts, n_parents * _TRACE, wanted)
+    n_parents = len(counts) // size
+    of_levels, sums, of_parents = (
+        spare[:size],
+        spare[size : 2 * size],
+        spare[2 * size :][:n_parents],
+    )
+    sum_by_level(counts, n_parents * _TRACE, of_levels)
+    for parent in range(n_parents):
+        sum_by_level(counts[parent * size :][:size], size * _TRACE, of_parents[parent:][:1])
     for _ in range(n_rounds):
-        for parent in range(n_parents):
-            members = of_parents[parent]
-            for position in range(parent * size, (parent + 1) * size):
-                line, own = table[position], counts[position]
-                observed, expected = n_clusters * _TRACE, _TINY
-                for cluster in range(n_clusters):
-                    observed += own[cluster]
-                    expected += members[cluster] * line[cluster]
-                factor = observed / expected
-                for cluster in range(n_clusters):
-                    line[cluster] *= members[cluster] * factor
-        sum_by_level(table, _TINY, factors)
-        for level in range(size):
-            ratios = factors[level]
-            for cluster in range(n_clusters):
-                ratios[cluster] = wanted[level, cluster] / ratios[cluster]
-            for position in range(level, len(table), size):
-                line = table[position]
-                for cluster in range(n_clusters):
-                    line[cluster] *= ratios[cluster]
-        normalise(table, size, sums)
+        _match_pairs(counts, of_parents, size, table)
+        _match_levels(of_levels, sums, table)
+        normalise(table, size)
+
+
+@subroutine
+def _copy(source: Floats, target: Floats, n_clusters: int) -> None:
+    for line in range(len(source)):
+        for cluster in range(n_clusters):
+            target[line, cluster] = source[line, cluster]
 
 
 @kernel
-def share_associations(
-    counts: Floats, previous: Floats, edges: Ints, n_rounds: int, values: Floats
-) -> None:
-    """The M-step for a stack. With no ``previous``, it starts from independence."""
-    n_clusters = counts.shape[2]
-    for first, last, size in edges:
-        spare = np.empty((2 * (size + (last - first) // size), n_clusters))
-        for index in range(len(counts)):
-            table = values[index, first:last]
-            for line in range(last - first):
-                for cluster in range(n_clusters):
-                    table[line, cluster] = (
-                        previous[index, first + line, cluster] if len(previous) else 1 / size
-                    )
-            fit_proportionally(counts[index, first:last], table, size, n_rounds, spare)
+def share_associations(counts: Floats, edges: Ints, n_rounds: int, values: Floats) -> None:
+    """The M-step for a stack. It starts from the ``values``, and changes them."""
+    _, n_lines, n_clusters = counts.shape
+    shape = n_lines, -(-n_clusters // LANES) * LANES
+    observed, tables, spare = np.zeros(shape), np.zeros(shape), np.empty((2 * n_lines, shape[1]))
+    for index in range(len(counts)):
+        _copy(counts[index], observed, n_clusters)
+        _copy(values[index], tables, n_clusters)
+        for first, last, size in edges:
+            fit_proportionally(observed[first:last], tables[first:last], size, n_rounds, spare)
+            _copy(tables[first:last], values[index, first:last], n_clusters)
 
 
 @kernel
@@ -116,7 +135,6 @@ def leap_in_logs(
     """SQUAREM's leap along the logs, where a shared association stays shared."""
     n_clusters = start.shape[2]
     for first, last, size in edges:
-        sums = np.empty(((last - first) // size, n_clusters))
         for index in range(len(start)):
             stride, table = strides[index], leaps[index, first:last]
             if stride == 1:  # it ends where the two steps did
@@ -130,10 +148,14 @@ def leap_in_logs(
                     table[line, k] += on_b * math.log((b[line, k] + _TINY) / end)
                     longest = max(longest, abs(table[line, k]))
             part = _LONGEST_LEAP / longest
-            for line in range(last - first):
+            for top in range(0, last - first, size):
                 for k in range(n_clusters):
-                    table[line, k] = c[line, k] * math.exp(part * table[line, k])
-            normalise(table, size, sums)
+                    whole = _TINY
+                    for line in range(top, top + size):
+                        table[line, k] = c[line, k] * math.exp(part * table[line, k])
+                        whole += table[line, k]
+                    for line in range(top, top + size):
+                        table[line, k] /= whole
 
 
 @subroutine

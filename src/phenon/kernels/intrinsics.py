@@ -105,6 +105,11 @@ def multiply(_: Any, left: Any, right: Any) -> Any:
 
 
 @_instruction
+def divide(_: Any, left: Any, right: Any) -> Any:
+    return left(left, right), _lane_by_lane("fdiv")
+
+
+@_instruction
 def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
     """``left * right + addend``, of numbers or vectors, in one step where the processor can."""
 

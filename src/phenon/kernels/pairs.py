@@ -94,7 +94,7 @@ def _gain(counts: Floats, table: Floats, size: int, is_shared: bool, spare: Floa
     """The log-likelihood of the fitted table over that of independence within clusters."""
     margins, n_clusters = spare[len(spare) - size :], counts.shape[1]
     sum_by_level(counts, _NO_COUNT, margins)
-    normalise(margins, size, spare[:1])
+    normalise(margins, size)
     for line in range(len(counts)):
         own = margins[line % size] if is_shared else counts[line]
         for cluster in range(n_clusters):
@@ -102,7 +102,7 @@ def _gain(counts: Floats, table: Floats, size: int, is_shared: bool, spare: Floa
     if is_shared:
         fit_proportionally(counts, table, size, _N_ROUNDS, spare)
     else:
-        normalise(table, size, spare[: len(counts) // size])
+        normalise(table, size)
     gain = 0.0
     for line in range(len(counts)):
         for cluster in range(n_clusters):
@@ -128,8 +128,8 @@ def pair_gains(
     ``lone_slots`` has the slot of each item that has only one, and else 0.
     """
     most = slots.shape[1] - 1
-    counts, table = np.empty((most * most, n_clusters)), np.empty((most * most, n_clusters))
-    spare = np.empty((5 * most, n_clusters))
+    shape = most * most, sums.shape[1]
+    counts, table, spare = np.empty(shape), np.empty(shape), np.empty((4 * most, shape[1]))
     for item in range(len(slots)):
         for other in range(item + 1, len(slots)):
             size, n_lines = n_levels[other], n_levels[item] * n_levels[other]

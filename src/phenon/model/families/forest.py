@@ -13,7 +13,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from phenon._arrays import Floats, Ints, starts_of
+from phenon._arrays import Bools, Floats, Ints, starts_of
 from phenon.data.schema import Schema
 from phenon.kernels import forest
 from phenon.model.families.family import Cells, Family
@@ -25,7 +25,6 @@ Pair: TypeAlias = tuple[int, int]  # of the schema's items, the lower first
 
 ASSOCIATIONS = ("shared", "by_cluster")
 _WARM_ROUNDS, _COLD_ROUNDS = 2, 8
-_NO_START = np.empty((0, 0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +80,9 @@ class Forest(Family):
     def constrained(self, counts: Floats, free: Floats, previous: Floats | None) -> Floats:
         if not self._is_shared:
             return free
-        values, contiguous = free.copy(), np.ascontiguousarray
-        start = _NO_START if previous is None else contiguous(previous)
+        values = np.where(self._is_root, free, 1.0 if previous is None else previous)
         n_rounds = _COLD_ROUNDS if previous is None else _WARM_ROUNDS
-        forest.share_associations(contiguous(counts), start, self._edges, n_rounds, values)
+        forest.share_associations(np.ascontiguousarray(counts), self._edges, n_rounds, values)
         return values
 
     def leaps(self, path: list[Floats], strides: Floats, straight: Floats) -> Floats:
@@ -158,6 +156,11 @@ class Forest(Family):
     @property
     def _is_shared(self) -> bool:
         return self.association == "shared"
+
+    @cached_property
+    def _is_root(self) -> Bools:
+        """By line, as a column."""
+        return (self.parents < 0).repeat(self.n_tables * self.n_levels)[:, None]
 
     @cached_property
     def _edges(self) -> Ints:
