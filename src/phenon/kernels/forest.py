@@ -26,6 +26,9 @@ from phenon.kernels.intrinsics import (
 
 _TRACE = 1e-12  # of a row in each cell: proportional fitting cannot come back from zero
 _TINY = 1e-300
+# Most pairs need two or three rounds; one whose items nearly determine each other needs many.
+_MOST_ROUNDS = 16
+_PART_OF_FIRST, _NO_GAIN, _SLIGHT_GAIN = 0.1, 1e-13, 1e-4  # a round that gains less is the last
 _LONGEST_LEAP = 6.0  # in the log of any one probability
 
 
@@ -55,8 +58,12 @@ def normalise(table: Floats, size: int) -> None:
 
 
 @subroutine
-def _match_pairs(counts: Floats, of_parents: Floats, size: int, table: Floats) -> None:
-    """Turn the chances into expected counts that have the observed sums over the clusters."""
+def _match_pairs(counts: Floats, of_parents: Floats, size: int, table: Floats) -> float:
+    """Turn the chances into expected counts that have the observed sums over the clusters.
+
+    Returns about how many nats that gains.
+    """
+    gain = 0.0
     for parent in range(len(of_parents)):
         for line in range(parent * size, (parent + 1) * size):
             observed, expected = spread(0.0), spread(_TINY)
@@ -65,9 +72,11 @@ def _match_pairs(counts: Floats, of_parents: Floats, size: int, table: Floats) -
                 observed = add(observed, add(load(counts, line, column, LANES), spread(_TRACE)))
                 expected = multiply_add(members, load(table, line, column, LANES), expected)
             factor = total(observed) / total(expected)
+            gain += total(expected) * (factor - 1) ** 2 / (factor + 1)
             for column in range(0, table.shape[1], LANES):
                 members = scale(load(of_parents, parent, column, LANES), factor)
                 store(table, line, column, multiply(members, load(table, line, column, LANES)))
+    return gain
 
 
 @subroutine
@@ -86,7 +95,7 @@ def _match_levels(of_levels: Floats, sums: Floats, table: Floats) -> None:
 
 @subroutine
 def fit_proportionally(
-    counts: Floats, table: Floats, size: int, n_rounds: int, spare: Floats
+    counts: Floats, table: Floats, size: int, is_warm: bool, spare: Floats
 ) -> None:
     """Scale the table to the counts' three two-way margins, which keeps its association shared.
 
@@ -101,10 +110,15 @@ def fit_proportionally(
     sum_by_level(counts, n_parents * _TRACE, of_levels)
     for parent in range(n_parents):
         sum_by_level(counts[parent * size :][:size], size * _TRACE, of_parents[parent:][:1])
-    for _ in range(n_rounds):
-        _match_pairs(counts, of_parents, size, table)
+    enough = 0.0
+    for number in range(_MOST_ROUNDS):
+        gain = _match_pairs(counts, of_parents, size, table)
         _match_levels(of_levels, sums, table)
         normalise(table, size)
+        if number == 0:
+            enough = max(_PART_OF_FIRST * gain, _NO_GAIN) if is_warm else _SLIGHT_GAIN
+        if gain < enough:
+            return
 
 
 @subroutine
@@ -115,7 +129,7 @@ def _copy(source: Floats, target: Floats, n_clusters: int) -> None:
 
 
 @kernel
-def share_associations(counts: Floats, edges: Ints, n_rounds: int, values: Floats) -> None:
+def share_associations(counts: Floats, edges: Ints, is_warm: bool, values: Floats) -> None:
     """The M-step for a stack. It starts from the ``values``, and changes them."""
     _, n_lines, n_clusters = counts.shape
     shape = n_lines, -(-n_clusters // LANES) * LANES
@@ -124,7 +138,7 @@ def share_associations(counts: Floats, edges: Ints, n_rounds: int, values: Float
         _copy(counts[index], observed, n_clusters)
         _copy(values[index], tables, n_clusters)
         for first, last, size in edges:
-            fit_proportionally(observed[first:last], tables[first:last], size, n_rounds, spare)
+            fit_proportionally(observed[first:last], tables[first:last], size, is_warm, spare)
             _copy(tables[first:last], values[index, first:last], n_clusters)
 
 

@@ -14,8 +14,8 @@ from phenon.kernels.compiling import kernel, subroutine
 from phenon.kernels.forest import fit_proportionally, normalise, sum_by_level
 from phenon.kernels.intrinsics import LANES, add, load, store
 
-_N_ROUNDS = 8
 _NO_COUNT = 1e-9
+_IS_WARM = False
 
 
 @subroutine
@@ -100,7 +100,7 @@ def _gain(counts: Floats, table: Floats, size: int, is_shared: bool, spare: Floa
         for cluster in range(n_clusters):
             table[line, cluster] = own[cluster]
     if is_shared:
-        fit_proportionally(counts, table, size, _N_ROUNDS, spare)
+        fit_proportionally(counts, table, size, _IS_WARM, spare)
     else:
         normalise(table, size)
     gain = 0.0

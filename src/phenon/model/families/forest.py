@@ -24,7 +24,6 @@ from phenon.model.mixture import draw_levels
 Pair: TypeAlias = tuple[int, int]  # of the schema's items, the lower first
 
 ASSOCIATIONS = ("shared", "by_cluster")
-_WARM_ROUNDS, _COLD_ROUNDS = 2, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +80,8 @@ class Forest(Family):
         if not self._is_shared:
             return free
         values = np.where(self._is_root, free, 1.0 if previous is None else previous)
-        n_rounds = _COLD_ROUNDS if previous is None else _WARM_ROUNDS
-        forest.share_associations(np.ascontiguousarray(counts), self._edges, n_rounds, values)
+        is_warm = previous is not None
+        forest.share_associations(np.ascontiguousarray(counts), self._edges, is_warm, values)
         return values
 
     def leaps(self, path: list[Floats], strides: Floats, straight: Floats) -> Floats:
