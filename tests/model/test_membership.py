@@ -12,6 +12,7 @@ from scipy.stats import chi2
 
 from phenon import LatentClassModel, PhenonError, PhenonWarning, load
 from phenon.datasets import make_mixture
+from phenon.kernels.membership import logit_chances
 from tests import naive
 from tests.support import fit_json, study
 
@@ -143,6 +144,16 @@ def test_a_covariate_finds_clusters_that_the_items_alone_do_not():
     test = joint.likelihood_ratio_test(data, 9, n_init=2, covariates=z).loc[0]
     assert test["statistic"] == pytest.approx(2 * np.diff(joint.selection_["log_likelihood"])[0])
     assert test["critical_value"] < 30 < test["statistic"]
+
+
+@pytest.mark.parametrize("size", [0.1, 30, 5000])
+def test_the_compiled_logit_is_a_softmax_at_any_size(size):
+    rng = np.random.default_rng(0)
+    terms = np.vstack((np.ones(300), rng.normal(size=(2, 300))))
+    values, chances = size * rng.normal(size=(1, 4, 5)), np.empty((1, 300, 8))
+    logit_chances(values, terms, chances)
+    assert_allclose(chances[0, :, :5], softmax(terms.T @ values[0, :3], axis=1), 1e-10, 1e-250)
+    assert not chances[0, :, 5:].any()
 
 
 def test_the_units_of_a_covariate_change_nothing():

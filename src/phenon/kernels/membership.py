@@ -24,7 +24,8 @@ from phenon.kernels.intrinsics import (
 
 _BLOCK = 120  # rows that stay in the first cache
 
-_LEAST_EXPONENT = -700.0
+_MOST_EXPONENT = 700.0
+_SAFE_TOTAL = 1e30  # of a row's odds, or its inverse; beyond it, a small chance could be lost
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves a whole number in the last bits
 _LOG2_HIGH, _LOG2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10  # Cody and Waite
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
@@ -32,9 +33,9 @@ _MANTISSA_BITS, _BIAS = 52, 1023
 
 
 @subroutine
-def exp_of_negative(x: float) -> float:
+def exponential(x: float) -> float:
     """To the last digit or so. Unlike the library's, it has no branch, and so vectorises."""
-    is_zero, x = x == -math.inf, max(x, _LEAST_EXPONENT)
+    is_zero, x = x == -math.inf, min(max(x, -_MOST_EXPONENT), _MOST_EXPONENT)
     shifted = multiply_add(x, 1 / math.log(2), _ROUNDER)
     twos = shifted - _ROUNDER
     rest = multiply_add(twos, -_LOG2_LOW, multiply_add(twos, -_LOG2_HIGH, x))
@@ -47,7 +48,6 @@ def exp_of_negative(x: float) -> float:
 
 @subroutine
 def _logits(coefficients: Floats, terms: Floats, first: int, logits: Floats) -> None:
-    """Less each row's largest."""
     for column in range(0, logits.shape[1], LANES):
         intercepts = load(coefficients, 0, column, LANES)
         for row in range(len(logits)):
@@ -57,6 +57,10 @@ def _logits(coefficients: Floats, terms: Floats, first: int, logits: Floats) -> 
             for row in range(len(logits)):
                 before = load(logits, row, column, LANES)
                 store(logits, row, column, multiply_add(spread(cells[row]), slopes, before))
+
+
+@subroutine
+def _subtract_largest(logits: Floats) -> None:
     for row in range(len(logits)):
         largest = load(logits, row, 0, LANES)
         for column in range(LANES, logits.shape[1], LANES):
@@ -67,14 +71,18 @@ def _logits(coefficients: Floats, terms: Floats, first: int, logits: Floats) -> 
 
 
 @subroutine
-def _normalise(chances: Floats) -> None:
+def _normalise(chances: Floats) -> bool:
+    """Also says whether every row's total was safe."""
+    n_safe = 0
     for row in range(len(chances)):
         sums = load(chances, row, 0, LANES)
         for column in range(LANES, chances.shape[1], LANES):
             sums = add(sums, load(chances, row, column, LANES))
         factor = 1.0 / total(sums)
+        n_safe += (factor > 1 / _SAFE_TOTAL) & (factor < _SAFE_TOTAL)
         for column in range(0, chances.shape[1], LANES):
             store(chances, row, column, scale(load(chances, row, column, LANES), factor))
+    return n_safe == len(chances)
 
 
 @kernel
@@ -89,14 +97,19 @@ def logit_chances(values: Floats, terms: Floats, chances: Floats) -> None:
                 coefficients[term, cluster] = values[start, term, cluster]
         for first in range(0, n_rows, _BLOCK):
             block = chances[start, first : first + _BLOCK]
-            _logits(coefficients, terms, first, block)
             cells = block.reshape(block.size)
-            for cell in range(len(cells)):
-                cells[cell] = exp_of_negative(cells[cell])
-            _normalise(block)
+            for attempt in range(2):
+                _logits(coefficients, terms, first, block)
+                if attempt:
+                    _subtract_largest(block)
+                for cell in range(len(cells)):
+                    cells[cell] = exponential(cells[cell])
+                if _normalise(block):
+                    break
         for row in range(n_rows):
-            for cluster in range(0 if terms[0, row] else n_clusters):
-                chances[start, row, cluster] = values[start, n_terms, cluster]
+            if not terms[0, row]:
+                for cluster in range(n_clusters):
+                    chances[start, row, cluster] = values[start, n_terms, cluster]
 
 
 @subroutine

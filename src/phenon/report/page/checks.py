@@ -78,7 +78,7 @@ def residuals(diagnostics: Diagnostics) -> Section | None:
     if (found := diagnostics.residuals) is None or not len(found.pairs):
         return None
     how = (
-        "A large residual marks two items that are related in a way that the model does not "
+        "A large residual marks two items that are related in a way that the fit does not "
         "explain. A pair counts as dependent if that is beyond chance, allowing for the number "
         "of pairs, and not slight."
     )
