@@ -125,10 +125,12 @@ class Pipeline:
         rows, estimates, selection = self.fitted_rows(fit), fit.details["estimates"], []
         for row in fit.model.selection:
             number, p_value = int(row["n_clusters"]), np.nan
-            if number - 1 in estimates:
-                fewer, more = estimates[number - 1], estimates[number]
-                if fewer.specification.pairs != more.specification.pairs:  # or they would not nest
-                    fewer = rows.refitted(more.specification, number - 1).estimate
+            fewer, more = estimates.get(number - 1), estimates[number]
+            is_alone = len(estimates) == 1 and number > fit.model.membership.fewest_clusters
+            # With different forests, the two would not be nested.
+            if is_alone or (fewer and fewer.specification.pairs != more.specification.pairs):
+                fewer = rows.refitted(more.specification, number - 1).estimate
+            if fewer:
                 p_value = fit_tests.likelihood_ratio_test(rows, fewer, more, n_boot)["p_value"]
             selection.append({**row, "bootstrap_p_value": p_value})
         return fit._replace(model=replace(fit.model, selection=selection))

@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax, xlogy
 
 from phenon import LatentClassModel, PhenonError, load, plot
-from phenon.datasets import make_dependent, make_mixture
+from phenon.datasets import make_dependent, make_mixture, make_survey
 from phenon.expectation.source import MemorySource
 from phenon.learn.em.loop import EM
 from phenon.learn.em.pairs import PairCounter
@@ -329,6 +329,23 @@ def test_a_plain_fit_of_classical_data_is_silent(n_clusters, n_levels):
 def test_refusals(settings, message):
     with pytest.raises(PhenonError, match=message):
         fit(ROWS, **settings)
+
+
+def test_a_pair_after_a_filter_question_is_refused():
+    rows = ROWS.assign(item1=ROWS["item1"].where(ROWS["item0"] == 2))
+    with pytest.raises(PhenonError, match="cannot show how 'item0' and 'item1'"):
+        fit(rows, dependence=PLANTED)
+
+
+@pytest.mark.parametrize(("n_items", "is_identified"), [(3, False), (5, True)])
+def test_a_pair_too_many_is_not_identified(n_items, is_identified):
+    rows = make_mixture(900, n_items, 2, n_levels=2, concentration=2, random_state=1)[0]
+    assert ("not identified" not in fit(rows, dependence=[(0, 1)]).summary()) == is_identified
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_few_rows_draw_no_warning(seed):
+    assert dependence_warnings(make_survey(100 * (seed + 1), random_state=seed)[0], "auto") == []
 
 
 def test_a_forest_does_not_depend_on_the_order_of_its_pairs():

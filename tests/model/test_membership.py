@@ -156,6 +156,16 @@ def test_the_compiled_logit_is_a_softmax_at_any_size(size):
     assert not chances[0, :, 5:].any()
 
 
+def test_an_arrays_first_item_never_stands_in_for_its_covariate():
+    items, age = ITEMS.to_numpy(), OUTSIDE["age"].to_numpy()
+    model = fitted({"covariates": age}, items)
+    assert model.score_samples(items, covariates=age).sum() == pytest.approx(model.log_likelihood_)
+    with pytest.warns(PhenonWarning, match="mean shares for all rows"):
+        model.predict(items)
+    with pytest.raises(PhenonError, match="Give 'x0' too"):
+        model.standard_errors(items)
+
+
 def test_the_units_of_a_covariate_change_nothing():
     data = table_for({"covariates": "age"})
     years, seconds = (
@@ -277,6 +287,10 @@ def test_on_the_command_line(run):
 
     assert "Shares in each group of site" in run("fit", "s.csv", *options, "--inference").out
     assert len(pd.read_csv("out/invariance.csv")) == 7
+    run("name", "out", "2=third")
+    assert "third" in set(pd.read_csv("out/groups.csv")["cluster_name"])
+    alone = fit_json(run, "s.csv", *options[:6], "--ignore", "label", "--bootstrap", 3)
+    assert alone["bootstrap_p_value"] == 0.25
     page = Path("out/report.html").read_text()
     assert all(
         part in page for part in ("Known labels", "Invariance.", "free in each group of site")

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from phenon._words import counted, listed, quoted
+from phenon.analysis.inference.fitted_rows import FittedRows
+from phenon.analysis.inference.information import Information
 from phenon.analysis.related_items import telling_pairs
 from phenon.expectation.source import Source
 from phenon.model.families.forest import Pair
@@ -12,6 +14,7 @@ from phenon.model.fitted import FittedModel
 from phenon.model.specification import Estimate
 
 _MOST_PAIRS = 3
+_MOST_CHECKED_PARAMETERS = 150
 _FEWEST_ROWS = 30
 _SMALL_PART = 0.1  # of all rows where they are few, and of an even share where they are many
 
@@ -20,12 +23,24 @@ def with_cautions(
     model: FittedModel, source: Source, estimates: Mapping[int, Estimate]
 ) -> FittedModel:
     """``estimates`` are those of the other numbers of clusters that were tried."""
-    found = tiny_clusters(model)
+    found = [*_unidentified(model, source), *tiny_clusters(model)]
     if model.settings.get("dependence") is None and (
         pairs := telling_pairs(model, source, estimates)
     ):
         found.insert(0, _related_items(model, pairs))
     return replace(model, warnings=[*model.warnings, *found])
+
+
+def _unidentified(model: FittedModel, source: Source) -> list[str]:
+    """Pairs use up what few items can tell, which the check of a classical fit cannot see."""
+    if not model.specification.pairs or model.n_parameters > _MOST_CHECKED_PARAMETERS:
+        return []
+    if not Information(FittedRows.of_source(model, source)).of_ridges().unknown.size:
+        return []
+    return [
+        "The model is not identified: other estimates fit equally well. "
+        "Use fewer clusters or pairs."
+    ]
 
 
 def _related_items(model: FittedModel, pairs: Sequence[Pair]) -> str:

@@ -2,22 +2,25 @@
 
 The gains of one step of structural EM are a lower bound on what a forest would bring. They are
 counted at the fit's own clusters and at fewer, since clusters that were spent on a pair hide it.
+In few rows BIC finds too few clusters, and pairs stand in for the rest, so AIC must agree.
 """
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from phenon._arrays import Floats, Ints
 from phenon.analysis.relevance import ranked_items
-from phenon.expectation.source import Source
+from phenon.expectation.source import Source, at_most
 from phenon.learn.em import moves
 from phenon.learn.em.loop import EM, Run
 from phenon.learn.em.pairs import MOST_LEVELS, PairCounter, best_forest, penalty_of
 from phenon.model.families import Nominal
 from phenon.model.families.forest import Pair
 from phenon.model.fitted import FittedModel
+from phenon.model.mixture import Mixture
 from phenon.model.priors import Prior
 from phenon.model.specification import Estimate
 
@@ -38,34 +41,49 @@ def items_to_check(model: FittedModel) -> Ints:
 def telling_pairs(
     model: FittedModel, source: Source, estimates: Mapping[int, Estimate]
 ) -> list[Pair]:
-    """The worst first; none unless they improve on the best BIC that was found."""
+    """The worst first; none unless they improve on the best BIC and AIC that were found."""
     nominal, size = source.specification.find(Nominal), model.n_clusters
     items = np.intersect1d(items_to_check(model), nominal.items if nominal else [])
     if len(items) < 2 or size > _MOST_CLUSTERS:
         return []
-    is_large = source.n_distinct > _MOST_ROWS
-    rows = source.sample(_MOST_ROWS, np.random.default_rng(0)) if is_large else source.whole()
+    rows = at_most(source, _MOST_ROWS)
     em = EM(rows, Prior.named("weak", rows.totals), _MOST_STEPS, 1e-6)
     run = em.at(model.parameters, 0, True)
     if model.method != "em":  # or a single item's misfit would pass for a pair's
         run, estimates = next(em.run([em.restart(model.counts)])), {}
 
-    scores = {int(row["n_clusters"]): -row["bic"] / 2 for row in model.selection if estimates}
-    scores = scores or {size: 0.0}
-    fewer = {min(scores, key=lambda tried: abs(tried - size / part)) for part in (2, 4)} - {size}
-    mixtures = {size: run.mixture} | {each: estimates[each].parameters for each in sorted(fewer)}
+    scores = {int(row["n_clusters"]): row for row in model.selection if estimates}
+    scores = scores or {size: {"aic": 0.0, "bic": 0.0}}
     counter = PairCounter.of(rows.dataset, items)
-    forests = {
-        each: _clear_pairs(counter, rows.posteriors(mixture)[0], source.n_rows)
-        for each, mixture in mixtures.items()
+
+    def look_at(mixture: Mixture) -> Mapping[Pair, float]:
+        return _clear_pairs(counter, rows.posteriors(mixture)[0], source.n_rows)
+
+    def lead(tried: int, criterion: str) -> float:
+        behind = scores[tried][criterion] - min(row[criterion] for row in scores.values())
+        n_parameters = sum(
+            (model.schema.n_levels[list(pair)] - 1).prod() for pair in forests[tried]
+        )
+        unspent = penalty_of("bic", source.n_rows) - penalty_of(criterion, source.n_rows)
+        return float(sum(forests[tried].values()) + unspent * n_parameters - behind / 2)
+
+    by_aic = min(scores, key=lambda tried: scores[tried]["aic"])
+    fewer = {min(scores, key=lambda tried: abs(tried - size / part)) for part in (2, 4)}
+    forests = {size: look_at(run.mixture)}
+    forests |= {
+        each: look_at(estimates[each].parameters) for each in sorted({by_aic, *fewer} - {size})
     }
-    best = max(scores.values())
-    leads = {each: scores[each] + sum(forests[each].values()) - best for each in forests}
-    winner = max(leads, key=leads.__getitem__)
-    lead, pairs = leads[winner], forests[winner]
-    if lead <= 0 or (scores[max(scores)] == best and _gain_of_more(em, run, source.n_rows) > lead):
+    winner, margin = (
+        max(forests, key=partial(lead, criterion="bic")),
+        max(lead(each, "aic") for each in forests),
+    )
+    if min(lead(winner, "bic"), margin) <= 0:
         return []
-    return sorted(pairs, key=pairs.__getitem__, reverse=True)
+    if size == max(scores):  # more clusters were not tried, and may explain the pairs
+        more, gain = _with_more_clusters(em, run)
+        if gain * source.n_rows / rows.n_rows > margin and not look_at(more):
+            return []
+    return sorted(forests[winner], key=forests[winner].__getitem__, reverse=True)
 
 
 def _clear_pairs(counter: PairCounter, posteriors: Floats, n_rows: float) -> Mapping[Pair, float]:
@@ -79,14 +97,13 @@ def _clear_pairs(counter: PairCounter, posteriors: Floats, n_rows: float) -> Map
     return best_forest(np.where(is_clear, in_all, 0.0), counter.items)
 
 
-def _gain_of_more(em: EM, run: Run, n_rows: float) -> float:
-    """What more clusters would bring instead, where the search was not allowed to try them."""
-    size, rng, gains = run.mixture.n_clusters, np.random.default_rng(0), []
-    for n_splits in (1, min(size + 3, 10)):
-        more = next(em.run([em.restart(moves.split(run.counts, n_splits, rng))]))
-        n_added = em.specification.n_parameters(size + n_splits) - em.specification.n_parameters(
-            size
-        )
-        gain = (more.log_likelihood - run.log_likelihood) * n_rows / em.source.n_rows
-        gains.append(gain - penalty_of("bic", n_rows) * n_added)
-    return max(gains)
+def _with_more_clusters(em: EM, run: Run) -> tuple[Mixture, float]:
+    """The best by AIC of a few short runs, and what it gains in nats."""
+    rng, count = np.random.default_rng(0), em.specification.n_parameters
+
+    def score(each: Run) -> float:
+        return each.log_likelihood - count(each.mixture.n_clusters)
+
+    starts = ([em.restart(moves.split(run.counts, n, rng)) for _ in range(2)] for n in (1, 3, 8))
+    best = max((em.race(each, 0.0) for each in starts), key=score)
+    return best.mixture, score(best) - score(run)

@@ -14,7 +14,15 @@ from phenon.io.model_file import load_model, model_text
 from phenon.io.writing.csv import with_column_after
 from phenon.io.writing.files import lines_writer, text_writer, write_files
 
-_TABLES = ("assignments", "profiles", "errors", "classification", "coefficients", "outcomes")
+_TABLES = (
+    "assignments",
+    "profiles",
+    "errors",
+    "classification",
+    "coefficients",
+    "outcomes",
+    "groups",
+)
 
 
 def name(
@@ -36,7 +44,7 @@ def name(
                 with_column_after(table, "cluster", "cluster_name", texts)
             )
     write_files(writers)
-    notes = [f"Named the clusters in {listed([each.name for each in writers], 7)}."]
+    notes = [f"Named the clusters in {listed([each.name for each in writers], 8)}."]
     if (path.parent / inputs.REPORT_FILE).exists():
         notes.append(f"To have the names in the report too, run: phenon report {model} DATA")
     outputs.remark("Note", [] if quiet else notes)

@@ -105,7 +105,7 @@ def encode(table: Table, schema: Schema, weights: Floats | None = None) -> Datas
         unseen.update({repr(shortened(each.name)): len(each.codes) for each in strangers})
     any_match = any(lookup.min() < lookup[-1] for lookup in lookups)
     return replace(
-        collapse(schema, rows, weights, numbers_of(schema.outside, table)),
+        collapse(schema, rows, weights, numbers_of(schema.outside, schema.beside_items(table))),
         unseen=Unseen(unseen, any_match),
     )
 

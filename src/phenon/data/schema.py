@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 
@@ -104,6 +104,15 @@ class Schema:
     def level_starts(self) -> Ints:
         """The levels of all items are numbered in one run; each item's begin here."""
         return starts_of(self.n_levels)
+
+    def beside_items(self, table: Table) -> Table:
+        """Where to seek the outside variables: an array's item and its covariate may both be x0."""
+        if self.named or not self.outside:
+            return table
+        names = {item.name for item in self.items}
+        return replace(
+            table, columns=tuple(each for each in table.columns if each.name not in names)
+        )
 
     def match(self, table: Table) -> list[Column]:
         """The column of each item: by name, or by position where either side has no names."""

@@ -426,7 +426,8 @@ class LatentClassModel(MixtureEstimator):
         """Inference takes the rows that the model was fitted to, with the same weights."""
         model = self._fitted()
         table = Outside(covariates).for_model(self._table(X), model)
-        if absent := [name for name in model.required_names if table.outside_column(name) is None]:
+        beside = model.schema.beside_items(table)
+        if absent := [name for name in model.required_names if beside.outside_column(name) is None]:
             raise PhenonError(f"Give {quoted(absent)} too, as in the fit.")
         everyone = encode(table, model.schema)
         warn(everyone.unseen.warnings())

@@ -160,6 +160,12 @@ class MemorySource:
         return self.dataset.subset(np.flatnonzero(weights), weights[weights > 0])
 
 
+def at_most(source: Source, n_rows: int) -> MemorySource:
+    """All the rows or, of more distinct ones than this, always the same sample."""
+    is_large = source.n_distinct > n_rows
+    return source.sample(n_rows, np.random.default_rng(0)) if is_large else source.whole()
+
+
 def is_same(specification: Specification, other: Specification) -> bool:
     return specification is other or (specification.is_classical and other.is_classical)
 

@@ -134,7 +134,7 @@ def _with_given_pairs(source: Source, settings: LatentClassSettings) -> Source:
         raise PhenonError("Items that are free by group cannot be paired, and all of them are.")
     if check.is_auto(settings.dependence):
         return source
-    pairs = checked_pairs(settings.dependence, source.schema, source.specification)
+    pairs = checked_pairs(settings.dependence, source)
     return source.under(source.specification.with_pairs(pairs, association))
 
 

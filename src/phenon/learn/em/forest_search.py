@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from phenon._arrays import Floats
-from phenon.expectation.source import Source
+from phenon.expectation.source import Source, at_most
 from phenon.learn.em.loop import Run
 from phenon.learn.em.pairs import PairCounter, PairCounts, best_forest, candidates, penalty_of
 from phenon.learn.em.search import CHECK, GLANCE, THOROUGH, Effort, Search, beats
@@ -144,8 +144,7 @@ def with_gains(run: Run, source: Source, criterion: str) -> Specification:
     specification = run.specification
     if (forest := specification.find(Forest)) is None:
         return specification
-    is_large = source.n_distinct > _MOST_ROWS
-    rows = source.sample(_MOST_ROWS, np.random.default_rng(0)) if is_large else source.whole()
+    rows = at_most(source, _MOST_ROWS)
     counter = PairCounter.of(rows.dataset, np.sort(forest.items))
     counts = counter.count(rows.under(specification).posteriors(run.mixture)[0])
     first, second = np.searchsorted(counter.items, forest.pairs).T

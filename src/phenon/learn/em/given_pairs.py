@@ -2,23 +2,27 @@
 
 from typing import Any
 
+import numpy as np
+
 from phenon._words import quoted, suggestion
 from phenon.data.schema import Schema
 from phenon.errors import PhenonError
-from phenon.learn.em.pairs import MOST_LEVELS
+from phenon.expectation.source import Source, at_most
+from phenon.learn.em.pairs import MOST_LEVELS, PairCounter
 from phenon.model.families import ByGroup
 from phenon.model.families.forest import Pair
-from phenon.model.specification import Specification
+
+_ROWS_CHECKED = 200_000
 
 
-def checked_pairs(given: Any, schema: Schema, specification: Specification) -> list[Pair]:
+def checked_pairs(given: Any, source: Source) -> list[Pair]:
     if not isinstance(given, list | tuple) or not all(
         isinstance(pair, list | tuple) and len(pair) == 2 for pair in given
     ):
         raise PhenonError(
             f"The dependence must be 'auto' or a list of pairs like [('a', 'b')], not {given!r}."
         )
-    free = specification.find(ByGroup)
+    schema, free = source.schema, source.specification.find(ByGroup)
     trees = {item: {item} for item in range(len(schema.items))}
     pairs: list[Pair] = []
     for pair in given:
@@ -37,7 +41,22 @@ def checked_pairs(given: Any, schema: Schema, specification: Specification) -> l
         joined = trees[first] | trees[second]
         trees |= dict.fromkeys(joined, joined)
         pairs.append((first, second))
+    if pairs:
+        _require_joint_answers(pairs, source)
     return pairs
+
+
+def _require_joint_answers(pairs: list[Pair], source: Source) -> None:
+    dataset = at_most(source, _ROWS_CHECKED).dataset
+    counts = PairCounter.of(dataset, np.unique(pairs)).count(np.ones((len(dataset), 1)))
+    for pair in pairs:
+        occurs = counts.of_pair(*pair).reshape(source.schema.n_levels[list(pair)]) > 1e-6
+        if min(occurs.any(axis=0).sum(), occurs.any(axis=1).sum()) < 2:
+            names = quoted(source.schema.items[item].name for item in pair)
+            raise PhenonError(
+                f"The data cannot show how {names} go together: "
+                "one of them never varies in the rows that answer both. Leave out that pair."
+            )
 
 
 def _position(given: object, schema: Schema) -> int:
@@ -45,6 +64,8 @@ def _position(given: object, schema: Schema) -> int:
     name, names = str(given), [item.name for item in schema.items]
     if name not in schema.columns:
         name = {str(place): each for place, each in enumerate(schema.columns)}.get(name, name)
+    if name in schema.ignored:
+        raise PhenonError(f"{name!r} is no item: it was set aside ({schema.ignored[name]}).")
     if name not in names:
         raise PhenonError(f"There is no item {name!r}. {suggestion(name, names)}")
     return names.index(name)
