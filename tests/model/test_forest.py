@@ -134,7 +134,7 @@ def test_no_step_lowers_the_likelihood_and_the_association_stays_shared():
     model = fit(ROWS, 3, dependence=PLANTED, max_iter=1, n_init=1)
     specification, mixture = model._model.estimate
     source = MemorySource(model._rows[0], 1, specification)
-    em, objectives = EM(source, Prior.named("weak", source.totals), 4, 0.0), []
+    em, objectives = EM(source, Prior.named("weak", source.totals), 9, 0.0), []
     for _ in range(15):
         (run,) = em.run([mixture])
         mixture, objectives = run.mixture, [*objectives, run.objective]
