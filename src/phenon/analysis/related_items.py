@@ -73,10 +73,8 @@ def telling_pairs(
     forests |= {
         each: look_at(estimates[each].parameters) for each in sorted({by_aic, *fewer} - {size})
     }
-    winner, margin = (
-        max(forests, key=partial(lead, criterion="bic")),
-        max(lead(each, "aic") for each in forests),
-    )
+    winner = max(forests, key=partial(lead, criterion="bic"))
+    margin = max(lead(each, "aic") for each in forests)
     if min(lead(winner, "bic"), margin) <= 0:
         return []
     if size == max(scores):  # more clusters were not tried, and may explain the pairs

@@ -73,9 +73,8 @@ def fit_latent_classes(
     seed = check.as_seed(settings.random_state)
     by_k = _plan_searches(source, settings, seed, progress)
     is_one_run = by_k.n_init == len(candidates) == 1 and criterion != "cv"
-    if is_large and (
-        not is_one_run or by_k.starter.is_costly or check.is_auto(settings.dependence)
-    ):
+    needs_rows = by_k.starter.is_costly or check.is_auto(settings.dependence)
+    if is_large and (not is_one_run or needs_rows):
         sample = source.sample(search_rows, np.random.default_rng(seed))
         by_k = _with_pilot(by_k, sample, settings)
 

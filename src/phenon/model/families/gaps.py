@@ -71,11 +71,10 @@ def cells_with_gaps(codes: Ints, n_levels: Ints, n_tables: Ints, parents: Ints) 
         below = {child: states.pop(child) for child in np.flatnonzero(parents == item).tolist()}
         gaps = np.flatnonzero(own == size)
         own[gaps] = _NOTHING
-        gaps = (
-            gaps[np.any([each[gaps] != _NOTHING for each in below.values()], axis=0)]
-            if below
-            else gaps[:0]
-        )
+        has_evidence = np.zeros(len(gaps), dtype=bool)
+        for each in below.values():
+            has_evidence |= each[gaps] != _NOTHING
+        gaps = gaps[has_evidence]
         if len(gaps):
             children = [
                 (np.full(len(gaps), ends[child]), int(n_levels[child]), each[gaps])
