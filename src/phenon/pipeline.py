@@ -12,7 +12,6 @@ import numpy as np
 
 from phenon._arrays import Ints, Values
 from phenon._checks import whole_number
-from phenon._words import suggestion
 from phenon.analysis.cautions import with_cautions
 from phenon.analysis.inference import fit_tests
 from phenon.analysis.inference.fitted_rows import FittedRows
@@ -156,16 +155,10 @@ class Pipeline:
             names = [item.name for item in schema.items]
             free = names if self.free_items == "all" and "all" not in names else self.free_items
             items = np.unique(
-                [_position(name, names) for name in ([free] if isinstance(free, str) else free)]
+                [schema.position_of(name) for name in ([free] if isinstance(free, str) else free)]
             )
             families.append(ByGroup(items, schema.n_levels[items], groups.sizes))
         return Specification.of(schema.level_starts, families, membership)
-
-
-def _position(name: str, items: list[str]) -> int:
-    if name not in items:
-        raise PhenonError(f"There is no item {name!r}. {suggestion(name, items)}")
-    return items.index(name)
 
 
 def compare_with_fewer(rows: FittedRows, n_boot: int, n_init: int) -> dict[str, float]:

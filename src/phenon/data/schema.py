@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from phenon._arrays import Floats, Ints, Values, starts_of
-from phenon._words import counted, quoted
+from phenon._words import counted, quoted, suggestion
 from phenon.data.bins import Bins
 from phenon.data.labels import (
     Label,
@@ -104,6 +104,12 @@ class Schema:
     def level_starts(self) -> Ints:
         """The levels of all items are numbered in one run; each item's begin here."""
         return starts_of(self.n_levels)
+
+    def position_of(self, name: str) -> int:
+        names = [item.name for item in self.items]
+        if name not in names:
+            raise PhenonError(f"There is no item {name!r}. {suggestion(name, names)}")
+        return names.index(name)
 
     def beside_items(self, table: Table) -> Table:
         """Where to seek the outside variables: an array's item and its covariate may both be x0."""

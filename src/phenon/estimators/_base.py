@@ -1,6 +1,5 @@
 """What every estimator does: fitting, predicting, and saying what it found."""
 
-import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -28,7 +27,6 @@ from phenon.analysis.trees import ClusterTree, model_tree
 from phenon.data.dataset import Dataset
 from phenon.data.export import filled_like, to_frame
 from phenon.data.frames import as_table, as_weights, is_lazy
-from phenon.data.schema import Role
 from phenon.data.table import Table, object_array
 from phenon.errors import PhenonError
 from phenon.estimators._arguments import (
@@ -40,6 +38,7 @@ from phenon.estimators._arguments import (
     table_roles,
     warn,
 )
+from phenon.estimators._call import repeating_call
 from phenon.io.in_memory import table_as_in_fit
 from phenon.io.model_file import model_text
 from phenon.io.writing.files import text_writer, write_files
@@ -147,32 +146,8 @@ class MixtureEstimator(
 
     def _finish(self, model: FittedModel, pipeline: Pipeline) -> None:
         """Adopt a new model, with the call that repeats it."""
-        defaults = inspect.signature(type(self)).parameters
-        given = self.get_params() | {"random_state": model.settings["random_state"]}
-        changed = (
-            f"{name}={given[name]!r}"
-            for name, parameter in defaults.items()
-            if name not in ("n_jobs", "verbose") and repr(given[name]) != repr(parameter.default)
-        )
-        outside = pipeline.roles.outside
-        of_fit = {
-            "covariates": outside.get(Role.COVARIATE),
-            "groups": next(iter(outside.get(Role.GROUPS, ())), None),
-            "free_items": pipeline.free_items,
-            "known": next(iter(outside.get(Role.KNOWN, ())), None),
-            "reference_levels": dict(pipeline.roles.reference_levels),
-            "reference_cluster": pipeline.reference_cluster,
-        }
-        arguments = ", ".join(["X", *(f"{name}={each!r}" for name, each in of_fit.items() if each)])
-        call = (
-            ".partial_fit(X)  # for each block in turn"
-            if pipeline.earlier
-            else f".fit({arguments})"
-        )
         self._rows = None
-        self._adopt(
-            replace(model, command=f"phenon.{type(self).__name__}({', '.join(changed)}){call}")
-        )
+        self._adopt(replace(model, command=repeating_call(self, model, pipeline)))
 
     def _keep_row_results(self, fit: Fit) -> None:
         """Set the attributes that describe the training rows, and so are in no model file."""

@@ -12,10 +12,13 @@ from phenon._arrays import Floats, Ints
 from phenon.kernels.blocks import gather, scatter
 from phenon.kernels.compiling import kernel, subroutine
 from phenon.kernels.intrinsics import (
+    BIAS,
     LANES,
+    MANTISSA_BITS,
     add,
     load,
     multiply,
+    padded,
     scale,
     spread,
     store,
@@ -33,8 +36,7 @@ _SMALLEST_ROOT = 1e-100
 _SMALLEST_TOTAL = 1e-180
 _SMALLEST_LOG_TOTAL = math.log(_SMALLEST_TOTAL)
 
-_MANTISSA_BITS, _BIAS = 52, 1023  # of a double
-_MANTISSA = 2**_MANTISSA_BITS - 1
+_MANTISSA = 2**MANTISSA_BITS - 1
 
 
 @subroutine
@@ -131,8 +133,8 @@ def _weighted_log_sum(totals: Floats, weights: Floats) -> float:
     for row in range(len(totals)):
         if weights[row] == 1.0:
             bits = np.float64(totals[row]).view(np.int64)
-            exponents += (bits >> _MANTISSA_BITS) - _BIAS
-            mantissas *= np.int64(bits & _MANTISSA | _BIAS << _MANTISSA_BITS).view(np.float64)
+            exponents += (bits >> MANTISSA_BITS) - BIAS
+            mantissas *= np.int64(bits & _MANTISSA | BIAS << MANTISSA_BITS).view(np.float64)
         else:
             log_sum += weights[row] * math.log(totals[row])
     return log_sum + math.log(mantissas) + float(exponents) * math.log(2)
@@ -169,7 +171,7 @@ def expect(
     """
     n_chunks, n_clusters = len(chunk_starts) - 1, mixtures.shape[2]
     n_entries = mixtures.shape[1] + len(baselines) + len(pairs)
-    width = -(-n_clusters // LANES) * LANES
+    width = padded(n_clusters)
 
     n_lines = 4 * n_entries + 2 * _BLOCK
     memory = np.empty(n_lines * width + _CACHE_LINE)

@@ -18,6 +18,7 @@ from phenon.kernels.intrinsics import (
     load,
     multiply,
     multiply_add,
+    padded,
     scale,
     spread,
     store,
@@ -132,7 +133,7 @@ def _copy(source: Floats, target: Floats, n_clusters: int) -> None:
 def share_associations(counts: Floats, edges: Ints, is_warm: bool, values: Floats) -> None:
     """The M-step for a stack. It starts from the ``values``, and changes them."""
     _, n_lines, n_clusters = counts.shape
-    shape = n_lines, -(-n_clusters // LANES) * LANES
+    shape = n_lines, padded(n_clusters)
     observed, tables, spare = np.zeros(shape), np.zeros(shape), np.empty((2 * n_lines, shape[1]))
     for index in range(len(counts)):
         _copy(counts[index], observed, n_clusters)

@@ -11,15 +11,19 @@ from typing import Any, cast
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, models, register_jitable, register_model
 
 LANES = 4  # tables are padded to a multiple of this many clusters
+MANTISSA_BITS, BIAS = 52, 1023  # of a double
 _REGISTER = ir.VectorType(ir.DoubleType(), LANES)
 _INT32 = ir.IntType(32)
 
 
 def padded(n_clusters: int) -> int:
     return -(-n_clusters // LANES) * LANES
+
+
+register_jitable(padded)  # so that kernels can call it too
 
 
 class Vector(types.Type):  # type: ignore[misc]

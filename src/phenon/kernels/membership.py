@@ -10,7 +10,9 @@ import numpy as np
 from phenon._arrays import Floats, Ints
 from phenon.kernels.compiling import kernel, subroutine
 from phenon.kernels.intrinsics import (
+    BIAS,
     LANES,
+    MANTISSA_BITS,
     add,
     greatest,
     load,
@@ -29,7 +31,6 @@ _SAFE_TOTAL = 1e30  # of a row's odds, or its inverse; beyond it, a small chance
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves a whole number in the last bits
 _LOG2_HIGH, _LOG2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10  # Cody and Waite
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
-_MANTISSA_BITS, _BIAS = 52, 1023
 
 
 @subroutine
@@ -42,7 +43,7 @@ def exponential(x: float) -> float:
     series = 0.0
     for coefficient in _TAYLOR:
         series = multiply_add(series, rest, coefficient)
-    power = np.int64(np.float64(shifted).view(np.int64) + _BIAS << _MANTISSA_BITS).view(np.float64)
+    power = np.int64(np.float64(shifted).view(np.int64) + BIAS << MANTISSA_BITS).view(np.float64)
     return 0.0 if is_zero else float(series * power)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from phenon._arrays import Floats, Ints
 from phenon.data.dataset import Dataset
-from phenon.kernels.intrinsics import LANES
+from phenon.kernels.intrinsics import padded
 from phenon.kernels.nearest import assign_nearest
 from phenon.model.distances import DEFAULT_EPSILON, cell_costs, entry_costs, row_costs
 from phenon.model.mixture import Counts, Mixture
@@ -91,7 +91,7 @@ class Geometry:
         if among is not None:
             cells, weights = cells.take(among), weights[among]
         costs = entry_costs(cells, cell_costs(centroids, distance, self.epsilon))
-        table = np.zeros((len(costs), -(-n_clusters // LANES) * LANES))
+        table = np.zeros((len(costs), padded(n_clusters)))
         table[:, :n_clusters] = -costs
         table[-1, n_clusters:] = -np.inf  # the padding never wins
         if weighted:

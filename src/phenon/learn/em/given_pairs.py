@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from phenon._words import quoted, suggestion
+from phenon._words import quoted
 from phenon.data.schema import Schema
 from phenon.errors import PhenonError
 from phenon.expectation.source import Source, at_most
@@ -61,11 +61,9 @@ def _require_joint_answers(pairs: list[Pair], source: Source) -> None:
 
 def _position(given: object, schema: Schema) -> int:
     """Of an item that is given by name, or by the position of its column."""
-    name, names = str(given), [item.name for item in schema.items]
+    name = str(given)
     if name not in schema.columns:
         name = {str(place): each for place, each in enumerate(schema.columns)}.get(name, name)
     if name in schema.ignored:
         raise PhenonError(f"{name!r} is no item: it was set aside ({schema.ignored[name]}).")
-    if name not in names:
-        raise PhenonError(f"There is no item {name!r}. {suggestion(name, names)}")
-    return names.index(name)
+    return schema.position_of(name)

@@ -1,0 +1,30 @@
+"""The line of Python that repeats a fit."""
+
+import inspect
+from typing import Any
+
+from phenon.data.schema import Role
+from phenon.model.fitted import FittedModel
+from phenon.pipeline import Pipeline
+
+
+def repeating_call(estimator: Any, model: FittedModel, pipeline: Pipeline) -> str:
+    defaults = inspect.signature(type(estimator)).parameters
+    given = estimator.get_params() | {"random_state": model.settings["random_state"]}
+    changed = (
+        f"{name}={given[name]!r}"
+        for name, parameter in defaults.items()
+        if name not in ("n_jobs", "verbose") and repr(given[name]) != repr(parameter.default)
+    )
+    outside = pipeline.roles.outside
+    of_fit = {
+        "covariates": outside.get(Role.COVARIATE),
+        "groups": next(iter(outside.get(Role.GROUPS, ())), None),
+        "free_items": pipeline.free_items,
+        "known": next(iter(outside.get(Role.KNOWN, ())), None),
+        "reference_levels": dict(pipeline.roles.reference_levels),
+        "reference_cluster": pipeline.reference_cluster,
+    }
+    arguments = ", ".join(["X", *(f"{name}={each!r}" for name, each in of_fit.items() if each)])
+    call = ".partial_fit(X)  # for each block in turn" if pipeline.earlier else f".fit({arguments})"
+    return f"phenon.{type(estimator).__name__}({', '.join(changed)}){call}"
