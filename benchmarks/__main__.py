@@ -9,6 +9,7 @@ from importlib.metadata import version
 
 NAMES = (
     "iteration",
+    "kinds",
     "membership",
     "dependence",
     "race",

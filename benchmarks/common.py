@@ -43,17 +43,21 @@ def seconds(job: Callable[[], object], repeats: int = 1) -> float:
     return min(times)
 
 
+def iteration_job(model: Any, n_iter: int, n_threads: int = 1) -> Callable[[], object]:
+    """So many plain steps of a fitted estimator on its own rows."""
+    specification, parameters = model._model.estimate
+    source = MemorySource(model._rows[0], n_threads, specification)
+    em = EM(source, Prior.named("weak", source.totals), n_iter, 0.0, accelerate=False)
+    em.at(parameters, 0, False)  # lays the rows out
+    return partial(em.race, [parameters], 0.0)
+
+
 def iteration_times(models: Sequence[Any], n_iter: int = 100, n_rounds: int = 9) -> list[float]:
     """Milliseconds of each fitted estimator on its own rows, on one thread.
 
     They take turns, so that a slow spell of the machine hits all alike.
     """
-    jobs = []
-    for model in models:
-        specification, parameters = model._model.estimate
-        source = MemorySource(model._rows[0], 1, specification)
-        em = EM(source, Prior.named("weak", source.totals), n_iter, 0.0, accelerate=False)
-        jobs.append(partial(em.race, [parameters], 0.0))
+    jobs = [iteration_job(model, n_iter) for model in models]
     rounds = [[1000 * seconds(job) / n_iter for job in jobs] for _ in range(n_rounds)]
     return np.median(rounds, axis=0).tolist()
 

@@ -1,5 +1,6 @@
 """Short names for array types."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +10,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Values: TypeAlias = NDArray[Any]
+
+CACHE_LINE = 8  # in doubles
 
 
 def remap(codes: Ints, lookup: Ints) -> Ints:
@@ -26,3 +29,10 @@ def starts_of(lengths: Any) -> Ints:
 
 def are_whole(numbers: Floats | float) -> bool:
     return bool(np.all(numbers == np.floor(numbers)))
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """They begin a cache line, so that no vector straddles two."""
+    memory = np.zeros((size := math.prod(shape)) + CACHE_LINE)
+    first = -memory.__array_interface__["data"][0] // memory.itemsize % CACHE_LINE
+    return memory[first : first + size].reshape(shape)

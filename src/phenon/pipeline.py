@@ -12,10 +12,12 @@ import numpy as np
 
 from phenon._arrays import Ints, Values
 from phenon._checks import whole_number
+from phenon._words import quoted
 from phenon.analysis.cautions import with_cautions
 from phenon.analysis.inference import fit_tests
 from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.analysis.inference.standard_errors import with_coefficient_errors
+from phenon.data.kinds import Kinds
 from phenon.data.labels import label_text
 from phenon.data.pieces import Pieces
 from phenon.data.schema import Role
@@ -25,12 +27,13 @@ from phenon.data.training import Preparation, Roles, Training, prepare
 from phenon.errors import PhenonError
 from phenon.expectation.parts import Weighted, encode_in_parts
 from phenon.expectation.source import MemorySource, Source
+from phenon.learn.em.kinds import numeric_families, rejected_kinds
 from phenon.learn.methods import Method
 from phenon.learn.progress import Progress, silent
 from phenon.learn.results import BY_MIXTURE, FitResult
 from phenon.learn.sequential.continuing import Earlier
 from phenon.learn.sequential.inbiac import InbiacSettings
-from phenon.model.families import ByGroup, Family
+from phenon.model.families import ByGroup
 from phenon.model.fitted import FittedModel
 from phenon.model.membership import MEMBERSHIPS, Groups, Membership, Shares
 from phenon.model.specification import Specification
@@ -73,9 +76,11 @@ class Pipeline:
     def prepared(self, table: Table, weights: Any) -> Training:
         """The rows as the fit would see them, with all that is to be said of them."""
         schema = self.earlier.schema if self.earlier else None
-        training = prepare(table, weights, self.roles, growing=self.growing, earlier=schema)
+        training = prepare(table, weights, self._roles, growing=self.growing, earlier=schema)
+        if roles := self._revised(MemorySource(training.dataset, self.n_threads)):
+            training = prepare(table, weights, roles)
         screened = screen.table_warnings(table, training.weights, training.dataset)
-        warnings = (*screened, *training.preparation.warnings, *self.remarks)
+        warnings = (*screened, *training.preparation.warnings, *self._remarks)
         return replace(training, preparation=replace(training.preparation, warnings=warnings))
 
     def fit_table(self, training: Training, base: tuple[Ints, Values] | None = None) -> Fit:
@@ -108,8 +113,11 @@ class Pipeline:
     def prepared_batches(
         self, batches: Pieces[Weighted], first_rows: Table | None
     ) -> tuple[Source, Preparation]:
-        source, preparation = encode_in_parts(batches, self.roles, self.n_threads, first_rows)
-        return source, replace(preparation, warnings=(*preparation.warnings, *self.remarks))
+        source, preparation = encode_in_parts(batches, self._roles, self.n_threads, first_rows)
+        if roles := self._revised(source):
+            del source  # to make room
+            source, preparation = encode_in_parts(batches, roles, self.n_threads, first_rows)
+        return source, replace(preparation, warnings=(*preparation.warnings, *self._remarks))
 
     def fit_source(self, source: Source, preparation: Preparation) -> FittedModel:
         self.warn(preparation.warnings)
@@ -134,6 +142,26 @@ class Pipeline:
             selection.append({**row, "bootstrap_p_value": p_value})
         return fit._replace(model=replace(fit.model, selection=selection))
 
+    @property
+    def _roles(self) -> Roles:
+        """The methods that are defined on counts of levels keep binning."""
+        has_kinds = getattr(self.settings, "algorithm", None) in ("em", "cem")
+        return self.roles if has_kinds else replace(self.roles, kinds=Kinds())
+
+    @property
+    def _remarks(self) -> Sequence[str]:
+        if not self.roles.kinds or self._roles.kinds:
+            return self.remarks
+        why = "this method counts levels, so numbers stay binned. EM and CEM model them directly"
+        return [*self.remarks, f"Ignored the kinds of item: {why}."]
+
+    def _revised(self, source: Source) -> Roles | None:
+        """Other roles, if a first fit speaks against some kinds that were judged by the column."""
+        kinds = self._roles.kinds
+        if not kinds or not (rejected := rejected_kinds(source, kinds, self.settings.criterion)):
+            return None
+        return replace(self.roles, kinds=replace(kinds, rejected=rejected))
+
     def _fit(self, source: Source, preparation: Preparation, **given: Any) -> FitResult:
         source = source.under(self._specification(source))
         result: FitResult = self.method.fit(source, self.settings, self.progress, **given)
@@ -150,15 +178,22 @@ class Pipeline:
                 membership = kind.of([by_name[name] for name in names], membership)
         membership = membership.adapted(source.summaries)
 
-        families: list[Family] = []
+        families = numeric_families(source, getattr(self.settings, "covariances", "none"))
         if len(self.free_items) and (groups := membership.find(Groups)):
             names = [item.name for item in schema.items]
             free = names if self.free_items == "all" and "all" not in names else self.free_items
             items = np.unique(
                 [schema.position_of(name) for name in ([free] if isinstance(free, str) else free)]
             )
-            families.append(ByGroup(items, schema.n_levels[items], groups.sizes))
-        return Specification.of(schema.level_starts, families, membership)
+            if len(numeric := np.intersect1d(items, schema.numeric)):
+                raise PhenonError(
+                    f"Only nominal and ordinal items can be free by group, not "
+                    f"{quoted(names[item] for item in numeric)}. Name the others."
+                )
+            families.append(
+                ByGroup(items, schema.n_levels[items], groups.sizes, ordinal=schema.ordinal)
+            )
+        return Specification.of(schema.level_starts, families, membership, schema.ordinal)
 
 
 def compare_with_fewer(rows: FittedRows, n_boot: int, n_init: int) -> dict[str, float]:

@@ -13,9 +13,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from phenon._arrays import Ints
 from phenon._checks import one_of, whole_number
 from phenon.analysis.diagnostics import Diagnostics
+from phenon.analysis.inference.standard_errors import without_extras
 from phenon.analysis.relevance import ranked_items
+from phenon.data.schema import Kind
 from phenon.errors import PhenonError
 from phenon.estimators._base import MixtureEstimator
 from phenon.model.fitted import FittedModel
@@ -24,7 +27,9 @@ from phenon.model.scores import CRITERIA
 from phenon.report import tables
 from phenon.report.colours import cluster_colour
 from phenon.report.plots import checks, outside, overview, pairs
+from phenon.report.plots import means as of_numbers
 from phenon.report.plots import profiles as drawings
+from phenon.report.plots import ratings as of_ratings
 from phenon.report.plots.fonts import use_fallback_fonts
 from phenon.report.plots.style import NewAxes
 
@@ -32,9 +37,12 @@ __all__ = [
     "classification",
     "cluster_colors",
     "coefficients",
+    "distribution",
     "forest",
+    "means",
     "outcome",
     "profiles",
+    "ratings",
     "relevance",
     "residuals",
     "selection",
@@ -101,11 +109,11 @@ def profiles(
     >>> model = LatentClassModel(3, random_state=0).fit(make_survey(random_state=0)[0])
     >>> ax = profiles(model, "bars", items=["gym", "walks"])
     """
-    fitted = _fitted(model)
-    names = [item.name for item in fitted.schema.items]
+    fitted = _fitted(model).by_levels
+    if not (names := [item.name for item in fitted.schema.items]):
+        raise PhenonError("All items are numeric, and so have no levels. Use plot.means.")
     chosen = [names.index(one_of(name, names, "item")) for name in _listed(items)]
-    shown = [fitted.cluster_number(each) for each in _listed(clusters)]
-    shown = shown or list(range(fitted.n_clusters))
+    shown = _clusters(fitted, clusters)
     if one_of(kind, ("auto", *drawings.KINDS), "kind") == "auto":
         kind = drawings.suitable_kind(fitted, chosen or range(len(names)), len(shown))
     n_lines = drawings.MOST_ROWS if ax is None else max(int(_height(ax) / _LEAST_LINE), 2)
@@ -121,8 +129,56 @@ def profiles(
     if kind == "heatmap":
         return _draw(ax, drawings.heatmap, fitted, levels, shown)
     if errors is not None:
+        _require_table(errors, "standard_errors", "lower")
+        errors = without_extras(errors)
         _require_table(errors, "standard_errors", "lower", fitted.mixture.values.size)
     return _draw(ax, drawings.lines, fitted, levels, shown, drawings.bounds_of(fitted, errors))
+
+
+def means(
+    model: MixtureEstimator,
+    *,
+    items: str | Sequence[str] | None = None,
+    clusters: int | str | Sequence[int | str] | None = None,
+    errors: pd.DataFrame | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The standardised means of Gaussian and count items. The arguments are as for ``profiles``."""
+    fitted = _fitted(model)
+    chosen = _items(fitted, items, fitted.schema.numeric, "Gaussian or count item")
+    if errors is not None:
+        _require_table(errors, "standard_errors", "parameter")
+    positions = np.array(chosen) if chosen else of_numbers.telling_items(fitted)
+    shown, bounds = _clusters(fitted, clusters), of_numbers.bounds_of(fitted, errors)
+    return _draw(ax, of_numbers.means, fitted, positions, shown, bounds)
+
+
+def distribution(
+    model: MixtureEstimator,
+    item: str,
+    X: Any = None,
+    *,
+    sample_weight: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A numeric item in each cluster, over a histogram of any rows. ``X`` is as for ``report``."""
+    fitted = _fitted(model)
+    (position,) = _items(fitted, [item], fitted.schema.numeric, "Gaussian or count item")
+    digest = model._diagnostics(X, sample_weight).digest
+    return _draw(ax, of_numbers.distribution, fitted, position, digest and digest.rows())
+
+
+def ratings(
+    model: MixtureEstimator,
+    item: str,
+    *,
+    clusters: int | str | Sequence[int | str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """An ordinal item as diverging bars, one for each cluster."""
+    fitted = _fitted(model)
+    (position,) = _items(fitted, [item], fitted.schema.of_kind(Kind.ORDINAL), "ordinal item")
+    return _draw(ax, of_ratings.ratings, fitted, position, _clusters(fitted, clusters))
 
 
 def relevance(model: MixtureEstimator, n_items: int = 20, *, ax: Axes | None = None) -> Axes:
@@ -202,6 +258,16 @@ def _diagnostics(model: MixtureEstimator, X: Any, sample_weight: Any) -> Diagnos
     if (diagnostics := model._diagnostics(X, sample_weight)).digest is None:
         raise PhenonError("This model holds no rows. Give them as X.")
     return diagnostics
+
+
+def _items(model: FittedModel, given: Any, among: Ints, what: str) -> list[int]:
+    if not (positions := {model.schema.items[item].name: item for item in among.tolist()}):
+        raise PhenonError(f"The model has no {what}. Fit it with kinds.")
+    return [positions[one_of(name, list(positions), what)] for name in _listed(given)]
+
+
+def _clusters(model: FittedModel, given: Any) -> list[int]:
+    return list(map(model.cluster_number, _listed(given))) or list(range(model.n_clusters))
 
 
 def _listed(given: Any) -> list[Any]:

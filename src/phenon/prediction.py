@@ -12,8 +12,8 @@ from phenon._arrays import Floats, Ints, Values
 from phenon._words import counted, quoted
 from phenon.data.dataset import Dataset, encode
 from phenon.data.limits import require_memory
-from phenon.data.schema import Item
-from phenon.data.table import MISSING, Column, Table, object_array
+from phenon.data.schema import Item, Kind
+from phenon.data.table import MISSING, Column, Table, code_type, object_array
 from phenon.data.unseen import Unseen
 from phenon.errors import PhenonWarning
 from phenon.expectation.source import MemorySource
@@ -71,7 +71,7 @@ class Assignment:
 
 def total_score(log_probabilities: Floats, weights: Floats) -> tuple[float, float]:
     """The log-likelihood of some rows, and the weight of those that are not empty."""
-    counts = (weights > 0) & (log_probabilities < -1e-12)  # only an empty row is certain
+    counts = (weights > 0) & (np.abs(log_probabilities) > 1e-12)  # only an empty row is certain
     return float(weights[counts] @ log_probabilities[counts]), float(weights[counts].sum())
 
 
@@ -148,17 +148,22 @@ class Mismatches:
 
 
 def impute(model: FittedModel, table: Table, batch: Batch) -> Table:
-    """Give each missing cell of an item its most probable level, given the rest of its row."""
+    """Give each missing cell its likeliest level, or its expected number, given its row."""
     filled, schema = {}, model.schema
+    expected = _expected_numbers(model, batch)
     for index, (item, column) in enumerate(zip(schema.items, schema.match(table), strict=True)):
         codes = column.all_codes(table.n_rows)
-        if len(gaps := np.flatnonzero(codes == MISSING)):
-            rows, places = np.unique(batch.dataset.places[gaps], return_inverse=True)
-            levels = _chances_of_levels(model, batch, rows, index).argmax(axis=1)[places]
+        if not len(gaps := np.flatnonzero(codes == MISSING)):
+            continue
+        rows, places = np.unique(batch.dataset.places[gaps], return_inverse=True)
+        if item.is_numeric:
+            values, of_rows = _with_numbers(column, _as_cells(item, expected[index][rows]))
+        else:
             values, code_of_level = _spellings(item, column, table.reading is not None)
-            codes = codes.astype(np.int32)
-            codes[gaps] = code_of_level[levels]
-            filled[column.name] = _with_cells(column, values, codes)
+            of_rows = code_of_level[_chances_of_levels(model, batch, rows, index).argmax(axis=1)]
+        codes = codes.astype(np.int32)
+        codes[gaps] = of_rows[places]
+        filled[column.name] = _with_cells(column, values, codes)
     return replace(table, columns=tuple(filled.get(each.name, each) for each in table.columns))
 
 
@@ -168,27 +173,43 @@ def sample(model: FittedModel, n_rows: int, rng: np.random.Generator) -> tuple[T
     require_memory(
         10.0 * n_rows * (len(schema.items) + 4), f"Drawing {n_rows:,} rows", "Ask for fewer."
     )
-    numbers, drawn = np.full((len(schema.outside), n_rows), np.nan), {}
+    numbers, drawn = np.full((len(schema.outside) + len(schema.numeric), n_rows), np.nan), {}
     for position, levels in specification.membership.draw_variables(n_rows, rng).items():
         variable, numbers[position] = schema.outside[position], levels
         drawn[variable.name] = Column(variable.name, variable.values(), levels)
     clusters = specification.draw_clusters(parameters, numbers, n_rows, rng)
-    answers = specification.draw_answers(parameters, clusters, numbers, rng).codes
-    drawn = {
-        item.name: Column(
-            item.name, item.values(), codes.astype(np.min_scalar_type(-len(item.levels) - 1))
-        )
-        for item, codes in zip(schema.items, answers, strict=True)
-    } | drawn
+    answers, numbers = specification.draw_answers(parameters, clusters, numbers, rng)
+    of_items = {}
+    for position, (item, codes) in enumerate(zip(schema.items, answers.codes, strict=True)):
+        values = item.values()
+        if item.is_numeric:
+            cells = _as_cells(item, numbers[schema.lines_of(np.array(position))])
+            values, codes = np.unique(cells, return_inverse=True)
+        of_items[item.name] = Column(item.name, values, codes.astype(code_type(len(values))))
+    drawn = of_items | drawn
     if not schema.named:  # positions must match, so the columns set aside come too, empty
         blank = Column("", np.empty(0), np.full(n_rows, MISSING, dtype=np.int8))
         drawn = {name: drawn.get(name, replace(blank, name=name)) for name in schema.columns}
     return Table(tuple(drawn.values()), n_rows, schema.named), clusters
 
 
+def _as_cells(item: Item, numbers: Floats) -> Values:
+    return numbers.astype(np.int64) if item.kind == Kind.COUNT else numbers
+
+
+def _expected_numbers(model: FittedModel, batch: Batch) -> dict[int, Floats]:
+    """By numeric item and distinct row."""
+    numbers, posteriors = batch.dataset.numbers, batch.assignment.distinct_posteriors
+    expected: dict[int, Floats] = {}
+    for family, span in model.specification.numeric_spans:
+        own = family.expected(model.parameters.values[span], numbers, posteriors)
+        expected.update(zip(family.items.tolist(), own, strict=True))
+    return expected
+
+
 def _chances_of_levels(model: FittedModel, batch: Batch, rows: Ints, item: int) -> Floats:
     """By distinct row and level, something that rises with the level's probability."""
-    if not any(item in family.items for family in model.specification.special_families):
+    if item in model.specification.independent_items:
         return np.asarray(
             batch.assignment.distinct_posteriors[rows] @ model.mixture.of_item(item).T
         )
@@ -206,12 +227,23 @@ def _spellings(item: Item, column: Column, any_case: bool) -> tuple[Values, Ints
         code_of_level[item.locate(column, any_case)] = np.arange(len(column.values))
     lacking = np.flatnonzero(code_of_level[:-1] == MISSING)
     code_of_level[lacking] = len(column.values) + np.arange(len(lacking))
-    own, added = column.values, item.values()[lacking]
+    return _joined(column.values, item.values()[lacking]), code_of_level
+
+
+def _with_numbers(column: Column, numbers: Values) -> tuple[Values, Ints]:
+    """The column's values plus any of these that it lacks, and the code of each."""
+    added = np.setdiff1d(numbers, column.numbers()).astype(numbers.dtype)
+    everything = np.append(column.numbers(), added)
+    order = np.argsort(everything)
+    return _joined(column.values, added), order[np.searchsorted(everything[order], numbers)]
+
+
+def _joined(own: Values, added: Values) -> Values:
     if not len(added):
-        return own, code_of_level
+        return own
     if own.dtype.kind in "iuf" and added.dtype.kind in "iuf":
-        return np.concatenate((own, added)), code_of_level
-    return object_array([*own.tolist(), *added.tolist()]), code_of_level
+        return np.concatenate((own, added))
+    return object_array([*own.tolist(), *added.tolist()])
 
 
 def _with_cells(column: Column, values: Values, codes: Ints) -> Column:

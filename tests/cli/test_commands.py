@@ -239,7 +239,7 @@ def test_inspect(run, saved):
     ]
     assert "1 person id 0 identifier, 600 distinct values" in lines
     number, n_missing = list(saved).index("gym") + 1, saved["gym"].isna().sum()
-    assert f"{number} gym item {n_missing} 3: monthly | never | weekly" in lines
+    assert f"{number} gym item nominal {n_missing} 3: monthly | never | weekly" in lines
     assert "11 note set aside 600 empty, 0 distinct values" in lines
     age = json.loads(run("inspect", "survey.csv", "--json").out)["columns"][9]
     assert (age["binned"], age["levels"][0]) == (True, "<= 29")

@@ -76,13 +76,13 @@ def test_a_heat_map_holds_the_profiles(model, ax):
 
 def test_stacked_bars_have_the_widths_of_the_probabilities(model, ax):
     plot.profiles(model, items="walks", ax=ax)
-    widths = [np.ptp(path.vertices[:, 0]) for path in ax.collections[0].get_paths()]
+    widths = [np.ptp(path.vertices[:, 0]) for bar in ax.collections for path in bar.get_paths()]
     assert_allclose(widths, model.profiles_.query("item == 'walks'")["probability"])
 
 
 def test_small_axes_get_only_the_items_that_fit(model, ax):
     plot.profiles(model, "bars", ax=ax)
-    assert len(ax.collections) == 3
+    assert len(ax.collections) == 3 * model.n_clusters_
 
 
 def test_selection_relevance_residuals_and_tree(model):

@@ -63,6 +63,13 @@ def test_the_number_of_clusters_is_chosen_on_all_rows(client, frame, lazy):
     assert_same_fit(fit(lazy, "auto", **ON_WORKERS), fit(frame, "auto"))
 
 
+def test_numeric_and_ordinal_items_on_workers(client, frame, lazy):
+    settings = {"kinds": {"age": "gaussian", "walks": "ordinal"}, "variances": "equal"}
+    on_workers, local = (fit(each, 3, **settings, **ON_WORKERS) for each in (lazy, frame))
+    assert_same_fit(on_workers, local)
+    pd.testing.assert_frame_equal(on_workers.means_, local.means_, atol=1e-3)
+
+
 @pytest.mark.parametrize(
     "given", [{"covariates": "age"}, {"groups": "gym", "free_items": ["walks"]}]
 )

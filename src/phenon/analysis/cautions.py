@@ -7,6 +7,7 @@ from dataclasses import replace
 from phenon._words import counted, listed, quoted
 from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.analysis.inference.information import Information
+from phenon.analysis.numeric_cautions import numeric_cautions
 from phenon.analysis.related_items import telling_pairs
 from phenon.expectation.source import Source
 from phenon.model.families.forest import Pair
@@ -23,7 +24,7 @@ def with_cautions(
     model: FittedModel, source: Source, estimates: Mapping[int, Estimate]
 ) -> FittedModel:
     """``estimates`` are those of the other numbers of clusters that were tried."""
-    found = [*_unidentified(model, source), *tiny_clusters(model)]
+    found = [*_unidentified(model, source), *numeric_cautions(model, source), *tiny_clusters(model)]
     if model.settings.get("dependence") is None and (
         pairs := telling_pairs(model, source, estimates)
     ):

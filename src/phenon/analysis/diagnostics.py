@@ -11,7 +11,7 @@ import pandas as pd
 from phenon.analysis.digest import Digest
 from phenon.analysis.inference import fit_tests
 from phenon.analysis.inference.fitted_rows import FittedRows
-from phenon.analysis.inference.standard_errors import errors_table
+from phenon.analysis.inference.standard_errors import errors_table, without_extras
 from phenon.analysis.inference.three_step import ThreeStep, fixed_posteriors
 from phenon.analysis.residual_check import ResidualCheck, check_residuals
 from phenon.data.outside import Coding
@@ -40,13 +40,19 @@ class Diagnostics:
     @property
     def errors(self) -> pd.DataFrame | None:
         """Of the profiles and the shares."""
-        table = self._all_errors
-        return table if table is None or "group" not in table else table[table["group"].isna()]
+        return None if self._all_errors is None else without_extras(self._all_errors)
 
     @property
     def group_errors(self) -> pd.DataFrame | None:
+        return self._errors_with("group")
+
+    @property
+    def numeric_errors(self) -> pd.DataFrame | None:
+        return self._errors_with("parameter")
+
+    def _errors_with(self, column: str) -> pd.DataFrame | None:
         table = self._all_errors
-        return None if table is None or "group" not in table else table.dropna(subset="group")
+        return None if table is None or column not in table else table.dropna(subset=column)
 
     @cached_property
     def _all_errors(self) -> pd.DataFrame | None:
@@ -83,7 +89,7 @@ class Diagnostics:
         if "residuals" in self.known:
             n_items = len(model.schema.items)
             return ResidualCheck.judged(self.known["residuals"], n_items, model.n_rows_used, False)
-        if (dataset := whole or self.digest.sample()) is None:
+        if (dataset := self.digest.rows()) is None:
             return None
         return check_residuals(model, dataset, is_sample=not whole, is_optimum=bool(self._rows))
 

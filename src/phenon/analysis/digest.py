@@ -8,7 +8,7 @@ import numpy as np
 
 from phenon._arrays import Floats, Ints
 from phenon.analysis.inference.classification import Confusion
-from phenon.data.dataset import Dataset
+from phenon.data.dataset import Dataset, numbers_at
 from phenon.data.sampling import joined, sample_of, sample_points
 from phenon.model.fitted import FittedModel
 from phenon.prediction import Batch
@@ -27,6 +27,7 @@ class Example:
     log_probability: float
     weight: float  # of all such rows in its batch
     codes: Ints  # of each item; one past the last level where the cell is missing
+    numbers: Floats  # of each numeric item
 
 
 class Digest:
@@ -71,8 +72,9 @@ class Digest:
     def unusual(self) -> list[Example]:
         return self._unusual.of(0)
 
-    def sample(self) -> Dataset | None:
-        return joined(self._samples) if self._samples else None
+    def rows(self) -> Dataset | None:
+        """All of them, or else a sample."""
+        return self.whole or (joined(self._samples) if self._samples else None)
 
     def _keep(self, batch: Batch) -> None:
         counting, before = batch.weights > 0, self.whole
@@ -102,6 +104,9 @@ def _example(batch: Batch, copies: Floats, rows: Ints, position: int) -> Example
         log_probability=float(said.log_probabilities[0]),
         weight=float(copies[place[0]]),
         codes=batch.dataset.rows.take(place).to_dense().codes[:, 0],
+        numbers=numbers_at(batch.dataset.numbers, place)[
+            len(batch.dataset.schema.outside) :
+        ].ravel(),
     )
 
 
@@ -123,7 +128,9 @@ class _Leaders:
         ranks = np.arange(len(rows)) - np.searchsorted(groups[rows], groups[rows])
         for row in rows[ranks < self._size].tolist():
             members, example = self._members[groups[row]], example_of(row)
-            members.setdefault(example.codes.tobytes(), (keys[row], example))
+            members.setdefault(
+                example.codes.tobytes() + example.numbers.tobytes(), (keys[row], example)
+            )
             if len(members) > self._size:
                 del members[min(members, key=lambda codes: members[codes][0])]
             if len(members) == self._size:

@@ -14,10 +14,8 @@ import numpy as np
 from phenon._arrays import Floats, Ints
 from phenon.analysis.relevance import ranked_items
 from phenon.expectation.source import Source, at_most
-from phenon.learn.em import moves
 from phenon.learn.em.loop import EM, Run
 from phenon.learn.em.pairs import MOST_LEVELS, PairCounter, best_forest, penalty_of
-from phenon.model.families import Nominal
 from phenon.model.families.forest import Pair
 from phenon.model.fitted import FittedModel
 from phenon.model.mixture import Mixture
@@ -42,8 +40,8 @@ def telling_pairs(
     model: FittedModel, source: Source, estimates: Mapping[int, Estimate]
 ) -> list[Pair]:
     """The worst first; none unless they improve on the best BIC and AIC that were found."""
-    nominal, size = source.specification.find(Nominal), model.n_clusters
-    items = np.intersect1d(items_to_check(model), nominal.items if nominal else [])
+    size = model.n_clusters
+    items = np.intersect1d(items_to_check(model), source.specification.independent_items)
     if len(items) < 2 or size > _MOST_CLUSTERS:
         return []
     rows = at_most(source, _MOST_ROWS)
@@ -102,6 +100,6 @@ def _with_more_clusters(em: EM, run: Run) -> tuple[Mixture, float]:
     def score(each: Run) -> float:
         return each.log_likelihood - count(each.mixture.n_clusters)
 
-    starts = ([em.restart(moves.split(run.counts, n, rng)) for _ in range(2)] for n in (1, 3, 8))
+    starts = ([em.split(run.counts, n, rng) for _ in range(2)] for n in (1, 3, 8))
     best = max((em.race(each, 0.0) for each in starts), key=score)
     return best.mixture, score(best) - score(run)

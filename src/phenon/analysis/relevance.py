@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, rel_entr
 
-from phenon._arrays import Floats, Ints
+from phenon._arrays import Floats, Ints, starts_of
 from phenon.model.fitted import FittedModel
+from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import Prior, averaging_prior
 from phenon.model.scores import relevance_log_odds
 
 _FAIR_PART = 0.25
+_FINE_BINS, _LEAST_CHANCE = 200, 1e-16
 
 
 class Relevance(NamedTuple):
@@ -23,15 +25,15 @@ class Relevance(NamedTuple):
 
 
 def item_relevance(model: FittedModel) -> Relevance:
-    counts, mixture = model.counts, model.mixture
+    counts = model.counts
     pseudo_count, log_odds = averaging_prior(
         model.settings if model.method == "ema" else {}, model.schema
     )
     probability = expit(relevance_log_odds(counts, pseudo_count) + log_odds)
 
-    information = mutual_information(model)
-
+    information, mixture = mutual_information(model), _in_detail(model)
     if not mixture.probabilities.all():  # a zero would make the divergence infinite
+        counts = counts if mixture is model.mixture else _counts_of(mixture, counts)
         mixture = Prior.named("uniform", counts).estimate(counts)
     overall = mixture.probabilities @ mixture.shares[:, None]
     divergence = mixture.per_item(rel_entr(overall, mixture.probabilities)).mean(axis=1)
@@ -50,7 +52,7 @@ def speaking_shares(model: FittedModel) -> Floats:
 
 
 def mutual_information(model: FittedModel) -> Floats:
-    mixture = model.mixture
+    mixture = _in_detail(model)
     shares = mixture.per_level(speaking_shares(model))
     joint = mixture.probabilities * shares
     overall = joint.sum(axis=1, keepdims=True) / np.maximum(
@@ -64,6 +66,26 @@ def mutual_information(model: FittedModel) -> Floats:
 def ranked_items(model: FittedModel) -> Ints:
     """Those that tell most about the cluster come first."""
     return np.argsort(-mutual_information(model), kind="stable")
+
+
+def _in_detail(model: FittedModel) -> Mixture:
+    """With fine bins for the numeric items, so that sums over levels stand for integrals."""
+    if not len(model.schema.numeric):
+        return model.mixture
+    tables = list(map(model.mixture.of_item, range(len(model.schema.items))))
+    steps = np.linspace(-4, 4, 1 + max(_FINE_BINS // model.n_clusters, 8))[:, None]
+    for family, span in model.specification.numeric_spans:
+        values = model.parameters.values[span]
+        for position, (means, deviations) in enumerate(zip(*family.moments(values), strict=True)):
+            edges = np.unique(means + steps * deviations)
+            chances = family.chances_between(values, position, edges)
+            tables[family.items[position]] = np.maximum(chances[chances.any(axis=1)], _LEAST_CHANCE)
+    return Mixture.of(model.mixture.shares, np.vstack(tables), starts_of(list(map(len, tables))))
+
+
+def _counts_of(detailed: Mixture, counts: Counts) -> Counts:
+    levels = detailed.probabilities * detailed.per_level(counts.observed)
+    return Counts(np.vstack((levels, counts.clusters)), detailed.level_starts)
 
 
 def _in_bits(nats: Floats) -> Floats:

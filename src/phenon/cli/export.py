@@ -9,6 +9,7 @@ from phenon._arrays import Ints, Values
 from phenon._words import counted, listed
 from phenon.analysis.concordance import label_codes
 from phenon.cli import inputs, outputs
+from phenon.cli.kinds import KindOptions
 from phenon.cli.options import ColumnOptions, DataArgument, FileOptions, Quiet, option
 from phenon.cli.plan import cells_of, id_columns, plan_columns
 from phenon.data.bits import as_bits
@@ -64,7 +65,7 @@ def export(
     row_names = [column.name for column in table.row_names]
     name = name or ("name" if "name" in row_names else None)
     with inputs.naming(file):
-        plan = plan_columns(table, column_options)
+        plan = plan_columns(table, column_options, KindOptions())
         names, altered_names = field_of(_name_column(file, name), table.n_rows, is_name=True)
         ignored = plan.ignored | ({name: "names"} if name else {})
         empty_bit = 0 if file_options.tick_boxes else MISSING

@@ -18,6 +18,7 @@ from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.cli import inference, inputs, outputs, results
 from phenon.cli.assigning import Assigned, Pass, assignment_lines, row_name
 from phenon.cli.inference import InferenceOptions
+from phenon.cli.kinds import KindOptions
 from phenon.cli.membership import MembershipOptions
 from phenon.cli.method_options import MethodOptions
 from phenon.cli.name import parse_names
@@ -120,6 +121,7 @@ def fit(
     chosen: ModelOptions,
     method_options: MethodOptions,
     column_options: ColumnOptions,
+    kind_options: KindOptions,
     file_options: FileOptions,
     membership: MembershipOptions,
     wanted: InferenceOptions,
@@ -147,8 +149,18 @@ def fit(
         files += inference.FILES
     if method_options.dependence:
         files.append("dependence.csv")
+    if kind_options.kinds or kind_options.columns:
+        files += results.NUMERIC_FILES
     check_outputs((folder / each for each in files), inputs=[data])
-    groups = (chosen, method_options, column_options, file_options, membership, wanted)
+    groups = (
+        chosen,
+        method_options,
+        column_options,
+        kind_options,
+        file_options,
+        membership,
+        wanted,
+    )
     words = [word for group in groups for word in as_arguments(group)]
     command = shlex.join(["phenon", "fit", data, *words, "--seed", str(seed)])
 
@@ -159,13 +171,13 @@ def fit(
         outputs.remark("Warning", warnings)
 
     outside = [*membership.columns, *(wanted.outcomes or ()), chosen.base or ""]
-    whole = [*column_options.taken_whole, *outside, *split_lists(outside)]
+    whole = [*column_options.taken_whole, *kind_options.columns, *outside, *split_lists(outside)]
     with progress_bar(shown=not quiet) as progress:
         progress("Reading", 0.0)
         reader = inputs.reader(data, file_options, jobs, earlier, whole_columns=whole)
         first = next(reader.batches()) if can_take_batches else reader.whole()
         with inputs.naming(first):
-            plan = plan_columns(first.table, column_options)
+            plan = plan_columns(first.table, column_options, kind_options)
             plan.ignored.update({chosen.base: Role.BASE} if chosen.base else {})
             outcomes = set_aside(first.table, plan, wanted.outcomes, Role.OUTCOME)
             pipeline = Pipeline(
@@ -294,7 +306,11 @@ def _tell(
                 "Warning", [f"Read the {counted(len(early), 'warning')} above the summary first."]
             )
     outputs.remark("Warning", [each for each in model.warnings if each not in early])
-    others = [name for name in (inputs.REPORT_FILE, *inference.FILES) if name not in written]
+    others = [
+        name
+        for name in (inputs.REPORT_FILE, *inference.FILES, *results.NUMERIC_FILES)
+        if name not in written
+    ]
     if stale := [name for name in others if (folder / name).exists()]:
         outputs.remark("Warning", [f"Left in {folder} from an earlier fit: {listed(stale, 9)}."])
 

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 from phenon._words import counted
 from phenon.cli import inputs
+from phenon.cli.kinds import KindOptions
 from phenon.cli.options import ColumnOptions, DataArgument, FileOptions, option
 from phenon.cli.plan import ColumnPlan, plan_columns
-from phenon.data.schema import infer_items
+from phenon.data.schema import Item, Kind, infer_items
 from phenon.data.table import Table
 from phenon.data.training import counting_rows
 from phenon.errors import PhenonError
@@ -25,15 +26,18 @@ def inspect(
     data: DataArgument,
     file_options: FileOptions,
     column_options: ColumnOptions,
+    kind_options: KindOptions,
     as_json: Annotated[
         bool, option("--json", help="Print one JSON object, with all levels.")
     ] = False,
 ) -> None:
     """Show how a file and each of its columns would be read."""
-    file = inputs.reader(data, file_options, whole_columns=column_options.taken_whole).whole()
+    whole = [*column_options.taken_whole, *kind_options.columns]
+    file = inputs.reader(data, file_options, whole_columns=whole).whole()
     with inputs.naming(file):
-        plan = plan_columns(file.table, column_options)
-        columns, warnings = _describe(file.table, plan), _screened(file.table, plan)
+        plan = plan_columns(file.table, column_options, kind_options)
+        modelled, warnings = _screened(file.table, plan)
+        columns = _describe(file.table, plan, modelled)
     notes = [*file.reading.notes, *plan.notes]
     if as_json:
         found = {"n_rows": file.table.n_rows, **file.reading.found}
@@ -62,19 +66,21 @@ def inspect(
         print("", *(wrapped(f"Warning: {each}", "  ") for each in warnings), sep="\n")
 
 
-def _screened(table: Table, plan: ColumnPlan) -> Sequence[str]:
+def _screened(table: Table, plan: ColumnPlan) -> tuple[Sequence[Item], Sequence[str]]:
+    """The items as a fit would have them, and its warnings."""
+    method = METHODS["em"]
     try:
-        training = Pipeline(METHODS["em"], None, plan.roles).prepared(table, plan.weights)
+        training = Pipeline(method, method.settings(), plan.roles).prepared(table, plan.weights)
     except PhenonError as refusal:  # the table of columns shows why
-        return [str(refusal)]
-    return training.preparation.warnings
+        return (), [str(refusal)]
+    return training.dataset.schema.items, training.preparation.warnings
 
 
-def _describe(table: Table, plan: ColumnPlan) -> list[dict[str, Any]]:
+def _describe(table: Table, plan: ColumnPlan, modelled: Sequence[Item]) -> list[dict[str, Any]]:
     items, reasons = infer_items(
         *counting_rows(table, plan.weights), plan.roles.n_bins, plan.categorical, plan.ignored
     )
-    by_name = {item.name: item for item in items}
+    by_name = {item.name: item for item in (*items, *modelled)}
     described = []
     questions = table.reading.questions if table.reading else {}
     for number, column in enumerate((*table.row_names, *table.columns), 1 - len(table.row_names)):
@@ -90,8 +96,9 @@ def _describe(table: Table, plan: ColumnPlan) -> list[dict[str, Any]]:
                 "reason": reasons.get(column.name) if is_column else "row names",
                 "n_missing": int(tally[-1]),
                 "n_values": int((tally[:-1] > 0).sum()),
-                "binned": bool(item and item.bins),
-                "levels": list(item.levels) if item else None,
+                "kind": item.kind if item else None,
+                "binned": bool(item and item.bins and not item.is_numeric),
+                "levels": list(item.levels) if item and not item.is_numeric else None,
             }
         )
     return described
@@ -101,8 +108,8 @@ def _listing(columns: list[dict[str, Any]]) -> Iterator[str]:
     """A line for each column, and below it one for its question."""
     names = fitted_labels([each["name"] for each in columns], _NAME_WIDTH, n_lines=1)
     questions = fitted_labels([each["question"] or "" for each in columns], _QUESTION_WIDTH, 1)
-    titles = ["#", "column", "role", "missing", "levels"]
-    header, *lines = aligned([titles, *map(_line, columns, names)], "><<><")
+    titles = ["#", "column", "role", "kind", "missing", "levels"]
+    header, *lines = aligned([titles, *map(_line, columns, names)], "><<<><")
     yield header
     for line, question in zip(lines, questions, strict=True):
         yield line
@@ -113,7 +120,11 @@ def _listing(columns: list[dict[str, Any]]) -> Iterator[str]:
 def _line(column: dict[str, Any], name: str) -> list[str]:
     if levels := column["levels"]:
         labels = [one_line(str(level), 22) for level in levels[:5]] + ["..."] * (len(levels) > 5)
-        detail = f"{len(levels)}{' bins' if column['binned'] else ''}: {' | '.join(labels)}"
+        between = " < " if column["kind"] == Kind.ORDINAL and not column["binned"] else " | "
+        detail = f"{len(levels)}{' bins' if column['binned'] else ''}: {between.join(labels)}"
     else:
-        detail = f"{column['reason']}, {counted(column['n_values'], 'distinct value')}"
-    return [str(column["number"] or ""), name, column["role"], f"{column['n_missing']:,}", detail]
+        detail = ", ".join(
+            filter(None, (column["reason"], counted(column["n_values"], "distinct value")))
+        )
+    number, kind = str(column["number"] or ""), column["kind"] or ""
+    return [number, name, column["role"], kind, f"{column['n_missing']:,}", detail]

@@ -60,6 +60,16 @@ class MethodOptions:
             "--association", metavar="HOW", help="Of those pairs: shared (default) or by_cluster."
         ),
     ] = None
+    variances: Annotated[
+        Text,
+        _common("--variances", metavar="HOW", help="Of Gaussian items: auto, equal or varying."),
+    ] = None
+    covariances: Annotated[
+        Text,
+        _common(
+            "--covariances", metavar="HOW", help="Among them: none (default), equal or varying."
+        ),
+    ] = None
     n_init: Annotated[
         Text,
         _common("--starts", metavar="N", help="This many plain starts, in place of the search."),

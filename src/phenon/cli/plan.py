@@ -8,9 +8,11 @@ import numpy as np
 
 from phenon._arrays import Floats, Values
 from phenon._words import counted, quoted, suggestion
+from phenon.cli.kinds import KindOptions
 from phenon.cli.options import ColumnOptions
 from phenon.data import roles
 from phenon.data.export import plain_cells
+from phenon.data.kinds import Kinds
 from phenon.data.labels import label_text
 from phenon.data.naming import named_columns, parted, single_column
 from phenon.data.outside import select_columns
@@ -32,16 +34,17 @@ class ColumnPlan:
     weights: Floats | None
     notes: list[str]
     n_bins: int
+    kinds: Kinds
 
     @property
     def roles(self) -> Roles:
-        return Roles(self.ignored, {}, self.categorical, self.n_bins)
+        return Roles(self.ignored, {}, self.categorical, self.n_bins, kinds=self.kinds)
 
     def noted_in(self, reading: Reading) -> Reading:
         return replace(reading, id_column=self.id_column, notes=(*reading.notes, *self.notes))
 
 
-def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
+def plan_columns(table: Table, given: ColumnOptions, kinds: KindOptions) -> ColumnPlan:
     row_names = [column.name for column in table.row_names]
 
     derived = table.reading.derived if table.reading else Derived()
@@ -56,6 +59,7 @@ def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
     categorical = named_columns(table, words(given.categorical))
     # A pattern or a range may sweep in an identifier, so only a column named alone overrules.
     meant = {single_column(table, word) for word in words(given.items)} | {*categorical}
+    meant |= kinds.meant(table)
     metadata = roles.metadata_of(table)
     guessed = metadata | roles.non_items(table) | metadata  # first, as it has the respondent's ID
     ignored = {name: role for name, role in guessed.items() if name not in meant}
@@ -95,6 +99,7 @@ def plan_columns(table: Table, given: ColumnOptions) -> ColumnPlan:
         None if given.weights is None else weights_in(table, given.weights),
         notes,
         given.bins,
+        kinds.of(table),
     )
 
 

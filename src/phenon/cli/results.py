@@ -24,6 +24,7 @@ from phenon.report import tables
 from phenon.report.wording import data_notes
 
 FILES = (MODEL_FILE, ASSIGNMENTS_FILE, "profiles.csv", "selection.csv")
+NUMERIC_FILES = ("means.csv", "covariances.csv")
 
 
 @dataclass(frozen=True)
@@ -97,13 +98,16 @@ def as_json(model: FittedModel, folder: Path) -> Any:
             "n_rows_used": as_label(model.n_rows_used),
             **model.scores,
             "method": model.method,
-            "items": {item.name: item.levels for item in model.schema.items},
+            "items": {e.name: () if e.is_numeric else e.levels for e in model.schema.items},
+            "kinds": tables.kinds(model),
             "ignored": dict(model.schema.ignored),
             "shares": model.mixture.shares,
             "cluster_names": model.listed_names,
             "converged": model.converged,
             "n_iter": model.n_iter,
             "selection": [dict(row) for row in model.selection],
+            "means": records.get("means"),
+            "covariances": records.get("covariances"),
             "coefficients": records.get("coefficients"),
             "groups": records.get("groups"),
             "dependence": records.get("dependence"),

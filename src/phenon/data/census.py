@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phenon._arrays import Floats
+from phenon.data.kinds import Tallied
 from phenon.data.merging import joined_column
 from phenon.data.sampling import rows_at
 from phenon.data.schema import Schema, infer_items, require_few_levels, settle_schema
@@ -73,7 +74,7 @@ class Census:
         return screen.code_warnings(first_rows or self.outline, columns, others, tally_of)
 
     def schema(self, roles: Roles) -> Schema:
-        unbinned = {self.outline[name].name for name in roles.categorical}
+        unbinned = {self.outline[name].name for name in roles.unbinned(self.outline)}
         items, reasons = [], roles.set_aside(self.outline)
         for name, (_, weights) in self.tallies.items():
             if name not in reasons:
@@ -81,7 +82,10 @@ class Census:
                 found, why_not = infer_items(table, weights, roles.n_bins, unbinned & {name}, {})
                 items += found
                 reasons |= why_not
-        schema = settle_schema(self.outline, items, reasons)
+        schema = roles.with_kinds(
+            settle_schema(self.outline, items, reasons),
+            lambda name: Tallied(*self._column(name), self.tallies[name].weights),
+        )
         return replace(schema, outside=roles.variables(self._column))
 
     def _column(self, name: str) -> tuple[Table, Column]:

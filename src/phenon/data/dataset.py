@@ -1,8 +1,10 @@
 """``Dataset``: the distinct encoded rows of a table, their weights, and the way back."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from phenon.data.layout import Layout, is_cheaper_sparse, lay_out
 from phenon.data.limits import require_memory
 from phenon.data.outside import numbers_of
 from phenon.data.rows import DenseRows, Rows, SparseRows, rank
-from phenon.data.schema import Item, Schema
+from phenon.data.schema import Item, Schema, checked_numbers
 from phenon.data.table import Column, Table
 from phenon.data.unseen import Unseen
 
@@ -27,9 +29,8 @@ class Dataset:
     weights: Floats  # of each distinct row
     places: Ints  # of each input row among the distinct ones
     row_weights: Floats  # of each input row
-    numbers: Floats = field(
-        default_factory=lambda: NO_NUMBERS
-    )  # by outside variable and distinct row
+    # The outside variables and then the numeric items, by distinct row; NaN where missing.
+    numbers: Floats = field(default_factory=lambda: NO_NUMBERS)
     unseen: Unseen = field(default_factory=Unseen)
 
     def __len__(self) -> int:
@@ -71,8 +72,11 @@ class Dataset:
 
     def of_items(self, items: Ints) -> "Dataset":
         """Some of the items. Rows that differ only in the others stay apart."""
-        schema = replace(self.schema, items=tuple(self.schema.items[each] for each in items))
-        return replace(self, schema=schema, rows=self.rows.to_dense(items))
+        schema, numbers = self.schema, self.numbers
+        if len(dropped := np.setdiff1d(schema.numeric, items)):
+            numbers = np.delete(numbers, schema.lines_of(dropped), axis=0)
+        rows = self.rows.to_dense(items)
+        return replace(self, schema=schema.of_items(items), rows=rows, numbers=numbers)
 
     def reweighted(self, weights: Floats) -> "Dataset":
         other = replace(self, weights=weights)
@@ -83,6 +87,7 @@ class Dataset:
 def encode(table: Table, schema: Schema, weights: Floats | None = None) -> Dataset:
     """Values that are no level of the schema count as missing."""
     columns, lookups = schema.match(table), []
+    numbers = _numbers(table, schema, columns)
     unseen: Counter[str] = Counter()
     dtype = np.min_scalar_type(schema.n_levels.max())
     for item, column in zip(schema.items, columns, strict=True):
@@ -104,10 +109,7 @@ def encode(table: Table, schema: Schema, weights: Floats | None = None) -> Datas
         strangers = (each for each in table.columns if each.name not in known)
         unseen.update({repr(shortened(each.name)): len(each.codes) for each in strangers})
     any_match = any(lookup.min() < lookup[-1] for lookup in lookups)
-    return replace(
-        collapse(schema, rows, weights, numbers_of(schema.outside, schema.beside_items(table))),
-        unseen=Unseen(unseen, any_match),
-    )
+    return replace(collapse(schema, rows, weights, numbers), unseen=Unseen(unseen, any_match))
 
 
 def collapse(
@@ -120,9 +122,13 @@ def collapse(
         places = reordered[places]
     if len(numbers):
         values = (np.unique(each, return_inverse=True) for each in numbers)
-        digits = [(places, len(distinct)), *((codes, len(each)) for each, codes in values)]
-        examples, finer = rank(digits, len(places))
-        distinct, places, numbers = distinct.take(places[examples]), finer, numbers[:, examples]
+        digits = ((codes, len(each)) for each, codes in values)
+        examples, finer = rank(chain([(places, len(distinct))], digits), len(places))
+        distinct, places, numbers = (
+            distinct.take(places[examples]),
+            finer,
+            numbers_at(numbers, examples),
+        )
     merged = np.bincount(places, weights).astype(np.float64)
     row_weights = np.ones(len(places)) if weights is None else weights
     return Dataset(
@@ -131,7 +137,16 @@ def collapse(
 
 
 def numbers_at(numbers: Floats, rows: Ints) -> Floats:
-    return numbers[:, rows] if len(numbers) else numbers
+    return numbers.take(rows, axis=1) if len(numbers) else numbers
+
+
+def _numbers(table: Table, schema: Schema, columns: Sequence[Column]) -> Floats:
+    lines = [numbers_of(schema.outside, schema.beside_items(table))]
+    for position in schema.numeric:
+        item, column = schema.items[position], columns[position]
+        by_value = checked_numbers(item.name, item.kind, column, table.n_rows)
+        lines.append(np.append(by_value, np.nan)[column.all_codes(table.n_rows)])
+    return np.vstack(lines)
 
 
 def _sparse_cells(column: Column, lookup: Ints) -> tuple[Ints, Ints, int]:

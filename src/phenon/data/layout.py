@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phenon._arrays import Ints, starts_of
+from phenon._arrays import CACHE_LINE, Ints, starts_of
 from phenon.data.rows import DenseRows, Rows, SparseRows, item_entries
 
 # Dense items share a look-up while they have at most this many joint patterns...
@@ -18,6 +18,7 @@ _ROWS_FOR_ALL_PATTERNS = 2**15
 # A chunk folds a whole table into counts, so it needs many more look-ups than there are entries.
 _CHUNK_LOOKUPS_AN_ENTRY = 40
 _LEAST_CHUNK_LOOKUPS = 2**14
+_LEAST_CHUNK_NUMBERS = 2**17  # the interpreter takes part in each such chunk
 _MOST_CHUNKS = 256
 _BLOCK_ROWS = 2**13  # written at a time, to stay in the cache
 LOOKUPS_A_ROW = 3  # what normalising a row costs, in look-ups
@@ -36,14 +37,15 @@ class Layout(NamedTuple):
         return int(self.level_starts[-1]) + len(self.baselines) + len(self.pairs) + 1
 
 
-def lay_out(rows: Rows) -> Layout:
+def lay_out(rows: Rows, n_numbers: int = 0) -> Layout:
+    """``n_numbers`` is how many numeric items each row has beside these."""
     pairs: Ints = np.empty((0, 2), dtype=np.int64)
     if isinstance(rows, DenseRows):
         rows, pairs = _pack(rows)
     whole = np.array([0, len(rows)], dtype=np.int64)
     level_starts = np.array(rows.level_starts)  # a read-only one would compile a second kernel
     layout = Layout(level_starts, rows.baselines, pairs, rows.row_starts, rows.entries, whole)
-    return layout._replace(chunk_starts=_chunk_starts(rows.row_starts, layout.n_entries))
+    return layout._replace(chunk_starts=_chunk_starts(rows.row_starts, layout.n_entries, n_numbers))
 
 
 def unpack(layout: Layout, rows: Ints) -> DenseRows:
@@ -73,7 +75,7 @@ def _pattern_limit(n_rows: int) -> int:
 def _pack(rows: DenseRows) -> tuple[SparseRows, Ints]:
     """Give each row one entry for each group of items. A baseline of "missing" divides by 1."""
     pairs: list[Ints] = [np.empty((0, 2), dtype=np.int64)]
-    groups = list(_groups(rows, pairs))
+    groups = list(_groups(rows, pairs)) if len(rows.codes) else []
     entries = np.empty((len(rows), len(groups)), dtype=np.uint32)
     for first in range(0, len(rows), _BLOCK_ROWS):
         block = slice(first, first + _BLOCK_ROWS)
@@ -117,10 +119,14 @@ def _groups(rows: DenseRows, pairs: list[Ints]) -> Iterator[tuple[Ints, Ints]]:
     yield patterns, entry_of
 
 
-def _chunk_starts(row_starts: Ints, n_entries: int) -> Ints:
+def _chunk_starts(row_starts: Ints, n_entries: int, n_numbers: int) -> Ints:
     """Chunks of equal work, a power of two of them, so that they divide among threads."""
-    work = row_starts + LOOKUPS_A_ROW * np.arange(len(row_starts))
-    least = max(_LEAST_CHUNK_LOOKUPS, _CHUNK_LOOKUPS_AN_ENTRY * n_entries)
+    work = row_starts + (LOOKUPS_A_ROW + n_numbers) * np.arange(len(row_starts))
+    least = _LEAST_CHUNK_NUMBERS if n_numbers else _LEAST_CHUNK_LOOKUPS
+    least = max(least, _CHUNK_LOOKUPS_AN_ENTRY * n_entries)
     n_chunks = min(_MOST_CHUNKS, 2 ** int(np.log2(max(1, work[-1] / least))))
     bounds = work[-1] * np.arange(n_chunks + 1) // n_chunks
-    return np.asarray(np.searchsorted(work, bounds), dtype=np.int64)
+    starts = np.asarray(np.searchsorted(work, bounds), dtype=np.int64)
+    if n_numbers:  # so that each item's cells in a chunk begin a cache line
+        starts[:-1] -= starts[:-1] % CACHE_LINE
+    return starts

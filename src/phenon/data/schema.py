@@ -45,15 +45,29 @@ class Role(StrEnum):
     BASE = "base classification"
 
 
+class Kind(StrEnum):
+    NOMINAL = "nominal"
+    ORDINAL = "ordinal"
+    COUNT = "count"
+    GAUSSIAN = "gaussian"
+
+
 USED_BESIDE_ITEMS = (Role.WEIGHTS, Role.COVARIATE, Role.GROUPS, Role.KNOWN, Role.OUTCOME, Role.BASE)
 
 
 @dataclass(frozen=True)
 class Item:
+    """A numeric item is modelled by its numbers. It has bins too, for whatever needs levels."""
+
     name: str
     levels: tuple[Label, ...]
     bins: Bins | None = None
     ordered: bool = False
+    kind: Kind = Kind.NOMINAL
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind in (Kind.COUNT, Kind.GAUSSIAN)
 
     def values(self) -> Values:
         """A cell that each level could have come from."""
@@ -85,6 +99,22 @@ def _loosely(value: object, any_case: bool) -> float | str:
     return case_key(label_text(value)) if any_case else label_text(value)
 
 
+def checked_numbers(name: str, kind: Kind, column: Column, n_rows: int) -> Floats:
+    """The number of each of the column's values, if all that occur suit a numeric item."""
+    numbers = column.numbers()
+    faults = {"text": np.isnan(numbers), "an infinite value": np.isinf(numbers)}
+    if kind == Kind.COUNT:
+        faults |= {"a negative number": numbers < 0, "a fraction": numbers > np.floor(numbers)}
+    for fault, is_wrong in faults.items():
+        if is_wrong.any() and len(wrong := column.values[is_wrong & column.occurring(n_rows)]):
+            raise PhenonError(
+                f"The {'count' if kind == Kind.COUNT else 'Gaussian'} item {name!r} has {fault}: "
+                f"{quoted(map(label_text, wrong), 3)}. Correct it, make it missing (--missing), or "
+                "give the item another kind."
+            )
+    return numbers
+
+
 @dataclass(frozen=True)
 class Schema:
     items: tuple[Item, ...]
@@ -104,6 +134,30 @@ class Schema:
     def level_starts(self) -> Ints:
         """The levels of all items are numbered in one run; each item's begin here."""
         return starts_of(self.n_levels)
+
+    def of_kind(self, *kinds: Kind) -> Ints:
+        return np.flatnonzero([item.kind in kinds for item in self.items])
+
+    @cached_property
+    def numeric(self) -> Ints:
+        """In a dataset's ``numbers``, these items follow the outside variables."""
+        return self.of_kind(Kind.COUNT, Kind.GAUSSIAN)
+
+    @cached_property
+    def categorical(self) -> Ints:
+        return self.of_kind(Kind.NOMINAL, Kind.ORDINAL)
+
+    @cached_property
+    def ordinal(self) -> Ints:
+        """Those whose order matters: with two levels it does not."""
+        return np.intersect1d(self.of_kind(Kind.ORDINAL), np.flatnonzero(self.n_levels > 2))
+
+    def lines_of(self, items: Ints) -> Ints:
+        """Where a dataset's ``numbers`` have these numeric items."""
+        return len(self.outside) + np.searchsorted(self.numeric, items)
+
+    def of_items(self, items: Ints) -> "Schema":
+        return replace(self, items=tuple(self.items[each] for each in items))
 
     def position_of(self, name: str) -> int:
         names = [item.name for item in self.items]

@@ -12,6 +12,7 @@ from phenon._words import counted, quoted
 from phenon.data.dataset import Dataset, encode
 from phenon.data.frames import as_weights
 from phenon.data.growing import grown_schema
+from phenon.data.kinds import Kinds, Tallied
 from phenon.data.outside import Coding, has_values
 from phenon.data.reading import Reading
 from phenon.data.schema import DEFAULT_BINS, Item, Role, Schema, infer_schema
@@ -28,6 +29,7 @@ class Roles:
     categorical: Sequence[str] = ()
     n_bins: int = DEFAULT_BINS
     reference_levels: Mapping[str, object] = field(default_factory=dict)
+    kinds: Kinds = field(default_factory=Kinds)
 
     def __post_init__(self) -> None:
         checked_bins(self.n_bins)
@@ -54,9 +56,11 @@ class Roles:
         }
 
     def unbinned(self, table: Table) -> list[str]:
-        return [
-            name for name in self.categorical if name in table or name not in self.outside_names
-        ]
+        named = [*self.categorical, *self.kinds.unbinned]
+        return [name for name in named if name in table or name not in self.outside_names]
+
+    def with_kinds(self, schema: Schema, tallied: Callable[[str], Tallied]) -> Schema:
+        return self.kinds.applied(schema, tallied, self.n_bins, self.categorical)
 
     def variables(self, column_of: Callable[[str], tuple[Table, Column]]) -> tuple[Item, ...]:
         """The outside variables, from each one's column in the rows that count."""
@@ -162,6 +166,8 @@ def prepare(
             ignored=roles.set_aside(table),
             growing=growing,
         )
+        schema = roles.with_kinds(schema, lambda name: Tallied(counting, counting[name], weights))
+        warnings += roles.kinds.warnings(schema)
     else:
         schema = grown_schema(earlier, counting, weights, roles.n_bins)
         known = {*schema.columns, *roles.ignored}

@@ -11,6 +11,7 @@ import pandas as pd
 
 from phenon._words import quoted
 from phenon.data.frames import as_array, as_table
+from phenon.data.kinds import Kinds
 from phenon.data.labels import label_text
 from phenon.data.outside import select_columns
 from phenon.data.roles import metadata_of, non_items
@@ -110,6 +111,7 @@ def outside_table(given: Any, table: Table) -> tuple[Table, list[str]]:
 def table_roles(
     table: Table,
     categorical: Sequence[str],
+    kinds: Kinds,
     outside: Mapping[Role, Sequence[str]],
     n_bins: int,
     reference_levels: Mapping[str, Any],
@@ -117,7 +119,7 @@ def table_roles(
     is_first: bool,
 ) -> tuple[Roles, list[str]]:
     """With warnings of the columns that an export added, and of those that look like no items."""
-    meant = {*categorical, *(name for names in outside.values() for name in names)}
+    meant = {*categorical, *kinds.named, *(name for names in outside.values() for name in names)}
     metadata = {
         name: why for name, why in metadata_of(table).items() if is_first and name not in meant
     }
@@ -135,7 +137,7 @@ def table_roles(
         "Drop them, or name them in `categorical` if they are meant."
         for role, names in group_by_reason(suspects).items()
     ]
-    return Roles(metadata, outside, categorical, n_bins, reference_levels), remarks
+    return Roles(metadata, outside, categorical, n_bins, reference_levels, kinds), remarks
 
 
 def column_names(given: Sequence[str | int] | None, names: list[str]) -> list[str]:

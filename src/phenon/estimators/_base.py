@@ -27,6 +27,7 @@ from phenon.analysis.trees import ClusterTree, model_tree
 from phenon.data.dataset import Dataset
 from phenon.data.export import filled_like, to_frame
 from phenon.data.frames import as_table, as_weights, is_lazy
+from phenon.data.kinds import Kinds
 from phenon.data.table import Table, object_array
 from phenon.errors import PhenonError
 from phenon.estimators._arguments import (
@@ -106,8 +107,17 @@ class MixtureEstimator(
             raise PhenonError(_AMONG_ITS_COLUMNS)
         table, names = outside.for_fit(table)
         categorical = column_names(self.categorical, table.names)
+        kinds = Kinds.of(
+            getattr(self, "kinds", None), lambda name: column_names([name], table.names)[0]
+        )
         roles, remarks = table_roles(
-            table, categorical, names, self.n_bins, reference_levels or {}, is_first=not earlier
+            table,
+            categorical,
+            kinds,
+            names,
+            self.n_bins,
+            reference_levels or {},
+            is_first=not earlier,
         )
         settings, n_threads = (
             self._method.settings_from(self.get_params()),
@@ -176,8 +186,9 @@ class MixtureEstimator(
     def impute(self, X: Any) -> Any:
         """A copy of ``X`` in which each missing cell of an item has its most probable level.
 
-        A binned item gets the median of its most probable bin. An item that comes as codes, where
-        the file of the fit had labels for them, is returned as those labels.
+        A Gaussian item gets its expected value, a count that value rounded, and a binned item the
+        median of its most probable bin. An item that comes as codes, where the file of the fit had
+        labels for them, is returned as those labels.
         """
         model, given = self._fitted(), as_table(X)
         table = self._as_in_fit(given)

@@ -74,6 +74,15 @@ class LatentClassModel(MixtureEstimator):
         Let pairs of items go together beyond the clusters; see ``dependence_``. They form no cycle.
     association : {"shared", "by_cluster"}
         Whether a pair's association is the same in all clusters.
+    kinds : "auto", a kind, or dict, optional
+        Model items as ``"nominal"``, ``"ordinal"``, ``"count"`` or ``"gaussian"``; see ``kinds_``
+        and ``means_``. In a dict by name, a list of levels gives an order, and the key ``"*"``
+        stands for all other items. By default every item is nominal, and numbers are binned.
+    variances : {"auto", "equal", "varying"}
+        Whether a Gaussian item's variance is the same in all clusters; by default the criterion
+        chooses.
+    covariances : {"none", "equal", "varying"}
+        Among all Gaussian items.
     n_bins : int
         A numeric column with more than 20 distinct values is cut into this many quantile bins.
     categorical : list of str or int, optional
@@ -130,6 +139,9 @@ class LatentClassModel(MixtureEstimator):
         relevance_log_odds: Any = 0.0,
         dependence: str | Sequence[tuple[Any, Any]] | None = None,
         association: str = "shared",
+        kinds: str | Mapping[Any, Any] | None = None,
+        variances: str = "auto",
+        covariances: str = "none",
         n_bins: int = DEFAULT_BINS,
         categorical: Sequence[str | int] | None = None,
         random_state: Any = None,
@@ -151,6 +163,9 @@ class LatentClassModel(MixtureEstimator):
         self.relevance_log_odds = relevance_log_odds
         self.dependence = dependence
         self.association = association
+        self.kinds = kinds
+        self.variances = variances
+        self.covariances = covariances
         self.n_bins = n_bins
         self.categorical = categorical
         self.random_state = random_state
@@ -251,6 +266,21 @@ class LatentClassModel(MixtureEstimator):
         clusters, from 0 to 1. ``level`` and ``other_level`` are the two that go together most.
         """
         return tables.dependence(self._fitted())
+
+    @property
+    def kinds_(self) -> dict[str, str]:
+        """The kind of each item, by name."""
+        return tables.kinds(self._fitted())
+
+    @property
+    def means_(self) -> pd.DataFrame:
+        """The ``mean`` and ``sd`` of each Gaussian or count ``item`` in each ``cluster``."""
+        return tables.means(self._fitted())
+
+    @property
+    def covariances_(self) -> pd.DataFrame:
+        """The ``covariance`` and ``correlation`` of each ``item`` and ``other`` in each cluster."""
+        return tables.covariances(self._fitted())
 
     @property
     def starts_(self) -> pd.DataFrame:

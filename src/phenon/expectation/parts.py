@@ -50,7 +50,8 @@ class _Part:
     def __sizeof__(self) -> int:
         """Dask goes by this when it decides whether to move a part or its task."""
         rows = self.laid_out
-        arrays = (*self.layout, *rows.layout, *rows.membership_rows, self.numbers, rows.weights)
+        of_chunks = (each for chunk in rows.chunks for each in chunk.arrays)
+        arrays = (*self.layout, *rows.layout, *of_chunks, self.numbers, rows.weights)
         distinct = {id(each): each for each in (*arrays, self.places, self.row_weights)}
         return sum(each.nbytes for each in distinct.values() if each is not None)
 
@@ -141,6 +142,7 @@ def encode_in_parts(
         *(screen.column_warnings(first_rows, schema) if first_rows else ()),
         *screen.skipping_warnings(source.sample(_ROWS_SCREENED, np.random.default_rng(0)).dataset),
         *lacking,
+        *roles.kinds.warnings(schema),
         *row_warnings(census.outline.n_rows, source.n_rows, source.n_empty_rows),
     )
     return source, Preparation(roles, census.outline.reading, warnings, source.n_empty_rows)

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import entr
 
-from phenon._arrays import Floats, starts_of
+from phenon._arrays import Floats, aligned_zeros, starts_of
 from phenon._threads import run_on_threads
 from phenon.data.layout import LOOKUPS_A_ROW, Layout, is_cheaper_sparse, lay_out
 from phenon.data.rows import DenseRows
-from phenon.kernels import expectation
-from phenon.model.families.family import Lookup
+from phenon.kernels import expectation, numeric
+from phenon.model.families import Gaussian
+from phenon.model.families.numeric import Encoded
+from phenon.model.families.tables import Lookup
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.specification import Specification
 
@@ -34,6 +36,27 @@ class Expectation(NamedTuple):
     log_likelihoods: Floats
 
 
+class Chunk(NamedTuple):
+    """What the membership and each numeric family need of some rows."""
+
+    outside: Floats
+    numeric: Sequence[Encoded]
+    constants: Floats
+
+    @classmethod
+    def of(cls, specification: Specification, numbers: Floats) -> "Chunk":
+        membership, families = specification.membership, [f for f, _ in specification.numeric_spans]
+        return cls(
+            np.ascontiguousarray(membership.encode(numbers[: len(membership.variables)])),
+            [family.encode(numbers) for family in families],
+            np.sum([family.constants(numbers) for family in families], axis=0),
+        )
+
+    @property
+    def arrays(self) -> list[Floats]:
+        return [self.outside, *(array for each in self.numeric for array in each)]
+
+
 @dataclass(frozen=True, eq=False)
 class LaidOut:
     """Distinct rows, as the E-step of one specification reads them."""
@@ -42,7 +65,7 @@ class LaidOut:
     layout: Layout
     weights: Floats
     lookups: Sequence[tuple[Lookup, slice, slice]] = ()  # with a family's lines, and its table's
-    membership_rows: Sequence[Floats] = ()  # of each chunk
+    chunks: Sequence[Chunk] = ()  # unless the rows are all that look-ups need
 
     @classmethod
     def of(
@@ -60,10 +83,9 @@ class LaidOut:
             else (layout(), [])
         )
         chunks = []
-        if specification.membership.varies_by_row:
+        if specification.membership.varies_by_row or specification.numeric_spans:
             spans = pairwise(own.chunk_starts.tolist())
-            encode = specification.membership.encode
-            chunks = [np.ascontiguousarray(encode(numbers[:, first:last])) for first, last in spans]
+            chunks = [Chunk.of(specification, numbers[:, first:last]) for first, last in spans]
         return cls(specification, own, weights, lookups, chunks)
 
     @cached_property
@@ -74,7 +96,8 @@ class LaidOut:
             + LOOKUPS_A_ROW * (len(layout.row_starts) - 1)
             + _WORK_AN_ENTRY * layout.n_entries * (len(layout.chunk_starts) - 1)
             + _WORK_A_LEVEL * int(layout.level_starts[-1])
-            + _WORK_A_NUMBER * sum(each.size for each in self.membership_rows)
+            + _WORK_A_NUMBER * sum(each.size for chunk in self.chunks for each in chunk.arrays)
+            + sum(family.extra_work(len(self.weights)) for family in self.specification.families)
         )
 
 
@@ -96,20 +119,13 @@ def sweep(
     counts = np.empty((n_chunks, *tables.shape))
     log_likelihoods = np.empty((n_chunks, len(values)))
     outputs = (counts, log_likelihoods, posteriors, log_probabilities)
-    if rows.membership_rows:
+    if rows.chunks:
         by_chunk = _ByChunk(rows, mixtures, tables, hard, *outputs)
         task: Callable[[], None] = by_chunk.run
     else:
-        inputs = (
-            np.zeros(1, dtype=np.intp),
-            tables,
-            hard,
-            *rows.layout,
-            rows.weights,
-            _NO_LINES,
-            _NO_LINES,
-        )
-        task = partial(expectation.expect, *inputs, *outputs)
+        inputs = (np.zeros(1, dtype=np.intp), tables, hard, *rows.layout, rows.weights)
+        none = (_NO_LINES, _NO_LINES, _NO_LINES, _NO_LINES)
+        task = partial(expectation.expect, *inputs, *none, *outputs)
     if n_threads > 1:
         work = len(values) * work_of(rows.work_a_cluster, mixtures.n_clusters)
         n_threads = min(n_threads, log_likelihoods.size, 1 + int(work / _WORK_A_THREAD))
@@ -122,7 +138,7 @@ def sweep(
             for lookup, own, table in rows.lookups
         ]
         lines = lines or [all_counts[:, :-1]]
-        below = [by_chunk.statistics()] if rows.membership_rows else []
+        below = [by_chunk.statistics()] if rows.chunks else []
         all_counts = np.concatenate((*lines, *below, all_counts[:, -1:]), axis=1)
     return Expectation(Counts(all_counts, mixtures.level_starts), _sum_in_order(log_likelihoods))
 
@@ -150,29 +166,34 @@ def _sum_in_order(by_chunk: Floats) -> Floats:
 def _recoded(
     specification: Specification, rows: DenseRows, numbers: Floats
 ) -> tuple[Layout, list[tuple[Lookup, slice, slice]]]:
-    cells = [family.cells(rows.codes[family.items], numbers) for family in specification.families]
-    n_lines = np.concatenate([each.n_lines for each in cells])
-    dtype = np.min_scalar_type(n_lines.max())
-    recoded = DenseRows(np.vstack([each.codes.astype(dtype) for each in cells]), starts_of(n_lines))
+    spans = specification.table_spans
+    cells = [family.cells(rows.codes[family.items], numbers) for family, _ in spans]
+    n_lines = np.concatenate([np.arange(0), *(each.n_lines for each in cells)])
+    dtype = np.min_scalar_type(n_lines.max(initial=0))
+    codes = np.vstack([rows.codes[:0].astype(dtype), *(each.codes.astype(dtype) for each in cells)])
+    recoded = DenseRows(codes, starts_of(n_lines))
     ends = starts_of([each.n_lines.sum() for each in cells]).tolist()
     lookups = [
         (each.lookup, span, slice(*table))
-        for each, (_, span), table in zip(cells, specification.spans, pairwise(ends), strict=True)
+        for each, (_, span), table in zip(cells, spans, pairwise(ends), strict=True)
     ]
-    return lay_out(recoded.to_sparse() if is_cheaper_sparse(recoded) else recoded), lookups
+    n_numbers = sum(len(family.items) for family, _ in specification.numeric_spans)
+    return lay_out(
+        recoded.to_sparse() if is_cheaper_sparse(recoded) else recoded, n_numbers
+    ), lookups
 
 
 def _tables(rows: LaidOut, mixtures: Mixture) -> Floats:
     """What the rows look up. Where each has its own shares, the table's are 1."""
     lines = [lookup.table(mixtures.values[:, own]) for lookup, own, _ in rows.lookups]
     shares = mixtures.values[:, -1:]
-    last = np.ones_like(shares) if rows.membership_rows else shares
+    last = np.ones_like(shares) if rows.specification.membership.varies_by_row else shares
     return np.concatenate((*(lines or [mixtures.probabilities]), last), axis=1)
 
 
 @dataclass(eq=False)
 class _ByChunk:
-    """The pass in which the membership weighs each row, a chunk and a few starts at a time."""
+    """The pass for rows with shares or numbers of their own, a chunk and a few starts at a time."""
 
     rows: LaidOut
     mixtures: Mixture
@@ -184,17 +205,24 @@ class _ByChunk:
     log_probabilities: Floats
 
     def __post_init__(self) -> None:
-        longest = max(each.shape[1] for each in self.rows.membership_rows)
+        longest = int(np.diff(self.rows.layout.chunk_starts).max())
         size = max(1, _CELLS_A_TASK // (longest * self.mixtures.n_clusters))
         self._stacks = [slice(first, first + size) for first in range(0, len(self.tables), size)]
         self._tasks = list(product(range(len(self._stacks)), range(len(self.counts))))
+        numeric = self.rows.specification.numeric_spans
+        self._coefficients = [
+            [family.coefficients(self.mixtures.values[stack, span]) for family, span in numeric]
+            for stack in self._stacks
+        ]
         self._tickets, self._statistics = count(), dict[tuple[int, int], Floats]()
 
     def run(self) -> None:
         """Any number of threads may call this at once."""
         while (ticket := next(self._tickets)) < len(self._tasks):
             stack, chunk = self._tasks[ticket]
-            self._statistics[stack, chunk] = self._expect(self._stacks[stack], chunk)
+            self._statistics[stack, chunk] = self._expect(
+                self._stacks[stack], self._coefficients[stack], chunk
+            )
 
     def statistics(self) -> Floats:
         in_order = np.vstack(
@@ -208,20 +236,74 @@ class _ByChunk:
             in_order.reshape(len(self.counts), len(self.tables), *in_order.shape[1:])
         )
 
-    def _expect(self, stack: slice, chunk: int) -> Floats:
-        rows, tables = self.rows, self.tables[stack]
-        layout = rows.layout._replace(chunk_starts=rows.layout.chunk_starts[chunk : chunk + 2])
-        span = slice(*layout.chunk_starts.tolist())
-        chances, statistics = rows.specification.membership.weigh(
-            self.mixtures.below_tables[stack], rows.membership_rows[chunk]
+    def _expect(self, stack: slice, coefficients: list[Sequence[Floats]], position: int) -> Floats:
+        """Returns the statistics of the numeric items and the membership."""
+        specification, chunk = self.rows.specification, self.rows.chunks[position]
+        span = slice(*self.rows.layout.chunk_starts[position : position + 2].tolist())
+        shares, weights = self.mixtures.shares[stack], self.rows.weights[span]
+        sizes, log_likelihoods = (
+            self.counts[position, stack, -1],
+            self.log_likelihoods[position, stack],
         )
-        members = np.empty_like(chances)
-        by_row = [self.posteriors, self.log_probabilities]
+        if gaussian := self._lone_gaussian:
+            lines, sizes[:], found = gaussian.expect_alone(
+                coefficients[0], shares, chunk.numeric[0], weights
+            )
+            log_likelihoods[:] = found + np.einsum("r,r->", chunk.constants, weights)
+            return lines
+        if not chunk.numeric:
+            return self._look_up(stack, position, span, _NO_LINES, _NO_LINES)[0]
+
+        families = (family for family, _ in specification.numeric_spans)
+        blocks = list(zip(families, coefficients, chunk.numeric, strict=True))
+        logs = aligned_zeros(*shares.shape, len(weights))
+        densities, shifts = np.empty_like(logs), np.empty((len(shares), len(weights)))
+        for family, own, cells in blocks:
+            family.add_log_densities(own, cells, logs)
+        numeric.leave_logs(logs, shifts, densities)
+        of_membership = self._look_up(stack, position, span, densities, logs)
+        shifts += chunk.constants
+        log_likelihoods += np.einsum("sr,r->s", shifts, weights)
+        if len(self.log_probabilities):
+            self.log_probabilities[stack, span] += shifts
+        of_numbers = [
+            family.statistics(own, cells, densities, sizes) for family, own, cells in blocks
+        ]
+        return np.concatenate((*of_numbers, *of_membership), axis=1)
+
+    @cached_property
+    def _lone_gaussian(self) -> Gaussian | None:
+        """Latent profiles with nothing else have a quicker kernel for the plainest pass."""
+        (first, *others), membership = (
+            self.rows.specification.families,
+            self.rows.specification.membership,
+        )
+        is_plain = not (
+            others or membership.varies_by_row or self.hard or len(self.log_probabilities)
+        )
+        return first if is_plain and type(first) is Gaussian else None
+
+    def _look_up(
+        self, stack: slice, position: int, span: slice, densities: Floats, logs: Floats
+    ) -> list[Floats]:
+        """Returns the membership's statistics, if it has any."""
+        rows, specification = self.rows, self.rows.specification
+        layout = rows.layout._replace(
+            chunk_starts=rows.layout.chunk_starts[position : position + 2]
+        )
+        chances, weighing = _NO_LINES, None
+        if specification.membership.varies_by_row:
+            below = specification.of_membership(self.mixtures.values[stack])
+            weighing = specification.membership.weigh(below, rows.chunks[position].outside)
+            chances = weighing.chances
+        members, by_row = np.empty_like(chances), [self.posteriors, self.log_probabilities]
         if len(self.log_probabilities):
             by_row = [np.empty_like(each[stack, span]) for each in by_row]
-        inputs = (np.zeros(1, dtype=np.intp), tables, self.hard, *layout, rows.weights, chances)
-        totals = (self.counts[chunk, stack][None], self.log_likelihoods[chunk, stack][None])
-        expectation.expect(*inputs, members, totals[0], totals[1], by_row[0], by_row[1])
+        inputs = (np.zeros(1, dtype=np.intp), self.tables[stack], self.hard, *layout, rows.weights)
+        totals = (self.counts[position, stack][None], self.log_likelihoods[position, stack][None])
+        expectation.expect(
+            *inputs, chances, densities, logs, members, *totals, by_row[0], by_row[1]
+        )
         if len(self.log_probabilities):
             self.posteriors[stack, span], self.log_probabilities[stack, span] = by_row
-        return statistics(rows.weights[span], members)
+        return [weighing.statistics(rows.weights[span], members)] if weighing else []

@@ -14,10 +14,10 @@ from phenon import __version__
 from phenon.data.bins import Bins
 from phenon.data.limits import MAX_CLUSTERS, MAX_LEVELS
 from phenon.data.reading import FIRST_RULES, Derived, Form, Reading, Split
-from phenon.data.schema import Item, Schema
+from phenon.data.schema import Item, Kind, Schema
 from phenon.errors import PhenonError
 from phenon.io.streams import Stream
-from phenon.model.families import FAMILIES
+from phenon.model.families import FAMILIES, NumericFamily
 from phenon.model.fitted import METHOD_NAMES, SELECTION_COUNTS, SELECTION_SCORES, FittedModel, Start
 from phenon.model.json_fields import Field, Malformed, plain
 from phenon.model.membership import MEMBERSHIPS, Logit, Membership, Shares
@@ -68,6 +68,7 @@ def model_text(model: FittedModel) -> str:
             "name": item.name,
             "levels": item.levels,
             "ordered": item.ordered,
+            **({} if item.kind == Kind.NOMINAL else {"kind": item.kind}),
             "bins": item.bins and vars(item.bins),
             "probabilities": model.mixture.values[span].T.tolist(),
             "counts": model.counts.values[span].T.tolist(),
@@ -196,7 +197,11 @@ def _item(field: Field) -> Item:
         rises = all(low < high for low, high in pairwise(edges))
         field["bins"].require(fits and rises, "must have rising edges and a median for each level")
         bins = Bins(edges, medians)
-    return Item(field["name"].text(), levels, bins, field["ordered"].flag())
+    kind = field.optional("kind", Field.text) or Kind.NOMINAL
+    field.require(kind in tuple(Kind), "has a kind that this Phenon lacks")
+    item = Item(field["name"].text(), levels, bins, field["ordered"].flag(), Kind(kind))
+    field.require(bins or not item.is_numeric, "must have bins")
+    return item
 
 
 def _selection_row(field: Field) -> dict[str, float]:
@@ -212,7 +217,7 @@ def _special_fields(model: FittedModel) -> dict[str, Any]:
     if not model.special:
         return {}
     specification, parameters = model.special
-    fields = specification.membership.to_json(parameters.below_tables)
+    fields = specification.membership.to_json(model.membership_values)
     if Logit.key in fields:
         fields[Logit.key]["scores"] = dict(model.scores)
     fields["families"] = [
@@ -220,7 +225,7 @@ def _special_fields(model: FittedModel) -> dict[str, Any]:
             "kind": family.kind,
             "items": [model.schema.items[item].name for item in family.items],
             **family.to_json(),
-            "tables": parameters.values[span].T,
+            **family.values_to_json(parameters.values[span]),
         }
         for family, span in specification.spans
         if family in specification.special_families
@@ -237,7 +242,7 @@ def _with_special(model: FittedModel, root: Field) -> FittedModel:
             membership, below = kind.from_json(root[kind.key], membership, below)
     schema = replace(model.schema, outside=membership.variables)
     positions = {item.name: position for position, item in enumerate(schema.items)}
-    tables = {}
+    values = {}
     for field in root.optional("families", list) or ():
         field["kind"].require(field["kind"].text() in FAMILIES, "is not one that this Phenon has")
         items = np.array(
@@ -245,14 +250,16 @@ def _with_special(model: FittedModel, root: Field) -> FittedModel:
         )
         field["items"].require(len(items) and items.min() >= 0, "must be items, each in one family")
         family = FAMILIES[field["kind"].text()].from_json(field, items, schema)
-        tables[family] = field["tables"].amounts(model.n_clusters, len(family.levels)).T
-        is_whole = np.abs(family.table_totals(tables[family]) - 1).max() < 1e-9
-        field["tables"].require(is_whole, "must add up to 1")
-    specification = Specification.of(schema.level_starts, list(tables), membership)
+        values[family] = family.values_from_json(field, model.n_clusters)
+    numeric = [item for each in values if isinstance(each, NumericFamily) for item in each.items]
+    root["items"].require(
+        sorted(numeric) == list(schema.numeric), "lack a family for their numbers"
+    )
+    specification = Specification.of(schema.level_starts, list(values), membership)
     if specification.is_classical:
         return model
     lines = [
-        tables.get(each, margins.of_items(each.items).probabilities)
+        values.get(each, margins.of_items(each.items).probabilities)
         for each in specification.families
     ]
     parameters = Mixture(np.vstack((*lines, below)), specification.table_starts)

@@ -30,7 +30,17 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile as part of a kernel. It cannot allocate, and so needs no reference counting."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    return _inner(function)
+
+
+def summing(function: Function) -> Function:
+    """A subroutine whose sums may be taken in any fixed order, so that they vectorise."""
+    return _inner(function, fastmath={"reassoc", "contract"})
+
+
+def _inner(function: Function, **options: Any) -> Function:
+    compile_ = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS, **options)
+    return cast(Function, compile_(function))
 
 
 @contextmanager

@@ -12,9 +12,7 @@ from phenon._arrays import Floats, Ints
 from phenon.kernels.blocks import gather, scatter
 from phenon.kernels.compiling import kernel, subroutine
 from phenon.kernels.intrinsics import (
-    BIAS,
     LANES,
-    MANTISSA_BITS,
     add,
     load,
     multiply,
@@ -25,6 +23,7 @@ from phenon.kernels.intrinsics import (
     take_ticket,
     total,
 )
+from phenon.kernels.logarithms import weighted_log_sum
 from phenon.kernels.tables import LOGS, PRODUCTS, ZEROS, fill_table, fold_sums
 
 _BLOCK = 64
@@ -35,8 +34,6 @@ _CACHE_LINE = 8  # in doubles
 _SMALLEST_ROOT = 1e-100
 _SMALLEST_TOTAL = 1e-180
 _SMALLEST_LOG_TOTAL = math.log(_SMALLEST_TOTAL)
-
-_MANTISSA = 2**MANTISSA_BITS - 1
 
 
 @subroutine
@@ -78,6 +75,17 @@ def _weigh(joint: Floats, chances: Floats, totals: Floats) -> None:
             store(joint, row, column, both)
             sums = add(sums, both)
         totals[row] = total(sums)
+
+
+@subroutine
+def _weigh_numbers(joint: Floats, densities: Floats, first: int, totals: Floats) -> None:
+    for row in range(len(totals)):
+        totals[row] = 0.0
+    for cluster in range(len(densities)):
+        own = densities[cluster, first:]
+        for row in range(len(totals)):
+            joint[row, cluster] *= own[row]
+            totals[row] += joint[row, cluster]
 
 
 @subroutine
@@ -123,23 +131,6 @@ def _all_reach(values: Floats, least: float) -> bool:
     return n_reaching == len(values)
 
 
-@subroutine
-def _weighted_log_sum(totals: Floats, weights: Floats) -> float:
-    """The sum of weight times log total, for a block of normal numbers.
-
-    Rows of weight 1 share one logarithm: their mantissas multiply, and their exponents add up.
-    """
-    log_sum, mantissas, exponents = 0.0, 1.0, np.int64(0)
-    for row in range(len(totals)):
-        if weights[row] == 1.0:
-            bits = np.float64(totals[row]).view(np.int64)
-            exponents += (bits >> MANTISSA_BITS) - BIAS
-            mantissas *= np.int64(bits & _MANTISSA | BIAS << MANTISSA_BITS).view(np.float64)
-        else:
-            log_sum += weights[row] * math.log(totals[row])
-    return log_sum + math.log(mantissas) + float(exponents) * math.log(2)
-
-
 @kernel
 def expect(
     tickets: Ints,
@@ -153,6 +144,8 @@ def expect(
     chunk_starts: Ints,
     weights: Floats,
     chances: Floats,
+    densities: Floats,
+    log_densities: Floats,
     members: Floats,
     counts: Floats,
     log_likelihoods: Floats,
@@ -166,8 +159,10 @@ def expect(
     whole to its likeliest cluster, and the log-likelihood is that of the classification.
 
     ``chances[mixture, row]``, padded to whole vectors, multiplies the shares; ``members`` then gets
-    the weighted posteriors in that shape. Both may be empty, and so may ``posteriors`` and
-    ``log_probabilities``. In these four, the rows count from the first chunk's start.
+    the weighted posteriors in that shape. The ``densities[mixture, cluster]`` of numeric items
+    multiply them too, or their logs serve, and are overwritten with those posteriors. These may be
+    empty, and so may ``posteriors`` and ``log_probabilities``. In all of them, the rows count from
+    the first chunk's start.
     """
     n_chunks, n_clusters = len(chunk_starts) - 1, mixtures.shape[2]
     n_entries = mixtures.shape[1] + len(baselines) + len(pairs)
@@ -206,6 +201,8 @@ def expect(
                 gather(products, not multiplying, starts, entries, joint, totals)
                 if len(chances):
                     _weigh(joint, chances[index, place:], totals)
+                if len(densities):
+                    _weigh_numbers(joint, densities[index], place, totals)
                 multiplying = _all_reach(totals, _SMALLEST_TOTAL)
             shifted = not multiplying
             if shifted:
@@ -217,6 +214,9 @@ def expect(
                 gather(zero_counts, shifted, starts, entries, zeros, totals)
                 if len(chances):
                     _weigh_in_logs(joint, zeros, chances[index, place : place + size], n_clusters)
+                for row in range(size if len(densities) else 0):
+                    for cluster in range(n_clusters):
+                        joint[row, cluster] += log_densities[index, cluster, place + row]
                 _leave_logs(joint, zeros, n_clusters, totals, shifts)
                 for row in range(size):
                     if block_weights[row] > 0:
@@ -225,10 +225,14 @@ def expect(
 
             if hard:
                 _keep_winners(joint, n_clusters, totals)
-            log_likelihood += _weighted_log_sum(totals, block_weights)
+            log_likelihood += weighted_log_sum(totals, block_weights)
             for row in range(size):
                 factors[row] = block_weights[row] / totals[row]
             scatter(joint, factors, starts, entries, sums)
+            for cluster in range(n_clusters if len(densities) else 0):
+                own = densities[index, cluster, place:]
+                for row in range(size):
+                    own[row] = joint[row, cluster] * factors[row]
             if len(members):
                 _keep_members(joint, factors, members[index, place : place + size])
 

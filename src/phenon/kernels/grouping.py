@@ -1,6 +1,7 @@
 """Grouping clusters by their counts alone, so as to lose the least log-likelihood.
 
-``parts[cluster]`` holds a count for each level and last the cluster's size.
+``parts[cluster]`` holds a count for each level, and then the rows and sums of each numeric item.
+``terms`` has a row for each of those: its form, and its first line.
 """
 
 import math
@@ -12,12 +13,33 @@ from phenon.kernels.compiling import kernel, subroutine
 
 _NO_COUNT = 1e-9  # what subtraction leaves of a count that is gone
 _NO_GAIN = 1e-12  # relative; a smaller one is rounding, and could make moves cycle
+_MOST_SWEEPS = 1000  # sums of squares can round by more than that
+
+RATE, MEAN, MEAN_AND_VARIANCE = range(3)
 
 
 @subroutine
-def _log_likelihood(counts: Floats, sign: float, other: Floats, level_starts: Ints) -> float:
+def _of_numbers(counts: Floats, sign: float, other: Floats, form: int, line: int) -> float:
+    """A Gaussian item comes in units of its standard deviation within the clusters."""
+    n_rows, total = counts[line] + sign * other[line], counts[line + 1] + sign * other[line + 1]
+    if n_rows <= _NO_COUNT:
+        return 0.0
+    if form == RATE:
+        return float(total * math.log(total / n_rows)) if total > _NO_COUNT else 0.0
+    scatter = counts[line + 2] + sign * other[line + 2] - total * total / n_rows
+    if form == MEAN:
+        return float(-scatter / 2)
+    return float(-n_rows / 2 * math.log((max(scatter, 0.0) + 1) / (n_rows + 1)))
+
+
+@subroutine
+def _log_likelihood(
+    counts: Floats, sign: float, other: Floats, level_starts: Ints, terms: Ints
+) -> float:
     """Of the rows counted in ``counts + sign * other``, at their own frequencies."""
     log_likelihood = 0.0
+    for term in range(len(terms)):
+        log_likelihood += _of_numbers(counts, sign, other, terms[term, 0], terms[term, 1])
     for item in range(len(level_starts) - 1):
         observed = 0.0
         for level in range(level_starts[item], level_starts[item + 1]):
@@ -37,18 +59,26 @@ def _accumulate(counts: Floats, sign: float, other: Floats) -> None:
 
 
 @kernel
-def merge_losses(parts: Floats, level_starts: Ints, alone: Floats, losses: Floats) -> None:
+def merge_losses(
+    parts: Floats, level_starts: Ints, terms: Ints, alone: Floats, losses: Floats
+) -> None:
     """Fill in each part's log-likelihood, and what merging it with each earlier part loses."""
     for late in range(len(parts)):
-        alone[late] = _log_likelihood(parts[late], 0.0, parts[late], level_starts)
+        alone[late] = _log_likelihood(parts[late], 0.0, parts[late], level_starts, terms)
         for early in range(late):
-            together = _log_likelihood(parts[early], 1.0, parts[late], level_starts)
+            together = _log_likelihood(parts[early], 1.0, parts[late], level_starts, terms)
             losses[early, late] = alone[early] + alone[late] - together
 
 
 @kernel
 def merge_greedily(
-    parts: Floats, level_starts: Ints, alone: Floats, losses: Floats, n_groups: int, leaders: Ints
+    parts: Floats,
+    level_starts: Ints,
+    terms: Ints,
+    alone: Floats,
+    losses: Floats,
+    n_groups: int,
+    leaders: Ints,
 ) -> None:
     """Merge the cheapest pair until ``n_groups`` are left, using up the other arguments.
 
@@ -70,12 +100,14 @@ def merge_greedily(
             if leaders[other] == dropped:
                 leaders[other] = kept
             elif leaders[other] == other and other != kept:
-                together = _log_likelihood(parts[kept], 1.0, parts[other], level_starts)
+                together = _log_likelihood(parts[kept], 1.0, parts[other], level_starts, terms)
                 losses[min(kept, other), max(kept, other)] = alone[kept] + alone[other] - together
 
 
 @kernel
-def relocate(parts: Floats, level_starts: Ints, n_groups: int, groups: Ints) -> tuple[float, int]:
+def relocate(
+    parts: Floats, level_starts: Ints, terms: Ints, n_groups: int, groups: Ints
+) -> tuple[float, int]:
     """Move parts between groups while that gains. Returns the log-likelihood, and the sweeps."""
     sums, scores = np.zeros((n_groups, parts.shape[1])), np.zeros(n_groups)
     sizes = np.zeros(n_groups)
@@ -84,21 +116,23 @@ def relocate(parts: Floats, level_starts: Ints, n_groups: int, groups: Ints) -> 
         sizes[groups[part]] += 1
     log_likelihood = 0.0
     for group in range(n_groups):
-        scores[group] = _log_likelihood(sums[group], 0.0, sums[group], level_starts)
+        scores[group] = _log_likelihood(sums[group], 0.0, sums[group], level_starts, terms)
         log_likelihood += scores[group]
 
     n_sweeps, moved = 0, True
-    while moved:
+    while moved and n_sweeps < _MOST_SWEEPS:
         n_sweeps, moved = n_sweeps + 1, False
         for part in range(len(parts)):
             home = target = groups[part]
             if sizes[home] == 1:
                 continue
-            leaving = _log_likelihood(sums[home], -1.0, parts[part], level_starts) - scores[home]
+            leaving = (
+                _log_likelihood(sums[home], -1.0, parts[part], level_starts, terms) - scores[home]
+            )
             gain = _NO_GAIN * abs(log_likelihood) + 1e3 * _NO_COUNT
             for group in range(n_groups):
                 if group != home:
-                    joined = _log_likelihood(sums[group], 1.0, parts[part], level_starts)
+                    joined = _log_likelihood(sums[group], 1.0, parts[part], level_starts, terms)
                     if leaving + joined - scores[group] > gain:
                         target, gain = group, leaving + joined - scores[group]
             if target != home:

@@ -10,9 +10,7 @@ import numpy as np
 from phenon._arrays import Floats, Ints
 from phenon.kernels.compiling import kernel, subroutine
 from phenon.kernels.intrinsics import (
-    BIAS,
     LANES,
-    MANTISSA_BITS,
     add,
     greatest,
     load,
@@ -23,28 +21,11 @@ from phenon.kernels.intrinsics import (
     store,
     total,
 )
+from phenon.kernels.logarithms import exponential
 
 _BLOCK = 120  # rows that stay in the first cache
 
-_MOST_EXPONENT = 700.0
 _SAFE_TOTAL = 1e30  # of a row's odds, or its inverse; beyond it, a small chance could be lost
-_ROUNDER = 1.5 * 2.0**52  # adding it leaves a whole number in the last bits
-_LOG2_HIGH, _LOG2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10  # Cody and Waite
-_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
-
-
-@subroutine
-def exponential(x: float) -> float:
-    """To the last digit or so. Unlike the library's, it has no branch, and so vectorises."""
-    is_zero, x = x == -math.inf, min(max(x, -_MOST_EXPONENT), _MOST_EXPONENT)
-    shifted = multiply_add(x, 1 / math.log(2), _ROUNDER)
-    twos = shifted - _ROUNDER
-    rest = multiply_add(twos, -_LOG2_LOW, multiply_add(twos, -_LOG2_HIGH, x))
-    series = 0.0
-    for coefficient in _TAYLOR:
-        series = multiply_add(series, rest, coefficient)
-    power = np.int64(np.float64(shifted).view(np.int64) + BIAS << MANTISSA_BITS).view(np.float64)
-    return 0.0 if is_zero else float(series * power)
 
 
 @subroutine

@@ -72,6 +72,7 @@ def extrapolate(
     once: Floats,
     twice: Floats,
     level_starts: Ints,
+    n_item_lines: int,
     fallback: Floats,
     strides: Floats,
     leaps: Floats,
@@ -79,14 +80,14 @@ def extrapolate(
     """SQUAREM's scheme 3 (Varadhan and Roland 2008) from two EM steps.
 
     ``strides`` comes in as the longest stride allowed, and goes out as the one taken. Any lines
-    between the levels and the shares follow the same path, but have no say in the stride.
+    between the items' and the shares follow the same path, but have no say in the stride.
     """
     n_lines, n_clusters = start.shape[1], start.shape[2]
     for index in range(len(start)):
         a, b, c = start[index], once[index], twice[index]
         speed = bend = 0.0
         for line in range(n_lines):
-            for k in range(0 if level_starts[-1] <= line < n_lines - 1 else n_clusters):
+            for k in range(0 if n_item_lines <= line < n_lines - 1 else n_clusters):
                 speed += (b[line, k] - a[line, k]) ** 2
                 bend += (c[line, k] - 2 * b[line, k] + a[line, k]) ** 2
         stride = min(max(math.sqrt(speed / bend), 1.0), strides[index]) if bend > 0 else 1.0

@@ -6,6 +6,7 @@ from phenon._words import counted, listed
 from phenon.data.schema import MOST_UNBINNED_VALUES
 from phenon.learn.identification import n_undetermined
 from phenon.model.fitted import FittedModel
+from phenon.model.moments import moments
 
 _SAME_PROBABILITY = 1e-3
 
@@ -57,7 +58,8 @@ def _empty(model: FittedModel) -> str | None:
 
 
 def _identical(model: FittedModel) -> str | None:
-    profiles = model.mixture.probabilities.T[: int(model.scores["n_occupied"])]
+    means = moments(model).standardised(model.mixture.shares)
+    profiles = np.vstack((model.mixture.probabilities, means)).T[: int(model.scores["n_occupied"])]
     twins = [
         f"{earlier} and {later}"
         for later in range(1, len(profiles))

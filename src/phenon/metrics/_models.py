@@ -49,6 +49,8 @@ def kl_divergence(model: Any, other: Any) -> float:
     names = [{item.name for item in each.schema.items} for each in (first, second)]
     if names[0] != names[1] or first.n_clusters != second.n_clusters:
         raise PhenonError("The two models must have the same items and number of clusters.")
+    if len(first.schema.numeric) or len(second.schema.numeric):
+        raise PhenonError("The divergence is defined for models without Gaussian or count items.")
     p, q = first.mixture, _on_levels_of(first, second)
     q = q.select(match_clusters(p, q))
     joint = p.probabilities * p.shares

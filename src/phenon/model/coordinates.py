@@ -1,5 +1,6 @@
 """The free parameters of one part of a model, near an estimate. Standard errors are about these."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -68,6 +69,28 @@ class LogLinear:
 
     def _totals(self, cells: Floats) -> Floats:
         return np.asarray(cells @ self._members @ self._members.T)
+
+
+class Linear:
+    """Values that are linear in the parameters. ``gradient`` is that in the values."""
+
+    def __init__(
+        self,
+        values: Floats,
+        design: sparse.csc_array,
+        information: Floats,
+        gradient: Callable[[Floats, Floats], Floats],
+    ) -> None:
+        free = np.flatnonzero(information >= BOUNDARY_ROWS)
+        self._values, self._gradient = values, gradient
+        self._design, self.information = design[:, free], information[free]
+
+    def moved(self, steps: Floats) -> Floats:
+        return np.asarray(self._values + (steps @ self._design.T).reshape(-1, *self._values.shape))
+
+    def score(self, values: Floats, statistics: Floats) -> Floats:
+        gradient = self._gradient(values, statistics)
+        return np.asarray(gradient.reshape(len(values), -1) @ self._design)
 
 
 def against_modes(values: Floats, distributions: Ints) -> sparse.csc_array:

@@ -100,6 +100,7 @@ class FittedModel:
                 **self.settings,
                 "n_bins": preparation.roles.n_bins,
                 "categorical": categorical,
+                **({"kinds": preparation.roles.kinds.given} if preparation.roles.kinds else {}),
             },
             warnings=(*preparation.warnings, *self.warnings),
             reading=preparation.reading,
@@ -166,9 +167,24 @@ class FittedModel:
         return self.specification.membership
 
     @property
+    def membership_values(self) -> Floats:
+        return self.specification.of_membership(self.parameters.values)
+
+    @property
     def membership_lines(self) -> Floats:
         """The coefficients of a logit, or the shares in each group."""
-        return self.membership.inner_lines(self.parameters.below_tables)[:-1]
+        return self.membership.inner_lines(self.membership_values)[:-1]
+
+    @cached_property
+    def by_levels(self) -> "FittedModel":
+        """To describe it by: the model without its numeric items."""
+        if not len(self.schema.numeric):
+            return self
+        items = self.schema.categorical
+        mixture, counts = self.mixture.of_items(items), self.counts.of_items(items)
+        return replace(
+            self, schema=self.schema.of_items(items), mixture=mixture, counts=counts, special=None
+        )
 
     @property
     def required_names(self) -> list[str]:

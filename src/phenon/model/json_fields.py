@@ -69,16 +69,21 @@ class Field:
         self.require(isinstance(self.value, Label), "must be text, a number, true or false")
         return as_label(self.value)
 
-    def amounts(self, *shape: int) -> Floats:
-        """An array of this shape, with no negative number."""
+    def numbers(self, *shape: int) -> Floats:
+        """An array of this shape."""
         try:
             array = np.array(self.value)
         except ValueError:
             array = np.array(None)
         is_right = array.dtype.kind in "iuf" and array.shape == shape
         self.require(is_right, f"must be {' by '.join(map(str, shape))} numbers")
-        self.require(((array >= 0) & (array < 1e300)).all(), "must not be negative or infinite")
+        self.require((np.abs(array) < 1e300).all(), "must not be infinite")
         return array.astype(np.float64)
+
+    def amounts(self, *shape: int) -> Floats:
+        array = self.numbers(*shape)
+        self.require((array >= 0).all(), "must not be negative")
+        return array
 
     def distributions(self, *shape: int) -> Floats:
         values = self.amounts(*shape)

@@ -36,11 +36,11 @@ class _ByLevelAndCluster:
 
     @property
     def below_tables(self) -> Floats:
-        """The membership's lines, and the last."""
+        """The lines of numeric items and of the membership, and the last."""
         return self.values[..., self.level_starts[-1] :, :]
 
     def tables(self) -> Self:
-        """Without the membership's lines."""
+        """With only the last line below them."""
         if self.values.shape[-2] == self.level_starts[-1] + 1:
             return self
         return self.like(np.delete(self.values, slice(self.level_starts[-1], -1), axis=-2))

@@ -12,6 +12,7 @@ SHARE = "(share)"
 
 
 def profile_frame(model: FittedModel) -> pd.DataFrame:
+    model = model.by_levels
     items, n_clusters = model.schema.items, model.n_clusters
     names = np.repeat(object_array(item.name for item in items), model.schema.n_levels)
     levels = object_array(level for item in items for level in item.levels)
@@ -52,7 +53,7 @@ def group_profile_frame(model: FittedModel) -> pd.DataFrame:
 
 def by_group(model: FittedModel, lines: Floats) -> Floats:
     """Of an array like the model's parameters, the lines of ``group_profile_frame``."""
-    shares = model.membership.inner_lines(lines[model.specification.table_starts[-1] :])[:-1]
+    shares = model.membership.inner_lines(model.specification.of_membership(lines))[:-1]
     return np.vstack([shares, *(lines[span] for _, span in _free_spans(model))])
 
 

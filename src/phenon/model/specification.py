@@ -1,27 +1,39 @@
 """``Specification``: the families of a model's items and its membership, as one whole.
 
-Its mixtures and counts have the lines of each family in turn, then the membership's own, and
-last the shares. The loop and the search treat them as they do those of the classical model.
+Its mixtures and counts have the lines of each family in turn, tables before numbers, then the
+membership's own, and last the shares. The loop and the search treat them as they do those of the
+classical model.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from phenon._arrays import Bools, Floats, Ints, starts_of
 from phenon.data.dataset import Dataset
 from phenon.data.rows import DenseRows
-from phenon.model.coordinates import Coordinates, LogLinear
-from phenon.model.families import Family, Forest, Nominal
+from phenon.model.coordinates import Coordinates
+from phenon.model.families import (
+    Family,
+    Forest,
+    Independent,
+    Nominal,
+    NumericFamily,
+    Ordinal,
+    TableFamily,
+)
 from phenon.model.families.forest import Pair
+from phenon.model.families.numeric import Collapse
 from phenon.model.membership import Membership, Shares
+from phenon.model.membership.membership import Summaries
 from phenon.model.mixture import Counts, Mixture, draw_levels
 from phenon.model.priors import Prior
 
 Kind = TypeVar("Kind", bound=Family)
+NumericSpans: TypeAlias = Sequence[tuple[NumericFamily, slice]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +48,21 @@ class Specification:
         level_starts: Ints,
         families: Sequence[Family] = (),
         membership: Membership | None = None,
+        ordinal: Sequence[int] | Ints = (),
     ) -> "Specification":
-        """The items that no family has are nominal, and the default membership is plain shares."""
+        """Items of no family are independent, and nominal unless they are named as ``ordinal``."""
         n_levels = np.diff(level_starts)
         is_left = np.ones(len(n_levels), dtype=bool)
         for family in families:
             is_left[family.items] = False
-        rest = [Nominal(np.flatnonzero(is_left), n_levels[is_left])] if is_left.any() else []
-        return cls(level_starts, (*rest, *families), membership or Shares())
+        left = np.flatnonzero(is_left)
+        nominal, ordered = np.setdiff1d(left, ordinal), left[np.isin(left, ordinal)]
+        rest = [Nominal(nominal, n_levels[nominal]), Ordinal.of(ordered, n_levels)]
+        in_order = sorted(
+            (each for each in (*rest, *families) if len(each.items)),
+            key=lambda each: isinstance(each, NumericFamily),
+        )
+        return cls(level_starts, tuple(in_order), membership or Shares())
 
     @cached_property
     def special_families(self) -> list[Family]:
@@ -54,15 +73,31 @@ class Specification:
         return not self.special_families and not self.membership.varies_by_row
 
     @cached_property
-    def table_starts(self) -> Ints:
-        """The ``level_starts`` of its mixtures and counts."""
-        return starts_of(np.concatenate([family.table_sizes for family in self.families]))
-
-    @cached_property
     def spans(self) -> list[tuple[Family, slice]]:
         """Each family with its lines."""
-        ends = starts_of([family.table_sizes.sum() for family in self.families]).tolist()
+        ends = starts_of([family.n_lines for family in self.families]).tolist()
         return list(zip(self.families, map(slice, ends, ends[1:]), strict=True))
+
+    @cached_property
+    def table_spans(self) -> list[tuple[TableFamily, slice]]:
+        return [(each, span) for each, span in self.spans if isinstance(each, TableFamily)]
+
+    @cached_property
+    def numeric_spans(self) -> NumericSpans:
+        return [(each, span) for each, span in self.spans if isinstance(each, NumericFamily)]
+
+    @cached_property
+    def table_starts(self) -> Ints:
+        """The ``level_starts`` of its mixtures and counts."""
+        return starts_of([size for each, _ in self.table_spans for size in each.table_sizes])
+
+    @cached_property
+    def n_item_lines(self) -> int:
+        return sum(family.n_lines for family in self.families)
+
+    def of_membership(self, lines: Floats) -> Floats:
+        """Of an array like its mixtures, the membership's lines and the last."""
+        return lines[..., self.n_item_lines :, :]
 
     def n_parameters(self, n_clusters: int) -> int:
         of_items = sum(family.n_parameters(n_clusters) for family in self.families)
@@ -71,41 +106,62 @@ class Specification:
     def with_membership(self, membership: Membership) -> "Specification":
         return replace(self, membership=membership)
 
+    def with_family(self, old: Family, new: Family) -> "Specification":
+        return replace(self, families=tuple(new if each is old else each for each in self.families))
+
+    def adapted(self, summaries: Summaries) -> "Specification":
+        """With what a fit needs to know of its rows."""
+        numeric = [family.adapted(summaries) for family, _ in self.numeric_spans]
+        families = (*(family for family, _ in self.table_spans), *numeric)
+        return Specification(self.level_starts, families, self.membership.adapted(summaries))
+
     def find(self, kind: type[Kind]) -> Kind | None:
         return next((family for family in self.families if isinstance(family, kind)), None)
+
+    @cached_property
+    def independent_items(self) -> Ints:
+        """The nominal and ordinal items that may yet be paired."""
+        own = [each.items for each in self.families if isinstance(each, Independent)]
+        return np.sort(np.concatenate([np.arange(0), *own]))
 
     @cached_property
     def pairs(self) -> set[Pair]:
         return set(forest.pairs if (forest := self.find(Forest)) else ())
 
     def with_pairs(self, pairs: Iterable[Pair], association: str) -> "Specification":
-        """With these of its nominal items as a forest."""
+        """With these of its independent items as a forest."""
         if not (pairs := list(pairs)):
             return self
-        forest = Forest.of(pairs, np.diff(self.level_starts), association)
-        return self.of(self.level_starts, [*self.special_families, forest], self.membership)
+        ordinal = found.items.tolist() if (found := self.find(Ordinal)) else []
+        forest = Forest.of(pairs, np.diff(self.level_starts), association, ordinal)
+        others = [each for each in self.families if not isinstance(each, Independent)]
+        return self.of(self.level_starts, [*others, forest], self.membership, ordinal)
 
     def lifted_prior(self, prior: Prior) -> Prior:
         """The classical prior for its tables. An item's tables share the weak prior's one row."""
         if self.is_classical:
             return prior
-        parts = [
-            (1 / each.n_tables).repeat(each.n_tables * each.n_levels) for each in self.families
-        ]
+        families = [family for family, _ in self.table_spans]
+        parts = [(1 / each.n_tables).repeat(each.n_tables * each.n_levels) for each in families]
+        levels = [self._levels[family][family.levels] for family in families]
         on_shares = [float(self.membership.smooths_shares)]
-        overall = prior.overall[np.append(self._levels, -1)]
-        return Prior(prior.constant, overall, np.concatenate([*parts, on_shares]))
+        overall = prior.overall[np.concatenate([*levels, [-1]])]
+        return Prior(prior.constant, overall, prior.parts * np.concatenate([*parts, on_shares]))
 
     def lifted(self, mixture: Mixture) -> Mixture:
         """A classical mixture as one of this specification."""
         if self.is_classical:
             return mixture
-        lines = (
-            mixture.values[self._levels],
-            self.membership.start(mixture.shares),
-            mixture.shares,
-        )
-        return Mixture(np.vstack(lines), self.table_starts)
+        lines = [family.start(mixture.values[self._levels[family]]) for family in self.families]
+        below = self.membership.start(mixture.shares), mixture.shares
+        return Mixture(np.vstack((*lines, *below)), self.table_starts)
+
+    def smoothed(self, counts: Counts, prior: Prior) -> Counts:
+        """With an ordinary row more in each cluster, so that no estimate is stuck at a boundary."""
+        smoothed = prior.smoothed(counts)
+        for family, span in self.numeric_spans:
+            smoothed.values[span] += family.typical_row
+        return smoothed
 
     def estimate(self, counts: Counts, prior: Prior, previous: Mixture | None) -> Mixture:
         """The M-step for a stack, under the lifted prior."""
@@ -119,29 +175,43 @@ class Specification:
                 free.values[:, span],
                 None if previous is None else previous.values[:, span],
             )
-            for family, span in self.spans
+            for family, span in self.table_spans
         ]
+        lines += [each.estimate(counts.values[:, span], prior) for each, span in self.numeric_spans]
         own = self.membership.estimate(
-            counts.below_tables, prior, None if previous is None else previous.below_tables
+            self.of_membership(counts.values),
+            prior,
+            None if previous is None else self.of_membership(previous.values),
         )
         return free.like(np.concatenate((*lines, own, free.values[:, -1:]), axis=1))
+
+    def collapses(self, counts: Counts) -> dict[int, Collapse]:
+        """Those of a stack whose likelihood grows without bound."""
+        found: dict[int, Collapse] = {}
+        for family, span in self.numeric_spans:
+            found |= family.collapses(counts.values[:, span])
+        return found
+
+    def log_unit(self, numbers: Floats, weights: Floats) -> float:
+        return sum(family.log_unit(numbers, weights) for family, _ in self.numeric_spans)
 
     def repair(self, path: Sequence[Floats], strides: Floats, leaps: Floats) -> None:
         """Make the straight extrapolation of three steps of EM a model of this kind again."""
         for family, span in self.spans:
             leaps[:, span] = family.leaps([each[:, span] for each in path], strides, leaps[:, span])
-        own = slice(self.table_starts[-1], None)
-        self.membership.repair(leaps[:, own], path[-1][:, own])
+        self.membership.repair(self.of_membership(leaps), self.of_membership(path[-1]))
 
     def log_prior(self, mixtures: Mixture, prior: Prior) -> Floats:
-        of_tables = prior.log_density(mixtures.tables())
+        total = prior.log_density(mixtures.tables())
         if self.is_classical:
-            return of_tables
-        return of_tables + self.membership.log_prior(mixtures.below_tables, prior)
+            return total
+        for family, span in self.numeric_spans:
+            total += family.log_prior(mixtures.values[:, span], prior)
+        return total + self.membership.log_prior(self.of_membership(mixtures.values), prior)
 
     def finished(self, mixture: Mixture) -> Mixture:
-        lines = (mixture.probabilities, self.membership.finished(mixture.below_tables))
-        return mixture.like(np.vstack(lines))
+        below = self.membership.finished(self.of_membership(mixture.values))
+        return mixture.like(np.vstack((mixture.values[: self.n_item_lines], below)))
 
     def margins(self, mixture: Mixture, counts: Counts) -> Mixture:
         """Each item's probabilities in each cluster, and the mean shares."""
@@ -151,8 +221,10 @@ class Specification:
             family.margins(mixture.values[..., span, :], counts.values[..., span, :])
             for family, span in self.spans
         ]
-        shares = self.membership.mean_shares(mixture.below_tables, counts.below_tables)
-        return Mixture(self._in_order(lines, shares), self.level_starts)
+        below = self.of_membership(mixture.values), self.of_membership(counts.values)
+        return Mixture(
+            self._in_order(lines, self.membership.mean_shares(*below)), self.level_starts
+        )
 
     def margin_counts(self, counts: Counts) -> Counts:
         if self.is_classical:
@@ -160,15 +232,21 @@ class Specification:
         lines = [family.pooled(counts.values[..., span, :]) for family, span in self.spans]
         return Counts(self._in_order(lines, counts.clusters), self.level_starts)
 
+    @cached_property
+    def unordered_tables(self) -> Ints:
+        """Those without slopes."""
+        own = [~each.is_ordinal.repeat(each.n_tables) for each, _ in self.table_spans]
+        return np.flatnonzero(np.concatenate([np.zeros(0, bool), *own]))
+
     def pair_chances(self, mixture: Mixture, counts: Counts, items: Ints) -> Iterator[Floats]:
-        """For each cluster, the chance of each pair of levels of these items."""
+        """For each cluster, the chance of each pair of levels of these categorical items."""
         margins = self.margins(mixture, counts)
         wanted = np.isin(margins.items_of(np.arange(self.level_starts[-1])), items)
         for cluster, own in enumerate(margins.probabilities[wanted].T):
             chances = np.outer(own, own)
-            for family, span in self.spans:
-                if family in self.special_families:
-                    levels = self._levels_of(family)
+            for family, span in self.table_spans:
+                if not isinstance(family, Independent):
+                    levels = self._levels[family]
                     lines = (each.values[span, [cluster]] for each in (mixture, counts))
                     places, is_wanted = (np.cumsum(wanted) - 1)[levels], wanted[levels]
                     joint = family.pair_chances(*(each.reshape(-1, 1) for each in lines))
@@ -181,19 +259,17 @@ class Specification:
         self, mixture: Mixture, counts: Counts, prior: Prior
     ) -> list[tuple[Coordinates, slice]]:
         """The free parameters of each part, with its lines."""
-        pseudo_counts, parts = prior.pseudo_counts(mixture.n_clusters)[:, None], []
-        for family, span in self.spans:
-            values, distributions = mixture.values[span], family.distributions(mixture.n_clusters)
-            own = LogLinear(
-                values,
-                counts.values[span],
-                pseudo_counts[span],
-                distributions,
-                family.design(values),
-            )
-            parts.append((own, span))
-        below = self.membership.coordinates(mixture.below_tables, counts.below_tables, prior)
-        return [*parts, (below, slice(int(self.table_starts[-1]), None))]
+        values, sums = mixture.values, counts.values
+        pseudo_counts = prior.pseudo_counts(mixture.n_clusters)[:, None]
+        below = slice(self.n_item_lines, None)
+        return [
+            *(
+                (f.coordinates(values[s], sums[s], pseudo_counts[s]), s)
+                for f, s in self.table_spans
+            ),
+            *((f.coordinates(values[s], sums[s], prior), s) for f, s in self.numeric_spans),
+            (self.membership.coordinates(values[below], sums[below], prior), below),
+        ]
 
     def has_required(self, dataset: Dataset) -> Bools:
         """For each input row, whether it has the outside variables that it needs to count."""
@@ -204,10 +280,11 @@ class Specification:
     def draw_clusters(
         self, mixture: Mixture, numbers: Floats, n_rows: int, rng: np.random.Generator
     ) -> Ints:
-        if not len(numbers) or np.isnan(numbers).all():
+        outside = numbers[: len(self.membership.variables)]
+        if np.isnan(outside).all():
             return mixture.draw_clusters(n_rows, rng)
         weighing = self.membership.weigh(
-            mixture.below_tables[None], self.membership.encode(numbers)
+            self.of_membership(mixture.values)[None], self.membership.encode(outside)
         )
         return draw_levels(
             weighing.chances[0].T[: mixture.n_clusters], np.arange(n_rows), rng
@@ -215,27 +292,32 @@ class Specification:
 
     def draw_answers(
         self, mixture: Mixture, clusters: Ints, numbers: Floats, rng: np.random.Generator
-    ) -> DenseRows:
-        dtype = np.min_scalar_type(np.diff(self.level_starts).max())
+    ) -> tuple[DenseRows, Floats]:
+        """The levels, and the ``numbers`` with those of the numeric items drawn."""
+        dtype, numbers = np.min_scalar_type(np.diff(self.level_starts).max()), numbers.copy()
         codes = np.empty((len(self.level_starts) - 1, len(clusters)), dtype)
-        for family, span in self.spans:
-            for item, levels in zip(
-                family.items, family.draw(mixture.values[span], clusters, numbers, rng), strict=True
-            ):
+        for family, span in self.table_spans:
+            drawn = family.draw(mixture.values[span], clusters, numbers, rng)
+            for item, levels in zip(family.items, drawn, strict=True):
                 codes[item] = levels
-        return DenseRows(codes, self.level_starts)
+        for numeric, span in self.numeric_spans:
+            numbers[numeric.lines] = numeric.draw(mixture.values[span], clusters, rng)
+            for item, line, bins in zip(numeric.items, numeric.lines, numeric.bins, strict=True):
+                codes[item] = np.searchsorted(bins.edges, numbers[line])
+        return DenseRows(codes, self.level_starts), numbers
 
     @cached_property
-    def _levels(self) -> Ints:
-        """For each line of the tables, the schema's level."""
-        return np.concatenate([self._levels_of(family)[family.levels] for family in self.families])
+    def _levels(self) -> dict[Family, Ints]:
+        """Those of each family's items, in the schema."""
 
-    def _levels_of(self, family: Family) -> Ints:
-        shifts = self.level_starts[family.items] - starts_of(family.n_levels)[:-1]
-        return np.asarray(np.arange(family.n_levels.sum()) + shifts.repeat(family.n_levels))
+        def of(family: Family) -> Ints:
+            shifts = self.level_starts[family.items] - starts_of(family.n_levels)[:-1]
+            return np.asarray(np.arange(family.n_levels.sum()) + shifts.repeat(family.n_levels))
+
+        return {family: of(family) for family in self.families}
 
     def _in_order(self, by_family: list[Floats], last: Floats) -> Floats:
-        order = np.argsort(np.concatenate(list(map(self._levels_of, self.families))))
+        order = np.argsort(np.concatenate(list(self._levels.values())))
         by_level = np.concatenate(by_family, axis=-2)[..., order, :]
         return np.concatenate((by_level, last[..., None, :]), axis=-2)
 

@@ -48,11 +48,18 @@ class Grid:
     folded: str = ""  # if given, the table opens from this heading
 
 
+class Trait(NamedTuple):
+    item: str
+    level: str | None  # None for a mean
+    inside: str
+    outside: str
+
+
 class Card(NamedTuple):
     cluster: int
     title: str
     size: str
-    traits: Sequence[tuple[str, str, str, str]]  # item, level, and its chance here and elsewhere
+    traits: Sequence[Trait]
 
 
 @dataclass(frozen=True)

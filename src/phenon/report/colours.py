@@ -1,6 +1,7 @@
 """A colour for each cluster, the same in every plot and table."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 # From Okabe and Ito's and Paul Tol's palettes for colour-blind readers. No palette keeps more
 # apart, so further clusters repeat these, and a colour never stands without its number.
@@ -15,10 +16,14 @@ def cluster_colour(cluster: int) -> str:
     return PALETTE[cluster % len(PALETTE)]
 
 
+def lightness_of(channels: ArrayLike) -> float:
+    return float(np.asarray(channels) @ _LUMA)
+
+
 def shade(colour: str, lightness: float) -> str:
     """The colour mixed with white or black until it is as light as this grey."""
     channels = np.frombuffer(bytes.fromhex(colour[1:]), np.uint8) / 255
-    own = float(channels @ _LUMA)
+    own = lightness_of(channels)
     if lightness > own:
         channels += (1 - channels) * (lightness - own) / (1 - own)
     else:

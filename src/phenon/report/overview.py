@@ -93,7 +93,7 @@ def _card(model: FittedModel, cluster: int) -> Card:
 
 def _traits(model: FittedModel, cluster: int) -> Cell:
     pairs = [
-        (item, f"{level} ({inside}, {outside})")
+        (item, f"{'mean' if level is None else level} ({inside}, {outside})")
         for item, level, inside, outside in wording.contrast_cells(model, cluster)[:3]
     ]
     return Cell("" if pairs else "No level sets it apart.", pairs=pairs)

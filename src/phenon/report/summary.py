@@ -68,10 +68,16 @@ def _clusters(model: FittedModel) -> list[list[str]]:
     sections, shown = [], model.largest(_MOST_CLUSTERS)
     traits = [wording.contrast_cells(model, cluster) for cluster in shown]
     items = _distinct([item for each in traits for item, *_ in each], 44)
-    levels = _distinct([level for each in traits for _, level, *_ in each], 26)
+    levels = _distinct([level for each in traits for _, level, *_ in each if level], 26)
     for cluster, own in zip(shown, traits, strict=True):
         cells = [
-            [f"  {items[item]}: {levels[level]}", inside, "against", outside, "elsewhere"]
+            [
+                f"  {items[item]}" + (f": {levels[level]}" if level else ""),
+                inside,
+                "against",
+                outside,
+                "elsewhere",
+            ]
             for item, level, inside, outside in own
         ]
         lines = aligned(cells, "<><><") or ["  No level sets it apart."]

@@ -5,8 +5,10 @@ import pandas as pd
 from phenon.analysis.associations import Association, associations
 from phenon.analysis.inference.standard_errors import coefficient_table
 from phenon.analysis.relevance import item_relevance
+from phenon.model.families import Correlated
 from phenon.model.fitted import FittedModel, Start
 from phenon.model.membership import Groups, Logit
+from phenon.model.moments import covariance_frame, mean_frame
 from phenon.model.profiles import group_profile_frame, profile_frame
 
 
@@ -24,7 +26,20 @@ def profiles(model: FittedModel) -> pd.DataFrame:
     return with_names(model, profile_frame(model))
 
 
+def kinds(model: FittedModel) -> dict[str, str]:
+    return {item.name: str(item.kind) for item in model.schema.items}
+
+
+def means(model: FittedModel) -> pd.DataFrame:
+    return with_names(model, mean_frame(model))
+
+
+def covariances(model: FittedModel) -> pd.DataFrame:
+    return with_names(model, covariance_frame(model))
+
+
 def wide_profiles(model: FittedModel) -> pd.DataFrame:
+    model = model.by_levels
     pairs = [(item.name, level) for item in model.schema.items for level in item.levels]
     clusters = [model.cluster_names.get(each, each) for each in range(model.n_clusters)]
     return pd.DataFrame(
@@ -82,8 +97,12 @@ def dependence(model: FittedModel) -> pd.DataFrame:
 
 
 def beyond_classical(model: FittedModel) -> dict[str, pd.DataFrame]:
-    """By the names of their files, the tables that covariates, groups and pairs add."""
+    """By the names of their files, the tables that numbers, covariates, groups and pairs add."""
     added = {}
+    if len(model.schema.numeric):
+        added["means"] = means(model)
+    if model.specification.find(Correlated):
+        added["covariances"] = covariances(model)
     if model.membership.find(Logit):
         added["coefficients"] = coefficients(model)
     if model.membership.find(Groups):

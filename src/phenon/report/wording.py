@@ -1,14 +1,18 @@
 """The sentences and formatted figures that the summary and the page share."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from phenon._words import counted, listed, quoted
 from phenon.analysis.cautions import cluster_sizes
 from phenon.analysis.contrasts import contrasts
-from phenon.data.schema import Schema, group_by_reason
+from phenon.data.kinds import is_rating_scale
+from phenon.data.schema import Kind, Schema, group_by_reason
+from phenon.model.families import Correlated, Gaussian
 from phenon.model.fitted import FittedModel
+from phenon.model.moments import moments
 from phenon.model.scores import HIGHER_IS_BETTER
+from phenon.report.blocks import Trait
 
 _CRITERION_NAMES = {
     "complexity": "stochastic complexity",
@@ -16,6 +20,8 @@ _CRITERION_NAMES = {
     "cv": "cross-validated log-likelihood",
 }
 _MOST_CONTRASTS = 4
+_MOST_DECIMALS = 9
+_AUTO_KINDS = "--kinds auto (in Python, kinds='auto')"
 
 _STRENGTHS = {0.5: "strong", 0.3: "moderate", 0.1: "weak", 0.0: "slight"}  # after Cohen
 
@@ -54,6 +60,13 @@ def fit_sentences(model: FittedModel) -> list[str]:
             f"Relative entropy {scores['relative_entropy']:.2f} "
             "(1 means that every row is assigned with certainty)."
         )
+    if (gaussian := model.specification.find(Gaussian)) and model.n_clusters > 1:
+        criterion, other = criterion_of(model), "equal" if gaussian.varies[0] else "varying"
+        sentence = f"The Gaussian items have {variances_text(model)}"
+        if gaussian.lead is not None:
+            behind = _figure(gaussian.lead, criterion)
+            sentence += f"; {other} ones are {behind} behind in {criterion_name(criterion)}"
+        sentences.append(f"{sentence}.")
     if "complexity" in scores:
         sentences.append(f"Stochastic complexity {scores['complexity']:.4f} bits a row.")
     n_out = model.n_rows_used - model.counts.clusters.sum()
@@ -206,27 +219,69 @@ def level_text(model: FittedModel, item: int, level: int) -> tuple[str, str]:
     return name, "ticked" if is_tick and name.endswith(str(levels[level])) else str(levels[level])
 
 
-def contrast_cells(model: FittedModel, cluster: int) -> list[tuple[str, str, str, str]]:
-    """Item, level, and its probability in the cluster and elsewhere."""
-    return [
-        (*level_text(model, item, level), f"{inside:.0%}", f"{outside:.0%}")
-        for item, level, inside, outside in contrasts(model, cluster, _MOST_CONTRASTS)
-    ]
+def number_form(model: FittedModel, item: int, extra_digits: int = 0) -> Callable[[float], str]:
+    """How to write a numeric item's values: to about a tenth of its spread within the clusters."""
+    spread = (
+        moments(model).deviations[model.schema.numeric.searchsorted(item)] @ model.mixture.shares
+    )
+    decimals = extra_digits - math.floor(math.log10(spread / 5))
+    form = f",.{max(decimals, 0)}f" if -_MOST_DECIMALS < decimals <= _MOST_DECIMALS else ".6g"
+    return lambda number: format(number, "z" + form)
 
 
-def schema_notes(schema: Schema) -> list[str]:
+def contrast_cells(model: FittedModel, cluster: int) -> list[Trait]:
+    traits = []
+    for item, level, inside, outside in contrasts(model, cluster, _MOST_CONTRASTS):
+        if level is None:
+            name, text = item_title(model, model.schema.items[item].name), number_form(model, item)
+            traits.append(Trait(name, None, text(inside), text(outside)))
+        else:
+            traits.append(Trait(*level_text(model, item, level), f"{inside:.0%}", f"{outside:.0%}"))
+    return traits
+
+
+def variances_text(model: FittedModel) -> str | None:
+    """Of the Gaussian items."""
+    if (gaussian := model.specification.find(Gaussian)) is None:
+        return None
+    what = "variances and covariances" if isinstance(gaussian, Correlated) else "variances"
+    if gaussian.varies.all() or not gaussian.varies.any():
+        how = "free in each cluster" if gaussian.varies[0] else "equal in all clusters"
+        return f"{what} that are {how}"
+    equal = quoted(model.schema.items[item].name for item in gaussian.items[~gaussian.varies])
+    return f"variances that are free in each cluster, but for {equal}"
+
+
+def schema_notes(schema: Schema, *, could_have_kinds: bool = False) -> list[str]:
     notes = []
     if groups := group_by_reason(schema.ignored):
         parts = [f"{quoted(names)} ({reason})" for reason, names in groups.items()]
         notes.append(f"Set aside: {'; '.join(parts)}.")
-    if binned := [item for item in schema.items if item.bins]:
+    by_kind = {kind: [schema.items[item].name for item in schema.of_kind(kind)] for kind in Kind}
+    if len(by_kind[Kind.NOMINAL]) < len(schema.items):
+        parts = [f"{quoted(names)} ({kind})" for kind, names in by_kind.items() if names]
+        notes.append(f"Kinds of item: {'; '.join(parts)}.")
+    if binned := [item for item in schema.items if item.bins and not item.is_numeric]:
         sizes = sorted({len(item.levels) for item in binned})
         notes.append(
             f"Cut into {listed(sizes, last='or')} quantile bins: "
             f"{quoted(item.name for item in binned)}. See --bins and --categorical."
+            + f" To model the numbers themselves, use {_AUTO_KINDS}."
+            * could_have_kinds
+        )
+    if could_have_kinds and (scales := [e.name for e in schema.items if is_rating_scale(e)]):
+        notes.append(
+            f"The levels of {quoted(scales, 3)} seem to have an order, which the model ignores. "
+            f"To use it, add {_AUTO_KINDS}."
         )
     return notes
 
 
 def data_notes(model: FittedModel) -> list[str]:
-    return [*(model.reading.notes if model.reading else ()), *schema_notes(model.schema)]
+    could_have_kinds = model.method in ("em", "cem") and not model.settings.get("kinds")
+    notes = schema_notes(model.schema, could_have_kinds=could_have_kinds)
+    if model.settings.get("kinds") and len(model.schema.of_kind(Kind.NOMINAL)) == len(
+        model.schema.items
+    ):
+        notes.append("Kinds of item: all are nominal.")
+    return [*(model.reading.notes if model.reading else ()), *notes]

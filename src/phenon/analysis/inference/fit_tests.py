@@ -19,7 +19,6 @@ from phenon.analysis.inference.saturated import (
 from phenon.data.dataset import Dataset
 from phenon.errors import PhenonError
 from phenon.expectation.source import MemorySource
-from phenon.learn.em import moves
 from phenon.learn.em.loop import EM, Run
 from phenon.learn.em.search import RACE_TOL
 from phenon.learn.em.starts import draw_starts
@@ -32,7 +31,7 @@ DEFAULT_STARTS = 10
 
 
 def has_test_of_fit(model: FittedModel) -> bool:
-    return isinstance(model.membership, Shares | Groups)
+    return isinstance(model.membership, Shares | Groups) and not len(model.schema.numeric)
 
 
 def goodness_of_fit(rows: FittedRows, n_boot: int = 0) -> pd.DataFrame:
@@ -43,7 +42,8 @@ def goodness_of_fit(rows: FittedRows, n_boot: int = 0) -> pd.DataFrame:
     """
     if not has_test_of_fit(rows.model):
         raise PhenonError(
-            "A test of fit needs a model without covariates or known labels. Fit one for it."
+            "A test of fit needs a model without covariates or known labels, and without Gaussian "
+            "or count items. Fit one for it."
         )
     groups = [group for _, group in _groups(rows.dataset)]
     is_apart, n_rows = all(map(can_saturate, groups)), float(rows.dataset.weights.sum())
@@ -97,7 +97,7 @@ def likelihood_ratio_test(
         em = rows.em(rows.simulate(fewer, rng), 1, fewer.specification)
         near = em.restart(small.counts, small.mixture)
         null = em.race([near, *fresh(em, n_clusters - 1, n_init - 1, rng)], RACE_TOL)
-        starts = [em.restart(moves.split(null.counts, 1, rng)) for _ in range((n_init + 1) // 2)]
+        starts = [em.split(null.counts, 1, rng) for _ in range((n_init + 1) // 2)]
         starts += fresh(em, n_clusters, n_init // 2, rng)
         return 2 * max(em.race(starts, RACE_TOL).log_likelihood - null.log_likelihood, 0.0)
 

@@ -56,8 +56,7 @@ class FittedRows:
 
     @cached_property
     def specification(self) -> Specification:
-        membership = self.model.membership.adapted(MemorySource(self.dataset).summaries)
-        return self.model.specification.with_membership(membership)
+        return self.model.specification.adapted(MemorySource(self.dataset).summaries)
 
     @cached_property
     def run(self) -> Run:
@@ -77,8 +76,8 @@ class FittedRows:
         return EM(source, prior, _REFIT_STEPS, _REFIT_TOL)
 
     def refitted(self, specification: Specification, n_clusters: int) -> FittedModel:
-        """Another model of these rows, searched for as this one was, but with no new pairs."""
-        changes = {"n_clusters": n_clusters, "dependence": None}
+        """Another model of these rows, searched for alike, with its pairs and variances given."""
+        changes = {"n_clusters": n_clusters, "dependence": None, "variances": None}
         settings = METHODS["em"].settings_from({**self.model.settings, **changes})
         source = self.source(self.dataset, self.n_threads, specification)
         return fit_latent_classes(source, settings, self.progress).model
@@ -105,7 +104,7 @@ class FittedRows:
         rows = np.repeat(np.arange(len(dataset)), copies)
         numbers = numbers_at(dataset.numbers, rows)
         clusters = specification.draw_clusters(mixture, numbers, len(rows), rng)
-        answers = redrawn(dataset, rows, estimate, clusters, rng)
+        answers, numbers = redrawn(dataset, rows, estimate, clusters, rng)
         return collapse(dataset.schema, answers, None, numbers)
 
     def parametric_bootstrap(
@@ -126,13 +125,13 @@ class FittedRows:
 
 def redrawn(
     dataset: Dataset, rows: Ints, estimate: Estimate, clusters: Ints, rng: np.random.Generator
-) -> DenseRows:
-    """These rows, with each observed cell drawn anew from its row's cluster."""
-    numbers, (specification, mixture) = numbers_at(dataset.numbers, rows), estimate
-    answers = specification.draw_answers(mixture, clusters, numbers, rng)
+) -> tuple[DenseRows, Floats]:
+    """The levels and numbers of these rows, with each observed cell drawn anew from its cluster."""
+    given, (specification, mixture) = numbers_at(dataset.numbers, rows), estimate
+    answers, numbers = specification.draw_answers(mixture, clusters, given, rng)
     before = dataset.dense.take(rows).codes
     np.copyto(answers.codes, before, where=before == dataset.schema.n_levels[:, None])
-    return answers
+    return answers, np.where(np.isnan(given), np.nan, numbers)
 
 
 def p_values(observed: Floats, drawn: Floats) -> Floats:

@@ -14,11 +14,15 @@ import numpy as np
 from phenon._arrays import Floats, starts_of
 from phenon.analysis.inference.fitted_rows import FittedRows, redrawn
 from phenon.data.dataset import Dataset
-from phenon.model.coordinates import require_few_parameters
+from phenon.learn.em.loop import Run
+from phenon.learn.em.search import same_optimum
+from phenon.model.coordinates import BOUNDARY_ROWS, require_few_parameters
 from phenon.model.mixture import Counts, Mixture
+from phenon.model.moments import numeric_figures
 from phenon.model.specification import Estimate
 
 _NUDGE = 1e-5
+_FINEST_TOL, _MOST_STEPS = 1e-15, 600
 _NO_INFORMATION = 1e-6  # as a part of what the rows would give if their clusters were known
 _ROUNDING = 1e-11  # likewise, for a direction in which no row's probability changes
 _CELLS_A_STACK, _CELLS_A_BLOCK = 2**20, 2**24
@@ -45,12 +49,13 @@ class Slopes(NamedTuple):
     of_scores: Floats
     of_margins: Floats
     of_values: Floats
+    of_figures: Floats  # as ``numeric_figures`` gives them
 
 
 class Information:
     def __init__(self, rows: FittedRows) -> None:
         self._rows, self._em = rows, rows.em(rows.dataset, rows.n_threads)
-        self.run = rows.run
+        self.run = self._at_the_top(rows.run)
         self._specification = self._em.specification
         self._parts = self._specification.coordinates(
             self.run.mixture, self.run.counts, self._em.lifted_prior
@@ -78,24 +83,32 @@ class Information:
     @cached_property
     def slopes(self) -> Slopes:
         specification, (mixture, counts) = self._specification, (self.run.mixture, self.run.counts)
-        shapes = (
-            (self.size,),
-            specification.margins(mixture, counts).values.shape,
-            mixture.values.shape,
-        )
-        slopes = [
-            np.empty((*shape, self.size)) for shape in shapes[: 3 - specification.is_classical]
-        ]
+
+        def figures(stack: Mixture, statistics: Counts) -> list[Floats]:
+            margins = specification.margins(stack, statistics).values
+            beyond = [stack.values, numeric_figures(specification, stack.values)]
+            return [self._scores(stack, statistics), margins, *beyond[: 2 * is_special]]
+
+        is_special = not specification.is_classical
+        here = figures(Mixture.stack([mixture]), Counts.stack([counts]))
+        slopes = [np.empty((*each.shape[1:], self.size)) for each in here]
         for span, moved in self._nudged():
             statistics = self._em.source.expect(moved).counts
-            figures = (
-                self._scores(moved, statistics),
-                specification.margins(moved, statistics).values,
-                moved.values,
-            )
-            for own, figure in zip(slopes, figures, strict=False):
+            for own, figure in zip(slopes, figures(moved, statistics), strict=True):
                 own[..., span] = _differences(figure)
-        return Slopes(slopes[0], slopes[1], slopes[-1])
+        return (
+            Slopes(*slopes)
+            if is_special
+            else Slopes(slopes[0], slopes[1], slopes[1], slopes[1][:0])
+        )
+
+    def _at_the_top(self, run: Run) -> Run:
+        """Without a prior, EM crawls near a boundary, where the curvature depends on the point."""
+        n_rows = run.counts.levels
+        if self._em.prior.constant != 0 or not ((n_rows > BOUNDARY_ROWS) & (n_rows < 1)).any():
+            return run
+        further = replace(self._em, tol=_FINEST_TOL).resume(run, _MOST_STEPS)
+        return further if same_optimum(further.objective, run.objective) else run
 
     def _scores(self, mixtures: Mixture, statistics: Counts) -> Floats:
         return np.hstack(
@@ -169,8 +182,9 @@ class Information:
             mixture.probabilities > 0, (mixture.probabilities + even) / 2, 0.0
         )
         clusters = np.arange(n_rows) % mixture.n_clusters
-        answers = redrawn(dataset, rows, Estimate(self._specification, flatter), clusters, rng)
-        drawn = replace(copies, rows=answers)
+        estimate = Estimate(self._specification, flatter)
+        answers, numbers = redrawn(dataset, rows, estimate, clusters, rng)
+        drawn = replace(copies, rows=answers, numbers=numbers)
         # A known label may rule out what was drawn for another cluster.
         is_possible = np.isfinite(
             self._rows.source(drawn).log_probabilities(Mixture.stack([mixture]))[0]

@@ -25,17 +25,21 @@ def invariance_test(rows: FittedRows) -> pd.DataFrame:
     if model.specification.pairs:
         raise PhenonError("The test of invariance needs a model without dependence between items.")
 
-    def freeing(items: Ints) -> Specification:
-        families = [ByGroup(items, schema.n_levels[items], groups.sizes)] if len(items) else []
-        return Specification.of(schema.level_starts, families, membership)
+    if not len(schema.categorical):
+        raise PhenonError("The test of invariance frees nominal and ordinal items. There is none.")
+    numeric = [family for family, _ in rows.specification.numeric_spans]
 
-    same, everything = freeing(np.arange(0)), freeing(np.arange(len(schema.items)))
+    def freeing(items: Ints) -> Specification:
+        free = ByGroup(items, schema.n_levels[items], groups.sizes, ordinal=schema.ordinal)
+        return Specification.of(schema.level_starts, [*numeric, free], membership, schema.ordinal)
+
+    same, everything = freeing(np.arange(0)), freeing(schema.categorical)
     null = rows.refitted(same, n_clusters)
     tests = [(ALL_ITEMS, everything, rows.refitted(everything, n_clusters).log_likelihood)]
-    for position, item in enumerate(schema.items):
+    for position in schema.categorical.tolist():
         rows.progress("Testing invariance", position / len(schema.items))
         # From the invariant solution, so that each cluster stays itself in every group.
-        free = freeing(np.array([position]))
+        free, item = freeing(np.array([position])), schema.items[position]
         em = replace(rows.em(rows.dataset, rows.n_threads, free), tol=1e-11)
         start = free.lifted(
             null.mixture.like(0.999 * null.mixture.values + 0.001 * em.prior.overall[:, None])

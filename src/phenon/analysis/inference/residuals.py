@@ -8,6 +8,7 @@ import pandas as pd
 from phenon._arrays import Floats, Ints
 from phenon._checks import whole_number
 from phenon.analysis.inference.fitted_rows import FittedRows
+from phenon.analysis.inference.numeric_residuals import has_levels, numeric_residuals
 from phenon.analysis.inference.saturated import observed_items
 from phenon.data.dataset import Dataset
 from phenon.data.limits import require_memory
@@ -35,18 +36,30 @@ def residual_table(source: MemorySource, run: Run, items: Ints | None = None) ->
     )
     names = np.array([schema.items[item].name for item in items], dtype=object)
     first, second = np.triu_indices(len(names), 1)
+    df = np.where(np.isin(items, schema.numeric), 1, n_levels - 1)
     return pd.DataFrame(
         {
             "item_1": names[first],
             "item_2": names[second],
             "residual": _residuals(source, run, items),
-            "df": (n_levels[first] - 1) * (n_levels[second] - 1),
+            "df": df[first] * df[second],
         }
     )
 
 
 def _residuals(source: MemorySource, run: Run, items: Ints | None = None) -> Floats:
     items = np.arange(len(source.schema.items)) if items is None else items
+    residuals, is_numeric = np.zeros((len(items),) * 2), np.isin(items, source.schema.numeric)
+    if (~is_numeric).sum() > 1:
+        residuals[np.ix_(~is_numeric, ~is_numeric)] = _of_tables(source, run, items[~is_numeric])
+    if is_numeric.any():
+        residuals[is_numeric] = numeric_residuals(source, run, items)
+        residuals[:, is_numeric] = residuals[is_numeric].T
+    return np.asarray(residuals[np.triu_indices(len(items), 1)])
+
+
+def _of_tables(source: MemorySource, run: Run, items: Ints) -> Floats:
+    """Pearson's statistic over its degrees of freedom, for each two categorical items."""
     dataset = source.dataset.of_items(items)
     n_levels, starts = dataset.schema.n_levels, dataset.schema.level_starts[:-1]
 
@@ -66,8 +79,7 @@ def _residuals(source: MemorySource, run: Run, items: Ints | None = None) -> Flo
         totals += part
     expected *= by_levels(by_pair(observed) / np.maximum(totals, 1e-300))
     pearson = by_pair((observed - expected) ** 2 / np.maximum(expected, 1e-12))
-    residuals = pearson / np.maximum(np.outer(n_levels - 1, n_levels - 1), 1)
-    return np.asarray(residuals[np.triu_indices(len(items), 1)])
+    return np.asarray(pearson / np.maximum(np.outer(n_levels - 1, n_levels - 1), 1))
 
 
 def _answering(
@@ -87,13 +99,10 @@ def _answering(
 
 
 def _pair_counts(dataset: Dataset) -> Floats:
-    n_levels, n_lines = dataset.schema.n_levels, int(dataset.schema.level_starts[-1])
-    within = np.arange(n_lines) - np.repeat(dataset.schema.level_starts[:-1], n_levels)
+    n_lines = int(dataset.schema.level_starts[-1])
     counts, size = np.zeros((n_lines, n_lines)), max(1, _CELLS_A_BLOCK // n_lines)
     for first in range(0, len(dataset), size):
         rows = slice(first, first + size)
-        has = (within == np.repeat(dataset.dense.codes[:, rows], n_levels, axis=0).T).astype(
-            np.float64
-        )
+        has = has_levels(dataset.dense.codes[:, rows], dataset.schema.n_levels).T
         counts += has.T @ (dataset.weights[rows, None] * has)
     return counts

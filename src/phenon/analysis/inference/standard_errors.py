@@ -1,4 +1,4 @@
-"""Standard errors and intervals of the probabilities, shares and coefficients."""
+"""Standard errors and intervals of the probabilities, shares, means and coefficients."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,16 +13,19 @@ from phenon._checks import non_negative, one_of, whole_number
 from phenon._words import counted
 from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.analysis.inference.information import Covariance, Information
+from phenon.data.schema import Kind
 from phenon.errors import PhenonError
 from phenon.expectation.source import Source
+from phenon.learn.em.loop import Run
 from phenon.learn.identification import n_undetermined
 from phenon.model.coordinates import BOUNDARY_ROWS, MOST_PARAMETERS
 from phenon.model.fitted import FittedModel
 from phenon.model.matching import match_clusters
 from phenon.model.membership import Groups, Logit
 from phenon.model.mixture import Counts, Mixture
+from phenon.model.moments import Moments, figure_frame, figure_units, numeric_figures
 from phenon.model.profiles import SHARE, by_group, group_profile_frame, profile_frame
-from phenon.model.specification import Estimate
+from phenon.model.specification import Estimate, Specification
 
 METHODS = ("hessian", "opg", "sandwich", "bootstrap")
 BOUNDARY, UNIDENTIFIED, USELESS = "boundary", "not identified", "uninformative"
@@ -34,6 +37,7 @@ class Errors(NamedTuple):
 
     of_margins: Floats  # in the shape of the model's mixture
     of_parameters: Floats
+    of_figures: Floats  # as ``numeric_figures`` gives them
     against: Callable[[int], Floats]  # of each parameter less that of a reference cluster
 
 
@@ -54,20 +58,48 @@ def standard_errors(rows: FittedRows, method: str, n_boot: int = 200) -> Errors:
 def errors_table(
     rows: FittedRows, method: str, n_boot: int = 200, level: float = 0.95
 ) -> pd.DataFrame:
-    """The profiles, the shares, and then any figures by group, with errors and intervals."""
+    """The profiles, the shares, and then any figures by group and of numeric items."""
     model, errors = rows.model, standard_errors(rows, method, n_boot)
     clusters, shares = np.arange(model.n_clusters), model.mixture.shares
     last = pd.DataFrame({"cluster": clusters, "item": SHARE, "level": None, "probability": shares})
-    frames, in_order = (
-        [profile_frame(model), last],
-        [errors.of_margins[:-1].T, errors.of_margins[-1]],
-    )
+    of_levels = model.mixture.like(errors.of_margins).of_items(model.schema.categorical).values
+    frames, in_order = [profile_frame(model), last], [of_levels[:-1].T, of_levels[-1]]
     if model.membership.find(Groups):
         frames.append(group_profile_frame(model))
         in_order.append(by_group(model, errors.of_parameters))
     table = pd.concat(frames, ignore_index=True)
     spreads = np.concatenate([each.ravel() for each in in_order])
-    return pd.concat([table, _intervals(table["probability"].to_numpy(), spreads, level)], axis=1)
+    table = pd.concat([table, _intervals(table["probability"].to_numpy(), spreads, level)], axis=1)
+    if not len(model.schema.numeric):
+        return table
+    numeric = _numeric_table(model, errors.of_figures, level)
+    return pd.concat([table.assign(estimate=table["probability"]), numeric], ignore_index=True)
+
+
+def without_extras(table: pd.DataFrame) -> pd.DataFrame:
+    """Of an ``errors_table``, only the profiles and the shares."""
+    return table[table.reindex(columns=["group", "parameter"]).isna().all(axis=1)]
+
+
+def _numeric_table(model: FittedModel, errors: Floats, level: float) -> pd.DataFrame:
+    """What must be positive has its interval on the log scale, and a correlation on Fisher's."""
+    table, spreads = figure_frame(model), errors.T.ravel()
+    estimates, parameters = table["estimate"].to_numpy(), table["parameter"].to_numpy()
+    counts = [model.schema.items[item].name for item in model.schema.of_kind(Kind.COUNT)]
+    is_count = table["item"].isin(counts).to_numpy()
+    spreads[is_count & (spreads == 0)] = np.nan  # a rate of 0
+    reaches = ndtri((1 + level) / 2) * spreads * np.array([[-1], [1]])
+    with np.errstate(all="ignore"):  # each form is computed for all, and kept for some
+        lower, upper = np.select(
+            [is_count | np.isin(parameters, ("sd", "variance")), parameters == "correlation"],
+            [
+                estimates * np.exp(reaches / estimates),
+                np.tanh(np.arctanh(estimates) + reaches / (1 - estimates**2)),
+            ],
+            estimates + reaches,
+        )
+    flags = np.select([np.isnan(spreads), np.isinf(spreads)], [BOUNDARY, UNIDENTIFIED], "")
+    return table.assign(se=spreads, lower=lower, upper=upper, flag=flags)
 
 
 def coefficient_errors(rows: FittedRows, errors: Errors, reference: int) -> Floats:
@@ -75,7 +107,7 @@ def coefficient_errors(rows: FittedRows, errors: Errors, reference: int) -> Floa
     membership = rows.specification.membership
     found = membership.find(Logit)
     assert found is not None
-    own = membership.inner_lines(errors.against(reference)[rows.specification.table_starts[-1] :])
+    own = membership.inner_lines(rows.specification.of_membership(errors.against(reference)))
     return np.where(found.basis.is_kept[:, None], own[:-1], np.inf)
 
 
@@ -126,8 +158,11 @@ def _by_delta_method(rows: FittedRows, information: Information, covariance: Cov
     )
     of_margins = of_lines(slopes.of_margins, *margins)
     if specification.is_classical:
-        return Errors(of_margins, of_margins, against)
-    return Errors(of_margins, of_lines(slopes.of_values, run.mixture, run.counts), against)
+        return Errors(of_margins, of_margins, of_margins[:0], against)
+    of_values = of_lines(slopes.of_values, run.mixture, run.counts)
+    # In standard units, where a small slope is not taken for none.
+    of_figures = scale * covariance.errors(slopes.of_figures) * figure_units(specification)
+    return Errors(of_margins, of_values, of_figures, against)
 
 
 def _at_boundary(mixture: Mixture, counts: Counts) -> Bools:
@@ -198,12 +233,14 @@ def _by_bootstrap(rows: FittedRows, n_boot: int) -> Errors:
         copies = rng.multinomial(max(round(weights.sum()), 1), weights / weights.sum())
         refit = next(replace(em, source=source.reweighted(copies.astype(np.float64))).run([start]))
         margins = specification.margins(refit.mixture, refit.counts)
-        order = match_clusters(rows.model.mixture, margins)
+        order = match_clusters(*(_to_match(specification, each) for each in (run, refit)))
         return margins.select(order).values, refit.mixture.select(order).values
 
     draws = rows.repeat("Bootstrap errors", whole_number(n_boot, "The number of draws", 2), draw)
     margins, values = map(np.array, zip(*draws, strict=True))
     of_margins, of_parameters = (each.std(axis=0, ddof=1) for each in (margins, values))
+    of_figures = numeric_figures(specification, values).std(axis=0, ddof=1)
+    of_figures *= figure_units(specification)
     for errors in (of_margins[:-1], of_parameters[: len(run.mixture.probabilities)]):
         errors[errors < 1e-6] = np.nan
     # Refits start at the estimate and stay near it on a ridge, so they cannot show one.
@@ -213,9 +250,17 @@ def _by_bootstrap(rows: FittedRows, n_boot: int) -> Errors:
         ridges = _by_delta_method(rows, information, information.of_ridges())
         of_margins[np.isinf(ridges.of_margins)] = np.inf
         of_parameters[np.isinf(ridges.of_parameters)] = np.inf
+        of_figures[np.isinf(ridges.of_figures)] = np.inf
 
     def against(reference: int) -> Floats:
         errors = (values - values[:, :, [reference]]).std(axis=0, ddof=1)
         return np.asarray(errors + ridges.against(reference) if ridges else errors)
 
-    return Errors(of_margins, of_parameters, against)
+    return Errors(of_margins, of_parameters, of_figures, against)
+
+
+def _to_match(specification: Specification, run: Run) -> Mixture:
+    """Bins cannot tell apart the clusters of one tail, so the means count too."""
+    margins = specification.margins(run.mixture, run.counts)
+    standardised = Moments.of(specification, run.mixture.values).standardised(margins.shares)
+    return margins.like(np.vstack((standardised, margins.values)))

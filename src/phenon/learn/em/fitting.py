@@ -21,14 +21,15 @@ from phenon.learn.em.search import Search
 from phenon.learn.em.selection import SearchesByK, Selection
 from phenon.learn.em.separate_groups import SeparateSearch, are_separate
 from phenon.learn.em.starts import DEFAULT_SAMPLE_SIZE, INITS, Starter
+from phenon.learn.em.variances import Choice, with_best_variances
 from phenon.learn.progress import Progress, silent
 from phenon.learn.results import FitResult, plain_settings
-from phenon.model.families import Nominal
+from phenon.model.families import ByGroup, Gaussian
 from phenon.model.families.forest import ASSOCIATIONS
 from phenon.model.fitted import FittedModel
 from phenon.model.priors import Prior, averaging_prior
 from phenon.model.scores import CRITERIA
-from phenon.model.specification import Estimate
+from phenon.model.specification import Estimate, Specification
 
 ALGORITHMS = ("em", "cem", "ema")
 DEFAULT_MAX_ITER = 5000
@@ -56,6 +57,8 @@ class LatentClassSettings:
     relevance_log_odds: Any = 0.0
     dependence: Any = None
     association: str = "shared"
+    variances: str | None = "auto"  # None keeps those of the source's specification
+    covariances: str = "none"
     random_state: Any = None
 
 
@@ -71,17 +74,27 @@ def fit_latent_classes(
     candidates = cluster_candidates(settings.n_clusters, source.n_distinct, fewest)
     criterion = check.one_of(settings.criterion, CRITERIA, "criterion")
     seed = check.as_seed(settings.random_state)
-    by_k = _plan_searches(source, settings, seed, progress)
-    is_one_run = by_k.n_init == len(candidates) == 1 and criterion != "cv"
-    needs_rows = by_k.starter.is_costly or check.is_auto(settings.dependence)
-    if is_large and (not is_one_run or needs_rows):
-        sample = source.sample(search_rows, np.random.default_rng(seed))
-        by_k = _with_pilot(by_k, sample, settings)
 
-    selection = Selection(by_k, criterion)
-    search = selection.choose(candidates, exhaustive=not check.is_auto(settings.n_clusters))
+    def choose(specification: Specification) -> Choice:
+        rows = source.under(specification)
+        by_k = _plan_searches(rows, settings, seed, progress)
+        is_one_run = by_k.n_init == len(candidates) == 1 and criterion != "cv"
+        needs_rows = by_k.starter.is_costly or check.is_auto(settings.dependence)
+        if is_large and (not is_one_run or needs_rows):
+            by_k = _with_pilot(
+                by_k, rows.sample(search_rows, np.random.default_rng(seed)), settings
+            )
+        selection = Selection(by_k, criterion)
+        exhaustive = not check.is_auto(settings.n_clusters)
+        return Choice(selection, selection.choose(candidates, exhaustive=exhaustive))
+
+    (selection, search, lead), remarks = with_best_variances(
+        source, settings.variances, settings.covariances, choose
+    )
     run = search.best
     specification = with_gains(run, source, criterion)
+    if gaussian := specification.find(Gaussian):
+        specification = specification.with_family(gaussian, replace(gaussian, lead=lead))
     by_share = np.argsort(-specification.margins(run.mixture, run.counts).shares, kind="stable")
     parameters, counts = (
         specification.finished(run.mixture.select(by_share)),
@@ -103,22 +116,22 @@ def fit_latent_classes(
         selection=selection.table(),
         starts=search.starts,
     )
-    own_lines = parameters.below_tables
+    own_lines = model.membership_values
     with suppress(PhenonError):  # labels that differ only in blanks cannot serve as names
         model = model.named(model.membership.cluster_names(own_lines))
-    warnings = [*diagnose(model), *model.membership.warnings(own_lines, source.summaries)]
+    warnings = [*remarks, *diagnose(model), *model.membership.warnings(own_lines, source.summaries)]
     if len(candidates) > 1 and model.n_clusters == candidates[-1] < source.n_distinct:
         warnings.append(
             f"The best number of clusters, {model.n_clusters}, is the largest that was tried. "
             "Widen the range to see whether more are better."
         )
-    if by_k.pilot and settings.algorithm == "ema" and settings.combine == "uniform":
+    if selection.by_k.pilot and settings.algorithm == "ema" and settings.combine == "uniform":
         warnings.append(
             "Ignored 'combine': after a search on a sample, the likeliest start is kept."
         )
     estimates = {
-        number: Estimate(each.best.specification, each.best.mixture)
-        for number, each in by_k.searches.items()
+        number: Estimate(each.specification, each.mixture)
+        for number, each in selection.best_runs.items()
     }
     return FitResult(replace(model, warnings=warnings), None, {"estimates": estimates})
 
@@ -129,7 +142,7 @@ def _with_given_pairs(source: Source, settings: LatentClassSettings) -> Source:
         return source
     if settings.algorithm != "em":
         raise PhenonError("Dependence between items needs a fit by EM, the default.")
-    if source.specification.find(Nominal) is None:
+    if not len(source.specification.independent_items) and source.specification.find(ByGroup):
         raise PhenonError("Items that are free by group cannot be paired, and all of them are.")
     if check.is_auto(settings.dependence):
         return source

@@ -15,7 +15,7 @@ from phenon.expectation.source import Source, at_most
 from phenon.learn.em.loop import Run
 from phenon.learn.em.pairs import PairCounter, PairCounts, best_forest, candidates, penalty_of
 from phenon.learn.em.search import CHECK, GLANCE, THOROUGH, Effort, Search, beats
-from phenon.model.families import Forest, Nominal
+from phenon.model.families import Forest, Independent
 from phenon.model.families.forest import Pair
 from phenon.model.mixture import Counts
 from phenon.model.specification import Specification
@@ -36,10 +36,10 @@ class Forester:
     _counters: dict[Source, PairCounter | None] = field(default_factory=dict)
 
     def counter(self, source: Source) -> PairCounter | None:
-        """Of the nominal items, if two of them may be paired."""
+        """Of the independent items, if two of them may be paired."""
         if source not in self._counters:
-            dataset, nominal = source.whole().dataset, source.specification.find(Nominal)
-            items = candidates(dataset, nominal.items) if nominal else np.arange(0)
+            dataset = source.whole().dataset
+            items = candidates(dataset, source.specification.independent_items)
             self._counters[source] = PairCounter.of(dataset, items) if len(items) > 1 else None
         return self._counters[source]
 
@@ -152,15 +152,14 @@ def with_gains(run: Run, source: Source, criterion: str) -> Specification:
     n_parameters *= 1 if forest.association == "shared" else counts.n_clusters
     gains = counts.gains(forest.association, 0.0)[first, second] * source.n_rows / rows.n_rows
     fitted = replace(forest, gains=gains - penalty_of(criterion, source.n_rows) * n_parameters)
-    families = tuple(fitted if each is forest else each for each in specification.families)
-    return replace(specification, families=families)
+    return specification.with_family(forest, fitted)
 
 
 def _carried_over(run: Run, pair_counts: PairCounts, specification: Specification) -> Counts:
     """The run's counts, as they are under another forest."""
     margins, kept = run.specification.margin_counts(run.counts), dict(run.specification.spans)
     lines = []
-    for family in specification.families:
+    for family, _ in specification.table_spans:
         if isinstance(family, Forest):
             lines += [
                 margins.of_items(family.items[[position]]).levels
@@ -168,7 +167,7 @@ def _carried_over(run: Run, pair_counts: PairCounts, specification: Specificatio
                 else pair_counts.of_pair(family.items[parent], family.items[position])
                 for position, parent in enumerate(family.parents)
             ]
-        elif isinstance(family, Nominal):
+        elif isinstance(family, Independent):
             lines.append(margins.of_items(family.items).levels)
         else:
             lines.append(run.counts.values[kept[family]])

@@ -36,6 +36,11 @@ def checked_pairs(given: Any, source: Source) -> list[Pair]:
             raise PhenonError(f"The pair {names} closes a cycle. Leave out one pair of the cycle.")
         if free and (first in free.items or second in free.items):
             raise PhenonError(f"An item of the pair {names} is free by group. It cannot be both.")
+        if schema.items[first].is_numeric or schema.items[second].is_numeric:
+            raise PhenonError(
+                f"An item of the pair {names} is modelled by its numbers. Pairs are of nominal "
+                "and ordinal items; for Gaussian ones, use --covariances."
+            )
         if schema.n_levels[[first, second]].max() > MOST_LEVELS:
             raise PhenonError(f"An item of the pair {names} has over {MOST_LEVELS} levels.")
         joined = trees[first] | trees[second]

@@ -1,6 +1,7 @@
 """The EM loop. It advances a stack of starts together, so that they share each pass."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,6 +13,8 @@ from phenon._arrays import Bools, Floats, Ints
 from phenon.data.limits import require_memory
 from phenon.expectation.source import Source
 from phenon.kernels import updates
+from phenon.learn.em import moves
+from phenon.model.families.numeric import Collapse
 from phenon.model.fitted import selection_row
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import Prior
@@ -35,10 +38,15 @@ class Run:
     mixture: Mixture
     counts: Counts
     log_likelihood: float
-    objective: float  # the log-likelihood plus the log prior
+    # The log-likelihood in standard units plus the log prior; minus infinity if it has collapsed.
+    objective: float
     n_iter: int
     converged: bool
     entropy: list[float] = field(default_factory=list)  # once a pass has found it
+
+    @property
+    def has_collapsed(self) -> bool:
+        return self.objective == -math.inf
 
 
 class Stack(NamedTuple):
@@ -84,6 +92,7 @@ class EM:
     hard: bool = False
     accelerate: bool = True
     work: float = 0.0
+    collapses: Counter[tuple[int, Collapse]] = field(default_factory=Counter)  # by K and cause
 
     @property
     def specification(self) -> Specification:
@@ -98,10 +107,14 @@ class EM:
 
     def restart(self, counts: Counts, near: Mixture | None = None) -> Mixture:
         """A start from counts, which may have been merged, split or taken from other rows."""
-        smoothed = Counts.stack([self.lifted_prior.smoothed(counts)])
+        smoothed = Counts.stack([self.specification.smoothed(counts, self.lifted_prior)])
         return self.specification.estimate(
             smoothed, self.lifted_prior, near and Mixture.stack([near])
         )[0]
+
+    def split(self, counts: Counts, n_splits: int, rng: np.random.Generator) -> Mixture:
+        """A start with more clusters."""
+        return self.restart(moves.split(counts, n_splits, rng, self.specification.numeric_spans))
 
     def run(self, starts: Sequence[Mixture], most_steps: float = math.inf) -> Iterator[Run]:
         """Take every start to convergence."""
@@ -143,14 +156,15 @@ class EM:
     def row(self, run: Run) -> dict[str, float]:
         """The run's row of a selection."""
         soft, n_occupied = self.softened(run), count_occupied(run.counts, self.source.n_distinct)
+        specification, mixture, counts = self.specification, soft.mixture, soft.counts
         beyond: tuple[Any, ...] = ()
-        if not self.specification.is_classical:
+        if not specification.is_classical:
             if not run.entropy:
                 run.entropy.append(self.source.entropy(run.mixture))
-            beyond = self.specification.n_parameters(run.mixture.n_clusters), run.entropy[0]
-        row = selection_row(
-            soft.mixture, soft.counts, soft.log_likelihood, self.source.n_rows, *beyond
-        )
+            beyond = specification.n_parameters(mixture.n_clusters), run.entropy[0]
+            tables = specification.unordered_tables  # only these have a Dirichlet evidence
+            mixture, counts = mixture.tables().of_items(tables), counts.tables().of_items(tables)
+        row = selection_row(mixture, counts, soft.log_likelihood, self.source.n_rows, *beyond)
         return row | {"n_occupied": n_occupied}
 
     def maximise(self, counts: Counts, previous: Mixture) -> Mixture:
@@ -163,6 +177,16 @@ class EM:
         """What ``tol`` bounds: each objective's relative change."""
         pairs = zip(before.objectives.tolist(), after.objectives.tolist(), strict=True)
         return [abs(new - old) / max(abs(new), 1.0) for old, new in pairs]
+
+    @cached_property
+    def _log_unit(self) -> float:
+        """Left in, it would make the tolerances depend on the items' units."""
+        specification = self.specification
+        return (
+            sum(self.source.summaries(specification.log_unit))
+            if specification.numeric_spans
+            else 0.0
+        )
 
     def _groups(self, starts: Sequence[Mixture]) -> list[Sequence[Mixture]]:
         n_bytes = _COPIES_A_START * starts[0].values.nbytes
@@ -190,12 +214,16 @@ class EM:
 
             # In plain floats: for a few starts, NumPy's overhead would outweigh the arithmetic.
             objectives, going = stack.objectives.tolist(), []
+            for index, collapse in self.specification.collapses(stack.counts).items():
+                stack.objectives[index] = objectives[index] = -math.inf
+                self.collapses[stack.counts.n_clusters, collapse] += 1
             if to_beat is not None:
                 to_beat = max(to_beat, *objectives)
             for index, change in enumerate(self.changes(before, stack)):
                 reach = objectives[index] + _HORIZON * change * max(abs(objectives[index]), 1.0)
                 converged = bool(change < tol)
                 is_lost = to_beat is not None and reach < to_beat - _NEAR
+                is_lost |= objectives[index] == -math.inf
                 if converged or is_lost or n_iter >= last_iter:
                     runs[positions[index]] = stack.member(
                         index, self.specification, n_iter, converged
@@ -208,9 +236,10 @@ class EM:
         return [runs[position] for position in range(len(starts))]
 
     def _evaluate(self, mixtures: Mixture) -> Stack:
-        self.work += _WORK_A_PASS + len(mixtures.values) * self.source.work(mixtures.n_clusters)
+        self.work += _WORK_A_PASS * (1 + 2 * len(self.specification.numeric_spans))
+        self.work += len(mixtures.values) * self.source.work(mixtures.n_clusters)
         counts, log_likelihoods = self.source.expect(mixtures, self.hard)
-        objectives = log_likelihoods + self.log_prior(mixtures)
+        objectives = log_likelihoods + self.log_prior(mixtures) - self._log_unit
         return Stack(mixtures, counts, log_likelihoods, objectives)
 
     def _step(self, stack: Stack) -> Stack:
@@ -222,7 +251,8 @@ class EM:
         twice = self.maximise(once.counts, once.mixtures)
         strides, leaps = longest.copy(), np.empty_like(twice.values)
         path = (stack.mixtures.values, once.mixtures.values, twice.values)
-        updates.extrapolate(*path, twice.level_starts, self.lifted_prior.overall, strides, leaps)
+        lines = (twice.level_starts, self.specification.n_item_lines)
+        updates.extrapolate(*path, *lines, self.lifted_prior.overall, strides, leaps)
         if not self.specification.is_classical:
             self.specification.repair(path, strides, leaps)
         landed = self._step(self._evaluate(twice.like(leaps)))

@@ -46,7 +46,7 @@ class SampledSearch(Search):
         return [
             ending._replace(origin=origin, at_best=same_optimum(ending.objective, top))
             for optimum, origin in self._ends
-            if (ending := optimum.ending)
+            if (ending := optimum.ending) and ending.objective > -math.inf
         ]
 
     def run_plain(self, n_starts: int) -> None:

@@ -82,8 +82,10 @@ class Search:
 
     @property
     def starts(self) -> list[Start]:
+        """Without those that collapsed."""
         top = max((start.objective for start in self._finished), default=math.inf)
-        return [each._replace(at_best=same_optimum(each.objective, top)) for each in self._finished]
+        kept = (each for each in self._finished if each.objective > -math.inf)
+        return [each._replace(at_best=same_optimum(each.objective, top)) for each in kept]
 
     def run_plain(self, n_starts: int) -> None:
         """Take exactly this many starts to convergence, with no race and no moves."""
@@ -130,8 +132,8 @@ class Search:
         if not self.best.converged:
             position = [start.objective for start in self._finished].index(self.best.objective)
             origin = self._finished[position].origin
-            self._best = self.em.resume(self.best)
-            self._finished[position] = self._ending(self._best, origin)
+            if not (run := self.em.resume(self.best)).has_collapsed:
+                self._best, self._finished[position] = run, self._ending(run, origin)
 
     def _report(self, fraction: float) -> None:
         self.progress(
@@ -151,12 +153,12 @@ class Search:
         return max(replications / _MANY_REPLICATIONS, early, spent)
 
     def _improve(self, run: Run, deadline: float, effort: Effort) -> Run:
-        n_rounds = n_idle = 0
+        n_rounds, n_idle, numeric = 0, 0, self.em.specification.numeric_spans
         while n_idle < _PATIENCE and self.em.work < deadline and self.n_clusters > 1:
             if n_rounds % 2:
                 starts = self._regrouped(self._split(run, self._n_extra()))
             else:
-                variations = moves.rearrange(run.counts, _N_REARRANGEMENTS, self.rng)
+                variations = moves.rearrange(run.counts, _N_REARRANGEMENTS, self.rng, numeric)
                 starts = list(map(self.em.restart, variations))
             rival = self.em.race(starts, RACE_TOL, run.objective)
             n_rounds += 1
@@ -175,15 +177,16 @@ class Search:
         return list(map(self.em.specification.lifted, starts))
 
     def _split(self, run: Run, n_splits: int) -> list[Mixture]:
-        halved = (moves.split(run.counts, n_splits, self.rng) for _ in range(_N_SHORT_RUNS))
-        return list(map(self.em.restart, halved))
+        return [self.em.split(run.counts, n_splits, self.rng) for _ in range(_N_SHORT_RUNS)]
 
     def _regrouped(self, too_many: Sequence[Mixture]) -> list[Mixture]:
         short_runs = self.em.run(too_many, _SHORT_RUN_STEPS)
         return [self.em.restart(self._regroup(run.counts)) for run in short_runs]
 
     def _regroup(self, counts: Counts) -> Counts:
-        regrouped, work = moves.regroup(counts, self.n_clusters, self.rng)
+        regrouped, work = moves.regroup(
+            counts, self.n_clusters, self.rng, self.em.specification.numeric_spans
+        )
         self.em.work += work
         return regrouped
 

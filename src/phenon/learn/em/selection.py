@@ -1,5 +1,6 @@
 """Searches at many numbers of clusters, which help their neighbours, and the choice among them."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from phenon.errors import PhenonError
 from phenon.learn.choosing import criterion_loss, lowest, scan
-from phenon.learn.em.loop import EM
+from phenon.learn.em.loop import EM, Run
 from phenon.learn.em.sampled_search import SampledSearch
 from phenon.learn.em.search import CHECK, GLANCE, THOROUGH, Search
 from phenon.learn.em.starts import Starter
@@ -53,31 +54,37 @@ class Selection:
     """The choice of the number of clusters by one criterion."""
 
     def __init__(self, by_k: SearchesByK, criterion: str) -> None:
-        self._by_k, self._criterion = by_k, criterion
+        self.by_k, self._criterion = by_k, criterion
         self._cross_validation = _CrossValidation(by_k) if criterion == "cv" else None
 
     def choose(self, candidates: Sequence[int], *, exhaustive: bool) -> Search:
         """Try all the candidates, or as many as it takes, and search hardest at the winner."""
         if exhaustive:
             for n_clusters in candidates:
-                search = self._by_k.visit(n_clusters)
-                if self._by_k.n_init is None:  # every row of such a table may be published
+                search = self.by_k.visit(n_clusters)
+                if self.by_k.n_init is None:  # every row of such a table may be published
                     search.explore(CHECK)
         else:
-            scan(candidates[0], candidates[-1], self._loss)
+            scan(candidates[0], candidates[-1], self.loss)
         settled = set()
         while (best := self._leader()) not in settled:
             settled.add(best)
             self._settle(best, [rival for rival in (best - 1, best + 1) if rival in candidates])
-        return self._by_k.searches[best]
+        return self.by_k.searches[best]
 
     def table(self) -> list[dict[str, float]]:
-        return [self._row(n_clusters) for n_clusters in sorted(self._by_k.searches)]
+        return [self._row(n_clusters) for n_clusters in sorted(self.best_runs)]
+
+    @property
+    def best_runs(self) -> dict[int, Run]:
+        """By number of clusters, unless every start collapsed."""
+        runs = {number: search.best for number, search in self.by_k.searches.items()}
+        return {number: run for number, run in runs.items() if not run.has_collapsed}
 
     def _settle(self, n_clusters: int, rivals: list[int]) -> None:
         """Search hard here and less hard next door, so that the comparison is a fair one."""
-        search, neighbours = self._by_k.visit(n_clusters), list(map(self._by_k.visit, rivals))
-        if self._by_k.n_init is None:
+        search, neighbours = self.by_k.visit(n_clusters), list(map(self.by_k.visit, rivals))
+        if self.by_k.n_init is None:
             search.explore(THOROUGH)
             for neighbour in neighbours:
                 neighbour.borrow(search.best, GLANCE)
@@ -87,18 +94,21 @@ class Selection:
         search.polish()
 
     def _leader(self) -> int:
-        return lowest({n_clusters: self._loss(n_clusters) for n_clusters in self._by_k.searches})
+        tried = self.best_runs or self.by_k.searches
+        return lowest({n_clusters: self.loss(n_clusters) for n_clusters in tried})
 
-    def _loss(self, n_clusters: int) -> float:
+    def loss(self, n_clusters: int) -> float:
+        if self.by_k.visit(n_clusters).best.has_collapsed:
+            return math.inf
         return criterion_loss(self._row(n_clusters), self._criterion)
 
     def _row(self, n_clusters: int) -> dict[str, float]:
-        search = self._by_k.visit(n_clusters)
+        search = self.by_k.visit(n_clusters)
         best, at_best = search.best, [start.at_best for start in search.starts]
         row = search.em.row(best)
         row |= {"n_starts": len(at_best), "n_starts_at_best": sum(at_best)}
-        if self._by_k.pilot:
-            row["n_search_rows"] = self._by_k.pilot.source.n_rows
+        if self.by_k.pilot:
+            row["n_search_rows"] = self.by_k.pilot.source.n_rows
         if self._cross_validation:
             row["cv"] = self._cross_validation.score(n_clusters)
         return row

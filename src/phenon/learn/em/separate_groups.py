@@ -1,6 +1,7 @@
 """The search when every item is free in each group, so that the groups share nothing."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from phenon.model.specification import Specification
 def are_separate(specification: Specification) -> bool:
     """Known labels tie the groups' clusters together."""
     families, membership = specification.families, specification.membership
-    return all(isinstance(each, ByGroup) for each in families) and len(membership.variables) == 1
+    are_free = all(isinstance(each, ByGroup) for each in families)
+    return are_free and len(membership.variables) == 1
 
 
 @dataclass(eq=False)
@@ -47,13 +49,20 @@ class SeparateSearch(Search):
             )
             for group in np.unique(dataset.numbers[0, dataset.weights > 0]).astype(int).tolist():
                 rows = np.flatnonzero(dataset.numbers[0] == group)
-                own = MemorySource(dataset.subset(rows, dataset.weights[rows]), source.n_threads)
+                own = MemorySource(
+                    dataset.subset(rows, dataset.weights[rows]), source.n_threads, self._alone
+                )
                 em = EM(own, prior, self.em.max_iter, self.em.tol, accelerate=self.em.accelerate)
                 starter = replace(self.starter, _hierarchies=[])
                 self._searches[group] = Search(
                     em, starter, self.n_clusters, self.rng, self.progress, []
                 )
         return list(self._searches.values())
+
+    @cached_property
+    def _alone(self) -> Specification:
+        schema = self.em.source.schema
+        return Specification.of(schema.level_starts, ordinal=schema.ordinal)
 
     @property
     def _n_groups(self) -> int:
@@ -76,7 +85,7 @@ class SeparateSearch(Search):
 
     def _joined(self, parts: tuple[Run, ...]) -> Run:
         """The likelihood does not say which cluster is which, so each goes with the most alike."""
-        mixtures = [part.mixture for part in parts]
+        mixtures = [self._alone.margins(part.mixture, part.counts) for part in parts]
         sizes = np.array([part.counts.clusters.sum() for part in parts])
         average = mixtures[sizes.argmax()]
         for _ in range(3):

@@ -7,14 +7,14 @@ import numpy as np
 
 from phenon._arrays import Floats, Ints, starts_of
 from phenon.data.schema import Schema
-from phenon.model.families.family import Cells, Family, Lookup
+from phenon.model.families.tables import Cells, Lookup, TableFamily
 from phenon.model.json_fields import Field
 from phenon.model.membership.groups import group_codes
 from phenon.model.mixture import draw_levels
 
 
 @dataclass(frozen=True, eq=False)
-class ByGroup(Family):
+class ByGroup(TableFamily):
     """An item has a table for each group. The group is the first outside variable."""
 
     kind = "by group"
@@ -59,7 +59,7 @@ class ByGroup(Family):
         field.require(schema.outside and schema.outside[0].levels, "needs groups")
         sizes = field["group_sizes"].amounts(len(schema.outside[0].levels))
         field["group_sizes"].require(sizes.any(), "must not all be zero")
-        return cls(items, schema.n_levels[items], sizes)
+        return cls(items, schema.n_levels[items], sizes, ordinal=schema.ordinal)
 
 
 class _WithAverage(Lookup):

@@ -2,10 +2,11 @@
 
 With a shared association, P(level | parent's level, cluster) is proportional to
 A[level, cluster] * B[parent's level, level]. Otherwise every table is free.
+For an ordinal item, the log of A is linear in the level.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self, TypeAlias
@@ -16,8 +17,9 @@ from scipy import sparse
 from phenon._arrays import Bools, Floats, Ints, starts_of
 from phenon.data.schema import Schema
 from phenon.kernels import forest
-from phenon.model.families.family import Cells, Family
 from phenon.model.families.gaps import cells_with_gaps
+from phenon.model.families.slopes import Slopes
+from phenon.model.families.tables import Cells, TableFamily, spans_of
 from phenon.model.json_fields import Field
 from phenon.model.mixture import draw_levels
 
@@ -27,7 +29,7 @@ ASSOCIATIONS = ("shared", "by_cluster")
 
 
 @dataclass(frozen=True, eq=False)
-class Forest(Family):
+class Forest(TableFamily):
     """An item has a table for each level of its parent, which comes before it."""
 
     kind = "forest"
@@ -36,7 +38,9 @@ class Forest(Family):
     gains: Floats | None = None  # of its ``pairs``, once it is fitted
 
     @classmethod
-    def of(cls, pairs: Iterable[Pair], n_levels: Ints, association: str) -> Self:
+    def of(
+        cls, pairs: Iterable[Pair], n_levels: Ints, association: str, ordinal: Sequence[int] = ()
+    ) -> Self:
         """The same pairs give the same order. It is depth first, so that related items pack."""
         neighbours = defaultdict(list)
         for item, other in pairs:
@@ -52,7 +56,13 @@ class Forest(Family):
                 parents.append(parent)
                 waiting += [(each, positions[item]) for each in sorted(neighbours[item])[::-1]]
         items = np.array(list(positions))
-        return cls(items, n_levels[items], np.array(parents), association)
+        return cls(
+            items,
+            n_levels[items],
+            np.array(parents),
+            association,
+            ordinal=np.array(ordinal, np.intp),
+        )
 
     @cached_property
     def n_tables(self) -> Ints:
@@ -71,25 +81,31 @@ class Forest(Family):
     def n_parameters(self, n_clusters: int) -> int:
         of_pairs = int((self.n_tables - 1) @ (self.n_levels - 1))
         of_items = n_clusters * int((self.n_levels - 1).sum())
+        of_items -= self.slopes.n_saved(n_clusters)
         return of_items + of_pairs * (1 if self._is_shared else n_clusters)
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        """An item's tables share them. Where the association is by cluster, a child's are free."""
+        return Slopes(self._spans[self.is_ordinal & (self._is_shared | (self.parents < 0))])
 
     def cells(self, codes: Ints, numbers: Floats) -> Cells:
         return cells_with_gaps(codes, self.n_levels, self.n_tables, self.parents)
 
     def constrained(self, counts: Floats, free: Floats, previous: Floats | None) -> Floats:
-        if not self._is_shared:
-            return free
-        values = np.where(self._is_root, free, 1.0 if previous is None else previous)
-        is_warm = previous is not None
-        forest.share_associations(np.ascontiguousarray(counts), self._edges, is_warm, values)
-        return values
+        values = free
+        if self._is_shared:
+            values = np.where(self._is_root, free, 1.0 if previous is None else previous)
+            is_warm = previous is not None
+            forest.share_associations(np.ascontiguousarray(counts), self._edges, is_warm, values)
+        return super().constrained(counts, values, previous)
 
     def leaps(self, path: list[Floats], strides: Floats, straight: Floats) -> Floats:
-        if not self._is_shared:
-            return straight
-        (start, once, twice), leaps = map(np.ascontiguousarray, path), straight.copy()
-        forest.leap_in_logs(start, once, twice, strides, self._edges, leaps)
-        return leaps
+        leaps = straight.copy()
+        if self._is_shared:
+            start, once, twice = map(np.ascontiguousarray, path)
+            forest.leap_in_logs(start, once, twice, strides, self._edges, leaps)
+        return super().leaps(path, strides, leaps)
 
     def design(self, values: Floats) -> sparse.csc_array:
         """A term for each level in each cluster, and for each line. Some repeat the others."""
@@ -99,7 +115,7 @@ class Forest(Family):
         in_clusters = (self.levels[:, None] * n_clusters + np.arange(n_clusters)).ravel()
         of_lines = in_clusters.max() + 1 + np.arange(n_lines).repeat(n_clusters)
         places = np.tile(cells, 2), np.append(in_clusters, of_lines)
-        return sparse.csc_array((np.ones(2 * values.size), places))
+        return self.slopes.design(sparse.csc_array((np.ones(2 * values.size), places)), n_clusters)
 
     def margins(self, values: Floats, counts: Floats) -> Floats:
         return np.concatenate([joint.sum(axis=-3) for joint in self.joints(values)], axis=-2)
@@ -150,7 +166,9 @@ class Forest(Family):
         field["association"].require(association in ASSOCIATIONS, "is not one that this Phenon has")
         gains = np.array([each.number() for each in field["gains"]])
         field["gains"].require(len(gains) == (parents >= 0).sum(), "must be one for each pair")
-        return cls(items, schema.n_levels[items], parents, association, gains)
+        return cls(
+            items, schema.n_levels[items], parents, association, gains, ordinal=schema.ordinal
+        )
 
     @property
     def _is_shared(self) -> bool:
@@ -162,6 +180,10 @@ class Forest(Family):
         return (self.parents < 0).repeat(self.n_tables * self.n_levels)[:, None]
 
     @cached_property
+    def _spans(self) -> Ints:
+        return spans_of(self.n_tables * self.n_levels, self.n_levels)
+
+    @cached_property
     def _edges(self) -> Ints:
-        ends = starts_of(self.n_tables * self.n_levels)
-        return np.column_stack((ends[:-1], ends[1:], self.n_levels))[self.children]
+        """The spans of the nominal children."""
+        return self._spans[(self.parents >= 0) & ~self.is_ordinal]

@@ -12,7 +12,7 @@ import numpy as np
 from phenon._arrays import Floats, Ints, starts_of
 from phenon.data.rows import rank
 from phenon.kernels import forest
-from phenon.model.families.family import Cells, Lookup
+from phenon.model.families.tables import Cells, Lookup
 
 _NOTHING = np.iinfo(np.int32).max  # the state of a missing cell with nothing observed below it
 

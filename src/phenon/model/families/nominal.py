@@ -3,12 +3,12 @@
 import numpy as np
 
 from phenon._arrays import Floats, Ints
-from phenon.model.families.family import Cells, Family, Lookup
+from phenon.model.families.tables import Cells, Lookup, TableFamily
 from phenon.model.mixture import draw_levels
 
 
-class Nominal(Family):
-    kind = "nominal"
+class Independent(TableFamily):
+    """Each item has one table."""
 
     @property
     def n_tables(self) -> Ints:
@@ -28,5 +28,9 @@ class Nominal(Family):
     def margins(self, values: Floats, counts: Floats) -> Floats:
         return values
 
-    def pooled(self, by_line: Floats) -> Floats:
-        return by_line
+    def pooled(self, counts: Floats) -> Floats:
+        return counts
+
+
+class Nominal(Independent):
+    kind = "nominal"

@@ -53,7 +53,9 @@ class Known(Membership):
         return self.inner.n_parameters(n_clusters)
 
     def adapted(self, summaries: Summaries) -> Self:
-        sizes = np.sum(summaries(partial(level_sizes, -1, self.n_labels)), axis=0)
+        sizes = np.sum(
+            summaries(partial(level_sizes, len(self.variables) - 1, self.n_labels)), axis=0
+        )
         return replace(self, inner=self.inner.adapted(summaries), sizes=sizes)
 
     def encode(self, numbers: Floats) -> Floats:

@@ -9,6 +9,7 @@ from phenon.report.page import (
     choice,
     finding,
     groups,
+    means,
     outside,
     pairs,
     profiles,
@@ -19,6 +20,7 @@ from phenon.report.page import (
 _PARTS = (
     finding.clusters,
     choice.number_of_clusters,
+    means.means,
     profiles.profiles,
     pairs.pairs,
     checks.relevance,

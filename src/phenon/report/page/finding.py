@@ -19,6 +19,11 @@ def clusters(diagnostics: Diagnostics) -> Section:
         "A cluster is a group of rows with like answers. Each is described by the levels that "
         "are most clearly commoner in it than in all other rows."
     )
+    if len(model.schema.numeric):
+        how = (
+            "A cluster is a group of like rows. Each is described by the means and levels in "
+            "which it differs most clearly from all other rows."
+        )
     blocks: list[Block] = [guide(how)]
     fit = [Note(" ".join(wording.fit_sentences(model)))]
     fit += [Note(each, "warning") for each in _warnings(diagnostics)]

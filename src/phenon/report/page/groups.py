@@ -57,7 +57,7 @@ def known(diagnostics: Diagnostics) -> Section | None:
         f"A row with a label in {quoted([found.variables[-1].name])} was kept in that label's "
         "cluster. The model assigned the others."
     )
-    labels = found.cluster_names(model.parameters.below_tables)
+    labels = found.cluster_names(model.membership_values)
     n_labelled = dict(zip(labels, found.sizes.tolist(), strict=True))
     rows: list[Row] = [
         [

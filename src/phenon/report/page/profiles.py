@@ -1,6 +1,9 @@
 """The probability of each level in each cluster, as plots and as a table."""
 
+from collections.abc import Callable
+
 import numpy as np
+from matplotlib.axes import Axes
 
 from phenon._arrays import Floats, Ints
 from phenon._words import counted
@@ -11,40 +14,70 @@ from phenon.report import overview, wording
 from phenon.report.blocks import Block, Cell, Grid, Plots, Row, Section, guide, omission
 from phenon.report.page.drawing import drawn
 from phenon.report.plots import profiles as plots
+from phenon.report.plots import ratings
+from phenon.report.plots.style import NewAxes
 
 _CLUSTERS_A_MAP, _MOST_MAPS = 24, 3
 _MOST_TABLE_LEVELS, _MOST_OPEN_LEVELS, _LEVELS_AN_ITEM = 200, 30, 30
 
 
-def profiles(diagnostics: Diagnostics) -> Section:
-    model = diagnostics.model
-    items, clusters = range(len(model.schema.items)), range(model.n_clusters)
-    bounds = plots.bounds_of(model, diagnostics.errors)
+def profiles(diagnostics: Diagnostics) -> Section | None:
+    model = diagnostics.model.by_levels
+    if not (n_items := len(model.schema.items)):
+        return None
+    bounds, scales = plots.bounds_of(model, diagnostics.errors), _rating_scales(model)
+    blocks = _ratings(model, scales) if scales else []
+    if others := sorted(set(range(n_items)) - set(scales)):
+        blocks += _pictures(model, others, bounds)
+    return Section("Profiles", [*blocks, *_table(diagnostics, bounds)])
+
+
+def _rating_scales(model: FittedModel) -> list[int]:
+    """The ordinal items that get diverging bars: of many, the most relevant."""
+    schema, ranked = model.schema, ranked_items(model)
+    suits = np.isin(ranked, schema.ordinal) & (schema.n_levels[ranked] <= ratings.MOST_LEVELS)
+    return sorted(ranked[suits][: plots.MOST_BARS].tolist()) * (
+        model.n_clusters <= overview.MOST_CARDS
+    )
+
+
+def _ratings(model: FittedModel, items: list[int]) -> list[Block]:
+    how = (
+        "Each bar is a cluster, divided by how likely its rows are to have each level of an "
+        "ordinal item. The lower half of the scale lies left of the line."
+    )
+    clusters = range(model.n_clusters)
+    return [
+        guide(how),
+        _panels(model, items, lambda axes, i: ratings.ratings(axes, model, i, clusters)),
+    ]
+
+
+def _pictures(model: FittedModel, items: list[int], bounds: Floats | None) -> list[Block]:
+    clusters = range(model.n_clusters)
     kind = plots.suitable_kind(model, items, len(clusters))
-    blocks: list[Block]
     if kind == "lines":
         how = "Each line is a cluster, and shows how likely its rows are to have each level."
         how += " The pale bands are 95% intervals." * (bounds is not None)
         levels = plots.own_levels(model.schema, items)
-        blocks = [guide(how), drawn("Profiles", plots.lines, model, levels, clusters, bounds)]
-    elif kind == "bars":
+        return [guide(how), drawn("Profiles", plots.lines, model, levels, clusters, bounds)]
+    if kind == "bars":
         how = "Each bar is a cluster, divided by how likely its rows are to have each level."
-        panels = [
-            drawn(
-                f"Profiles of {each.name}",
-                plots.bars,
-                model,
-                [item],
-                clusters,
-                False,
-                title=wording.item_title(model, each.name),
-            )
-            for item, each in enumerate(model.schema.items)
+        panels = _panels(
+            model, items, lambda axes, i: plots.bars(axes, model, [i], clusters, False)
+        )
+        return [guide(f"{how} The levels run from light to dark."), panels]
+    return _heat_maps(model)
+
+
+def _panels(model: FittedModel, items: list[int], draw: Callable[[NewAxes, int], Axes]) -> Plots:
+    names = {item: model.schema.items[item].name for item in items}
+    return Plots(
+        [
+            drawn(f"Profiles of {name}", draw, item, title=wording.item_title(model, name))
+            for item, name in names.items()
         ]
-        blocks = [guide(f"{how} The levels run from light to dark."), Plots(panels)]
-    else:
-        blocks = _heat_maps(model)
-    return Section("Profiles", [*blocks, *_table(diagnostics, bounds)])
+    )
 
 
 def _heat_maps(model: FittedModel) -> list[Block]:
@@ -68,27 +101,28 @@ def _heat_maps(model: FittedModel) -> list[Block]:
     return blocks
 
 
+def share_row(diagnostics: Diagnostics) -> Row:
+    shares, errors = diagnostics.model.mixture.shares, diagnostics.errors
+    ends = None if errors is None else errors[["lower", "upper"]].to_numpy()[-len(shares) :].T
+    return ["Share", "", *_chances(shares, ends)]
+
+
+def _chances(by_cluster: Floats, ends: Floats | None) -> list[Cell]:
+    return [
+        Cell(
+            f"{chance:.2f}", "" if ends is None else wording.interval_text(*ends[:, k]), tint=chance
+        )
+        for k, chance in enumerate(by_cluster)
+    ]
+
+
 def _table(diagnostics: Diagnostics, bounds: Floats | None) -> list[Block]:
-    model, schema = diagnostics.model, diagnostics.model.schema
+    model = diagnostics.model.by_levels
+    schema = model.schema
     if model.n_clusters > overview.MOST_CARDS:
         return [omission("The clusters are too many for a table; profiles.csv has every figure.")]
 
-    def figures(line: int, chances: Floats, ends: Floats | None) -> list[Cell]:
-        return [
-            Cell(
-                f"{chance:.2f}",
-                "" if ends is None else wording.interval_text(*ends[:, line, cluster]),
-                tint=chance,
-            )
-            for cluster, chance in enumerate(chances)
-        ]
-
-    share_ends = None
-    if diagnostics.errors is not None:
-        share_ends = (
-            diagnostics.errors[["lower", "upper"]].to_numpy()[-model.n_clusters :].T[:, None]
-        )
-    rows: list[Row] = [["Share", "", *figures(0, model.mixture.shares, share_ends)]]
+    rows: list[Row] = [share_row(diagnostics)]
     items, firsts = _tabled_items(model), []
     for item in items.tolist():
         firsts.append(len(rows))
@@ -96,7 +130,9 @@ def _table(diagnostics: Diagnostics, bounds: Floats | None) -> list[Block]:
         for level in np.sort(np.argsort(-overall, kind="stable")[:_LEVELS_AN_ITEM]).tolist():
             name, value = wording.level_text(model, item, level)
             line = schema.level_starts[item] + level
-            cells = figures(line, model.mixture.probabilities[line], bounds)
+            cells = _chances(
+                model.mixture.probabilities[line], None if bounds is None else bounds[:, line]
+            )
             rows.append([name if len(rows) == firsts[-1] else "", value, *cells])
 
     header: Row = [

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from phenon import __version__
 from phenon._words import as_count, counted, listed, shortened
 from phenon.analysis.diagnostics import Diagnostics
-from phenon.data.schema import Role
-from phenon.model.families import ByGroup, Forest
+from phenon.data.schema import Kind, Role, Schema
+from phenon.model.families import ByGroup, Correlated, Forest, Gaussian
 from phenon.model.fitted import METHOD_NAMES, FittedModel
 from phenon.model.membership import Groups, Known, Logit
 from phenon.report import wording
@@ -29,25 +29,21 @@ _PRIORS = {
 
 
 def data(diagnostics: Diagnostics) -> Section:
-    model, digest, n_levels = (
-        diagnostics.model,
-        diagnostics.digest,
-        diagnostics.model.schema.n_levels,
-    )
-    span = " to ".join(dict.fromkeys(f"{each:,}" for each in (n_levels.min(), n_levels.max())))
+    model, digest = diagnostics.model, diagnostics.digest
+    n_items = len(model.schema.items)
     weights = model.schema.columns_that_are(Role.WEIGHTS)
     facts = [
         [
             "Rows",
             f"{as_count(model.n_rows)}" + "".join(f", weighted by {each}" for each in weights),
         ],
-        ["Items", f"{len(n_levels):,}, with {span} levels"],
+        ["Items", _items(model.schema)],
     ]
     if model.n_empty_rows:
         used = f"{as_count(model.n_rows_used)}, as the others have no observed item"
         facts.insert(1, ["Rows used", used])
     if digest is not None:
-        part = digest.n_missing / (digest.n_rows * len(n_levels))
+        part = digest.n_missing / (digest.n_rows * n_items)
         where = f" ({wording.share_text(part)}), in {counted(digest.n_incomplete, 'row')}"
         label = "Missing cells" + " in the rows given" * (not diagnostics.has_training_rows)
         facts.append([label, f"{as_count(digest.n_missing)}{where}" if part else "none"])
@@ -56,6 +52,16 @@ def data(diagnostics: Diagnostics) -> Section:
     how = "Check that the data were read as you meant; phenon inspect shows every column."
     notes = map(Note, wording.data_notes(model))
     return Section("The data", [guide(how), Grid([], facts, "<<"), *notes])
+
+
+def _items(schema: Schema) -> str:
+    n_levels, n_numeric = schema.n_levels[schema.categorical], len(schema.numeric)
+    if not len(n_levels):
+        return f"{n_numeric:,}, all numeric"
+    span = " to ".join(dict.fromkeys(f"{each:,}" for each in (n_levels.min(), n_levels.max())))
+    return f"{len(n_levels):,}, with {span} levels" + f", and {n_numeric:,} numeric" * bool(
+        n_numeric
+    )
 
 
 def methods(diagnostics: Diagnostics) -> Section:
@@ -73,6 +79,8 @@ def methods(diagnostics: Diagnostics) -> Section:
 def _paragraph(diagnostics: Diagnostics) -> list[str]:
     model = diagnostics.model
     but = " but for some pairs" if model.specification.pairs else ""
+    if model.specification.find(Correlated):
+        but += " and the Gaussian ones" if but else " but for the Gaussian ones"
     sentences = [
         f"A latent class model, in which the items are independent within each cluster{but}, "
         f"was fitted to {counted(model.n_rows_used, 'row')} and "
@@ -81,7 +89,7 @@ def _paragraph(diagnostics: Diagnostics) -> list[str]:
     ]
     if model.n_empty_rows:
         sentences.append(f"That excludes {counted(model.n_empty_rows, 'row')} with no answer.")
-    sentences.append(_prior(model))
+    sentences += [*_kinds(model), _prior(model)]
     if diagnostics.digest is None or diagnostics.digest.n_missing:
         sentences.append(
             "Missing cells were left out of the likelihood, which assumes that they are missing "
@@ -102,8 +110,25 @@ def _paragraph(diagnostics: Diagnostics) -> list[str]:
     if searched := model.chosen_row.get("n_search_rows"):
         sentences.append(f"Starts ran on a sample of {searched:,.0f} rows, and then on all rows.")
     if diagnostics.errors is not None:
-        sentences.append("Intervals are symmetric on the logit scale.")
+        which = " of probabilities" * bool(len(model.schema.numeric))
+        sentences.append(f"Intervals{which} are symmetric on the logit scale.")
     return [*sentences, f"The random seed was {model.settings.get('random_state')}."]
+
+
+def _kinds(model: FittedModel) -> Iterator[str]:
+    ways = {
+        Kind.ORDINAL: "as ordinal, by adjacent-category logits",
+        Kind.COUNT: "as Poisson counts",
+        Kind.GAUSSIAN: f"as normal, with {wording.variances_text(model)}",
+    }
+    for kind, how in ways.items():
+        if names := [model.schema.items[item].name for item in model.schema.of_kind(kind)]:
+            which = "item {} was" if len(names) == 1 else "items {} were"
+            yield f"The {which.format(listed(names, 20))} modelled {how}."
+    if (gaussian := model.specification.find(Gaussian)) and gaussian.lead is not None:
+        yield "The criterion chose between equal and varying variances."
+    if gaussian and gaussian.varies.any():
+        yield "Fits in which a cluster collapsed on to one value or a few rows were set aside."
 
 
 def _pairs(model: FittedModel) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Single rows: the most typical of each cluster, and the least probable of all."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from phenon._arrays import Ints
 from phenon._words import as_count, shortened
@@ -9,6 +10,7 @@ from phenon.analysis.diagnostics import Diagnostics
 from phenon.analysis.digest import MOST_CLUSTERS, Digest, Example
 from phenon.analysis.relevance import ranked_items
 from phenon.model.fitted import FittedModel
+from phenon.model.moments import moments
 from phenon.report import overview, wording
 from phenon.report.blocks import Block, Cell, Grid, Row, Section, guide, omission
 from phenon.report.labels import fitted_labels
@@ -86,15 +88,27 @@ def _marks(model: FittedModel, example: Example, ranked: Ints) -> list[int]:
 
 
 def _surprises(model: FittedModel, example: Example) -> Ints:
+    """A number is as surprising as a level with the chance of one so far out."""
     observed = np.flatnonzero(example.codes < model.schema.n_levels)
     chances = model.mixture.probabilities[
         model.schema.level_starts[observed] + example.codes[observed]
     ]
+    means, deviations = moments(model)
+    tails = 2 * ndtr(-np.abs(example.numbers[:, None] - means) / deviations)
+    chances[np.isin(observed, model.schema.numeric)] = tails[~np.isnan(example.numbers)]
     own = chances[:, example.cluster] if example.cluster >= 0 else chances @ model.mixture.shares
     return observed[np.argsort(own, kind="stable")[:_MOST_SURPRISES]]
 
 
+def _answer(model: FittedModel, example: Example, item: int) -> tuple[str, str]:
+    name, level = wording.level_text(model, item, int(example.codes[item]))
+    if model.schema.items[item].is_numeric and example.codes[item] < model.schema.n_levels[item]:
+        number = example.numbers[model.schema.numeric.searchsorted(item)]
+        return name, min(f"{number:,.12g}", wording.number_form(model, item, 2)(number), key=len)
+    return name, level
+
+
 def _answers(model: FittedModel, example: Example, items: list[int]) -> Cell:
-    pairs = [wording.level_text(model, item, int(example.codes[item])) for item in items]
+    pairs = [_answer(model, example, item) for item in items]
     names, levels = (fitted_labels([pair[side] for pair in pairs], _LONGEST, 1) for side in (0, 1))
     return Cell("", pairs=list(zip(names, levels, strict=True)))

@@ -1,13 +1,14 @@
 """Three ways to draw the probabilities of the levels: lines, stacked bars and a heat map."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import PowerNorm
+from matplotlib.colors import PowerNorm, to_rgb
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import PercentFormatter
 from rich.cells import cell_len
@@ -17,7 +18,7 @@ from phenon._arrays import Floats, Ints
 from phenon.analysis.relevance import ranked_items
 from phenon.data.schema import Schema
 from phenon.model.fitted import FittedModel
-from phenon.report.colours import PALETTE, cluster_colour, shade
+from phenon.report.colours import PALETTE, cluster_colour, lightness_of, shade
 from phenon.report.labels import fitted_labels
 from phenon.report.plots import style
 from phenon.report.plots.style import FAINT, GREY, INK, LINE, SIZE, NewAxes
@@ -125,7 +126,10 @@ def bars(
     ax = style.plain(new_axes(2.8, LINE * (tops[-1] + len(clusters))))
     for item, title, labels, top in zip(items, titles, keys, tops, strict=True):
         lightness = np.linspace(0.88, 0.42 - 0.035 * len(labels), len(labels)).tolist()
-        _stack(ax, model.mixture.of_item(item), clusters, top, lightness)
+        for row, cluster in enumerate(clusters):
+            colours = [shade(cluster_colour(cluster), each) for each in lightness]
+            chances = model.mixture.of_item(item)[:, cluster]
+            stacked_bar(ax, top + row, 0.0, chances, colours, _LEAST_LABELLED)
         style.key(
             ax,
             [Patch(color=shade(GREY, each)) for each in lightness],
@@ -183,19 +187,16 @@ def heatmap(new_axes: NewAxes, model: FittedModel, levels: Ints, clusters: Seque
     return ax
 
 
-def _stack(
-    ax: Axes, chances: Floats, clusters: Sequence[int], top: float, lightness: list[float]
+def stacked_bar(
+    ax: Axes, row: float, left: float, chances: Floats, colours: Any, least_labelled: float
 ) -> None:
-    boxes, colours = [], []
-    for row, cluster in enumerate(clusters):
-        ends, low, high = np.cumsum(chances[:, cluster]), top + row - 0.42, top + row + 0.42
-        for end, chance, light in zip(ends, chances[:, cluster], lightness, strict=True):
-            boxes.append([(end - chance, low), (end, low), (end, high), (end - chance, high)])
-            colours.append(shade(cluster_colour(cluster), light))
-            if chance >= _LEAST_LABELLED:
-                ink = INK if light > 0.5 else "white"
-                figure = {"ha": "center", "va": "center_baseline", "size": "x-small", "color": ink}
-                ax.text(end - chance / 2, top + row, f"{chance:.0%}", figure, in_layout=False)
+    boxes, low, high = [], row - 0.42, row + 0.42
+    for end, chance, colour in zip(left + np.cumsum(chances), chances, colours, strict=True):
+        boxes.append([(end - chance, low), (end, low), (end, high), (end - chance, high)])
+        if chance >= least_labelled:
+            ink = INK if lightness_of(to_rgb(colour)) > 0.5 else "white"
+            figure = {"ha": "center", "va": "center_baseline", "size": "x-small", "color": ink}
+            ax.text(end - chance / 2, row, f"{chance:.0%}", figure, in_layout=False)
     ax.add_collection(PolyCollection(boxes, facecolors=colours, edgecolors="white", linewidths=0.6))
 
 

@@ -1,0 +1,211 @@
+"""The kind of each item: what the user has asked for, and what its column allows."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phenon._arrays import Floats, are_whole
+from phenon._checks import one_of
+from phenon._words import quoted
+from phenon.data.bins import Bins
+from phenon.data.labels import Label, as_label
+from phenon.data.scales import in_order, is_off_scale
+from phenon.data.schema import MOST_UNBINNED_VALUES, Item, Kind, Schema, checked_numbers
+from phenon.data.table import Column, Table, object_array
+from phenon.errors import PhenonError
+
+AUTO, OTHERS = "auto", "*"
+_WORDS = (AUTO, *map(str, Kind))
+_MOST_FRACTIONS = 10  # such as half points on a scale; more make a measurement
+_FEWEST_COUNTS, _TAIL = 5, 0.005  # a count thins out at its top, where a scale has a last point
+_LEAST_COUNT = 2  # numbers that stay above this are far enough from 0 to pass for measurements
+_FLOOR = 0.2  # the part of the rows that a measurement's least or greatest value may hold
+
+Wish = str | tuple[Label, ...]  # a word, or the order of an ordinal item
+
+
+class Tallied(NamedTuple):
+    table: Table
+    column: Column
+    weights: Floats | None  # of the table's rows
+
+
+@dataclass(frozen=True)
+class Kinds:
+    given: Any = None  # as the model file holds it
+    named: Mapping[str, Wish] = field(default_factory=dict)
+    others: Wish | None = None
+    rejected: Collection[str] = ()  # where a first fit spoke against what "auto" had seen
+
+    @classmethod
+    def of(cls, given: Any, name_of: Callable[[Any], str] = str) -> "Kinds":
+        if given is None:
+            return cls()
+        if not isinstance(given, Mapping):
+            return cls(_plain(others := _wish(given)), {}, others)
+        named = {name_of(name): _wish(each) for name, each in given.items()}
+        plain = {name: _plain(wish) for name, wish in named.items()}
+        others_wish = named.pop(OTHERS, None)
+        return cls(plain, named, others_wish)
+
+    def __bool__(self) -> bool:
+        return bool(self.named or self.others)
+
+    @property
+    def unbinned(self) -> list[str]:
+        """The columns of which every value is a level."""
+        return [
+            name
+            for name, wish in self.named.items()
+            if wish == Kind.NOMINAL or isinstance(wish, tuple)
+        ]
+
+    def is_judged(self, name: str) -> bool:
+        """Whether the data are to choose the item's kind."""
+        return self.named.get(name, self.others) == AUTO
+
+    def applied(
+        self,
+        schema: Schema,
+        tallied: Callable[[str], Tallied],
+        n_bins: int,
+        categorical: Collection[str],
+    ) -> Schema:
+        def with_kind(item: Item) -> Item:
+            wish = self.named.get(item.name, self.others)
+            if wish is None or wish == Kind.NOMINAL:
+                return item
+            source = tallied(item.name)
+            if wish == AUTO:
+                wish = Kind.NOMINAL if item.name in categorical else _seeming_kind(item, source)
+                if item.name in self.rejected:
+                    wish = Kind.NOMINAL if wish == Kind.ORDINAL else Kind.ORDINAL
+            if wish == Kind.NOMINAL:
+                return item
+            if isinstance(wish, tuple) or wish == Kind.ORDINAL:
+                order = (
+                    _given_order(item, wish) if isinstance(wish, tuple) else _order(item, source)
+                )
+                return replace(item, levels=tuple(order), ordered=True, kind=Kind.ORDINAL)
+            return _numeric(item.name, Kind(wish), source, n_bins)
+
+        if not self:
+            return schema
+        for name in self.named:
+            one_of(name, schema.columns, "column")
+        return replace(schema, items=tuple(map(with_kind, schema.items)))
+
+    def warnings(self, schema: Schema) -> list[str]:
+        """Of the rating scales that "auto" had to leave nominal."""
+        spoilt = {
+            item.name: off
+            for item in schema.items
+            if item.kind == Kind.NOMINAL and self.is_judged(item.name)
+            if (off := _off_scale(item)) and is_rating_scale(item)
+        }
+        if not spoilt:
+            return []
+        labels = dict.fromkeys(label for off in spoilt.values() for label in off)
+        return [
+            f"Left {quoted(spoilt)} nominal, because {quoted(labels, last='or')} is off the scale. "
+            "To model the order, make that level missing (--missing)."
+        ]
+
+
+def is_rating_scale(item: Item) -> bool:
+    """Whether it has three or more levels with a known order, beside any that are off the scale."""
+    if item.bins or not 3 <= len(item.levels) <= MOST_UNBINNED_VALUES:
+        return False
+    levels = [level for level in item.levels if not is_off_scale(level)]
+    return len(levels) >= 3 and (item.ordered or in_order(levels) is not None)
+
+
+def _wish(given: Any) -> Wish:
+    if not isinstance(given, list | tuple | range | np.ndarray):
+        return one_of(given, _WORDS, "kind of item")
+    order = tuple(map(as_label, given))
+    if len(set(map(str, order))) < max(len(order), 2):
+        raise PhenonError(f"An order needs two or more labels, each once; not {list(order)!r}.")
+    return order
+
+
+def _plain(wish: Wish) -> Any:
+    return list(wish) if isinstance(wish, tuple) else wish
+
+
+def _occurring(source: Tallied) -> tuple[Floats, Floats]:
+    """The numbers, ascending, and their weights."""
+    weights = source.column.tally(source.table.n_rows, source.weights)[:-1]
+    numbers = source.column.numbers()[weights > 0]
+    order = np.argsort(numbers)
+    return numbers[order], weights[weights > 0][order]
+
+
+def _numeric(name: str, kind: Kind, source: Tallied, n_bins: int) -> Item:
+    checked_numbers(name, kind, source.column, source.table.n_rows)
+    numbers, weights = _occurring(source)
+    if numbers[0] == numbers[-1]:
+        raise PhenonError(f"Column {name!r} spells one number in several ways. Leave it out.")
+    bins = Bins.at_quantiles(numbers, weights, n_bins)
+    return Item(name, bins.labels(), bins, True, kind)
+
+
+def _seeming_kind(item: Item, source: Tallied) -> Kind:
+    if len(item.levels) < 3 and not item.bins:
+        return Kind.NOMINAL
+    if not source.column.is_numeric:
+        has_order = not _off_scale(item) and _known_order(item, source) is not None
+        return Kind.ORDINAL if has_order else Kind.NOMINAL
+    numbers, weights = _occurring(source)
+    parts, is_whole = weights / weights.sum(), are_whole(numbers)
+    thins_out = parts[-1] <= _TAIL or weights[-1] <= 1
+    if is_whole and len(numbers) >= _FEWEST_COUNTS and thins_out:
+        lowest = _LEAST_COUNT if numbers[-2] > MOST_UNBINNED_VALUES else 0
+        if 0 <= numbers[0] <= lowest and np.isfinite(numbers[-1]):
+            return Kind.COUNT
+    is_measured = len(numbers) > (MOST_UNBINNED_VALUES if is_whole else _MOST_FRACTIONS)
+    return Kind.GAUSSIAN if is_measured and parts[[0, -1]].max() <= _FLOOR else Kind.ORDINAL
+
+
+def _off_scale(item: Item) -> list[Label]:
+    return list(filter(is_off_scale, item.levels))
+
+
+def _known_order(item: Item, source: Tallied) -> Sequence[Label] | None:
+    column, reading = source.column, source.table.reading
+    if item.ordered or column.is_numeric:
+        return item.levels
+    by_meaning = in_order(item.levels)
+    if column.declared and by_meaning == list(item.levels[::-1]):
+        return item.levels  # as the file has it
+    has_codes = column.declared and reading is not None and column.name in reading.codebook
+    return by_meaning or (item.levels if has_codes or len(item.levels) == 2 else None)
+
+
+def _order(item: Item, source: Tallied) -> Sequence[Label]:
+    if len(item.levels) > 2 and (off := _off_scale(item)):
+        raise PhenonError(_without_place(item, off, "its scale"))
+    if (order := _known_order(item, source)) is None:
+        raise PhenonError(
+            f"The order of {item.name!r} is unknown; its levels are {quoted(item.levels)}. Give it "
+            f"with --order 'COLUMN=low<mid<high' (in Python, kinds={{{item.name!r}: [...]}})."
+        )
+    return order
+
+
+def _given_order(item: Item, order: tuple[Label, ...]) -> list[Label]:
+    """The order may have labels that no row has."""
+    levels = Column(item.name, object_array(item.levels), np.arange(len(item.levels)))
+    places = Item(item.name, order).locate(levels, any_case=True)
+    if off := [item.levels[level] for level in np.flatnonzero(places == len(order))]:
+        raise PhenonError(_without_place(item, off, "the order given"))
+    return [item.levels[level] for level in np.argsort(places, kind="stable")]
+
+
+def _without_place(item: Item, labels: Sequence[Label], where: str) -> str:
+    return (
+        f"The ordinal item {item.name!r} has {quoted(labels)}, which is off {where}. Make it "
+        "missing (--missing), give an order that has it (--order), or leave the item nominal."
+    )

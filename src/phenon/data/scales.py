@@ -1,0 +1,127 @@
+"""The order that labels have by their meaning: as numbers, or on an English answer scale."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from phenon.data.labels import Label, as_number
+from phenon.data.screening.codes import NO_ANSWER
+
+_NO_OPINION = re.compile(
+    r"(\(?-?\d+\)?[ .:=)-]*)?((i )?(do not|don.?t|can.?t) (know|say|choose|remember)|dk|n/?a"
+    r"|not sure|unsure|no opinion|other|does(n.?t| not) apply|.*\(n/a\))",
+    re.IGNORECASE,
+)
+_LEADING_NUMBER = re.compile(
+    r"(?:(?P<below><=?|≤|under|below|up to|(?:less|fewer|younger) than)"
+    r"|(?P<above>>=?|≥|over|above|(?:more|greater|older) than))?"
+    r" ?[(\[]?[$€£]?(?P<number>-?\d+(?:,\d{3})*(?:\.\d+)?)(?![a-jl-z\d])"
+)
+_UNIT = re.compile(r"minute|hour|day|week|month|year|thousand|million|(?<=\d)k\b")
+
+# Each from its low end to its high. A label of any of them may be absent.
+_SCALES = (
+    "never|almost never|hardly ever|very rarely|rarely|seldom|once in a while|occasionally"
+    "|sometimes|about half the time|fairly often|often|frequently|usually|most of the time"
+    "|very often|very frequently|nearly always|almost always|always",
+    "none of the time|a little of the time|some of the time|a good bit of the time"
+    "|most of the time|all of the time",
+    "not at all|several days|more than half the days|nearly every day",
+    "never|less than once a year|once a year or less|yearly|once a year|a few times a year"
+    "|several times a year|less than monthly|less than once a month|once a month or less|monthly"
+    "|once a month|a few times a month|a few times per month|several times a month|weekly"
+    "|once a week|a few times a week|a few times per week|several times a week|almost daily|daily"
+    "|every day|once a day|several times a day",
+    "terrible|very poor|very bad|poor|bad|below average|fair|average|above average|good|very good"
+    "|excellent|outstanding",
+    "none|none at all|not at all|very little|not much|a little|a little bit|slightly|some|somewhat"
+    "|moderately|a moderate amount|a fair amount|quite a bit|much|a lot|very|very much"
+    "|a great deal|extremely|completely",
+    "none|very low|low|medium|moderate|average|high|very high",
+    "none|absent|minimal|very mild|slight|mild|moderate|moderately severe|severe|very severe"
+    "|extreme",
+    "very small|small|medium|large|very large",
+    "definitely not|definitely no|no|probably not|probably no|maybe|possibly|might or might not"
+    "|probably|probably yes|yes|definitely|definitely yes",
+)
+_DEGREES = {
+    "not at all": -9.0,
+    "not very": -2.0,
+    "not too": -2.0,
+    "not so": -2.0,
+    "not": -4.0,
+    **{"slightly": 1.0, "a little": 1.0, "tend to": 1.5, "somewhat": 2.0, "moderately": 3.0},
+    **{"fairly": 3.5, "pretty": 3.5, "": 4.0, "quite": 5.0, "mostly": 5.0, "much": 6.0},
+    **{"very": 7.0, "strongly": 8.0, "extremely": 8.0, "completely": 9.0, "totally": 9.0},
+}
+_DEGREE = "|".join(filter(None, _DEGREES))
+_GRADED = re.compile(rf"(?:({_DEGREE}) )?(.+?)(?: ({_DEGREE}))?")
+_MIDDLE = re.compile(r"neither .*|neutral|undecided|(about )?the same|no change|moderate|mixed")
+_OPPOSITES = {
+    **{"oppose": "support", "favor": "support", "favour": "support", "difficult": "easy"},
+    **{"hard": "easy", "negative": "positive", "bad": "good", "poor": "good", "worse": "better"},
+    **{"liberal": "conservative", "false": "true", "less": "more", "decreased": "increased"},
+}
+_SYNONYMS = ("favor", "favour")  # of their pair's positive end
+_NEGATING = re.compile(r"(?:dis|un|in(?!t|form|cr|cl|vol|fl|dep))(?=\w{4})")
+
+
+def is_off_scale(label: Label) -> bool:
+    """Whether it is an answer such as "Don't know", which no scale has a place for."""
+    text = str(label).strip()
+    return bool(NO_ANSWER.fullmatch(text) or _NO_OPINION.fullmatch(text))
+
+
+def in_order(labels: Sequence[Label]) -> list[Label] | None:
+    """From low to high, if their meaning gives each a place of its own."""
+    texts = [" ".join(str(label).casefold().replace("_", " ").split()) for label in labels]
+    ways: list[Callable[[Sequence[str]], Sequence[object] | None]] = [
+        _by_number,
+        _by_leading_number,
+        *(partial(_on_scale, scale.split("|")) for scale in _SCALES),
+        _by_degree,
+    ]
+    for way in ways:
+        if (ranks := way(texts)) is not None and len(set(ranks)) == len(labels):
+            return [label for _, label in sorted(zip(ranks, labels, strict=True))]
+    return None
+
+
+def _by_number(texts: Sequence[str]) -> list[float] | None:
+    numbers = list(map(as_number, texts))
+    return None if any(map(math.isnan, numbers)) else numbers
+
+
+def _by_leading_number(texts: Sequence[str]) -> list[tuple[float, int]] | None:
+    """As in "1 Extremely well", "18-29" and "Under $25,000"."""
+    ranks = []
+    for text in texts:
+        if (found := _LEADING_NUMBER.match(text)) is None:
+            return None
+        side = bool(found["above"]) - bool(found["below"])
+        ranks.append((float(found["number"].replace(",", "")), side))
+    numbers = sorted(number for number, _ in ranks)
+    are_codes = numbers == [numbers[0] + step for step in range(len(numbers))]
+    units = {unit for text in texts for unit in _UNIT.findall(text)}
+    return ranks if are_codes or len(units) < 2 else None  # 2 weeks are less than 1 month
+
+
+def _on_scale(scale: Sequence[str], texts: Sequence[str]) -> list[int] | None:
+    return list(map(scale.index, texts)) if set(texts) <= set(scale) else None
+
+
+def _by_degree(texts: Sequence[str]) -> list[float] | None:
+    """Degrees of one quality and of its opposite, such as "very unlikely" and "somewhat likely"."""
+    qualities, ranks = set(), []
+    for text in texts:
+        if _MIDDLE.fullmatch(text) or (parts := _GRADED.fullmatch(text)) is None:
+            ranks.append(0.0)
+            continue
+        degree, word = _DEGREES[parts[1] or parts[3] or ""], parts[2]
+        quality = _OPPOSITES.get(word) or (
+            _NEGATING.sub("", word, 1) if _NEGATING.match(word) else word
+        )
+        qualities.add(quality)
+        ranks.append(degree if quality == word or word in _SYNONYMS else -degree)
+    return ranks if len(qualities) == 1 else None

@@ -1,0 +1,113 @@
+"""The families of the numeric items, and what a first fit says of the kinds that were guessed.
+
+That fit is classical and bins the numbers, so it takes no side.
+"""
+
+import numpy as np
+from scipy.special import xlogy
+
+from phenon._arrays import Floats, Ints
+from phenon._checks import one_of
+from phenon.data.kinds import Kinds
+from phenon.data.schema import Kind
+from phenon.expectation.source import MemorySource, Source, at_most
+from phenon.learn.choosing import lowest, scan
+from phenon.learn.em.loop import EM, Run
+from phenon.learn.em.pairs import penalty_of
+from phenon.learn.em.search import RACE_TOL
+from phenon.learn.em.selection import SearchesByK, Selection
+from phenon.learn.em.starts import Starter
+from phenon.learn.progress import silent
+from phenon.model.families import Correlated, Family, Gaussian, Ordinal, Poisson
+from phenon.model.priors import Prior
+from phenon.model.specification import Specification
+
+COVARIANCES = ("none", "equal", "varying")
+_MOST_ROWS, _MOST_CLUSTERS, _MOST_STEPS = 10_000, 30, 1000
+_MOST_DISPERSION = 3.0  # a count's variance over its mean, within the clusters
+_MOST_SKEWNESS = 2.5  # likewise within them; that of an exponential distribution is 2
+
+
+def numeric_families(source: Source, covariances: str) -> list[Family]:
+    schema, families = source.schema, list[Family]()
+    are_related = one_of(covariances, COVARIANCES, "kind of covariances") != "none"
+    if len(counts := schema.of_kind(Kind.COUNT)):
+        families.append(Poisson.of(schema, counts, source.summaries))
+    if len(items := schema.of_kind(Kind.GAUSSIAN)):
+        family = Correlated if are_related and len(items) > 1 else Gaussian
+        families.append(family.of(schema, items, source.summaries))
+    return families
+
+
+class FirstFit:
+    def __init__(self, source: Source) -> None:
+        classical = Specification.of(source.schema.level_starts)
+        self._rows: MemorySource = at_most(source, _MOST_ROWS).under(classical)
+        em = EM(self._rows, Prior.named("weak", self._rows.totals), _MOST_STEPS, RACE_TOL)
+        selection = Selection(SearchesByK(em, Starter("marginal"), None, (0,), silent), "bic")
+        most = min(_MOST_CLUSTERS, self._rows.n_distinct)
+        scan(min(2, most), most, selection.loss)  # one cluster would tell nothing
+        best = lowest({each: selection.loss(each) for each in selection.best_runs})
+        self._run: Run = selection.best_runs[best]
+        self._members = (
+            self._rows.posteriors(self._run.mixture)[0] * self._rows.dataset.weights[:, None]
+        )
+
+    def against_order(self, items: Ints, criterion: str) -> Floats:
+        """For each item, the nats by which the criterion prefers free probabilities to slopes."""
+        family, counts = (
+            Ordinal.of(items, self._rows.schema.n_levels),
+            self._run.counts.of_items(items),
+        )
+        free = counts.levels / np.maximum(counts.per_level(counts.observed), 1e-300)
+        sloped = family.constrained(counts.levels[None], free[None], None)[0]
+        gains = counts.per_item(xlogy(counts.levels, free / sloped)).sum(axis=1)
+        n_more = (counts.n_clusters - 1) * (family.n_levels - 2)
+        return np.asarray(gains - n_more * penalty_of(criterion, self._rows.n_rows))
+
+    def dispersion(self, item: int) -> float:
+        """Of a count. It is about 1 if each cluster is Poisson."""
+        members, means, residuals = self._within(item)
+        return float((members * residuals**2).sum() / max((members * means).sum(), 1e-300))
+
+    def skewness(self, item: int) -> float:
+        members, _, residuals = self._within(item)
+        residuals /= np.abs(residuals).max()
+        second, third = (np.average(residuals**power, weights=members) for power in (2, 3))
+        return float(abs(third) / max(second**1.5, 1e-300))
+
+    def _within(self, item: int) -> tuple[Floats, Floats, Floats]:
+        """By row that has the item and cluster: its weight, the mean, and its residual."""
+        cells = self._rows.dataset.numbers[self._rows.schema.lines_of(np.array(item))]
+        if not (is_there := ~np.isnan(cells)).any():  # as can happen in a sample
+            return np.ones((2, 1)), np.ones(1), np.array([[-1.0], [1.0]])
+        members, cells = self._members[is_there], cells[is_there]
+        means = cells @ members / np.maximum(members.sum(axis=0), 1e-300)
+        return members, means, cells[:, None] - means
+
+
+def rejected_kinds(source: Source, kinds: Kinds, criterion: str) -> list[str]:
+    """Items whose order does not hold, and numbers whose shape would make clusters of its own."""
+    schema = source.schema
+    judged = np.flatnonzero([kinds.is_judged(item.name) for item in schema.items])
+    ordinal, numeric = (np.intersect1d(judged, each) for each in (schema.ordinal, schema.numeric))
+    if not len(ordinal) + len(numeric):
+        return []
+    first, rejected = FirstFit(source), []
+    if len(ordinal):
+        rejected += ordinal[first.against_order(ordinal, criterion) > 0].tolist()
+    for item in numeric.tolist():
+        if schema.items[item].kind == Kind.COUNT:
+            rejected += [item] * (first.dispersion(item) > _MOST_DISPERSION)
+        else:
+            rejected += [item] * (first.skewness(item) > _MOST_SKEWNESS)
+    return [schema.items[item].name for item in rejected]
+
+
+def overdispersed(source: Source) -> dict[int, float]:
+    """The counts that are far more spread than Poisson, with their dispersions."""
+    if not len(counts := source.schema.of_kind(Kind.COUNT).tolist()):
+        return {}
+    first = FirstFit(source)
+    found = {item: first.dispersion(item) for item in counts}
+    return {item: each for item, each in found.items() if each > _MOST_DISPERSION}

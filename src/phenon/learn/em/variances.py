@@ -1,0 +1,145 @@
+"""The choice between equal and varying variances, and what is done where fits collapse."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from phenon._arrays import Bools
+from phenon._checks import one_of
+from phenon._words import counted, listed, quoted
+from phenon.data.labels import as_label
+from phenon.data.schema import Schema
+from phenon.errors import PhenonError
+from phenon.expectation.source import Source
+from phenon.learn.em.search import Search
+from phenon.learn.em.selection import Selection
+from phenon.model.families import Correlated, Gaussian
+from phenon.model.specification import Specification
+
+VARIANCES = ("auto", "equal", "varying")
+
+
+class Choice(NamedTuple):
+    selection: Selection
+    search: Search  # at the chosen number of clusters
+    lead: float | None = None  # in the criterion, over the other variances
+
+    @property
+    def loss(self) -> float:
+        return self.selection.loss(self.search.n_clusters)
+
+    @property
+    def heaps(self) -> dict[int, float]:
+        """By item, the value on to which most fits collapsed, up to one cluster more."""
+        by_k, found = self.selection.by_k, dict[int, float]()
+        for em in filter(None, (by_k.pilot, by_k.em)):
+            for (n_clusters, (item, heap)), _ in em.collapses.most_common():
+                if heap is not None and n_clusters <= self.search.n_clusters + 1:
+                    found.setdefault(item, heap)
+        return found
+
+    def is_outdone_by(self, simpler: "Choice") -> bool:
+        """A model within this one can be likelier only if this one's optimum has collapsed."""
+        own = self.selection.best_runs.get(simpler.search.n_clusters)
+        is_likelier = own is None or own.log_likelihood < simpler.search.best.log_likelihood
+        return is_likelier and simpler.loss < self.loss
+
+
+def with_best_variances(
+    source: Source,
+    variances: str | None,
+    covariances: str,
+    choose: Callable[[Specification], Choice],
+) -> tuple[Choice, list[str]]:
+    """The choice, and the warnings about it."""
+    specification, schema = source.specification, source.schema
+    wanted = variances and _wanted(variances, covariances)
+    if (gaussian := specification.find(Gaussian)) is None:
+        idle = "Ignored the variances and covariances: no item is Gaussian. See --kinds."
+        return choose(specification), [idle] * (wanted not in (None, "auto"))
+
+    def with_varying(varies: Bools | bool) -> Choice:
+        family = replace(gaussian, varies=np.broadcast_to(varies, len(gaussian.items)).copy())
+        return choose(specification.with_family(gaussian, family))
+
+    warnings = []
+    if wanted == "auto":
+        tried = [with_varying(False), with_varying(True)]
+        best, other = sorted(tried, key=lambda each: each.loss)
+        best = best._replace(lead=other.loss - best.loss if other.loss < math.inf else None)
+    else:
+        tried = [best := with_varying(wanted == "varying" if wanted else gaussian.varies)]
+        for varies in _fewer_varying(gaussian, tried) if wanted == "varying" else ():
+            tried.append(simpler := with_varying(varies))
+            if best.is_outdone_by(simpler):
+                names = (schema.items[item].name for item in gaussian.items[~varies])
+                best, warnings = (
+                    simpler,
+                    [
+                        f"The variance of {quoted(names)} is equal in all clusters, since with "
+                        "varying ones a cluster collapsed on to one value or a few rows."
+                    ],
+                )
+    heaps = {item: heap for each in tried for item, heap in each.heaps.items()}
+    if best.search.best.has_collapsed:
+        raise PhenonError(_no_fit(schema, best.search.n_clusters, heaps))
+    return best, [*_heap_warnings(schema, heaps), *warnings, *_left_out(best.selection)]
+
+
+def _wanted(variances: str, covariances: str) -> str:
+    one_of(variances, VARIANCES, "kind of variances")
+    if covariances == "none":
+        return variances
+    if variances not in ("auto", covariances):
+        raise PhenonError(
+            f"With {covariances} covariances the variances are {covariances} too, not {variances}."
+        )
+    return covariances
+
+
+def _fewer_varying(gaussian: Gaussian, tried: Sequence[Choice]) -> Iterator[Bools]:
+    """While the latest try has collapses: equal variances for the heaped items, then for all."""
+    varies = ~np.isin(gaussian.items, list(tried[-1].heaps))
+    if varies.any() and not varies.all() and not isinstance(gaussian, Correlated):
+        yield varies
+    if tried[-1].heaps or tried[-1].search.best.has_collapsed:
+        yield np.zeros_like(varies)
+
+
+def _heaped(schema: Schema, heaps: dict[int, float]) -> str:
+    values = [f"{as_label(heap)} of {schema.items[item].name!r}" for item, heap in heaps.items()]
+    return listed(values, 4, "or")
+
+
+def _heap_warnings(schema: Schema, heaps: dict[int, float]) -> list[str]:
+    warning = (
+        f"Many rows are heaped on the value {_heaped(schema, heaps)}. In some fits a cluster "
+        "collapsed on to it, and those were set aside. Such an item is not normal: if it is a "
+        "rating or has many zeros, make it ordinal."
+    )
+    return [warning] if heaps else []
+
+
+def _no_fit(schema: Schema, n_clusters: int, heaps: dict[int, float]) -> str:
+    if heaps:
+        return (
+            f"Every fit of {counted(n_clusters, 'cluster')} collapses on to heaped values, such as "
+            f"{_heaped(schema, heaps)}. Make that item ordinal, or use fewer clusters."
+        )
+    return (
+        f"Every fit of {counted(n_clusters, 'cluster')} collapses: within the clusters, some "
+        "Gaussian item does not vary, or follows exactly from the others. Leave such an item out, "
+        "or use fewer clusters."
+    )
+
+
+def _left_out(selection: Selection) -> list[str]:
+    if not (numbers := sorted(selection.by_k.searches.keys() - selection.best_runs.keys())):
+        return []
+    return [
+        f"The selection lacks {listed(numbers)} clusters: in every such fit, one collapsed on to "
+        "one value or a few rows."
+    ]

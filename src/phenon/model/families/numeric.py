@@ -1,0 +1,245 @@
+"""Families of items that are modelled by their numbers."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from phenon._arrays import Floats, Ints, aligned_zeros, starts_of
+from phenon.data.bins import Bins
+from phenon.data.schema import Schema
+from phenon.kernels import numeric
+from phenon.model.coordinates import Coordinates, Linear
+from phenon.model.families.family import Family
+from phenon.model.membership.membership import Summaries
+from phenon.model.priors import Prior
+
+_WORK_A_ROW, _WORK_A_FAMILY = 4, 2000
+FARTHEST = 1e100  # so that a square stays finite
+NO_ROWS = 1e-100  # keeps the estimates of an empty cluster finite
+
+
+class Encoded(NamedTuple):
+    """As ``kernels.numeric`` reads them."""
+
+    present: Floats
+    cells: Floats
+
+
+class Collapse(NamedTuple):
+    item: int
+    heap: float | None  # the value that many rows have; None where a few rows were the cause
+
+
+@dataclass(frozen=True, eq=False)
+class NumericFamily(Family):
+    """Its lines begin with one for each item's rows, and then one for each item's sums.
+
+    Among its values these are ones, and the means. Its levels are the items' bins.
+    """
+
+    lines: Ints  # of its items, in a dataset's ``numbers``
+    bins: tuple[Bins, ...]
+    average_row: Floats  # the statistics of all rows, for one of them; the weak prior adds it
+
+    @staticmethod
+    def place_in(schema: Schema, items: Ints) -> tuple[Ints, Ints, Ints, tuple[Bins, ...]]:
+        """Its first four fields."""
+        bins = tuple(filter(None, (schema.items[item].bins for item in items)))
+        return items, schema.n_levels[items], schema.lines_of(items), bins
+
+    @abstractmethod
+    def constants(self, numbers: Floats) -> Floats:
+        """By row, the part of the log-density that no parameter changes."""
+
+    @abstractmethod
+    def coefficients(self, values: Floats) -> Sequence[Floats]:
+        """A stack of values as its kernels take them."""
+
+    @abstractmethod
+    def add_log_densities(
+        self, coefficients: Sequence[Floats], rows: Encoded, logs: Floats
+    ) -> None:
+        """All but the constants."""
+
+    @abstractmethod
+    def maximise(self, statistics: Floats) -> Floats:
+        """The M-step, for a stack in which no cluster is empty."""
+
+    @abstractmethod
+    def log_likelihood(self, values: Floats, statistics: Floats) -> Floats:
+        """For a stack: that of rows with these statistics, but for the constants."""
+
+    @abstractmethod
+    def gradient(self, values: Floats, statistics: Floats) -> Floats:
+        """Of that, in each of the values."""
+
+    @abstractmethod
+    def design(self, values: Floats, statistics: Floats) -> tuple[sparse.csc_array, Floats]:
+        """As ``Linear`` takes it, and about what the statistics tell of each parameter."""
+
+    @abstractmethod
+    def of_means(self, means: Floats) -> Floats:
+        """The statistics of one row in each cluster, with these means and a wide spread."""
+
+    @abstractmethod
+    def split(self, statistics: Floats, rng: np.random.Generator) -> Floats:
+        """Half of one cluster's rows, which differ from the other half at random."""
+
+    @abstractmethod
+    def merging_terms(self, statistics: Floats) -> list[tuple[int, Floats]]:
+        """For each item, a form that ``kernels.grouping`` knows, and its lines."""
+
+    @abstractmethod
+    def own_moments(self, values: Floats) -> tuple[Floats, Floats]:
+        """The means and variances, by item and cluster and in its own units."""
+
+    @abstractmethod
+    def chances_up_to(self, values: Floats, position: int, edges: Floats) -> Floats:
+        """The distribution function of one of its items, by edge and cluster."""
+
+    @abstractmethod
+    def draw(self, values: Floats, clusters: Ints, rng: np.random.Generator) -> Floats:
+        """By item and row."""
+
+    @property
+    def units(self) -> tuple[Floats, Floats]:
+        """Each item's centre and scale: its own units are the number less one, over the other."""
+        return np.zeros(len(self.items)), np.ones(len(self.items))
+
+    def log_unit(self, numbers: Floats, weights: Floats) -> float:
+        """What the items' units add to the log-likelihood."""
+        return 0.0
+
+    def adapted(self, summaries: Summaries) -> "NumericFamily":
+        """With what a search needs to know of the rows, and a model file does not hold."""
+        return self
+
+    def collapses(self, statistics: Floats) -> dict[int, Collapse]:
+        """Those of a stack whose likelihood grows without bound."""
+        return {}
+
+    def correlations(self, values: Floats) -> Floats:
+        """By cluster, item and item."""
+        return np.tile(np.eye(len(self.items)), (values.shape[-1], 1, 1))
+
+    def expected(self, values: Floats, numbers: Floats, posteriors: Floats) -> Floats:
+        """By item and row, what a missing cell is expected to be."""
+        return np.asarray(self.moments(values)[0] @ posteriors.T)
+
+    def extra_work(self, n_rows: int) -> int:
+        return _WORK_A_ROW * n_rows + _WORK_A_FAMILY
+
+    @property
+    def n_lines(self) -> int:
+        return len(self.average_row)
+
+    def in_own_units(self, numbers: Floats) -> Floats:
+        """By item, and row or cluster."""
+        centres, scales = self.units
+        with np.errstate(over="ignore"):
+            own = (numbers - centres[:, None]) / scales[:, None]
+        return np.asarray(np.clip(own, -FARTHEST, FARTHEST))
+
+    def moments(self, values: Floats) -> tuple[Floats, Floats]:
+        """The means and standard deviations, by item and cluster and in the items' units."""
+        (means, variances), (centres, scales) = self.own_moments(values), self.units
+        return centres[:, None] + scales[:, None] * means, scales[:, None] * np.sqrt(variances)
+
+    def encode(self, numbers: Floats) -> Encoded:
+        own = self.in_own_units(numbers[self.lines])
+        is_there = ~np.isnan(own)
+        cells = aligned_zeros(*own.shape)
+        np.copyto(cells, own, where=is_there)
+        return Encoded(
+            (is_there[:0] if is_there.all() else is_there).astype(np.float64, "C"), cells
+        )
+
+    def statistics(
+        self, coefficients: Sequence[Floats], rows: Encoded, members: Floats, sizes: Floats
+    ) -> Floats:
+        """For a stack, from the rows' weighted posteriors and their sums."""
+        sums = np.zeros((len(members), 4, len(self.items), members.shape[1]))
+        numeric.sum_powers(*rows, members, sums)
+        return self._as_lines(sums, rows, sizes)
+
+    def _as_lines(self, sums: Floats, rows: Encoded, sizes: Floats) -> Floats:
+        if not len(rows.present):
+            sums[:, 0] = sizes[:, None]
+        return sums.reshape(len(sums), -1, sums.shape[-1])[:, : self.n_lines]
+
+    @staticmethod
+    def add_heights(heights: Floats, rows: Encoded, logs: Floats) -> None:
+        """What each cell adds whatever its value, by start, item and cluster."""
+        if len(rows.present):
+            numeric.add_linear(heights, rows.present, logs)
+        else:
+            logs += heights.sum(axis=1)[:, :, None]
+
+    def blocks(self, lines: Floats) -> list[Floats]:
+        """Views of the lines, with as many in each as it has items; the last may have fewer."""
+        size = len(self.items)
+        return [lines[..., first : first + size, :] for first in range(0, 3 * size, size)]
+
+    def of_prior(self, prior: Prior, n_clusters: int) -> Floats:
+        """Any prior but "none" is the weak one, since the others are made for levels."""
+        return self.average_row[:, None] * (0.0 if prior.constant == 0 else 1 / n_clusters)
+
+    def estimate(self, statistics: Floats, prior: Prior) -> Floats:
+        added = self.of_prior(prior, statistics.shape[-1]) + NO_ROWS * self.average_row[:, None]
+        return self.maximise(statistics + added)
+
+    def log_prior(self, values: Floats, prior: Prior) -> Floats | float:
+        if prior.constant == 0:
+            return 0.0
+        return self.log_likelihood(values, self.of_prior(prior, values.shape[-1]))
+
+    def coordinates(self, values: Floats, statistics: Floats, prior: Prior) -> Coordinates:
+        added = self.of_prior(prior, values.shape[-1])
+        design, information = self.design(values, statistics + added)
+        return Linear(values, design, information, lambda at, of: self.gradient(at, of + added))
+
+    @cached_property
+    def medians(self) -> list[Floats]:
+        """Of each item's bins."""
+        most = self.n_levels.max()
+        padded = np.array([np.resize(each.medians, most) for each in self.bins])
+        return [
+            own[:size] for own, size in zip(self.in_own_units(padded), self.n_levels, strict=True)
+        ]
+
+    @cached_property
+    def typical_row(self) -> Floats:
+        """Like the average row, but no outlier has a say in it."""
+        return self.of_means(np.array([[each.mean()] for each in self.medians]))
+
+    def start(self, probabilities: Floats) -> Floats:
+        by_item = np.split(probabilities, starts_of(self.n_levels)[1:-1])
+        means = np.array([own @ each for own, each in zip(self.medians, by_item, strict=True)])
+        return np.asarray(self.maximise(self.of_means(means)[None])[0])
+
+    def margins(self, values: Floats, counts: Floats) -> Floats:
+        return np.concatenate(
+            [
+                self.chances_between(values, at, np.array(own.edges))
+                for at, own in enumerate(self.bins)
+            ],
+            axis=-2,
+        )
+
+    def chances_between(self, values: Floats, position: int, edges: Floats) -> Floats:
+        """By bin and cluster."""
+        below = self.chances_up_to(values, position, edges)
+        return np.maximum(np.diff(below, axis=-2, prepend=0.0, append=1.0), 0.0)
+
+    def pooled(self, counts: Floats) -> Floats:
+        """As many as the estimates expect."""
+        values = self.maximise((counts + NO_ROWS * self.average_row[:, None])[None])[0]
+        return self.margins(values, counts) * self.blocks(counts)[0].repeat(self.n_levels, axis=0)
+
+    def to_json(self) -> dict[str, Any]:
+        return {"average_row": self.average_row}
