@@ -23,6 +23,7 @@ NAMES = (
     "inbiac",
     "complexity",
     "simulation",
+    "design",
     "bootstrap",
     "startup",
     "reading",

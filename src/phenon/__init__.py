@@ -7,6 +7,7 @@ from phenon.errors import PhenonError, PhenonWarning
 
 if TYPE_CHECKING:
     from phenon import datasets, metrics, plot, stability
+    from phenon.data.design import SurveyDesign
     from phenon.estimators import (
         INBIAC,
         AgglomerativeMixture,
@@ -26,6 +27,7 @@ __all__ = [
     "MinimumComplexity",
     "PhenonError",
     "PhenonWarning",
+    "SurveyDesign",
     "datasets",
     "load",
     "metrics",
@@ -36,14 +38,14 @@ __all__ = [
 
 # Names load on first use, so that the command line never imports scikit-learn.
 _MODULES = {"datasets", "metrics", "plot", "stability"}
+_HOMES = {"read_table": "phenon.io.read_table", "SurveyDesign": "phenon.data.design"}
 
 
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
         return import_module(f"phenon.{name}")
     if name in __all__:
-        home = "phenon.io.read_table" if name == "read_table" else "phenon.estimators"
-        return getattr(import_module(home), name)
+        return getattr(import_module(_HOMES.get(name, "phenon.estimators")), name)
     raise AttributeError(f"module 'phenon' has no attribute {name!r}")
 
 

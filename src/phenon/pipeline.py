@@ -14,9 +14,9 @@ from phenon._arrays import Ints, Values
 from phenon._checks import whole_number
 from phenon._words import quoted
 from phenon.analysis.cautions import with_cautions
-from phenon.analysis.inference import fit_tests
+from phenon.analysis.inference.coefficients import with_coefficient_errors
+from phenon.analysis.inference.enumeration import with_tests
 from phenon.analysis.inference.fitted_rows import FittedRows
-from phenon.analysis.inference.standard_errors import with_coefficient_errors
 from phenon.data.kinds import Kinds
 from phenon.data.labels import label_text
 from phenon.data.pieces import Pieces
@@ -34,7 +34,7 @@ from phenon.learn.results import BY_MIXTURE, FitResult
 from phenon.learn.sequential.continuing import Earlier
 from phenon.learn.sequential.inbiac import InbiacSettings
 from phenon.model.families import ByGroup
-from phenon.model.fitted import FittedModel
+from phenon.model.fitted import FittedModel, Sampling
 from phenon.model.membership import MEMBERSHIPS, Groups, Membership, Shares
 from phenon.model.specification import Specification
 from phenon.prediction import Assignment, assign
@@ -72,6 +72,8 @@ class Pipeline:
             raise PhenonError("Free items differ between groups. Give the groups too.")
         if self.roles.outside_names and getattr(self.settings, "algorithm", None) != "em":
             raise PhenonError("Covariates, groups and known labels need a fit by EM, the default.")
+        if self.roles.design and getattr(self.settings, "algorithm", None) != "em":
+            raise PhenonError("A survey design needs a fit by EM, the default.")
 
     def prepared(self, table: Table, weights: Any) -> Training:
         """The rows as the fit would see them, with all that is to be said of them."""
@@ -113,6 +115,10 @@ class Pipeline:
     def prepared_batches(
         self, batches: Pieces[Weighted], first_rows: Table | None
     ) -> tuple[Source, Preparation]:
+        if self.roles.design:
+            raise PhenonError(
+                "A survey design needs all its rows in memory. Compute the frame first."
+            )
         source, preparation = encode_in_parts(batches, self._roles, self.n_threads, first_rows)
         if roles := self._revised(source):
             del source  # to make room
@@ -127,19 +133,9 @@ class Pipeline:
         seed = fit.model.settings["random_state"]
         return FittedRows(fit.model, fit.training.dataset, seed, self.n_threads, self.progress)
 
-    def with_bootstrap_tests(self, fit: Fit, n_boot: int) -> Fit:
-        """With the test of each K in the selection against K - 1."""
-        rows, estimates, selection = self.fitted_rows(fit), fit.details["estimates"], []
-        for row in fit.model.selection:
-            number, p_value = int(row["n_clusters"]), np.nan
-            fewer, more = estimates.get(number - 1), estimates[number]
-            is_alone = len(estimates) == 1 and number > fit.model.membership.fewest_clusters
-            # With different forests, the two would not be nested.
-            if is_alone or (fewer and fewer.specification.pairs != more.specification.pairs):
-                fewer = rows.refitted(more.specification, number - 1).estimate
-            if fewer:
-                p_value = fit_tests.likelihood_ratio_test(rows, fewer, more, n_boot)["p_value"]
-            selection.append({**row, "bootstrap_p_value": p_value})
+    def with_tests(self, fit: Fit, n_boot: int) -> Fit:
+        """With the tests of each K in the selection against K - 1."""
+        selection = with_tests(self.fitted_rows(fit), fit.details["estimates"], n_boot)
         return fit._replace(model=replace(fit.model, selection=selection))
 
     @property
@@ -165,7 +161,11 @@ class Pipeline:
     def _fit(self, source: Source, preparation: Preparation, **given: Any) -> FitResult:
         source = source.under(self._specification(source))
         result: FitResult = self.method.fit(source, self.settings, self.progress, **given)
-        model = with_coefficient_errors(result.model, source, self.reference_cluster)
+        design = self.roles.design
+        model = replace(
+            result.model, sampling=Sampling.of(design, source.whole().dataset) if design else None
+        )
+        model = with_coefficient_errors(model, source, self.reference_cluster)
         model = with_cautions(model, source, result.details.get("estimates", {}))
         return replace(result, model=model.prepared_by(preparation))
 
@@ -194,11 +194,3 @@ class Pipeline:
                 ByGroup(items, schema.n_levels[items], groups.sizes, ordinal=schema.ordinal)
             )
         return Specification.of(schema.level_starts, families, membership, schema.ordinal)
-
-
-def compare_with_fewer(rows: FittedRows, n_boot: int, n_init: int) -> dict[str, float]:
-    """The bootstrap test of a model for which no fit with a cluster fewer is at hand."""
-    if (n_clusters := rows.model.n_clusters) < 2:
-        raise PhenonError("The test needs a model with two or more clusters.")
-    fewer = rows.refitted(rows.specification, n_clusters - 1).estimate
-    return fit_tests.likelihood_ratio_test(rows, fewer, rows.model.estimate, n_boot, n_init)

@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from phenon._arrays import Ints
 from phenon._checks import one_of, whole_number
 from phenon.analysis.diagnostics import Diagnostics
-from phenon.analysis.inference.standard_errors import without_extras
+from phenon.analysis.inference.error_table import without_extras
 from phenon.analysis.relevance import ranked_items
 from phenon.data.schema import Kind
 from phenon.errors import PhenonError

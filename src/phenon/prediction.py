@@ -11,6 +11,7 @@ import numpy as np
 from phenon._arrays import Floats, Ints, Values
 from phenon._words import counted, quoted
 from phenon.data.dataset import Dataset, encode
+from phenon.data.design import weighted
 from phenon.data.limits import require_memory
 from phenon.data.schema import Item, Kind
 from phenon.data.table import MISSING, Column, Table, code_type, object_array
@@ -112,6 +113,17 @@ def assign_table(
     if (has_required := model.specification.has_required(dataset)).any():
         weights = weights * has_required
     return Batch(dataset, assign(model, dataset, n_threads), weights, name_of)
+
+
+def assign_sample(
+    model: FittedModel, table: Table, n_threads: int, name_of: Callable[[int], str] = str
+) -> Batch:
+    """The whole sample of a model with a survey design, weighted as in the fit."""
+    assert model.sampling is not None
+    given = weighted(model.sampling.design, table)
+    batch = assign_table(model, table, n_threads, None, name_of)
+    dataset = replace(batch.dataset, sample=given.sample)
+    return replace(batch, dataset=dataset, weights=given.among(batch.weights > 0))
 
 
 def by_row(model: FittedModel, what: str, read: Callable[[Any], Table], rows: Any) -> Any:

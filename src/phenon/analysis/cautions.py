@@ -12,8 +12,10 @@ from phenon.analysis.related_items import telling_pairs
 from phenon.expectation.source import Source
 from phenon.model.families.forest import Pair
 from phenon.model.fitted import FittedModel
+from phenon.model.scores import penalised_scores
 from phenon.model.specification import Estimate
 
+_LEAST_EFFECT = 1.1
 _MOST_PAIRS = 3
 _MOST_CHECKED_PARAMETERS = 150
 _FEWEST_ROWS = 30
@@ -24,12 +26,40 @@ def with_cautions(
     model: FittedModel, source: Source, estimates: Mapping[int, Estimate]
 ) -> FittedModel:
     """``estimates`` are those of the other numbers of clusters that were tried."""
-    found = [*_unidentified(model, source), *numeric_cautions(model, source), *tiny_clusters(model)]
+    found = [
+        *_unequal_weights(model),
+        *_unidentified(model, source),
+        *numeric_cautions(model, source),
+        *tiny_clusters(model),
+    ]
     if model.settings.get("dependence") is None and (
         pairs := telling_pairs(model, source, estimates)
     ):
         found.insert(0, _related_items(model, pairs))
     return replace(model, warnings=[*model.warnings, *found])
+
+
+def _unequal_weights(model: FittedModel) -> list[str]:
+    """The criteria take a weighted sample for as many rows, which is more than it is worth."""
+    effect, criterion = model.design_effect, model.settings.get("criterion", "bic")
+    if not model.sampling or criterion == "cv":
+        return []
+    n_rows = max(model.n_rows_used / effect, 2.0)
+
+    def score(row: Mapping[str, float]) -> float:
+        scores = penalised_scores(row["log_likelihood"] / effect, n_rows, row["n_parameters"])
+        return scores.get(criterion, scores["bic"])
+
+    if (
+        effect < _LEAST_EFFECT
+        or (best := min(model.selection, key=score)["n_clusters"]) >= model.n_clusters
+    ):
+        return []
+    return [
+        f"The weights are so unequal that the sample is worth about {n_rows:,.0f} rows. "
+        f"Allowing for that, the criterion favours {counted(best, 'cluster')}, not "
+        f"{model.n_clusters}. Compare the two, also by the Vuong test (--inference)."
+    ]
 
 
 def _unidentified(model: FittedModel, source: Source) -> list[str]:

@@ -1,20 +1,24 @@
 """The checks of a model against its rows that are cheap enough to make unasked."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from phenon.analysis.digest import Digest
 from phenon.analysis.inference import fit_tests
+from phenon.analysis.inference.error_table import errors_table, without_extras
 from phenon.analysis.inference.fitted_rows import FittedRows
-from phenon.analysis.inference.standard_errors import errors_table, without_extras
 from phenon.analysis.inference.three_step import ThreeStep, fixed_posteriors
 from phenon.analysis.residual_check import ResidualCheck, check_residuals
 from phenon.data.outside import Coding
+from phenon.data.schema import Role
 from phenon.data.table import Table
 from phenon.errors import PhenonError
 from phenon.learn.methods import METHODS
@@ -61,7 +65,7 @@ class Diagnostics:
             return self.known.get("errors")
         if len(rows.dataset) * size**2 <= _MOST_ERROR_WORK:
             with suppress(PhenonError):
-                return errors_table(rows, "hessian")
+                return errors_table(rows, "hessian", may_refit=False)
         return None
 
     @cached_property
@@ -88,7 +92,10 @@ class Diagnostics:
         model, whole = self.model, self.digest.whole
         if "residuals" in self.known:
             n_items = len(model.schema.items)
-            return ResidualCheck.judged(self.known["residuals"], n_items, model.n_rows_used, False)
+            pairs = self.known["residuals"]
+            return ResidualCheck.judged(
+                pairs, n_items, model.n_rows_used, False, model.design_effect
+            )
         if (dataset := self.digest.rows()) is None:
             return None
         return check_residuals(model, dataset, is_sample=not whole, is_optimum=bool(self._rows))
@@ -106,17 +113,58 @@ class Diagnostics:
     @cached_property
     def _rows(self) -> FittedRows | None:
         whole = self.digest.whole if self.digest and self.has_training_rows else None
+        if whole is not None and self.model.sampling and whole.sample is None:
+            return None
         return None if whole is None or self.model.method != "em" else FittedRows(self.model, whole)
 
 
-def outcomes_table(
-    model: FittedModel, rows: Batch, outcomes: Table, warnings: list[str]
-) -> pd.DataFrame:
-    """The clusters compared by BCH. Any warnings are added to the list."""
-    counting = rows.weights > 0
-    posteriors = fixed_posteriors(model, rows.dataset, 1)[counting]
-    analysis = ThreeStep.of(posteriors, rows.weights[counting], "bch")
-    coding = Coding(model.settings.get("categorical") or ())
-    table = analysis.on_outcomes(outcomes.keep_rows(counting), coding)
+def three_step_tables(
+    model: FittedModel, rows: Batch, outside: Table, role: Role, warnings: list[str]
+) -> dict[str, pd.DataFrame]:
+    """Of covariates or outcomes, as the model's settings ask. Warnings are added to the list."""
+    counting, asked = rows.weights > 0, ThirdStep.of(model)
+    posteriors, sample = fixed_posteriors(model, rows.dataset, 1)[counting], rows.dataset.sample
+    analysis = ThreeStep.of(
+        posteriors, rows.weights[counting], asked.correction, sample and sample.keep_rows(counting)
+    )
+    outside, categorical = outside.keep_rows(counting), model.settings.get("categorical") or ()
+    if role == Role.OUTCOME:
+        found = analysis.on_outcomes(outside, Coding(categorical))
+        tables = {"outcomes": found.estimates, "comparisons": found.comparisons}
+    else:
+        coding, reference = Coding(categorical, asked.reference_levels), asked.reference_cluster
+        tables = {
+            "coefficients": analysis.on_covariates(outside, coding, model.cluster_number(reference))
+        }
     warnings += analysis.warnings
-    return table
+    return tables
+
+
+def all_three_step_tables(
+    model: FittedModel, rows: Batch, outside: Mapping[Role, Table], warnings: list[str]
+) -> dict[str, pd.DataFrame]:
+    """An analysis that is refused does not stop the other."""
+    tables: dict[str, pd.DataFrame] = {}
+    for role, table in outside.items():
+        try:
+            tables |= three_step_tables(model, rows, table, role, warnings)
+        except PhenonError as refusal:
+            warnings.append(f"Left out the analysis of each {role}. {refusal}")
+    return tables
+
+
+class ThirdStep(NamedTuple):
+    """What a command asked of it. The model's settings hold this, for a later report."""
+
+    correction: str = "bch"
+    reference_cluster: int = 0
+    reference_levels: Mapping[str, object] = MappingProxyType({})
+
+    @classmethod
+    def of(cls, model: FittedModel) -> "ThirdStep":
+        try:
+            return cls(**model.settings.get("three_step", {}))
+        except TypeError:
+            raise PhenonError(
+                "The model's settings for its three-step analysis are damaged."
+            ) from None

@@ -46,7 +46,7 @@ class Digest:
         self.n_batches += 1
         self._keep(batch)
         gaps = dataset.rows.n_missing()
-        copies = np.bincount(dataset.places, batch.weights, len(dataset)).astype(np.float64)
+        copies = dataset.by_distinct(batch.weights)
         self.n_missing += float(copies @ gaps)
         self.n_incomplete += float(copies[gaps > 0].sum())
         self._sample(batch)

@@ -99,6 +99,7 @@ def _correlated(model: FittedModel, gaussian: Gaussian, rows: MemorySource) -> l
     run = EM(rows, Prior.named("weak", rows.totals), 1, 0.0).at(model.parameters, 0, True)
     pairs = np.column_stack(np.triu_indices(len(items), 1))
     statistics = numeric_residuals(rows, run, items)[*pairs.T]
-    least = max(math.log(rows.n_rows * len(pairs) ** 2), _LEAST_CORRELATION**2 * rows.n_rows)
+    by_chance = model.design_effect * math.log(rows.n_rows * len(pairs) ** 2)
+    least = max(by_chance, _LEAST_CORRELATION**2 * rows.n_rows)
     worst = np.argsort(-statistics, kind="stable")[: (statistics > least).sum()]
     return list(items[pairs[worst]].tolist())

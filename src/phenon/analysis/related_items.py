@@ -55,7 +55,9 @@ def telling_pairs(
     counter = PairCounter.of(rows.dataset, items)
 
     def look_at(mixture: Mixture) -> Mapping[Pair, float]:
-        return _clear_pairs(counter, rows.posteriors(mixture)[0], source.n_rows)
+        return _clear_pairs(
+            counter, rows.posteriors(mixture)[0], source.n_rows, model.design_effect
+        )
 
     def lead(tried: int, criterion: str) -> float:
         behind = scores[tried][criterion] - min(row[criterion] for row in scores.values())
@@ -82,13 +84,18 @@ def telling_pairs(
     return sorted(forests[winner], key=forests[winner].__getitem__, reverse=True)
 
 
-def _clear_pairs(counter: PairCounter, posteriors: Floats, n_rows: float) -> Mapping[Pair, float]:
+def _clear_pairs(
+    counter: PairCounter, posteriors: Floats, n_rows: float, design_effect: float
+) -> Mapping[Pair, float]:
     """The best forest of those beyond doubt in the counter's rows, with their gains in all rows."""
     n_counted, n_parameters = counter.weights.sum(), counter.n_parameters
     penalty = penalty_of("bic", n_counted)
     gains = counter.count(posteriors).gains("shared", penalty)
     gross = gains + penalty * n_parameters
-    is_clear = (gains > math.log(gains.size / 2)) & (2 * gross > LEAST_EFFECT**2 * n_counted)
+    beyond_chance = gross / design_effect - penalty * n_parameters
+    is_clear = (beyond_chance > math.log(gains.size / 2)) & (
+        2 * gross > LEAST_EFFECT**2 * n_counted
+    )
     in_all = gross * n_rows / n_counted - penalty_of("bic", n_rows) * n_parameters
     return best_forest(np.where(is_clear, in_all, 0.0), counter.items)
 

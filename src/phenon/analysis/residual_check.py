@@ -23,10 +23,12 @@ class ResidualCheck(NamedTuple):
 
     @classmethod
     def judged(
-        cls, pairs: pd.DataFrame, n_items: int, n_rows: float, is_sample: bool
+        cls, pairs: pd.DataFrame, n_items: int, n_rows: float, is_sample: bool, design_effect: float
     ) -> "ResidualCheck":
         statistics = pairs["residual"] * pairs["df"]
-        is_significant = chdtrc(pairs["df"], statistics) * len(pairs) < _SIGNIFICANCE
+        is_significant = (
+            chdtrc(pairs["df"], statistics / design_effect) * len(pairs) < _SIGNIFICANCE
+        )
         pairs = pairs.assign(dependent=is_significant & (statistics >= LEAST_EFFECT**2 * n_rows))
         in_order = pairs.sort_values("residual", ascending=False, kind="stable", ignore_index=True)
         return cls(in_order, n_items, n_rows if is_sample else None)
@@ -44,4 +46,6 @@ def check_residuals(
     if not is_optimum and not model.special:  # or a single item's misfit would pass for a pair's
         run = next(em.run([model.parameters]))
     pairs = residual_table(source, run, items)
-    return ResidualCheck.judged(pairs, len(items), float(dataset.weights.sum()), is_sample)
+    return ResidualCheck.judged(
+        pairs, len(items), float(dataset.weights.sum()), is_sample, model.design_effect
+    )

@@ -9,10 +9,11 @@ import numpy as np
 from phenon._arrays import Values
 from phenon._threads import map_on_threads
 from phenon.cli import inputs, outputs
-from phenon.cli.plan import first_identifier, id_columns, weights_in
+from phenon.cli.plan import first_identifier, id_columns
 from phenon.data import roles
 from phenon.data.labels import label_text
 from phenon.data.table import MISSING, Column, object_array
+from phenon.data.weights import weights_in
 from phenon.io.reader import Reader, TableFile
 from phenon.model.fitted import FittedModel
 from phenon.prediction import Batch, Mismatches, assign_table
@@ -53,7 +54,7 @@ class Pass:
             name = id
             for file in self._reader.batches(unused):
                 with inputs.naming(file):
-                    name = name or (None if file.n_before else _identifier(self._model, file))
+                    name = name or (None if file.n_before else identifier(self._model, file))
                     ids = id_columns(file, name)
                 yield file, ids
 
@@ -102,7 +103,7 @@ def row_name(ids: Sequence[Column], n_before: int, row: int) -> str:
     return " ".join(" ".join(texts).split()) or str(n_before + row + 1)
 
 
-def _identifier(model: FittedModel, file: TableFile) -> str | None:
+def identifier(model: FittedModel, file: TableFile) -> str | None:
     """The column that named the rows in the fit, or else one that looks as if it does."""
     table, trained = file.table, model.reading.id_column if model.reading else None
     if trained is not None and trained in table:

@@ -8,15 +8,17 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from phenon._checks import one_of, whole_number
 from phenon._threads import count_threads
 from phenon._words import counted, listed, without_control_codes
 from phenon.analysis.concordance import label_codes
+from phenon.analysis.diagnostics import ThirdStep
 from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.cli import inference, inputs, outputs, results
 from phenon.cli.assigning import Assigned, Pass, assignment_lines, row_name
+from phenon.cli.design import DesignOptions
 from phenon.cli.inference import InferenceOptions
 from phenon.cli.kinds import KindOptions
 from phenon.cli.membership import MembershipOptions
@@ -33,11 +35,12 @@ from phenon.cli.options import (
     option,
     split_lists,
 )
-from phenon.cli.plan import ColumnPlan, cells_of, id_columns, plan_columns, set_aside, weights_in
+from phenon.cli.plan import ColumnPlan, cells_of, id_columns, plan_columns, set_aside
 from phenon.cli.results import Findings
 from phenon.data.pieces import LocalPieces, Pieces
 from phenon.data.schema import Role
 from phenon.data.table import Table
+from phenon.data.weights import weights_in
 from phenon.errors import PhenonError
 from phenon.expectation.parts import Weighted
 from phenon.io.model_file import load_model
@@ -124,6 +127,7 @@ def fit(
     kind_options: KindOptions,
     file_options: FileOptions,
     membership: MembershipOptions,
+    design: DesignOptions,
     wanted: InferenceOptions,
     dask: DaskOptions,
     seed: Seed = 0,
@@ -131,14 +135,15 @@ def fit(
     quiet: Quiet = False,
 ) -> None:
     """Find the clusters, and how many there are."""
+    wanted.require_sense(bool(membership.covariates), bool(design.columns))
     name, earlier = _method(chosen, needs_em=wanted.is_wanted or bool(membership.columns))
     method, inherited = METHODS[name], earlier.settings if earlier else {}
     settings = method_options.settings(name, {**inherited, "random_state": seed})
-    can_take_batches = method.takes_any_source and not wanted.is_wanted
+    can_take_batches = method.takes_any_source and not wanted.is_wanted and not design.columns
     if dask.is_wanted and not can_take_batches:
         raise PhenonError(
-            "Workers fit by em, cem or ema, without inference. Drop those options, or fit on "
-            "this machine alone."
+            "Workers fit by em, cem or ema, without inference or a survey design. Drop those "
+            "options, or fit on this machine alone."
         )
     title = inputs.title_of(data)
     folder = out.output or Path(f"phenon-{plain_name(Path(title or 'stdin')).stem}")
@@ -159,6 +164,7 @@ def fit(
         kind_options,
         file_options,
         membership,
+        design,
         wanted,
     )
     words = [word for group in groups for word in as_arguments(group)]
@@ -170,22 +176,23 @@ def fit(
         early.extend(warnings)
         outputs.remark("Warning", warnings)
 
-    outside = [*membership.columns, *(wanted.outcomes or ()), chosen.base or ""]
+    outside = [*membership.columns, *design.columns, *(wanted.outcomes or ()), chosen.base or ""]
     whole = [*column_options.taken_whole, *kind_options.columns, *outside, *split_lists(outside)]
     with progress_bar(shown=not quiet) as progress:
         progress("Reading", 0.0)
         reader = inputs.reader(data, file_options, jobs, earlier, whole_columns=whole)
         first = next(reader.batches()) if can_take_batches else reader.whole()
         with inputs.naming(first):
-            plan = plan_columns(first.table, column_options, kind_options)
+            plan = plan_columns(first.table, column_options, kind_options, design.of(first.table))
             plan.ignored.update({chosen.base: Role.BASE} if chosen.base else {})
-            outcomes = set_aside(first.table, plan, wanted.outcomes, Role.OUTCOME)
+            third = _third_step(first.table, plan, wanted, membership)
+            in_fit = membership.without_covariates() if wanted.three_step else membership
             pipeline = Pipeline(
                 method,
                 method_options.with_pairs(settings, first.table),
-                membership.roles(first.table, plan.roles),
+                in_fit.roles(first.table, plan.roles),
                 free_items=membership.free_names(first.table),
-                reference_cluster=membership.reference_cluster,
+                reference_cluster=in_fit.reference_cluster,
                 earlier=earlier,
                 growing=method.can_continue,
                 n_threads=count_threads(jobs),
@@ -193,7 +200,7 @@ def fit(
                 warn=warn_early,
             )
         if first.is_last and not dask.is_wanted:
-            found = _fit_whole(pipeline, first, plan, chosen.base, wanted, outcomes)
+            found = _fit_whole(pipeline, first, plan, chosen.base, wanted, third)
         else:
             found = _fit_in_batches(pipeline, reader, first, plan, column_options.weights, dask)
         named, refusals = _named(replace(found.model, command=command), chosen.names)
@@ -205,10 +212,25 @@ def fit(
         replace(model, warnings=[*model.warnings, *refusals]),
         folder,
         written,
+        found.frames,
         early,
         out.as_json,
         quiet,
     )
+
+
+def _third_step(
+    table: Table, plan: ColumnPlan, wanted: InferenceOptions, membership: MembershipOptions
+) -> inference.Outside:
+    given = {Role.OUTCOME: wanted.outcomes}
+    asked = ThirdStep(wanted.correction or "bch", 0, {})
+    if wanted.three_step:
+        given[Role.PREDICTOR] = membership.covariates
+        asked = ThirdStep(
+            asked.correction, membership.reference_cluster, membership.reference_levels
+        )
+    tables = {role: set_aside(table, plan, names, role) for role, names in given.items()}
+    return inference.Outside(asked, {role: each for role, each in tables.items() if each})
 
 
 def _fit_whole(
@@ -217,7 +239,7 @@ def _fit_whole(
     plan: ColumnPlan,
     base: str | None,
     wanted: InferenceOptions,
-    outcomes: Table | None,
+    third: inference.Outside,
 ) -> Findings:
     with inputs.naming(file):
         labelled = None if base is None else label_codes(cells_of(file.table, base))
@@ -227,8 +249,11 @@ def _fit_whole(
         except PhenonError as error:  # a note may well hold the remedy
             raise PhenonError(" ".join([str(error), *plan.notes])) from None
     fit, ids = pipeline.fit_table(training, labelled), id_columns(file, plan.id_column)
-    if wanted.bootstrap:
-        fit = pipeline.with_bootstrap_tests(fit, wanted.bootstrap)
+    if wanted.is_wanted:
+        fit = pipeline.with_tests(fit, wanted.bootstrap)
+    if third.tables:
+        settings = {**fit.model.settings, "three_step": third.asked._asdict()}
+        fit = fit._replace(model=replace(fit.model, settings=settings))
     batch = Batch(training.everyone, fit.assignment, training.weights, partial(row_name, ids, 0))
 
     def assigned(named: FittedModel) -> Iterator[Assigned]:
@@ -240,7 +265,7 @@ def _fit_whole(
             findings,
             pipeline.fitted_rows(fit),
             wanted.bootstrap,
-            (batch, outcomes) if outcomes else None,
+            (batch, third.tables),
         )
     return findings
 
@@ -289,6 +314,7 @@ def _tell(
     model: FittedModel,
     folder: Path,
     written: list[str],
+    frames: dict[str, Any],
     early: list[str],
     as_json: bool,
     quiet: bool,
@@ -296,10 +322,10 @@ def _tell(
     if not quiet:
         outputs.remark("Note", data_notes(model))
     if as_json:
-        print(json.dumps(results.as_json(model, folder), allow_nan=False))
+        print(json.dumps(results.as_json(model, folder, frames), allow_nan=False))
     elif not quiet:
         print(summarise(model, with_remarks=False), end="\n\n")
-        wrote = without_control_codes(f"Wrote {listed(written, 14)} to {folder}")
+        wrote = without_control_codes(f"Wrote {listed(written, 20)} to {folder}")
         print(wrapped(wrote) if sys.stdout.isatty() else wrote, flush=True)
         if early and sys.stderr.isatty():  # they have scrolled away
             outputs.remark(

@@ -3,20 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import pandas as pd
 
-from phenon._checks import whole_number
-from phenon.analysis.diagnostics import outcomes_table
+from phenon._checks import one_of, whole_number
+from phenon.analysis.diagnostics import ThirdStep, all_three_step_tables
 from phenon.analysis.inference import fit_tests
 from phenon.analysis.inference.classification import Confusion
+from phenon.analysis.inference.error_table import error_warnings, errors_table
 from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.analysis.inference.invariance import invariance_test
 from phenon.analysis.inference.residuals import bivariate_residuals
-from phenon.analysis.inference.standard_errors import error_warnings, errors_table
+from phenon.analysis.inference.three_step import CORRECTIONS
 from phenon.cli.options import option
 from phenon.cli.results import Findings
+from phenon.data.schema import Role
 from phenon.data.table import Table
 from phenon.errors import PhenonError
 from phenon.model.coordinates import MOST_PARAMETERS
@@ -32,13 +34,12 @@ FILES = tuple(
         "classification",
         "coefficients",
         "outcomes",
+        "comparisons",
         "groups",
         "invariance",
     )
 )
-_inference = partial(
-    option, panel="Inference (each also writes errors, residuals and tests of fit)"
-)
+_inference = partial(option, panel="Inference (each also writes errors, residuals and tests)")
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,14 @@ class InferenceOptions:
     inference: Annotated[bool, _inference("--inference", help="Write those tables.")] = False
     outcomes: Annotated[
         list[str] | None,
-        _inference("--outcomes", metavar="Z", help="Compare the clusters on these, by BCH."),
+        _inference("--outcomes", metavar="Z", help="Compare the clusters on these."),
+    ] = None
+    three_step: Annotated[
+        bool, _inference("--three-step", help="Relate --covariates to clusters found without them.")
+    ] = False
+    correction: Annotated[
+        str | None,
+        _inference("--correction", metavar="HOW", help="For both: bch (default), ml or none."),
     ] = None
     bootstrap: Annotated[
         int,
@@ -57,14 +65,38 @@ class InferenceOptions:
 
     def __post_init__(self) -> None:
         whole_number(self.bootstrap, "The number of draws", least=0)
+        one_of(self.correction or "bch", CORRECTIONS, "correction")
+        if self.correction and not (self.three_step or self.outcomes):
+            raise PhenonError("--correction needs --outcomes or --three-step.")
+
+    def require_sense(self, has_covariates: bool, has_design: bool) -> None:
+        if self.three_step and not has_covariates:
+            raise PhenonError(
+                "--three-step needs --covariates; --outcomes always takes three steps."
+            )
+        if self.bootstrap and has_design:
+            raise PhenonError(
+                "--bootstrap assumes a simple random sample, not a survey design. --inference "
+                "gives the Vuong test, which allows for the design."
+            )
 
     @property
     def is_wanted(self) -> bool:
         return any(vars(self).values())
 
 
+class Outside(NamedTuple):
+    """The variables of a three-step analysis, by role."""
+
+    asked: ThirdStep
+    tables: dict[Role, Table]
+
+
 def with_tables(
-    findings: Findings, rows: FittedRows, n_boot: int, outcomes: tuple[Batch, Table] | None
+    findings: Findings,
+    rows: FittedRows,
+    n_boot: int,
+    outside: tuple[Batch, dict[Role, Table]] | None,
 ) -> Findings:
     """A table that is too large does not stop the others."""
     model, frames = findings.model, {}
@@ -95,14 +127,14 @@ def with_tables(
         jobs["fit"] = partial(fit_tests.goodness_of_fit, rows, n_boot)
     if model.membership.find(Groups):
         jobs["invariance"] = partial(invariance_test, rows)
-    if outcomes is not None:
-        jobs["outcomes"] = partial(outcomes_table, model, *outcomes, warnings)
     for name, job in jobs.items():
         try:
             frames[name] = job()
         except PhenonError as refusal:
             reason = str(refusal).replace("method='bootstrap'", "--bootstrap N")
             warnings.append(f"{name}.csv was not written. {reason}")
+    if outside is not None:
+        frames |= all_three_step_tables(model, *outside, warnings)
     return replace(
         findings, model=replace(model, warnings=[*model.warnings, *warnings]), frames=frames
     )

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from phenon._words import counted
 from phenon.cli import inputs
+from phenon.cli.design import DesignOptions
 from phenon.cli.kinds import KindOptions
 from phenon.cli.options import ColumnOptions, DataArgument, FileOptions, option
 from phenon.cli.plan import ColumnPlan, plan_columns
@@ -27,15 +28,16 @@ def inspect(
     file_options: FileOptions,
     column_options: ColumnOptions,
     kind_options: KindOptions,
+    design: DesignOptions,
     as_json: Annotated[
         bool, option("--json", help="Print one JSON object, with all levels.")
     ] = False,
 ) -> None:
     """Show how a file and each of its columns would be read."""
-    whole = [*column_options.taken_whole, *kind_options.columns]
+    whole = [*column_options.taken_whole, *kind_options.columns, *design.columns]
     file = inputs.reader(data, file_options, whole_columns=whole).whole()
     with inputs.naming(file):
-        plan = plan_columns(file.table, column_options, kind_options)
+        plan = plan_columns(file.table, column_options, kind_options, design.of(file.table))
         modelled, warnings = _screened(file.table, plan)
         columns = _describe(file.table, plan, modelled)
     notes = [*file.reading.notes, *plan.notes]

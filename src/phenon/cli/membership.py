@@ -5,7 +5,7 @@ from functools import partial
 from typing import Annotated
 
 from phenon.cli.options import option
-from phenon.data.naming import named_columns
+from phenon.data.naming import named_columns, one_column
 from phenon.data.schema import Role
 from phenon.data.table import Table
 from phenon.data.training import Roles
@@ -58,12 +58,16 @@ class MembershipOptions:
             Role.GROUPS: _one_column(table, self.groups),
             Role.KNOWN: _one_column(table, self.known),
         }
+        given = {role: names for role, names in outside.items() if names}
+        return replace(others, outside=given, reference_levels=self.reference_levels)
+
+    @property
+    def reference_levels(self) -> dict[str, str]:
         pairs = (each.split("=", 1) for each in self.reference or ())
-        return replace(
-            others,
-            outside={role: names for role, names in outside.items() if names},
-            reference_levels={name.strip(): level.strip() for name, level in pairs},
-        )
+        return {name.strip(): level.strip() for name, level in pairs}
+
+    def without_covariates(self) -> "MembershipOptions":
+        return replace(self, covariates=None, reference=None, reference_cluster=0)
 
     def free_names(self, table: Table) -> list[str] | str:
         if self.free_items == ["all"] and "all" not in table:
@@ -72,7 +76,4 @@ class MembershipOptions:
 
 
 def _one_column(table: Table, word: str | None) -> list[str]:
-    names = named_columns(table, [word] if word else [])
-    if len(names) > 1:
-        raise PhenonError(f"{word!r} stands for {len(names)} columns. Name one.")
-    return names
+    return [one_column(table, word)] if word else []

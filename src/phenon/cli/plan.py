@@ -1,29 +1,32 @@
 """The role of each column: item, identifier, weights, or set aside."""
 
+import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phenon._arrays import Floats, Values
+from phenon._arrays import Floats, Values, are_whole
 from phenon._words import counted, quoted, suggestion
 from phenon.cli.kinds import KindOptions
 from phenon.cli.options import ColumnOptions
 from phenon.data import roles
+from phenon.data.design import SurveyDesign, roles_of
 from phenon.data.export import plain_cells
 from phenon.data.kinds import Kinds
-from phenon.data.labels import label_text
 from phenon.data.naming import named_columns, parted, single_column
 from phenon.data.outside import select_columns
 from phenon.data.reading import Derived, Reading
+from phenon.data.rows import rank
 from phenon.data.schema import Role
-from phenon.data.table import MISSING, Column, Table
+from phenon.data.table import Column, Table
 from phenon.data.training import Roles
+from phenon.data.weights import weights_in
 from phenon.errors import PhenonError
 from phenon.io.reader import TableFile
 
-_WEIGHT_NAME = re.compile(r"freq(uency)?|counts?|w(ei)?g?h?ts?|n", re.IGNORECASE)
+_WEIGHT_NAME = re.compile(r"freq(uency)?|counts?|n|(?P<weight>w(ei)?g?h?ts?)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -35,16 +38,21 @@ class ColumnPlan:
     notes: list[str]
     n_bins: int
     kinds: Kinds
+    design: SurveyDesign | None
 
     @property
     def roles(self) -> Roles:
-        return Roles(self.ignored, {}, self.categorical, self.n_bins, kinds=self.kinds)
+        return Roles(
+            self.ignored, {}, self.categorical, self.n_bins, kinds=self.kinds, design=self.design
+        )
 
     def noted_in(self, reading: Reading) -> Reading:
         return replace(reading, id_column=self.id_column, notes=(*reading.notes, *self.notes))
 
 
-def plan_columns(table: Table, given: ColumnOptions, kinds: KindOptions) -> ColumnPlan:
+def plan_columns(
+    table: Table, given: ColumnOptions, kinds: KindOptions, design: SurveyDesign | None = None
+) -> ColumnPlan:
     row_names = [column.name for column in table.row_names]
 
     derived = table.reading.derived if table.reading else Derived()
@@ -71,6 +79,7 @@ def plan_columns(table: Table, given: ColumnOptions, kinds: KindOptions) -> Colu
         asked[table[given.id].name] = Role.IDENTIFIER
     if given.weights is not None:
         asked[table[given.weights].name] = Role.WEIGHTS
+    asked |= roles_of(design) if design else {}
     if twice := [name for name in asked if name in meant and name in items]:
         raise PhenonError(f"--items names {quoted(twice)}, which another option sets aside.")
     ignored |= asked
@@ -83,11 +92,8 @@ def plan_columns(table: Table, given: ColumnOptions, kinds: KindOptions) -> Colu
             "To model one, name it in --items or --categorical."
         )
     modelled = [column for column in table.columns if column.name not in ignored]
-    counts = [
-        each.name for each in modelled if each.is_numeric and _WEIGHT_NAME.fullmatch(each.name)
-    ]
-    if counts and given.weights is None and not given.items and len(table[counts[0]].values) > 2:
-        notes.append(f"If {counts[0]!r} says how often each row counts, add --weights {counts[0]}.")
+    if given.weights is None and not given.items and (name := _frequency_column(table, modelled)):
+        notes.append(f"If {name!r} says how often each row counts, add --weights {name}.")
     if len(table.columns) == 1:
         notes.append(
             "The file has a single column. Set --separator, or --baskets if each line lists items."
@@ -100,6 +106,7 @@ def plan_columns(table: Table, given: ColumnOptions, kinds: KindOptions) -> Colu
         notes,
         given.bins,
         kinds.of(table),
+        design,
     )
 
 
@@ -136,17 +143,26 @@ def id_columns(file: TableFile, name: str | None) -> tuple[Column, ...]:
     return (file.as_found[name],)
 
 
-def weights_in(table: Table, name: str, n_before: int | None = 0) -> Floats:
-    """``n_before`` is the number of rows in earlier batches, where that is known."""
-    column = table[name]
-    codes = column.all_codes(table.n_rows)
-    numbers = np.append(column.numbers(), np.nan)[codes]
-    if len(wrong := np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))):
-        code = codes[wrong[0]]
-        cell = "missing" if code == MISSING else repr(label_text(column.values[code]))
-        row = "a row" if n_before is None else f"row {n_before + wrong[0] + 1}"
-        raise PhenonError(
-            f"the weight in column {column.name!r} is {cell} in {row} of the data. "
-            "Weights must be numbers, zero or more."
+def _frequency_column(table: Table, modelled: list[Column]) -> str | None:
+    """One that is named like frequencies and holds counts, beside rows that are all different.
+
+    A weight is as often that of a body, so its table must list most patterns too.
+    """
+    for column in modelled:
+        if not (named := _WEIGHT_NAME.fullmatch(column.name)) or not column.is_numeric:
+            continue
+        others = [each for each in modelled if each is not column]
+        digits = [
+            (each.all_codes(table.n_rows) + np.int64(1), len(each.values) + 1) for each in others
+        ]
+        are_counts = (
+            len(column.values) > 2 and are_whole(column.values) and column.values.min() >= 0
         )
-    return numbers
+        is_full = 2 * table.n_rows >= math.prod(len(each.values) for each in others[:64])
+        if (
+            are_counts
+            and (is_full or not named["weight"])
+            and len(rank(digits, table.n_rows)[0]) == table.n_rows
+        ):
+            return column.name
+    return None

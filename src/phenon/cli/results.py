@@ -88,9 +88,13 @@ def write_results(
     return writers.model, list(dict.fromkeys([*FILES, *after_the_pass]))
 
 
-def as_json(model: FittedModel, folder: Path) -> Any:
+def as_json(model: FittedModel, folder: Path, frames: dict[str, pd.DataFrame]) -> Any:
+    outside = {
+        name: frames[name] for name in ("coefficients", "outcomes", "comparisons") if name in frames
+    }
     records = {
-        name: frame.to_dict("records") for name, frame in tables.beyond_classical(model).items()
+        name: frame.to_dict("records")
+        for name, frame in (tables.beyond_classical(model) | outside).items()
     }
     return plain(
         {
@@ -109,6 +113,9 @@ def as_json(model: FittedModel, folder: Path) -> Any:
             "means": records.get("means"),
             "covariances": records.get("covariances"),
             "coefficients": records.get("coefficients"),
+            "outcomes": records.get("outcomes"),
+            "comparisons": records.get("comparisons"),
+            "design": model.sampling and vars(model.sampling.design),
             "groups": records.get("groups"),
             "dependence": records.get("dependence"),
             "notes": data_notes(model),

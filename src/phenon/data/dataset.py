@@ -15,6 +15,7 @@ from phenon.data.layout import Layout, is_cheaper_sparse, lay_out
 from phenon.data.limits import require_memory
 from phenon.data.outside import numbers_of
 from phenon.data.rows import DenseRows, Rows, SparseRows, rank
+from phenon.data.sample import Sample
 from phenon.data.schema import Item, Schema, checked_numbers
 from phenon.data.table import Column, Table
 from phenon.data.unseen import Unseen
@@ -32,6 +33,7 @@ class Dataset:
     # The outside variables and then the numeric items, by distinct row; NaN where missing.
     numbers: Floats = field(default_factory=lambda: NO_NUMBERS)
     unseen: Unseen = field(default_factory=Unseen)
+    sample: Sample | None = None  # of the input rows, if they come from a survey design
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -68,7 +70,11 @@ class Dataset:
         """Some of the input rows, with these weights."""
         used, places = np.unique(self.places[keep], return_inverse=True)
         merged = np.bincount(places, weights).astype(np.float64)
-        return replace(self.subset(used, merged), places=places, row_weights=weights)
+        sample = self.sample and self.sample.keep_rows(keep)
+        return replace(self.subset(used, merged), places=places, row_weights=weights, sample=sample)
+
+    def by_distinct(self, of_input_rows: Floats) -> Floats:
+        return np.bincount(self.places, of_input_rows, len(self)).astype(np.float64)
 
     def of_items(self, items: Ints) -> "Dataset":
         """Some of the items. Rows that differ only in the others stay apart."""

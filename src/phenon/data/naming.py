@@ -53,3 +53,9 @@ def _columns_of(table: Table, word: str) -> list[str]:
         start, end = word.split(":")
         word = end if single_column(table, start) else start if single_column(table, end) else word
     raise PhenonError(f"There is no column {word!r}. {suggestion(word, names)}")
+
+
+def one_column(table: Table, word: str) -> str:
+    if len(names := named_columns(table, [word])) != 1:
+        raise PhenonError(f"{word!r} stands for {len(names)} columns. Name one.")
+    return names[0]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from phenon._arrays import Bools, Floats
+from phenon._arrays import Bools, Floats, Ints
 from phenon._words import quoted, suggestion
 from phenon.data.schema import Item, infer_item
 from phenon.data.table import Column, Table, object_array
@@ -79,6 +79,12 @@ def term_names(variables: Sequence[Item]) -> list[str]:
             [f"{each.name}={level}" for level in each.levels[1:]] if each.levels else [each.name]
         )
     return terms
+
+
+def term_owners(variables: Sequence[Item]) -> Ints:
+    """The variable of each term; -1 for the intercept."""
+    sizes = [max(len(each.levels) - 1, 1) for each in variables]
+    return np.arange(-1, len(variables)).repeat([1, *sizes])
 
 
 def term_matrix(variables: Sequence[Item], numbers: Floats) -> Floats:

@@ -38,6 +38,11 @@ class Role(StrEnum):
     CONSTANT = "constant"
     EMPTY = "empty"
     WEIGHTS = "weights"
+    SAMPLING_WEIGHTS = "sampling weights"
+    STRATA = "strata"
+    PSU = "PSU"
+    REPLICATE_WEIGHTS = "replicate weights"
+    PREDICTOR = "three-step covariate"
     COVARIATE = "covariate"
     GROUPS = "groups"
     KNOWN = "known labels"
@@ -52,7 +57,10 @@ class Kind(StrEnum):
     GAUSSIAN = "gaussian"
 
 
-USED_BESIDE_ITEMS = (Role.WEIGHTS, Role.COVARIATE, Role.GROUPS, Role.KNOWN, Role.OUTCOME, Role.BASE)
+USED_BESIDE_ITEMS = (
+    *(Role.WEIGHTS, Role.SAMPLING_WEIGHTS, Role.STRATA, Role.PSU, Role.REPLICATE_WEIGHTS),
+    *(Role.COVARIATE, Role.GROUPS, Role.KNOWN, Role.PREDICTOR, Role.OUTCOME, Role.BASE),
+)
 
 
 @dataclass(frozen=True)

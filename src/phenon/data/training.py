@@ -10,6 +10,7 @@ from phenon._arrays import Bools, Floats, Ints
 from phenon._checks import whole_number
 from phenon._words import counted, quoted
 from phenon.data.dataset import Dataset, encode
+from phenon.data.design import SurveyDesign, design_warnings, roles_of, weighted
 from phenon.data.frames import as_weights
 from phenon.data.growing import grown_schema
 from phenon.data.kinds import Kinds, Tallied
@@ -17,6 +18,7 @@ from phenon.data.outside import Coding, has_values
 from phenon.data.reading import Reading
 from phenon.data.schema import DEFAULT_BINS, Item, Role, Schema, infer_schema
 from phenon.data.table import Column, Table
+from phenon.data.weights import WeightTally
 from phenon.errors import PhenonError
 
 
@@ -30,6 +32,7 @@ class Roles:
     n_bins: int = DEFAULT_BINS
     reference_levels: Mapping[str, object] = field(default_factory=dict)
     kinds: Kinds = field(default_factory=Kinds)
+    design: SurveyDesign | None = None
 
     def __post_init__(self) -> None:
         checked_bins(self.n_bins)
@@ -52,6 +55,7 @@ class Roles:
         roles = {name: role for role, names in self.outside.items() for name in names}
         return {
             **self.ignored,
+            **(roles_of(self.design) if self.design else {}),
             **{n: r for n, r in roles.items() if n not in (table.outside or ())},
         }
 
@@ -81,11 +85,19 @@ class Roles:
         weights = np.ones(table.n_rows) if weights is None else weights
         return weights * has_all, float(weights[~has_all].sum())
 
-    def lacking_warnings(self, n_lacking: float, n_left: float) -> list[str]:
-        what = "group" if self.outside.get(Role.GROUPS) else "covariate"
+    def require_some_left(self, n_lacking: float, n_left: float) -> None:
         if n_lacking and not n_left:
-            raise PhenonError(f"Every row has a missing {what}. Leave out what is mostly missing.")
-        return [f"Left out {counted(n_lacking, 'row')} with a missing {what}."] if n_lacking else []
+            raise PhenonError(
+                f"Every row has a missing {self._required}. Leave out what is mostly missing."
+            )
+
+    def lacking_warnings(self, n_lacking: float) -> list[str]:
+        warning = f"Left out {counted(n_lacking, 'row')} with a missing {self._required}."
+        return [warning] if n_lacking else []
+
+    @property
+    def _required(self) -> str:
+        return "group" if self.outside.get(Role.GROUPS) else "covariate"
 
 
 @dataclass(frozen=True)
@@ -152,10 +164,63 @@ def prepare(
 ) -> Training:
     """``growing`` expects more rows to come; ``earlier`` is the schema of the rows before."""
     roles = roles or Roles()
+    if roles.design:
+        require_no_frequencies(sample_weight)
+        return _sampled(table, roles, roles.design)
+    training, n_lacking = _counted(table, sample_weight, roles, growing, earlier)
+    dataset, preparation = training.dataset, training.preparation
+    n_rows = float(dataset.weights.sum())
+    warnings = (
+        *roles.lacking_warnings(n_lacking),
+        *preparation.warnings,
+        *empty_warnings(n_rows, preparation.n_empty_rows),
+        *WeightTally.of(dataset.row_weights).warnings(n_rows, len(dataset), dataset.schema),
+    )
+    return replace(training, preparation=replace(preparation, warnings=warnings))
+
+
+def require_no_frequencies(sample_weight: Any) -> None:
+    if sample_weight is not None:
+        raise PhenonError(
+            "A survey design cannot have frequency weights too. List each row of the sample once."
+        )
+
+
+def _sampled(table: Table, roles: Roles, design: SurveyDesign) -> Training:
+    """A row of weight zero counts in the sample's size, as in Mplus."""
+    given = weighted(design, table)
+    training, _ = _counted(table, given.among(np.ones(table.n_rows, bool)), roles, False, None)
+    has_required, n_lacking = roles.counting_weights(table, None)
+    has_required = np.ones(table.n_rows) if has_required is None else has_required
+    everyone, counting = replace(training.everyone, sample=given.sample), training.counting
+    is_analysed = (has_required > 0) & everyone.is_answered
+    weights, n_rows = given.among(is_analysed)[counting], float(is_analysed.sum())
+    dataset = replace(
+        training.dataset,
+        weights=training.dataset.by_distinct(weights),
+        row_weights=weights,
+        sample=given.sample.keep_rows(counting),
+    )
+    n_empty_rows = float(has_required.sum()) - n_rows
+    warnings = (
+        *roles.lacking_warnings(n_lacking),
+        *training.preparation.warnings,
+        *empty_warnings(n_rows, n_empty_rows),
+        *design_warnings(design, given.sample),
+    )
+    preparation = replace(training.preparation, warnings=warnings, n_empty_rows=n_empty_rows)
+    return Training(dataset, counting, everyone, preparation)
+
+
+def _counted(
+    table: Table, sample_weight: Any, roles: Roles, growing: bool, earlier: Schema | None
+) -> tuple[Training, float]:
+    """Also the weight of the rows that lack an outside variable."""
     weights = None if sample_weight is None else as_weights(sample_weight, table.n_rows)
     weights, n_lacking = roles.counting_weights(table, weights)
     positions = np.arange(table.n_rows) if weights is None else np.flatnonzero(weights)
-    warnings = roles.lacking_warnings(n_lacking, len(positions))
+    roles.require_some_left(n_lacking, len(positions))
+    warnings = []
     counting, weights = counting_rows(table, weights)
     if earlier is None:
         schema = infer_schema(
@@ -184,22 +249,13 @@ def prepare(
     everyone = dataset if len(positions) == table.n_rows else encode(table, schema)
 
     warnings += dataset.unseen.warnings()
-    warnings += row_warnings(counting.n_rows, float(dataset.weights.sum()), n_empty_rows)
     preparation = Preparation(roles, table.reading, tuple(warnings), n_empty_rows)
-    return Training(dataset, positions, everyone, preparation)
+    return Training(dataset, positions, everyone, preparation), n_lacking
 
 
-def row_warnings(n_listed: int, n_rows_used: float, n_empty_rows: float) -> list[str]:
-    """``n_listed`` counts each row of the table once, and the other two by its weight."""
-    warnings, total_weight = [], n_rows_used + n_empty_rows
-    if n_empty_rows:
-        warnings.append(
-            f"No item is observed in {counted(n_empty_rows, 'row')}. Such a row is assigned by the "
-            f"shares and changes no statistic, so the fit uses {counted(n_rows_used, 'row')}."
-        )
-    if total_weight < n_listed / 2:
-        warnings.append(
-            f"The weights of {n_listed:,} rows add up to {total_weight:.4g}, which is taken as the "
-            "sample size. Scale them to add up to the number of rows observed."
-        )
-    return warnings
+def empty_warnings(n_rows_used: float, n_empty_rows: float) -> list[str]:
+    warning = (
+        f"No item is observed in {counted(n_empty_rows, 'row')}. Such a row is assigned by the "
+        f"shares and changes no statistic, so the fit uses {counted(n_rows_used, 'row')}."
+    )
+    return [warning] if n_empty_rows else []

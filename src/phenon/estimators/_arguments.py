@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from phenon._words import quoted
+from phenon.data.design import roles_of
 from phenon.data.frames import as_array, as_table
-from phenon.data.kinds import Kinds
 from phenon.data.labels import label_text
 from phenon.data.outside import select_columns
 from phenon.data.roles import metadata_of, non_items
@@ -108,18 +108,10 @@ def outside_table(given: Any, table: Table) -> tuple[Table, list[str]]:
     return outside, []
 
 
-def table_roles(
-    table: Table,
-    categorical: Sequence[str],
-    kinds: Kinds,
-    outside: Mapping[Role, Sequence[str]],
-    n_bins: int,
-    reference_levels: Mapping[str, Any],
-    *,
-    is_first: bool,
-) -> tuple[Roles, list[str]]:
+def table_roles(table: Table, given: Roles, *, is_first: bool) -> tuple[Roles, list[str]]:
     """With warnings of the columns that an export added, and of those that look like no items."""
-    meant = {*categorical, *kinds.named, *(name for names in outside.values() for name in names)}
+    meant = {*given.categorical, *given.kinds.named, *given.outside_names}
+    meant.update(roles_of(given.design) if given.design else ())
     metadata = {
         name: why for name, why in metadata_of(table).items() if is_first and name not in meant
     }
@@ -137,7 +129,7 @@ def table_roles(
         "Drop them, or name them in `categorical` if they are meant."
         for role, names in group_by_reason(suspects).items()
     ]
-    return Roles(metadata, outside, categorical, n_bins, reference_levels, kinds), remarks
+    return replace(given, ignored=metadata), remarks
 
 
 def column_names(given: Sequence[str | int] | None, names: list[str]) -> list[str]:

@@ -21,14 +21,17 @@ from phenon import prediction
 from phenon._arrays import Floats, Ints, Values
 from phenon._checks import as_seed, whole_number
 from phenon._threads import count_threads
-from phenon.analysis.diagnostics import Diagnostics, outcomes_table
+from phenon.analysis.diagnostics import Diagnostics, three_step_tables
 from phenon.analysis.digest import Digest
 from phenon.analysis.trees import ClusterTree, model_tree
 from phenon.data.dataset import Dataset
+from phenon.data.design import SurveyDesign, resolved
 from phenon.data.export import filled_like, to_frame
 from phenon.data.frames import as_table, as_weights, is_lazy
 from phenon.data.kinds import Kinds
+from phenon.data.schema import Role
 from phenon.data.table import Table, object_array
+from phenon.data.training import Roles, require_no_frequencies
 from phenon.errors import PhenonError
 from phenon.estimators._arguments import (
     Outside,
@@ -46,7 +49,7 @@ from phenon.io.writing.files import text_writer, write_files
 from phenon.learn.methods import Method
 from phenon.model.fitted import FittedModel
 from phenon.pipeline import Fit, Pipeline
-from phenon.prediction import Batch, Mismatches, assign, assign_table, by_row
+from phenon.prediction import Batch, Mismatches, assign, assign_sample, assign_table, by_row
 from phenon.report import tables
 from phenon.report.progress import verbose_progress
 from phenon.report.summary import summarise
@@ -97,6 +100,7 @@ class MixtureEstimator(
         outside: Outside | None = None,
         reference_levels: Mapping[str, Any] | None = None,
         base: tuple[Ints, Values] | None = None,
+        design: SurveyDesign | None = None,
         **options: Any,
     ) -> Self:
         """``options`` are fields of the ``Pipeline``."""
@@ -107,18 +111,19 @@ class MixtureEstimator(
             raise PhenonError(_AMONG_ITS_COLUMNS)
         table, names = outside.for_fit(table)
         categorical = column_names(self.categorical, table.names)
-        kinds = Kinds.of(
-            getattr(self, "kinds", None), lambda name: column_names([name], table.names)[0]
+
+        def name_of(given: Any) -> str:
+            return column_names([given], table.names)[0]
+
+        given = Roles(
+            outside=names,
+            categorical=categorical,
+            n_bins=self.n_bins,
+            reference_levels=reference_levels or {},
+            kinds=Kinds.of(getattr(self, "kinds", None), name_of),
+            design=None if design is None else resolved(design, table, name_of),
         )
-        roles, remarks = table_roles(
-            table,
-            categorical,
-            kinds,
-            names,
-            self.n_bins,
-            reference_levels or {},
-            is_first=not earlier,
-        )
+        roles, remarks = table_roles(table, given, is_first=not earlier)
         settings, n_threads = (
             self._method.settings_from(self.get_params()),
             count_threads(self.n_jobs),
@@ -283,6 +288,19 @@ class MixtureEstimator(
         warn(Mismatches(model).add(batch).warnings())
         return batch
 
+    def _weighted(self, X: Any, sample_weight: Any, covariates: Any = None) -> Batch:
+        """Rows that count as in a fit: by their frequencies, or by the model's survey design."""
+        table, model, outside = self._table(X), self._current(), Outside(covariates)
+        if not model.sampling:
+            return self._assign(
+                table, outside, as_weights(sample_weight, table.n_rows), row_names(X)
+            )
+        require_no_frequencies(sample_weight)
+        table = outside.for_model(table, model)
+        batch = assign_sample(model, table, count_threads(self.n_jobs), row_names(X))
+        warn(Mismatches(model).add(batch).warnings())
+        return batch
+
     def _by_row(self, what: str, X: Any, outside: Outside | None = None) -> Any:
         """An attribute of the rows' assignment; for a Dask DataFrame, a lazy one."""
         if not is_lazy(X):
@@ -409,7 +427,7 @@ class MixtureEstimator(
         self, X: Any, sample_weight: Any, covariates: Any = None, outcomes: Any = None
     ) -> Diagnostics:
         model = self._fitted()
-        digest, known = Digest(model), {}
+        digest, known = Digest(model), dict[str, pd.DataFrame]()
         if X is None and any(each is not None for each in (sample_weight, covariates, outcomes)):
             raise PhenonError("Weights, covariates and outcomes belong to rows. Give X too.")
         for batch in self._batches(X, sample_weight, covariates):
@@ -417,7 +435,7 @@ class MixtureEstimator(
             if outcomes is not None:
                 notices: list[str] = []
                 outside = outside_table(outcomes, self._table(X))[0]
-                known["outcomes"] = outcomes_table(model, batch, outside, notices)
+                known |= three_step_tables(model, batch, outside, Role.OUTCOME, notices)
                 warn(notices)
         return Diagnostics(model, digest if digest.n_batches else None, known)
 
@@ -428,8 +446,7 @@ class MixtureEstimator(
             for partition, weights in each_partition(X, sample_weight):
                 yield self._assign(partition, Outside(covariates), weights, row_names(partition))
         elif X is not None:
-            weights = as_weights(sample_weight, self._table(X).n_rows)
-            yield self._assign(X, Outside(covariates), weights, row_names(X))
+            yield self._weighted(X, sample_weight, covariates)
         elif self._rows:
             dataset, weights, labels, name_of = self._rows
             assignment = assign(

@@ -24,7 +24,9 @@ def repeating_call(estimator: Any, model: FittedModel, pipeline: Pipeline) -> st
         "known": next(iter(outside.get(Role.KNOWN, ())), None),
         "reference_levels": dict(pipeline.roles.reference_levels),
         "reference_cluster": pipeline.reference_cluster,
+        "design": pipeline.roles.design,
     }
     arguments = ", ".join(["X", *(f"{name}={each!r}" for name, each in of_fit.items() if each)])
+    arguments = arguments.replace("design=SurveyDesign(", "design=phenon.SurveyDesign(")
     call = ".partial_fit(X)  # for each block in turn" if pipeline.earlier else f".fit({arguments})"
     return f"phenon.{type(estimator).__name__}({', '.join(changed)}){call}"

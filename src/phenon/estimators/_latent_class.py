@@ -2,22 +2,32 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from phenon._arrays import Bools, Floats
 from phenon._checks import as_seed
 from phenon._threads import count_threads
 from phenon._words import quoted
-from phenon.analysis.inference import fit_tests, invariance, residuals, standard_errors
+from phenon.analysis.inference import fit_tests, invariance, residuals, standard_errors, vuong
 from phenon.analysis.inference.classification import Confusion
+from phenon.analysis.inference.coefficients import logit_table, with_errors
+from phenon.analysis.inference.enumeration import one_fewer
+from phenon.analysis.inference.error_table import error_warnings, errors_table
 from phenon.analysis.inference.fitted_rows import FittedRows
+from phenon.analysis.inference.information import Information
 from phenon.analysis.inference.three_step import ThreeStep, fixed_posteriors
 from phenon.data.dataset import encode
+from phenon.data.design import SurveyDesign, weighted
 from phenon.data.frames import as_weights
 from phenon.data.outside import Coding
+from phenon.data.sample import Sample
 from phenon.data.schema import DEFAULT_BINS
+from phenon.data.table import Table
+from phenon.data.training import require_no_frequencies
 from phenon.errors import PhenonError
 from phenon.estimators._arguments import Outside, column_names, outside_table, warn
 from phenon.estimators._base import MixtureEstimator
@@ -28,7 +38,6 @@ from phenon.model.fitted import FittedModel
 from phenon.model.membership import Groups, Logit
 from phenon.model.profiles import SHARE
 from phenon.model.scores import penalised_scores
-from phenon.pipeline import compare_with_fewer
 from phenon.report import tables
 from phenon.report.progress import verbose_progress
 
@@ -184,6 +193,7 @@ class LatentClassModel(MixtureEstimator):
         groups: Any = None,
         free_items: Sequence[str] | str | None = None,
         known: Any = None,
+        design: SurveyDesign | None = None,
     ) -> Self:
         """Find the clusters of a table, in which None and NaN are missing cells.
 
@@ -207,6 +217,8 @@ class LatentClassModel(MixtureEstimator):
             The items whose probabilities differ between the groups too.
         known : name of a column, or array-like, optional
             The cluster of each row that has a label. The labels name their clusters.
+        design : SurveyDesign, optional
+            Sampling weights, strata and PSUs. Errors and tests then follow the design.
         """
         if not isinstance(free_items, str):
             free_items = [] if free_items is None else list(map(str, free_items))
@@ -217,6 +229,7 @@ class LatentClassModel(MixtureEstimator):
             reference_levels=reference_levels,
             reference_cluster=reference_cluster,
             free_items=free_items,
+            design=design,
         )
 
     def predict(self, X: Any, *, covariates: Any = None, groups: Any = None) -> Any:
@@ -237,7 +250,10 @@ class LatentClassModel(MixtureEstimator):
 
     @property
     def coef_(self) -> pd.DataFrame:
-        """Each term's effect on a cluster's log-odds against the reference, with OPG errors."""
+        """Each term's effect on a cluster's log-odds against the reference, and its odds ratio.
+
+        The errors are OPG, or the design's. ``covariate_wald`` tests a covariate as a whole.
+        """
         if self._fitted().membership.find(Logit) is None:
             raise AttributeError("coef_ exists only after a fit with covariates.")
         return tables.coefficients(self._model)
@@ -311,10 +327,13 @@ class LatentClassModel(MixtureEstimator):
         ``"bootstrap"``. A share's ``item`` is ``"(share)"``. The flag ``"boundary"`` marks an
         estimate at 0 or 1, which has no error; ``"not identified"`` marks an infinite one, and
         ``"uninformative"`` one above 0.29, which is that of a blind guess.
+
+        With a survey design, the first three methods all give the design's errors, and the
+        bootstrap resamples its PSUs. Numeric items add rows with a ``parameter`` and ``estimate``.
         """
         with self._fitted_rows(X, sample_weight, covariates) as rows:
-            table = standard_errors.errors_table(rows, method, n_boot, level)
-        warn(standard_errors.error_warnings(table))
+            table = errors_table(rows, method, n_boot, level)
+        warn(error_warnings(table))
         return tables.with_names(self._model, table)
 
     def coefficient_errors(
@@ -338,11 +357,8 @@ class LatentClassModel(MixtureEstimator):
             reference = self._model.cluster_number(reference_cluster)
         with self._fitted_rows(X, sample_weight, covariates) as rows:
             errors = standard_errors.standard_errors(rows, method, n_boot)
-            spreads = standard_errors.coefficient_errors(rows, errors, reference)
-        table = standard_errors.coefficient_table(
-            logit.terms, self._model.membership_lines, spreads, reference
-        )
-        return tables.with_names(self._model, table)
+            logit = with_errors(rows, errors, reference)
+        return tables.with_names(self._model, logit_table(self._model, logit))
 
     def goodness_of_fit(
         self, X: Any, *, n_boot: int = 0, sample_weight: Any = None
@@ -381,7 +397,24 @@ class LatentClassModel(MixtureEstimator):
         simulated data set is fitted from ``n_init`` starts.
         """
         with self._fitted_rows(X, sample_weight, covariates) as rows:
-            return pd.DataFrame([compare_with_fewer(rows, n_boot, n_init)])
+            fit_tests.require_bootstrap_test(rows)
+            fewer = one_fewer(rows, more := rows.model.estimate)
+            return pd.DataFrame(
+                [fit_tests.likelihood_ratio_test(rows, fewer, more, n_boot, n_init)]
+            )
+
+    def vuong_test(
+        self, X: Any, *, covariates: Any = None, sample_weight: Any = None
+    ) -> pd.DataFrame:
+        """The Vuong-Lo-Mendell-Rubin test against a cluster fewer, which needs no resampling.
+
+        One row, with the likelihood ratio ``statistic`` and Vuong's ``p_value``. ``p_value_mplus``
+        and ``adjusted_p_value_mplus`` are those of Mplus's TECH11, which can differ widely.
+        ``mean`` and ``sd`` describe the distribution that each form refers the statistic to.
+        """
+        with self._fitted_rows(X, sample_weight, covariates) as rows:
+            fewer = Information(rows.under(one_fewer(rows, rows.model.estimate)))
+            return pd.DataFrame([vuong.vuong_test(rows, fewer, Information(rows))])
 
     def invariance_test(self, X: Any, *, sample_weight: Any = None) -> pd.DataFrame:
         """Whether the items mean the same in every group, at this number of clusters.
@@ -396,8 +429,7 @@ class LatentClassModel(MixtureEstimator):
         self, X: Any, *, covariates: Any = None, sample_weight: Any = None
     ) -> pd.DataFrame:
         """By assigned cluster: the mean posteriors, and the odds of correct classification."""
-        table = self._table(X)
-        rows = self._assign(table, Outside(covariates), as_weights(sample_weight, table.n_rows))
+        rows = self._weighted(X, sample_weight, covariates)
         confusion = Confusion.of(rows.assignment.posteriors, rows.weights)
         return tables.with_names(self._model, confusion.table(self.weights_))
 
@@ -413,13 +445,15 @@ class LatentClassModel(MixtureEstimator):
         categorical: Sequence[str] | str = (),
         reference_levels: Mapping[str, Any] | None = None,
         reference_cluster: int | str = 0,
+        pairwise: bool = False,
     ) -> pd.DataFrame:
         """Relate the clusters, held fixed, to covariates or to outcomes.
 
         Either is a table with a row for each of ``X``, or names of its columns. ``correction`` is
         ``"bch"``, ``"ml"`` or ``"none"``. Covariates give a table like ``coef_``; outcomes give
         each cluster's mean, or its probability of each level. Errors are robust, and ``wald``
-        tests whether a term or an outcome differs between the clusters at all.
+        tests whether a term or an outcome differs between the clusters at all. With ``pairwise``,
+        the table compares each ``cluster`` and ``other`` on each outcome instead.
 
         ML takes a numeric outcome to be normal, with ``variances`` that are ``"equal"`` or
         ``"varying"`` between the clusters. The numbers of a variable in ``categorical``, here or
@@ -428,13 +462,15 @@ class LatentClassModel(MixtureEstimator):
         """
         if (covariates is None) == (outcomes is None):
             raise PhenonError("Give either covariates or outcomes.")
+        if pairwise and outcomes is None:
+            raise PhenonError(
+                "Pairwise comparisons are of outcomes. For covariates, choose a reference."
+            )
         table, model = self._table(X), self._fitted()
         dataset = encode(table, model.schema)
         posteriors = fixed_posteriors(model, dataset, count_threads(self.n_jobs))
-        weights = as_weights(
-            as_weights(sample_weight, table.n_rows) * dataset.is_answered, table.n_rows
-        )
-        analysis = ThreeStep.of(posteriors, weights, correction)
+        weights, sample = self._weights(table, sample_weight, dataset.is_answered)
+        analysis = ThreeStep.of(posteriors, weights, correction, sample)
         outside = outside_table(covariates if outcomes is None else outcomes, table)[0]
         labelled = [outside[name].name for name in column_names(categorical, outside.names)]
         coding = Coding(
@@ -445,7 +481,8 @@ class LatentClassModel(MixtureEstimator):
                 outside, coding, model.cluster_number(reference_cluster)
             )
         else:
-            result = analysis.on_outcomes(outside, coding, variances)
+            found = analysis.on_outcomes(outside, coding, variances)
+            result = found.comparisons if pairwise else found.estimates
         warn([*dataset.unseen.warnings(), *analysis.warnings])
         return tables.with_names(model, result)
 
@@ -461,28 +498,36 @@ class LatentClassModel(MixtureEstimator):
             raise PhenonError(f"Give {quoted(absent)} too, as in the fit.")
         everyone = encode(table, model.schema)
         warn(everyone.unseen.warnings())
-        weights = as_weights(sample_weight, table.n_rows) * model.specification.has_required(
-            everyone
-        )
-        if not (counts := (weights > 0) & everyone.is_answered).any():
-            raise PhenonError("No row counts: each is empty, has no weight or lacks a covariate.")
-        sizes = [weights.sum(), weights[counts].sum()], [model.n_rows, model.n_rows_used]
-        if not np.isclose(*sizes).any():
-            both = f"{model.n_rows:,.8g} rows, and these are {weights.sum():,.8g}"
+        has_required = model.specification.has_required(everyone)
+        weights, sample = self._weights(table, sample_weight, has_required & everyone.is_answered)
+        listed = as_weights(sample_weight, table.n_rows) @ has_required
+        if not np.isclose([listed, weights.sum()], [model.n_rows, model.n_rows_used]).any():
+            both = f"{model.n_rows:,.8g} rows, and these are {listed:,.8g}"
             warn([f"The model was fitted to {both}. Give the same rows and weights."])
-        dataset = everyone.keep_rows(counts, weights[counts])
+        dataset = replace(everyone, sample=sample).keep_rows(weights > 0, weights[weights > 0])
         with verbose_progress(self.verbose) as progress:
             yield FittedRows(
                 model, dataset, as_seed(self.random_state), count_threads(self.n_jobs), progress
             )
 
+    def _weights(
+        self, table: Table, sample_weight: Any, counts: Bools
+    ) -> tuple[Floats, Sample | None]:
+        """Of the rows that count: their frequencies, or their weights in the model's design."""
+        if sampling := self._model.sampling:
+            require_no_frequencies(sample_weight)
+            given = weighted(sampling.design, table)
+            return given.among(counts), given.sample
+        if not (weights := as_weights(sample_weight, table.n_rows) * counts).any():
+            raise PhenonError("No row counts: each is empty, has no weight or lacks a covariate.")
+        return weights, None
+
     def _penalised(self, X: Any, sample_weight: Any) -> dict[str, float]:
         model = self._fitted()
-        fit = (
-            (model.log_likelihood, model.n_rows_used)
-            if X is None
-            else self._log_likelihood(X, sample_weight)
-        )
+        fit = model.log_likelihood, model.n_rows_used
+        if X is not None:
+            weights = self._weighted(X, sample_weight).weights if model.sampling else sample_weight
+            fit = self._log_likelihood(X, weights)
         return penalised_scores(
             *fit, model.scores.get("n_effective_parameters", self.n_parameters_)
         )

@@ -17,7 +17,8 @@ from phenon.data.sampling import drawn_places, joined, sample_points
 from phenon.data.schema import USED_BESIDE_ITEMS, Schema
 from phenon.data.screening import screen
 from phenon.data.table import Table
-from phenon.data.training import Preparation, Roles, counting_rows, encode_answered, row_warnings
+from phenon.data.training import Preparation, Roles, counting_rows, empty_warnings, encode_answered
+from phenon.data.weights import WeightTally
 from phenon.errors import PhenonError
 from phenon.expectation.source import MemorySource, is_same, totals_of
 from phenon.expectation.sweep import Expectation, LaidOut, entropy_of, sweep, work_of
@@ -80,6 +81,12 @@ class PartedSource:
     def totals(self) -> Counts:
         return totals_of(self)
 
+    @property
+    def weight_tally(self) -> WeightTally:
+        return WeightTally(
+            *map(sum, zip(WeightTally(), *self._of_parts(_weight_tally), strict=True))
+        )
+
     def work(self, n_clusters: int) -> float:
         return work_of(self._work_a_cluster, n_clusters)
 
@@ -130,7 +137,7 @@ def encode_in_parts(
     census, n_lacking = None, 0.0
     for own, n_own in batches.results(partial(_census, roles)):
         census, n_lacking = census + own if census and own else census or own, n_lacking + n_own
-    lacking = roles.lacking_warnings(n_lacking, census is not None)
+    roles.require_some_left(n_lacking, census is not None)
     if census is None:
         raise PhenonError("There is no row, or all weights are zero. A fit needs rows that count.")
     schema = census.schema(roles)
@@ -141,9 +148,10 @@ def encode_in_parts(
         *census.code_warnings(schema, first_rows),
         *(screen.column_warnings(first_rows, schema) if first_rows else ()),
         *screen.skipping_warnings(source.sample(_ROWS_SCREENED, np.random.default_rng(0)).dataset),
-        *lacking,
+        *roles.lacking_warnings(n_lacking),
         *roles.kinds.warnings(schema),
-        *row_warnings(census.outline.n_rows, source.n_rows, source.n_empty_rows),
+        *empty_warnings(source.n_rows, source.n_empty_rows),
+        *source.weight_tally.warnings(source.n_rows, source.n_distinct, schema),
     )
     return source, Preparation(roles, census.outline.reading, warnings, source.n_empty_rows)
 
@@ -194,6 +202,12 @@ def _size(part: _Part | float) -> _Size:
     return _Size(
         float(rows.weights.sum()), len(rows.weights), rows.work_a_cluster, part.n_empty_rows
     )
+
+
+def _weight_tally(part: _Part | float) -> WeightTally | None:
+    if not isinstance(part, _Part) or part.row_weights is None:
+        return None
+    return WeightTally.of(part.row_weights)
 
 
 def _of_rows(function: Callable[[LaidOut], Any], part: _Part | float) -> Any:

@@ -12,6 +12,7 @@ from phenon.data.dataset import Dataset
 from phenon.data.limits import require_memory
 from phenon.data.sampling import sample_of, sample_points
 from phenon.data.schema import Schema
+from phenon.errors import PhenonError
 from phenon.expectation.sweep import Expectation, LaidOut, by_row, entropy_of, sweep, work_of
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.specification import Specification
@@ -143,11 +144,20 @@ class MemorySource:
         return other
 
     def folds(self, n_folds: int, rng: np.random.Generator) -> Iterator[tuple[Source, Source]]:
-        """Each copy of a row goes to a fold of its own, so that weights act as frequencies."""
-        weights, chances = self.dataset.weights, np.full(n_folds, 1 / n_folds)
-        copies = np.floor(weights)
-        held_out = rng.multinomial(copies.astype(np.int64), chances).astype(np.float64)
-        held_out += (weights - copies)[:, None] * rng.multinomial(1, chances, len(weights))
+        """Each copy of a row goes to a fold of its own or, in a survey's sample, each PSU."""
+        dataset, chances = self.dataset, np.full(n_folds, 1 / n_folds)
+        weights = dataset.weights
+        if dataset.sample:
+            psus = np.unique(dataset.sample.psus, return_inverse=True)[1]
+            if psus.max() + 1 < n_folds:
+                raise PhenonError(f"Cross-validation needs {n_folds} PSUs. Use another criterion.")
+            folds = (rng.permutation(psus.max() + 1) % n_folds)[psus]
+            parts = (dataset.row_weights * (folds == fold) for fold in range(n_folds))
+            held_out = np.column_stack(list(map(dataset.by_distinct, parts)))
+        else:
+            copies = np.floor(weights)
+            held_out = rng.multinomial(copies.astype(np.int64), chances).astype(np.float64)
+            held_out += (weights - copies)[:, None] * rng.multinomial(1, chances, len(weights))
         for fold in held_out.T:
             yield self.reweighted(np.maximum(weights - fold, 0)), self.reweighted(fold.copy())
 

@@ -12,13 +12,21 @@ import numpy as np
 
 from phenon import __version__
 from phenon.data.bins import Bins
+from phenon.data.design import JACKKNIFE, SurveyDesign
 from phenon.data.limits import MAX_CLUSTERS, MAX_LEVELS
 from phenon.data.reading import FIRST_RULES, Derived, Form, Reading, Split
 from phenon.data.schema import Item, Kind, Schema
 from phenon.errors import PhenonError
 from phenon.io.streams import Stream
 from phenon.model.families import FAMILIES, NumericFamily
-from phenon.model.fitted import METHOD_NAMES, SELECTION_COUNTS, SELECTION_SCORES, FittedModel, Start
+from phenon.model.fitted import (
+    METHOD_NAMES,
+    SELECTION_COUNTS,
+    SELECTION_SCORES,
+    FittedModel,
+    Sampling,
+    Start,
+)
 from phenon.model.json_fields import Field, Malformed, plain
 from phenon.model.membership import MEMBERSHIPS, Logit, Membership, Shares
 from phenon.model.mixture import Counts, Mixture
@@ -39,7 +47,9 @@ def model_text(model: FittedModel) -> str:
     document = plain(
         {
             "format": FORMAT,
-            "format_version": FORMAT_VERSION if model.special else _CLASSICAL_VERSION,
+            "format_version": FORMAT_VERSION
+            if model.special or model.sampling
+            else _CLASSICAL_VERSION,
             "phenon_version": __version__,
             "method": model.method,
             "settings": dict(model.settings),
@@ -59,6 +69,7 @@ def model_text(model: FittedModel) -> str:
             "reading": model.reading and model.reading.to_json(),
             "regression": None,
             **_special_fields(model),
+            **({"design": _design_fields(model.sampling)} if model.sampling else {}),
             "selection": [dict(row) for row in model.selection],
             "starts": [start._asdict() for start in model.starts],
         }
@@ -162,6 +173,7 @@ def _model(root: Field) -> FittedModel:
         warnings=root["warnings"].texts(),
         reading=root.optional("reading", _reading),
         command=root.optional("command", Field.text),
+        sampling=root.optional("design", _sampling),
     )
     model = _with_special(model, root)
     return root.optional("cluster_names", partial(_named, model)) or model
@@ -268,6 +280,32 @@ def _with_special(model: FittedModel, root: Field) -> FittedModel:
     return replace(
         model, schema=schema, special=Estimate(specification, parameters), own_scores=own_scores
     )
+
+
+def _design_fields(sampling: Sampling) -> dict[str, Any]:
+    _, *figures = sampling._asdict().items()
+    return vars(sampling.design) | dict(figures)
+
+
+def _sampling(field: Field) -> Sampling:
+    def replicates(own: Field) -> str | list[str]:
+        return JACKKNIFE if own.value == JACKKNIFE else list(own.texts())
+
+    names = field.optional("replicates", replicates)
+
+    def scale(own: Field) -> Any:
+        return own.amounts(*([len(names or ())] if isinstance(own.value, list) else [])).tolist()
+
+    weights, strata, psu = (
+        field.optional(each, Field.text) for each in ("weights", "strata", "psu")
+    )
+    try:
+        design = SurveyDesign(weights, strata, psu, names, field.optional("replicate_scale", scale))
+    except PhenonError:
+        raise Malformed("design must name its columns") from None
+    effect, df = field["effect"].number(), field.optional("df", Field.number) or math.inf
+    field.require(effect > 0 and df > 0, "must have an effect and df above zero")
+    return Sampling(design, effect, df, field.optional("inferred_scale", Field.number))
 
 
 def _start(field: Field) -> Start:

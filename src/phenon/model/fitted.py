@@ -1,5 +1,6 @@
 """``FittedModel``: all that a fit leaves behind, whatever the method."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,8 @@ import numpy as np
 
 from phenon._arrays import Floats
 from phenon._words import counted, quoted, single_line
+from phenon.data.dataset import Dataset
+from phenon.data.design import SurveyDesign
 from phenon.data.reading import Reading
 from phenon.data.schema import Schema
 from phenon.data.training import Preparation
@@ -69,6 +72,23 @@ class Start(NamedTuple):
     at_best: bool = False
 
 
+class Sampling(NamedTuple):
+    """What a model remembers of its survey design."""
+
+    design: SurveyDesign
+    effect: float  # Kish's: by how much unequal weights alone raise a variance
+    df: float
+    inferred_scale: float | None = None  # the mean one, of replicate weights
+
+    @classmethod
+    def of(cls, design: SurveyDesign, dataset: Dataset) -> "Sampling":
+        sample, weights = dataset.sample, dataset.row_weights
+        assert sample is not None
+        scales = sample.scales if design.replicate_scale is None else None
+        inferred = None if scales is None else float(scales.mean())
+        return cls(design, float(weights @ weights / weights.sum()), sample.df, inferred)
+
+
 @dataclass(frozen=True, eq=False)
 class FittedModel:
     method: str
@@ -91,6 +111,7 @@ class FittedModel:
     cluster_names: Mapping[int, str] = field(default_factory=dict)  # of those that have one
     command: str | None = None  # the shell or Python line that repeats the fit
     n_empty_rows: float = 0.0
+    sampling: Sampling | None = None
 
     def prepared_by(self, preparation: Preparation) -> "FittedModel":
         categorical = list(preparation.roles.categorical) or None
@@ -149,6 +170,14 @@ class FittedModel:
     @property
     def n_rows(self) -> float:
         return self.n_rows_used + self.n_empty_rows
+
+    @property
+    def design_effect(self) -> float:
+        return self.sampling.effect if self.sampling else 1.0
+
+    @property
+    def design_df(self) -> float:
+        return self.sampling.df if self.sampling else math.inf
 
     @cached_property
     def estimate(self) -> Estimate:

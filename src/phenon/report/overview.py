@@ -11,7 +11,6 @@ MOST_CARDS = 12
 MOST_LISTED = 100
 MOST_PAIRS = 30
 _MOST_FIT_ROWS = 20
-_USUAL_CRITERIA = ("aic", "bic", "sabic", "caic")
 
 
 def summary_html(model: FittedModel) -> str:
@@ -70,11 +69,12 @@ def pair_table(model: FittedModel) -> list[Block]:
 
 def fit_table(model: FittedModel) -> list[Block]:
     rows = wording.nearest_rows(model, _MOST_FIT_ROWS)
-    criteria = list(dict.fromkeys([*_USUAL_CRITERIA, wording.criterion_of(model)]))
+    criteria = list(dict.fromkeys([*wording.USUAL_CRITERIA, wording.criterion_of(model)]))
     header, *lines = wording.selection_cells(rows, criteria)
     chosen = [row["n_clusters"] for row in rows].index(model.n_clusters)
     titles = [each[0].upper() + each[1:] for each in header]
     blocks: list[Block] = [Grid(titles, lines, ">", marked=[chosen])]
+    blocks += map(Note, wording.disagreement(model))
     if len(rows) < len(model.selection):
         shown = f"the {len(rows)} nearest the choice, of {len(model.selection)} numbers tried"
         blocks.append(omission(f"The table has {shown}; selection.csv has all."))

@@ -59,6 +59,8 @@ def _choice(model: FittedModel) -> list[str]:
         lines += aligned([[mark, *line] for mark, line in zip(marks, cells, strict=True)], ">" * 9)
         if len(rows) < len(model.selection):
             lines.append(f"These are the nearest {len(rows)}; the selection table has all.")
+        if model.settings.get("n_clusters") != "auto" or "vuong_p_value" in model.chosen_row:
+            lines += map(wrapped, wording.disagreement(model))
     return lines
 
 

@@ -1,15 +1,20 @@
 """A fitted model's results as frames."""
 
+import math
+
 import pandas as pd
+from scipy.special import softmax
 
 from phenon.analysis.associations import Association, associations
-from phenon.analysis.inference.standard_errors import coefficient_table
+from phenon.analysis.inference.coefficients import logit_table
 from phenon.analysis.relevance import item_relevance
+from phenon.learn.choosing import criterion_loss, lowest
 from phenon.model.families import Correlated
 from phenon.model.fitted import FittedModel, Start
 from phenon.model.membership import Groups, Logit
 from phenon.model.moments import covariance_frame, mean_frame
 from phenon.model.profiles import group_profile_frame, profile_frame
+from phenon.model.scores import CRITERIA
 
 
 def with_names(model: FittedModel, table: pd.DataFrame) -> pd.DataFrame:
@@ -56,7 +61,25 @@ def relevance(model: FittedModel) -> pd.DataFrame:
 
 def selection(model: FittedModel) -> pd.DataFrame:
     frame = pd.DataFrame(model.selection)
-    return frame.assign(chosen=frame["n_clusters"] == model.n_clusters)
+    numbers, bic, best = frame["n_clusters"], frame["bic"], favourites(model)
+    penalty = frame["n_parameters"] * (2 * math.log(model.n_rows_used) + 3)
+    return frame.assign(
+        chosen=numbers == model.n_clusters,
+        awe=penalty - 2 * frame["log_likelihood"],
+        bic_probability=softmax(-bic.to_numpy() / 2),
+        smallest_size=frame["smallest_share"] * model.n_rows_used,
+        best_by=[" ".join(name for name in best if best[name] == each) for each in numbers],
+    )
+
+
+def favourites(model: FittedModel) -> dict[str, int]:
+    """The number of clusters that each criterion prefers, among those tried."""
+    rows = {int(row["n_clusters"]): row for row in model.selection}
+    return {
+        name: lowest({number: criterion_loss(row, name) for number, row in rows.items()})
+        for name in CRITERIA
+        if name in model.chosen_row and len(rows) > 1
+    }
 
 
 def starts(model: FittedModel) -> pd.DataFrame:
@@ -66,10 +89,7 @@ def starts(model: FittedModel) -> pd.DataFrame:
 def coefficients(model: FittedModel) -> pd.DataFrame:
     logit = model.membership.find(Logit)
     assert logit is not None
-    errors = logit.errors[logit.reference]
-    return with_names(
-        model, coefficient_table(logit.terms, model.membership_lines, errors, logit.reference)
-    )
+    return with_names(model, logit_table(model, logit))
 
 
 def group_shares(model: FittedModel) -> pd.DataFrame:

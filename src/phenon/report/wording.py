@@ -1,6 +1,7 @@
 """The sentences and formatted figures that the summary and the page share."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 from phenon._words import counted, listed, quoted
@@ -9,15 +10,24 @@ from phenon.analysis.contrasts import contrasts
 from phenon.data.kinds import is_rating_scale
 from phenon.data.schema import Kind, Schema, group_by_reason
 from phenon.model.families import Correlated, Gaussian
-from phenon.model.fitted import FittedModel
+from phenon.model.fitted import FittedModel, Sampling
 from phenon.model.moments import moments
-from phenon.model.scores import HIGHER_IS_BETTER
+from phenon.model.scores import CRITERIA, HIGHER_IS_BETTER
 from phenon.report.blocks import Trait
+from phenon.report.tables import favourites
 
 _CRITERION_NAMES = {
     "complexity": "stochastic complexity",
     "cs": "Cheeseman-Stutz score",
     "cv": "cross-validated log-likelihood",
+}
+USUAL_CRITERIA = ("aic", "bic", "sabic", "caic")
+_TESTS = {"vuong_p_value": "the Vuong test", "bootstrap_p_value": "the bootstrap test"}
+_P_VALUES = {
+    "vuong_p_value": "Vuong p",
+    "vuong_p_value_mplus": "VLMR p",
+    "vuong_adjusted_p_value_mplus": "LMR p",
+    "bootstrap_p_value": "bootstrap p",
 }
 _MOST_CONTRASTS = 4
 _MOST_DECIMALS = 9
@@ -67,6 +77,8 @@ def fit_sentences(model: FittedModel) -> list[str]:
             behind = _figure(gaussian.lead, criterion)
             sentence += f"; {other} ones are {behind} behind in {criterion_name(criterion)}"
         sentences.append(f"{sentence}.")
+    if model.sampling:
+        sentences.append(design_sentence(model.sampling))
     if "complexity" in scores:
         sentences.append(f"Stochastic complexity {scores['complexity']:.4f} bits a row.")
     n_out = model.n_rows_used - model.counts.clusters.sum()
@@ -93,6 +105,17 @@ def fit_sentences(model: FittedModel) -> list[str]:
             f"The starts searched a sample of {searched:,.0f} rows, and were finished on all."
         )
     return sentences
+
+
+def design_sentence(sampling: Sampling) -> str:
+    design = sampling.design
+    named = {"sampling weights": design.weights, "strata": design.strata, "PSUs": design.psu}
+    parts = [f"{what} ({name})" for what, name in named.items() if name is not None]
+    if design.replicates:
+        n_given = counted(len(design.replicates), "replicate weight")
+        parts.append("a jackknife" if design.is_jackknifed else n_given)
+    effect = f"; the weights' design effect is {sampling.effect:.2f}" * (design.weights is not None)
+    return f"The survey design has {listed(parts)}{effect}."
 
 
 def criterion_of(model: FittedModel) -> str:
@@ -131,6 +154,34 @@ def choice_sentence(model: FittedModel) -> str:
     return sentence + (", all without the covariates." if model.own_scores else ".")
 
 
+def disagreement(model: FittedModel) -> list[str]:
+    """A sentence, if the usual criteria or the tests would choose otherwise."""
+    criterion, by_number = criterion_of(model), defaultdict(list)
+    for name, number in favourites(model).items() if criterion in CRITERIA else ():
+        if name in (*USUAL_CRITERIA, criterion):
+            by_number[number].append(criterion_name(name))
+    for column, name in _TESTS.items():
+        if last := _last_significant(model, column):
+            by_number[last].append(name)
+    if len(by_number) < 2:
+        return []
+    most = model.selection[-1]["n_clusters"]
+    parts = [
+        f"{number}{' or more' * (number == most)} by {listed(names)}"
+        for number, names in sorted(by_number.items())
+    ]
+    return [f"The criteria disagree: {'; '.join(parts)}. Compare those solutions by their meaning."]
+
+
+def _last_significant(model: FittedModel, column: str) -> int | None:
+    """Going up, the number of clusters before the first test that fails at 5%."""
+    tested = [row for row in model.selection if not math.isnan(row.get(column, math.nan))]
+    if len(model.selection) < 2 or not tested:
+        return None
+    failed = (row["n_clusters"] - 1 for row in tested if row[column] > 0.05)
+    return int(next(failed, tested[-1]["n_clusters"]))
+
+
 def nearest_rows(model: FittedModel, most: int) -> list[Mapping[str, float]]:
     """The rows of the selection around the chosen one."""
     nearest = sorted(model.selection, key=lambda row: abs(row["n_clusters"] - model.n_clusters))
@@ -147,8 +198,9 @@ def selection_cells(
         "parameters",
         *(each if each == "complexity" else each.upper() for each in criteria),
     ]
-    is_tested = all("bootstrap_p_value" in row for row in rows)
-    header += ["bootstrap p"] * is_tested
+    tests = [name for name in _P_VALUES if all(name in row for row in rows)]
+    tests = [name for name in tests if len(criteria) > 1 or name in _TESTS]  # a terminal is narrow
+    header += map(_P_VALUES.__getitem__, tests)
     lines = [[*header, "entropy", "smallest", "starts at best"]]
     for row in rows:
         entropy = row["relative_entropy"]
@@ -158,7 +210,7 @@ def selection_cells(
                 f"{row['log_likelihood']:,.2f}",
                 f"{row['n_parameters']:,}",
                 *(_figure(row[criterion], criterion) for criterion in criteria),
-                *([p_text(row["bootstrap_p_value"])] if is_tested else []),
+                *(p_text(row[name]) for name in tests),
                 "" if math.isnan(entropy) else f"{entropy:.2f}",
                 share_text(row["smallest_share"]),
                 f"{row['n_starts_at_best']} of {row['n_starts']}",
@@ -284,4 +336,9 @@ def data_notes(model: FittedModel) -> list[str]:
         model.schema.items
     ):
         notes.append("Kinds of item: all are nominal.")
+    if model.sampling and (scale := model.sampling.inferred_scale):
+        notes.append(
+            f"Inferred a multiplier of {scale:.4g} for the replicates' squared deviations. If the "
+            "survey's manual gives another, pass it with --replicate-scale."
+        )
     return [*(model.reading.notes if model.reading else ()), *notes]

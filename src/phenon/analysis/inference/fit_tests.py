@@ -31,7 +31,8 @@ DEFAULT_STARTS = 10
 
 
 def has_test_of_fit(model: FittedModel) -> bool:
-    return isinstance(model.membership, Shares | Groups) and not len(model.schema.numeric)
+    has_patterns = isinstance(model.membership, Shares | Groups) and not len(model.schema.numeric)
+    return has_patterns and not model.sampling
 
 
 def goodness_of_fit(rows: FittedRows, n_boot: int = 0) -> pd.DataFrame:
@@ -40,6 +41,7 @@ def goodness_of_fit(rows: FittedRows, n_boot: int = 0) -> pd.DataFrame:
     The misfit in those tables has two parts, which add up: the model's, and that of taking cells
     to be missing completely at random.
     """
+    rows.require_simple_sample("The test of fit", "Look at the bivariate residuals.")
     if not has_test_of_fit(rows.model):
         raise PhenonError(
             "A test of fit needs a model without covariates or known labels, and without Gaussian "
@@ -75,6 +77,10 @@ def goodness_of_fit(rows: FittedRows, n_boot: int = 0) -> pd.DataFrame:
     else:
         mcar = _chi_squared_tests(np.full(2, np.nan), np.nan, n_rows)
     return pd.DataFrame([row | {f"mcar_{name}": value for name, value in mcar.items()}])
+
+
+def require_bootstrap_test(rows: FittedRows) -> None:
+    rows.require_simple_sample("The bootstrap test", "Use vuong_test, or --inference.")
 
 
 def likelihood_ratio_test(

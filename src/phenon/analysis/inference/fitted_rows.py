@@ -1,7 +1,7 @@
 """A fitted model together with the rows that inference is about."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -38,6 +38,7 @@ class FittedRows:
     n_threads: int = 1
     progress: Progress = silent
     sampled_part: float = 1.0  # of the model's rows
+    rival: Estimate | None = None  # which stands in for the model's own estimate
 
     def __post_init__(self) -> None:
         if self.model.method != "em":
@@ -45,23 +46,44 @@ class FittedRows:
                 f"Inference and covariates need a fit by EM, not by {self.model.method}. "
                 "Fit with the default method."
             )
+        assert self.dataset.sample or not self.model.sampling, "the rows have lost their design"
 
     @classmethod
     def of_source(cls, model: FittedModel, source: Source) -> "FittedRows":
         """All the rows or, of very many, a sample."""
-        is_large = source.n_distinct > 2 * _MOST_ROWS
+        is_large = source.n_distinct > 2 * _MOST_ROWS and not model.sampling
         rows = source.sample(_MOST_ROWS, np.random.default_rng(0)) if is_large else source.whole()
         part = rows.n_rows / source.n_rows if is_large else 1.0
         return cls(model, rows.dataset, n_threads=rows.n_threads, sampled_part=part)
 
+    def under(self, estimate: Estimate) -> "FittedRows":
+        return replace(self, rival=estimate)
+
     @cached_property
     def specification(self) -> Specification:
-        return self.model.specification.adapted(MemorySource(self.dataset).summaries)
+        return (self.rival or self.model.estimate).specification.adapted(
+            MemorySource(self.dataset).summaries
+        )
 
     @cached_property
     def run(self) -> Run:
         """The model, with its expected counts in these rows."""
-        return self.em(self.dataset, self.n_threads).at(self.model.parameters, 0, True)
+        return self.em(self.dataset, self.n_threads).at(
+            (self.rival or self.model.estimate).parameters, 0, True
+        )
+
+    def spread(self, values: Floats) -> Floats:
+        """U, for which U'U is the covariance of the total of values that are by distinct row."""
+        dataset = self.dataset
+        if dataset.sample is None:
+            return np.asarray(np.sqrt(dataset.weights)[:, None] * values)
+        return dataset.sample.spread(values, dataset.places, dataset.row_weights)
+
+    def require_simple_sample(self, what: str, remedy: str) -> None:
+        if self.model.sampling:
+            raise PhenonError(
+                f"{what} assumes a simple random sample, not a survey design. {remedy}"
+            )
 
     def source(
         self, dataset: Dataset, n_threads: int = 1, specification: Specification | None = None
@@ -111,6 +133,7 @@ class FittedRows:
         self, task: str, n_boot: int, statistics: Callable[[MemorySource, Run], Floats]
     ) -> Floats:
         """The p-value of each statistic, from data simulated under the model and fitted anew."""
+        self.require_simple_sample("The parametric bootstrap", "Leave out the draws.")
         run = self.run
 
         def draw(rng: np.random.Generator) -> Floats:

@@ -14,15 +14,16 @@ import numpy as np
 from phenon._arrays import Floats, starts_of
 from phenon.analysis.inference.fitted_rows import FittedRows, redrawn
 from phenon.data.dataset import Dataset
+from phenon.data.limits import require_memory
 from phenon.learn.em.loop import Run
 from phenon.learn.em.search import same_optimum
-from phenon.model.coordinates import BOUNDARY_ROWS, require_few_parameters
+from phenon.model.coordinates import require_few_parameters
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.moments import numeric_figures
 from phenon.model.specification import Estimate
 
 _NUDGE = 1e-5
-_FINEST_TOL, _MOST_STEPS = 1e-15, 600
+_FINEST_TOL, _MOST_STEPS, _MOST_WORK = 1e-15, 5000, 4e9  # that work takes about a second
 _NO_INFORMATION = 1e-6  # as a part of what the rows would give if their clusters were known
 _ROUNDING = 1e-11  # likewise, for a direction in which no row's probability changes
 _CELLS_A_STACK, _CELLS_A_BLOCK = 2**20, 2**24
@@ -64,17 +65,58 @@ class Information:
         self.size, self._scales = len(complete), 1 / np.sqrt(np.maximum(complete, 1e-12))
         require_few_parameters(self.size)
 
+    @property
+    def n_parameters(self) -> int:
+        """With those at a boundary, which its ``size`` leaves out."""
+        return self._specification.n_parameters(self.run.mixture.n_clusters)
+
     def covariance(self, method: str) -> Covariance:
-        if method == "opg":
-            information = self._outer
-        else:
-            information = -(self.slopes.of_scores + self.slopes.of_scores.T) / 2
+        """With a survey design it is the sandwich, whatever the method."""
+        method = "sandwich" if self._rows.dataset.sample else method
+        matrix, lost = self._inverted(self._outer) if method == "opg" else self._observed
+        matrix = self.sandwich if method == "sandwich" else matrix
+        return Covariance(matrix, np.hstack((lost, self._ridges)), self._scales)
+
+    @property
+    def inverse(self) -> Floats:
+        """Of the observed information."""
+        return self._observed[0]
+
+    @cached_property
+    def sandwich(self) -> Floats:
+        return self.inverse @ self._variance_of_scores @ self.inverse
+
+    @property
+    def effective_parameters(self) -> float:
+        """trace(A^-1 B), in which each parameter at a boundary counts as 1, as in Mplus."""
+        return (
+            float((self.inverse * self._variance_of_scores).sum()) + self.n_parameters - self.size
+        )
+
+    @cached_property
+    def scores(self) -> Floats:
+        """By distinct row and parameter."""
+        dataset = self._rows.dataset
+        require_memory(32.0 * len(dataset) * self.size, "Each row's scores", "Use fewer items.")
+        return np.vstack([scores for scores, _ in self._score_blocks(dataset)])
+
+    @cached_property
+    def _variance_of_scores(self) -> Floats:
+        if self._rows.dataset.sample is None:
+            return self._outer
+        spread = self._rows.spread(self.scores)
+        return spread.T @ spread
+
+    @cached_property
+    def _observed(self) -> tuple[Floats, Floats]:
+        return self._inverted(-(self.slopes.of_scores + self.slopes.of_scores.T) / 2)
+
+    def _inverted(self, information: Floats) -> tuple[Floats, Floats]:
+        """As far as it can be, and the directions in which it cannot."""
         values, vectors = self._spectrum(information)
         known = vectors[:, values > _NO_INFORMATION] * self._scales[:, None]
         inverse = (known / values[values > _NO_INFORMATION]) @ known.T
-        matrix = inverse @ self._outer @ inverse if method == "sandwich" else inverse
-        unknown = np.hstack((vectors[:, values <= _NO_INFORMATION], self._ridges))
-        return Covariance(matrix, unknown, self._scales)
+        return inverse, vectors[:, values <= _NO_INFORMATION]
 
     def of_ridges(self) -> Covariance:
         """It gives an infinite error to what is not identified, and 0 to all else."""
@@ -104,10 +146,10 @@ class Information:
 
     def _at_the_top(self, run: Run) -> Run:
         """Without a prior, EM crawls near a boundary, where the curvature depends on the point."""
-        n_rows = run.counts.levels
-        if self._em.prior.constant != 0 or not ((n_rows > BOUNDARY_ROWS) & (n_rows < 1)).any():
+        if self._em.prior.constant != 0 or not (run.counts.levels < 1).any():
             return run
-        further = replace(self._em, tol=_FINEST_TOL).resume(run, _MOST_STEPS)
+        n_steps = _MOST_WORK / self._em.source.work(run.mixture.n_clusters)
+        further = replace(self._em, tol=_FINEST_TOL, max_iter=_MOST_STEPS).resume(run, n_steps)
         return further if same_optimum(further.objective, run.objective) else run
 
     def _scores(self, mixtures: Mixture, statistics: Counts) -> Floats:
@@ -135,19 +177,24 @@ class Information:
 
     @cached_property
     def _outer(self) -> Floats:
+        if "scores" in vars(self):
+            return self.scores.T @ (self._rows.dataset.weights[:, None] * self.scores)
         return self._score_products(self._rows.dataset)
 
     def _score_products(self, dataset: Dataset) -> Floats:
-        products, size = np.zeros((self.size, self.size)), _CELLS_A_BLOCK // max(self.size, 1024)
+        products = np.zeros((self.size, self.size))
+        for scores, weights in self._score_blocks(dataset):
+            products += scores.T @ (weights[:, None] * scores)
+        return products
+
+    def _score_blocks(self, dataset: Dataset) -> Iterator[tuple[Floats, Floats]]:
+        size = _CELLS_A_BLOCK // max(self.size, 1024)
         for rows in np.array_split(np.arange(len(dataset)), 1 + len(dataset) // size):
-            source = self._rows.source(
-                dataset.subset(rows, dataset.weights[rows]), self._rows.n_threads
-            )
-            scores = np.empty((len(rows), self.size))
+            weights, scores = dataset.weights[rows], np.empty((len(rows), self.size))
+            source = self._rows.source(dataset.subset(rows, weights), self._rows.n_threads)
             for span, moved in self._nudged():
                 scores[:, span] = _differences(source.log_probabilities(moved))
-            products += scores.T @ (dataset.weights[rows, None] * scores)
-        return products
+            yield scores, weights
 
     @cached_property
     def _ridges(self) -> Floats:

@@ -8,10 +8,11 @@ from scipy.special import chdtrc
 
 from phenon._arrays import Ints
 from phenon.analysis.inference.fitted_rows import FittedRows
+from phenon.analysis.inference.information import Information
 from phenon.errors import PhenonError
 from phenon.model.families import ByGroup
 from phenon.model.membership import Groups
-from phenon.model.specification import Specification
+from phenon.model.specification import Estimate, Specification
 
 ALL_ITEMS = "(all)"
 
@@ -35,7 +36,7 @@ def invariance_test(rows: FittedRows) -> pd.DataFrame:
 
     same, everything = freeing(np.arange(0)), freeing(schema.categorical)
     null = rows.refitted(same, n_clusters)
-    tests = [(ALL_ITEMS, everything, rows.refitted(everything, n_clusters).log_likelihood)]
+    tests = [(ALL_ITEMS, rows.refitted(everything, n_clusters).estimate)]
     for position in schema.categorical.tolist():
         rows.progress("Testing invariance", position / len(schema.items))
         # From the invariant solution, so that each cluster stays itself in every group.
@@ -45,11 +46,23 @@ def invariance_test(rows: FittedRows) -> pd.DataFrame:
             null.mixture.like(0.999 * null.mixture.values + 0.001 * em.prior.overall[:, None])
         )
         start.below_tables[:] = null.parameters.below_tables
-        tests.append((item.name, free, next(em.run([start])).log_likelihood))
+        tests.append((item.name, Estimate(free, next(em.run([start])).mixture)))
 
-    names, specifications, log_likelihoods = zip(*tests, strict=True)
-    statistics = 2 * np.maximum(np.array(log_likelihoods) - null.log_likelihood, 0.0)
-    df = [each.n_parameters(n_clusters) - same.n_parameters(n_clusters) for each in specifications]
-    return pd.DataFrame(
-        {"item": names, "statistic": statistics, "df": df, "p_value": chdtrc(df, statistics)}
-    )
+    names, fits = [name for name, _ in tests], [rows.under(each) for _, each in tests]
+    gains = np.array([each.run.log_likelihood for each in fits]) - null.log_likelihood
+    df = [each.specification.n_parameters(n_clusters) - null.n_parameters for each in fits]
+    table = pd.DataFrame({"item": names, "statistic": 2 * np.maximum(gains, 0.0), "df": df})
+    if model.sampling:
+        table["scaling"] = _scalings(rows.under(null.estimate), fits)
+        table["statistic"] /= table["scaling"]
+    return table.assign(p_value=chdtrc(df, table["statistic"]))
+
+
+def _scalings(null: FittedRows, fits: list[FittedRows]) -> list[float]:
+    """Satorra and Bentler's (2001). Where that is not positive, the larger model's own serves."""
+    smaller, scalings = Information(null), []
+    for larger in map(Information, fits):
+        added = larger.effective_parameters - smaller.effective_parameters
+        own = larger.effective_parameters / larger.n_parameters
+        scalings.append(added / (larger.n_parameters - smaller.n_parameters) if added > 0 else own)
+    return scalings

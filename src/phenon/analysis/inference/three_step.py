@@ -4,20 +4,24 @@ BCH (Bolck, Croon and Hagenaars 2004) weights each row by the inverse of the mat
 (Vermunt 2010) treats the assignment as an item whose probabilities are known.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, softmax
+from scipy.special import softmax
 
-from phenon._arrays import Bools, Floats, Ints
+from phenon._arrays import Bools, Floats, Ints, Values
 from phenon._checks import one_of
 from phenon._words import counted
 from phenon.analysis.inference.classification import Confusion
+from phenon.analysis.inference.coefficients import coefficient_table, covariate_tests
 from phenon.analysis.inference.multinomial import log_shares, logit_scores, newton_step
-from phenon.analysis.inference.standard_errors import coefficient_table
+from phenon.analysis.inference.wald import holm, wald_test
 from phenon.data.dataset import Dataset
 from phenon.data.outside import (
     Coding,
@@ -28,6 +32,7 @@ from phenon.data.outside import (
     term_matrix,
     term_names,
 )
+from phenon.data.sample import Sample
 from phenon.data.table import Table, object_array
 from phenon.errors import PhenonError
 from phenon.model.fitted import FittedModel
@@ -50,16 +55,24 @@ def fixed_posteriors(model: FittedModel, dataset: Dataset, n_threads: int) -> Fl
     return assign(model, dataset, n_threads).posteriors
 
 
+class Outcomes(NamedTuple):
+    estimates: pd.DataFrame
+    comparisons: pd.DataFrame  # of each two clusters
+
+
 @dataclass(eq=False)
 class ThreeStep:
     assigned: Ints
     weights: Floats
     confusion: Floats  # the chance of each assignment, by true cluster
     correction: str
+    sample: Sample | None = None
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, posteriors: Floats, weights: Floats, correction: str) -> "ThreeStep":
+    def of(
+        cls, posteriors: Floats, weights: Floats, correction: str, sample: Sample | None = None
+    ) -> "ThreeStep":
         one_of(correction, CORRECTIONS, "correction")
         joint = Confusion.of(posteriors, weights).joint.T
         if len(joint) < 2 or np.linalg.cond(joint) > 1e8:
@@ -70,7 +83,11 @@ class ThreeStep:
         confusion = (
             np.eye(len(joint)) if correction == "none" else joint / joint.sum(axis=1, keepdims=True)
         )
-        return cls(posteriors.argmax(axis=1), weights, confusion, correction)
+        return cls(posteriors.argmax(axis=1), weights, confusion, correction, sample)
+
+    @property
+    def df(self) -> float:
+        return self.sample.keep_rows(self.weights > 0).df if self.sample else math.inf
 
     def on_covariates(self, table: Table, coding: Coding, reference: int) -> pd.DataFrame:
         coding.require_among(table.names)
@@ -101,27 +118,28 @@ class ThreeStep:
         against = np.eye(n_clusters) - np.eye(n_clusters)[reference]
         contrasts = np.kron(against[:, 1:], basis.to_terms).astype(np.float64)
         estimates = contrasts @ flat
-        covariance = contrasts @ _sandwich(scores, flat, weights) @ contrasts.T
+        covariance = contrasts @ self._sandwich(scores, flat, rows) @ contrasts.T
         errors = np.sqrt(np.abs(covariance.diagonal())).reshape(n_clusters, -1)
         errors[:, ~basis.is_kept] = np.inf
         coefficients = estimates.reshape(n_clusters, -1)
-        picks = np.eye(len(estimates)).reshape(*coefficients.shape, -1)  # by cluster and term
-        by_term = np.delete(picks, reference, axis=0).swapaxes(0, 1)
-        tests = [_wald(each, estimates, covariance) for each in by_term]
-        found = coefficient_table(terms, coefficients.T, errors.T, reference)
-        return pd.concat([found, pd.DataFrame(tests * (n_clusters - 1))], axis=1)
+        cells = np.delete(np.arange(len(estimates)).reshape(n_clusters, -1), reference, axis=0).T
+        of_cells = covariance[np.ix_(cells.ravel(), cells.ravel())]
+        tests = covariate_tests(variables, estimates[cells], of_cells, basis.is_kept, self.df)
+        found = coefficient_table(variables, coefficients.T, errors.T, reference, tests, self.df)
+        by_term = [self._wald(np.eye(len(estimates))[own], estimates, covariance) for own in cells]
+        return pd.concat([found, pd.DataFrame(by_term * (n_clusters - 1))], axis=1)
 
-    def on_outcomes(self, table: Table, coding: Coding, variances: str = "equal") -> pd.DataFrame:
+    def on_outcomes(self, table: Table, coding: Coding, variances: str = "equal") -> Outcomes:
         # Only ML has a model of the outcome.
         is_varying = one_of(variances, VARIANCES, "variances") == "varying"
         is_varying &= self.correction == "ml"
-        tables = [
+        found = [
             self._on_outcome(select_columns(table, [name]), coding, is_varying)
             for name in table.names
         ]
-        return pd.concat(tables, ignore_index=True)
+        return Outcomes(*(pd.concat(each, ignore_index=True) for each in zip(*found, strict=True)))
 
-    def _on_outcome(self, table: Table, coding: Coding, is_varying: bool) -> pd.DataFrame:
+    def _on_outcome(self, table: Table, coding: Coding, is_varying: bool) -> Outcomes:
         """Each cluster's mean, or its probability of each level."""
         name, n_clusters = table.names[0], len(self.confusion)
         known = self._usable(has_values(table.columns, table.n_rows), repr(name))
@@ -147,7 +165,7 @@ class ThreeStep:
         scaled_means, _, variances = outcome.unpacked(flat)
         means = centre + unit * scaled_means.ravel()
         of_means = slice(len(means))
-        covariance = unit**2 * _sandwich(outcome.scores, flat, outcome.weights)[of_means, of_means]
+        covariance = unit**2 * self._sandwich(outcome.scores, flat, rows)[of_means, of_means]
 
         if variable.levels and means.min() < -1e-9:
             self.warnings.append(
@@ -161,16 +179,54 @@ class ThreeStep:
         against_first = np.column_stack((-np.ones(n_clusters - 1), np.eye(n_clusters - 1)))
         # The probabilities add up to 1, so those of the first level test nothing more.
         tested = np.eye(len(variable.levels))[1:] if variable.levels else np.ones((1, 1))
-        return pd.DataFrame(
+        estimates = pd.DataFrame(
             {
                 "outcome": name,
                 "level": object_array((variable.levels or (None,)) * n_clusters),
                 "cluster": np.repeat(np.arange(n_clusters), values.shape[1]),
                 "estimate": means,
                 "se": np.sqrt(np.abs(covariance.diagonal())),
-                **_wald(np.kron(against_first, tested).astype(np.float64), means, covariance),
+                **self._wald(np.kron(against_first, tested), means, covariance),
             }
         )
+        return Outcomes(estimates, self._pairwise(name, tested, means, covariance))
+
+    def _pairwise(
+        self, name: str, tested: Floats, means: Floats, covariance: Floats
+    ) -> pd.DataFrame:
+        """An outcome with over two levels has a test for each pair, but no single difference."""
+        unit, rows = np.eye(len(self.confusion)), []
+        for cluster, other in combinations(range(len(unit)), 2):
+            contrasts = np.kron(unit[cluster] - unit[other], tested)
+            test, only = self._wald(contrasts, means, covariance), contrasts[0]
+            is_single = 1.0 if len(tested) == 1 else math.nan
+            difference, error = (
+                is_single * (only @ means),
+                is_single * abs(only @ covariance @ only) ** 0.5,
+            )
+            rows.append((name, cluster, other, difference, error, *test.values()))
+        columns = ["outcome", "cluster", "other", "difference", "se", "wald", "df", "p_value"]
+        table = pd.DataFrame(rows, columns=columns)
+        return table.assign(holm_p_value=holm(table["p_value"].to_numpy()))
+
+    def _sandwich(
+        self, scores: Callable[[Floats], Floats], estimates: Floats, rows: Bools
+    ) -> Floats:
+        """The robust covariance of estimates at which these rows' scores add up to zero."""
+        nudges, weights = 1e-6 * np.eye(len(estimates)), self.weights[rows]
+        slopes = [
+            weights @ (scores(estimates + each) - scores(estimates - each)) / 2e-6
+            for each in nudges
+        ]
+        influences = scores(estimates) @ np.linalg.pinv(np.array(slopes))
+        if self.sample is None:
+            return np.asarray(influences.T @ (weights[:, None] * influences))
+        spread = self.sample.keep_rows(rows).spread(influences, np.arange(len(weights)), weights)
+        return spread.T @ spread
+
+    def _wald(self, contrasts: Values, estimates: Floats, covariance: Floats) -> dict[str, float]:
+        test = wald_test(contrasts @ estimates, contrasts @ covariance @ contrasts.T, self.df)
+        return dict(zip(("wald", "df", "wald_p_value"), test, strict=True))
 
     def _usable(self, has_value: Bools, what: str) -> Bools:
         rows = has_value & (self.weights > 0)
@@ -253,25 +309,3 @@ class _DistalOutcome:
             log_densities = -(self._squares(means) / own + np.log(own)) / 2
         before = np.log(np.maximum(shares, 1e-12))
         return self.memberships_given(before + self.is_known * log_densities)
-
-
-def _sandwich(scores: Callable[[Floats], Floats], estimates: Floats, weights: Floats) -> Floats:
-    """The robust covariance of estimates at which the rows' scores add up to zero."""
-    nudges = 1e-6 * np.eye(len(estimates))
-    slopes = [
-        weights @ (scores(estimates + each) - scores(estimates - each)) / 2e-6 for each in nudges
-    ]
-    influences = scores(estimates) @ np.linalg.pinv(np.array(slopes))
-    return np.asarray(influences.T @ (weights[:, None] * influences))
-
-
-def _wald(contrasts: Floats, estimates: Floats, covariance: Floats) -> dict[str, float]:
-    differences = contrasts @ estimates
-    statistic = float(
-        differences @ np.linalg.pinv(contrasts @ covariance @ contrasts.T) @ differences
-    )
-    return {
-        "wald": statistic,
-        "df": len(contrasts),
-        "wald_p_value": float(chdtrc(len(contrasts), max(statistic, 0.0))),
-    }

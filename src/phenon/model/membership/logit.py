@@ -14,9 +14,9 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import log_softmax
 
-from phenon._arrays import Bools, Floats, starts_of
+from phenon._arrays import Bools, Floats, Ints
 from phenon._words import quoted
-from phenon.data.outside import term_matrix, term_names
+from phenon.data.outside import term_matrix, term_names, term_owners
 from phenon.data.schema import Item, Role
 from phenon.kernels.intrinsics import padded
 from phenon.kernels.membership import logit_chances, logit_statistics
@@ -88,6 +88,7 @@ class Logit(Membership):
     reference: int = 0  # the cluster that tables compare the others with
     # By term and cluster, against cluster 0 and against the reference; infinite where unknown.
     errors: Mapping[int, Floats] = field(default_factory=dict)
+    tests: Floats | None = None  # of each covariate: Wald's statistic, its df and its p-value
 
     @classmethod
     def of(cls, variables: Sequence[Item], inner: Membership) -> Self:
@@ -167,6 +168,7 @@ class Logit(Membership):
             "covariates": list(map(variable_fields, self.variables)),
             "coefficients": values[:-1].T,
             "errors": self.errors[0].T,
+            "tests": self.tests,
             "reference": self.reference,
             "reference_errors": self.errors[self.reference].T,
         }
@@ -192,7 +194,8 @@ class Logit(Membership):
             field["reference"].require(reference < n_clusters, "must be a cluster")
             errors[reference] = by_term(field["reference_errors"], math.inf)
         coefficients = by_term(field["coefficients"], math.nan)
-        return cls(variables, None, reference, errors), np.vstack((coefficients, values))
+        tests = field.optional("tests", partial(_tests_from, len(variables)))
+        return cls(variables, None, reference, errors, tests), np.vstack((coefficients, values))
 
     @cached_property
     def _product_lines(self) -> Any:
@@ -202,12 +205,15 @@ class Logit(Membership):
         lines[np.triu_indices(size)] = size + np.arange(size * (size + 1) // 2)
         return np.maximum(lines, lines.T)
 
+    @cached_property
+    def _first_terms(self) -> Ints:
+        return np.unique(term_owners(self.variables), return_index=True)[1]
+
     def _greatest_rise(self, steps: Floats) -> Floats:
         """A bound over all rows, from steps in the centred terms. A row has one level of each."""
         lows, highs = self.basis.ranges
         at_lows = steps * lows
-        sizes = [1, *(max(len(each.levels) - 1, 1) for each in self.variables)]
-        extra = np.maximum.reduceat(steps * (highs - lows), starts_of(sizes)[:-1], axis=-1)
+        extra = np.maximum.reduceat(steps * (highs - lows), self._first_terms, axis=-1)
         return np.asarray(at_lows.sum(axis=-1) + np.maximum(extra, 0.0).sum(axis=-1))
 
 
@@ -228,6 +234,12 @@ class _Coefficients:
     def score(self, values: Floats, statistics: Floats) -> Floats:
         sums, products = self._logit.in_basis(statistics)
         return np.asarray(sums - products[..., 0])[:, 1:].reshape(len(values), -1)
+
+
+def _tests_from(n_covariates: int, field: Field) -> Floats:
+    rows = [[math.nan if each.value is None else each.number() for each in row] for row in field]
+    field.require(list(map(len, rows)) == [3] * n_covariates, "must have three for each covariate")
+    return np.array(rows)
 
 
 def _sums_and_ends(

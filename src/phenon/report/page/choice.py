@@ -17,7 +17,12 @@ def number_of_clusters(diagnostics: Diagnostics) -> Section:
     )
     if model.starts:
         how += " A fit that several starts reached is probably the best."
-    if "bootstrap_p_value" in model.chosen_row:
+    if "vuong_p_value" in model.chosen_row:
+        how += (
+            " A small p says that a model beats the one with a cluster fewer. VLMR and LMR are "
+            "Mplus's forms of the Vuong test."
+        )
+    elif "bootstrap_p_value" in model.chosen_row:
         how += " A small bootstrap p says that a model beats the one with a cluster fewer."
     blocks: list[Block] = [guide(how), Note(wording.choice_sentence(model))]
     if len(model.selection) > 1:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from phenon._words import as_count, counted
 from phenon.analysis.cautions import tiny_clusters
 from phenon.analysis.diagnostics import Diagnostics
-from phenon.analysis.inference.standard_errors import error_warnings
+from phenon.analysis.inference.error_table import error_warnings
 from phenon.model.fitted import FittedModel
 from phenon.report import overview, wording
 from phenon.report.blocks import Block, Note, Section, guide, omission

@@ -107,4 +107,5 @@ def _invariance(tests: pd.DataFrame) -> list[Block]:
         [each.item, f"{each.statistic:,.2f}", f"{each.df:,}", wording.p_text(each.p_value)]
         for each in tests.head(_MOST_TABLE_ROWS).itertuples()
     ]
+    how += " The ratios are scaled for the survey design." * ("scaling" in tests)
     return [Note(how, "guide", "Invariance."), Grid(["Free", "Likelihood ratio", "df", "p"], rows)]

@@ -1,13 +1,14 @@
 """What the clusters go with: covariates and outcomes."""
 
 import math
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from phenon._words import counted
-from phenon.analysis.diagnostics import Diagnostics
+from phenon.analysis.diagnostics import Diagnostics, ThirdStep
 from phenon.data.outside import INTERCEPT
+from phenon.model.fitted import FittedModel
 from phenon.model.membership import Logit
 from phenon.report import overview, tables, wording
 from phenon.report.blocks import Block, Cell, Grid, Note, Row, Section, guide, omission
@@ -21,14 +22,18 @@ _MOST_TABLE_ROWS = 200
 
 def covariates(diagnostics: Diagnostics) -> Section | None:
     model = diagnostics.model
-    if (logit := model.membership.find(Logit)) is None or model.n_clusters == 1:
+    if model.membership.find(Logit) and model.n_clusters > 1:
+        table, manner = tables.coefficients(model), ""
+    elif "coefficients" in diagnostics.known:
+        table = diagnostics.known["coefficients"]
+        manner = f" The covariates had no part in the fit. The estimates are {_corrected(model)}."
+    else:
         return None
     how = (
         "An odds ratio above 1 means that one unit more of the covariate, or that level in place "
         "of the reference level, makes the cluster likelier compared with cluster "
-        f"{logit.reference}. Intervals are 95%."
+        f"{plots.reference_of(model, table)}. Intervals are 95%.{manner}"
     )
-    table = tables.coefficients(model)
     blocks: list[Block] = [guide(how)]
     if (table["term"] != INTERCEPT).sum() <= _MOST_POINTS:
         blocks.append(drawn("The covariates' coefficients", plots.coefficients, model, table))
@@ -38,7 +43,7 @@ def covariates(diagnostics: Diagnostics) -> Section | None:
             each.term,
             f"{each.estimate:.3g}",
             wording.finite_text(each.se, ".3g"),
-            "" if each.term == INTERCEPT else _odds_ratio(each.estimate, each.se),
+            "" if each.term == INTERCEPT else _odds_ratio(each),
             wording.p_text(each.p_value),
         ]
         for each in table.head(_MOST_TABLE_ROWS).itertuples()
@@ -46,7 +51,29 @@ def covariates(diagnostics: Diagnostics) -> Section | None:
     blocks.append(Grid(["Cluster", "Term", "Log-odds", "SE", "Odds ratio", "p"], rows, "<<"))
     if len(rows) < len(table):
         blocks.append(omission(f"These are the first {len(rows)}; coefficients.csv has all."))
-    return Section("Covariates", blocks)
+    return Section("Covariates", [*blocks, *_covariate_tests(table)])
+
+
+def _covariate_tests(table: pd.DataFrame) -> list[Block]:
+    tests = table.dropna(subset="covariate_wald").drop_duplicates("covariate")
+    rows: list[Row] = [
+        [
+            each.covariate,
+            f"{each.covariate_wald:,.2f}",
+            f"{each.covariate_df:.0f}",
+            wording.p_text(each.covariate_p_value),
+        ]
+        for each in tests.head(_MOST_TABLE_ROWS).itertuples()
+    ]
+    how = "Each test asks whether a covariate, with all its levels, matters to any cluster."
+    return [guide(how), Grid(["Covariate", "Wald χ²", "df", "p"], rows)] if rows else []
+
+
+def _corrected(model: FittedModel) -> str:
+    correction = ThirdStep.of(model).correction
+    if correction == "none":
+        return "not corrected for errors of assignment"
+    return f"corrected for errors of assignment by the {str(correction).upper()} method"
 
 
 def outcomes(diagnostics: Diagnostics) -> Section | None:
@@ -54,7 +81,7 @@ def outcomes(diagnostics: Diagnostics) -> Section | None:
         return None
     how = (
         "Outcomes had no part in the fit. These are each cluster's means or probabilities with 95% "
-        "intervals, corrected for errors of assignment by the BCH method."
+        f"intervals, {_corrected(diagnostics.model)}."
     )
     blocks: list[Block] = [guide(how)]
     groups = list(table.groupby("outcome", sort=False))
@@ -84,7 +111,23 @@ def _outcome(diagnostics: Diagnostics, name: str, table: pd.DataFrame) -> list[B
         Note(verdict, title=f"{name}."),
         drawn(f"The outcome {name} by cluster", plots.outcome, model, table),
         Grid(["", *(overview.cluster_cell(model, k) for k in range(model.n_clusters))], rows),
+        *_comparisons(diagnostics, name),
     ]
+
+
+def _comparisons(diagnostics: Diagnostics, name: str) -> list[Block]:
+    table = diagnostics.known["comparisons"]
+    rows: list[Row] = [
+        [
+            *(overview.cluster_cell(diagnostics.model, k) for k in (each.cluster, each.other)),
+            Cell(_rounded(each.difference), f"SE {_rounded(each.se)}" * math.isfinite(each.se)),
+            f"{each.wald:,.2f}",
+            *map(wording.p_text, (each.p_value, each.holm_p_value)),
+        ]
+        for each in table[table["outcome"] == name].head(_MOST_TABLE_ROWS).itertuples()
+    ]
+    header = ["Cluster", "Against", "Difference", "Wald χ²", "p", "Holm's p"]
+    return [Grid(header, rows, "<<", folded="Each two clusters compared")] if len(rows) > 1 else []
 
 
 def _rounded(value: float) -> str:
@@ -92,7 +135,6 @@ def _rounded(value: float) -> str:
     return wording.finite_text(value, ",.3f" if abs(value) < 1000 else ",.0f")
 
 
-def _odds_ratio(estimate: float, error: float) -> Cell:
-    with np.errstate(over="ignore"):
-        ratio, lower, upper = np.exp(estimate + np.array([0, -1, 1]) * min(plots.Z_95 * error, 1e9))
-    return Cell(f"{ratio:.3g}", f"{lower:.3g}\N{EN DASH}{upper:.3g}" * math.isfinite(error))
+def _odds_ratio(row: Any) -> Cell:
+    ends = f"{row.odds_ratio_lower:.3g}\N{EN DASH}{row.odds_ratio_upper:.3g}"
+    return Cell(f"{row.odds_ratio:.3g}", ends * math.isfinite(row.se))

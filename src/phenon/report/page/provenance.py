@@ -1,10 +1,11 @@
 """How the data were read and the model was fitted."""
 
+import math
 from collections.abc import Iterator
 
 from phenon import __version__
 from phenon._words import as_count, counted, listed, shortened
-from phenon.analysis.diagnostics import Diagnostics
+from phenon.analysis.diagnostics import Diagnostics, ThirdStep
 from phenon.data.schema import Kind, Role, Schema
 from phenon.model.families import ByGroup, Correlated, Forest, Gaussian
 from phenon.model.fitted import METHOD_NAMES, FittedModel
@@ -31,7 +32,10 @@ _PRIORS = {
 def data(diagnostics: Diagnostics) -> Section:
     model, digest = diagnostics.model, diagnostics.digest
     n_items = len(model.schema.items)
-    weights = model.schema.columns_that_are(Role.WEIGHTS)
+    weights = [
+        *model.schema.columns_that_are(Role.WEIGHTS),
+        *model.schema.columns_that_are(Role.SAMPLING_WEIGHTS),
+    ]
     facts = [
         [
             "Rows",
@@ -89,7 +93,7 @@ def _paragraph(diagnostics: Diagnostics) -> list[str]:
     ]
     if model.n_empty_rows:
         sentences.append(f"That excludes {counted(model.n_empty_rows, 'row')} with no answer.")
-    sentences += [*_kinds(model), _prior(model)]
+    sentences += [*_kinds(model), *_design(model), _prior(model)]
     if diagnostics.digest is None or diagnostics.digest.n_missing:
         sentences.append(
             "Missing cells were left out of the likelihood, which assumes that they are missing "
@@ -101,7 +105,7 @@ def _paragraph(diagnostics: Diagnostics) -> list[str]:
             f"Models with {numbers[0]} to {numbers[-1]} clusters ({len(numbers)} in all) were "
             f"compared by their {criterion}, which selected {model.n_clusters}."
         )
-    sentences += [*_pairs(model), *_membership(model)]
+    sentences += [*_tests(model), *_pairs(model), *_membership(model), *_third_step(diagnostics)]
     if model.starts and model.n_clusters > 1:
         sentences.append(
             f"The best log-likelihood, {model.log_likelihood:,.2f}, was reached by "
@@ -131,6 +135,39 @@ def _kinds(model: FittedModel) -> Iterator[str]:
         yield "Fits in which a cluster collapsed on to one value or a few rows were set aside."
 
 
+def _design(model: FittedModel) -> Iterator[str]:
+    if (sampling := model.sampling) is None:
+        return
+    yield wording.design_sentence(sampling)
+    if sampling.design.weights is not None:
+        yield "The weights were rescaled to sum to the rows, and the pseudo-likelihood maximised."
+    source = (
+        "the replicates" if sampling.design.replicates else "Taylor linearisation (the sandwich)"
+    )
+    df = f", with {counted(sampling.df, 'degree')} of freedom" if math.isfinite(sampling.df) else ""
+    yield f"Standard errors are design-based, from {source}{df}."
+
+
+def _tests(model: FittedModel) -> Iterator[str]:
+    names = {
+        "vuong_p_value": "the Vuong-Lo-Mendell-Rubin test",
+        "bootstrap_p_value": "the parametric bootstrap",
+    }
+    if made := [name for column, name in names.items() if column in model.chosen_row]:
+        yield f"Each number of clusters was tested against one fewer by {listed(made)}."
+
+
+def _third_step(diagnostics: Diagnostics) -> Iterator[str]:
+    model = diagnostics.model
+    kinds = {"coefficients": "covariates", "outcomes": "outcomes"}
+    if related := [what for name, what in kinds.items() if name in diagnostics.known]:
+        how = {
+            "bch": "with the BCH correction (Bolck, Croon and Hagenaars 2004)",
+            "ml": "with the ML correction (Vermunt 2010)",
+        }.get(ThirdStep.of(model).correction, "without a correction")
+        yield f"The clusters were related to {listed(related)} in a third step, {how}."
+
+
 def _pairs(model: FittedModel) -> Iterator[str]:
     if forest := model.specification.find(Forest):
         names = [
@@ -147,10 +184,11 @@ def _pairs(model: FittedModel) -> Iterator[str]:
 
 def _membership(model: FittedModel) -> Iterator[str]:
     if model.membership.find(Logit):
+        errors = "; the coefficients' errors come from the outer product of the scores"
         yield (
             f"The shares were {'then ' if model.own_scores else ''}modelled as a multinomial logit "
-            f"of {listed(model.required_names, 20)}, estimated together with the clusters; the "
-            "coefficients' errors come from the outer product of the scores."
+            f"of {listed(model.required_names, 20)}, estimated together with the clusters"
+            f"{'' if model.sampling else errors}."
         )
     if model.membership.find(Groups):
         families = (each for each in model.specification.families if isinstance(each, ByGroup))

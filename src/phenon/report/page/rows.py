@@ -69,7 +69,8 @@ def unusual(diagnostics: Diagnostics) -> Section | None:
 
 
 def _naming(digest: Digest, example: Example) -> list[str | Cell]:
-    is_known = digest.n_batches == 1 and example.weight > 1  # only within a batch
+    # It is known only within a batch, and a sampling weight is no number of rows.
+    is_known = digest.n_batches == 1 and example.weight > 1 and not digest.model.sampling
     alike = f"(\N{MULTIPLICATION SIGN} {as_count(example.weight)})" if is_known else ""
     return [
         overview.cluster_cell(digest.model, example.cluster) if example.cluster >= 0 else "none",

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from phenon._arrays import Floats
+from phenon.analysis.inference.wald import critical_value
 from phenon.data.outside import INTERCEPT
 from phenon.model.fitted import FittedModel
 from phenon.report.colours import cluster_colour
@@ -12,12 +13,13 @@ from phenon.report.labels import fitted_labels
 from phenon.report.plots import style
 from phenon.report.plots.style import GREY, NewAxes
 
-Z_95 = 1.959964
+
+def reference_of(model: FittedModel, coefficients: pd.DataFrame) -> int:
+    return min(set(range(model.n_clusters)) - set(coefficients["cluster"]), default=0)
 
 
 def coefficients(new_axes: NewAxes, model: FittedModel, table: pd.DataFrame) -> Axes:
-    reference = min(set(range(model.n_clusters)) - set(table["cluster"]), default=0)
-    label = f"Change in the log-odds against cluster {reference}"
+    label = f"Change in the log-odds against cluster {reference_of(model, table)}"
     ax = _estimates(new_axes, model, table[table["term"] != INTERCEPT], "term", label)
     ax.axvline(0, color=GREY, linewidth=1, zorder=1)
     return ax
@@ -61,7 +63,10 @@ def _estimates(
         own = (table["cluster"] == cluster).to_numpy()
         rows = codes[own] + 0.8 * ((position + 0.5) / len(clusters) - 0.5)
         estimates: Floats = table["estimate"].to_numpy()[own]
-        reach = Z_95 * np.where(np.isfinite(table["se"]), table["se"], np.nan)[own]
+        reach = (
+            critical_value(0.95, model.design_df)
+            * np.where(np.isfinite(table["se"]), table["se"], np.nan)[own]
+        )
         colour, marker = cluster_colour(cluster), style.cluster_marker(cluster)
         ax.hlines(rows, estimates - reach, estimates + reach, colors=colour, linewidth=1.5)
         points += ax.plot(estimates, rows, marker, color=colour, markersize=5)

@@ -1,0 +1,137 @@
+"""The coefficients of covariates, with their odds ratios and a test of each covariate."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from phenon._arrays import Bools, Floats
+from phenon.analysis.inference.fitted_rows import FittedRows
+from phenon.analysis.inference.standard_errors import Errors, standard_errors
+from phenon.analysis.inference.wald import critical_value, two_sided, wald_test
+from phenon.data.outside import term_names, term_owners
+from phenon.data.schema import Item
+from phenon.errors import PhenonError
+from phenon.expectation.source import Source
+from phenon.model.fitted import FittedModel
+from phenon.model.membership import Logit
+from phenon.model.specification import Estimate
+
+
+def coefficient_table(
+    variables: Sequence[Item],
+    coefficients: Floats,
+    errors: Floats,
+    reference: int,
+    tests: Floats | None,
+    df: float,
+) -> pd.DataFrame:
+    """A row for each term of each cluster but the reference, which the ``errors`` are against."""
+    others, owners = np.delete(np.arange(coefficients.shape[1]), reference), term_owners(variables)
+    estimates = (coefficients[:, others] - coefficients[:, [reference]]).T.ravel()
+    spreads, by_term = errors[:, others].T.ravel(), np.full((len(owners), 3), np.nan)
+    if tests is not None:
+        by_term[1:] = tests[owners[1:]]
+    with np.errstate(over="ignore"):
+        ratios = np.exp(estimates + np.outer([-1, 1], critical_value(0.95, df) * spreads))
+        odds_ratios = np.exp(estimates)
+    names = [None, *(variables[owner].name for owner in owners[1:])]
+    wald, n_tested, p_value = np.tile(by_term.T, len(others))
+    return pd.DataFrame(
+        {
+            "cluster": np.repeat(others, len(owners)),
+            "term": term_names(variables) * len(others),
+            "estimate": estimates,
+            "se": spreads,
+            "p_value": two_sided(estimates, spreads, df),
+            "odds_ratio": odds_ratios,
+            "odds_ratio_lower": ratios[0],
+            "odds_ratio_upper": ratios[1],
+            "covariate": names * len(others),
+            "covariate_wald": wald,
+            "covariate_df": n_tested,
+            "covariate_p_value": p_value,
+        }
+    )
+
+
+def covariate_tests(
+    variables: Sequence[Item], coefficients: Floats, covariance: Floats, is_kept: Bools, df: float
+) -> Floats:
+    """For each, Wald's test of all its terms in all clusters.
+
+    The coefficients are by term and cluster, against one that is left out; ``covariance`` is of
+    them as a flat array.
+    """
+    owners = np.where(is_kept, term_owners(variables), -1).repeat(coefficients.shape[1])
+    tested = (np.flatnonzero(owners == owner) for owner in range(len(variables)))
+    return np.array(
+        [wald_test(coefficients.ravel()[own], covariance[np.ix_(own, own)], df) for own in tested]
+    )
+
+
+def with_errors(rows: FittedRows, errors: Errors, reference: int) -> Logit:
+    """The model's logit, with these errors against cluster 0 and the reference, and its tests."""
+    specification = rows.specification
+    logit = specification.membership.find(Logit)
+    assert logit is not None
+    is_kept = logit.basis.is_kept
+
+    def of_terms(lines: Floats) -> Floats:
+        return specification.membership.inner_lines(specification.of_membership(lines))[:-1]
+
+    spreads = {
+        each: np.where(is_kept[:, None], of_terms(errors.against(each)), np.inf)
+        for each in (0, reference)
+    }
+    values = rows.model.parameters.values
+    cells = of_terms(np.arange(values.size, dtype=np.float64).reshape(values.shape)).astype(np.intp)
+    covariance = errors.covariance(cells[:, 1:].ravel(), cells[:, :1].repeat(cells.shape[1] - 1))
+    covariance[np.isinf(spreads[0][:, 1:]).ravel()] = np.inf
+    coefficients = of_terms(values - values[:, :1])[:, 1:]
+    tests = covariate_tests(
+        logit.variables, coefficients, covariance, is_kept, rows.model.design_df
+    )
+    return replace(logit, reference=reference, errors=spreads, tests=tests)
+
+
+def logit_table(model: FittedModel, logit: Logit) -> pd.DataFrame:
+    errors = logit.errors[logit.reference]
+    return coefficient_table(
+        logit.variables,
+        model.membership_lines,
+        errors,
+        logit.reference,
+        logit.tests,
+        model.design_df,
+    )
+
+
+def with_coefficient_errors(model: FittedModel, source: Source, reference: int) -> FittedModel:
+    """A model with covariates keeps poLCA's errors or its design's, so that it needs no rows."""
+    if (found := model.membership.find(Logit)) is None:
+        return model
+    warnings = list(model.warnings)
+    if reference >= model.n_clusters:  # no reason to lose the fit
+        warnings.append(f"There is no cluster {reference}, so cluster 0 is the reference.")
+        reference = 0
+    rows = FittedRows.of_source(model, source)
+    try:
+        known = with_errors(rows, standard_errors(rows, "opg", may_refit=False), reference)
+        errors, tests = known.errors, known.tests
+    except PhenonError as too_large:
+        warnings.append(f"The coefficients have no standard errors. {too_large}")
+        errors, tests = (
+            dict.fromkeys((0, reference), np.full_like(model.membership_lines, np.inf)),
+            None,
+        )
+    else:
+        if np.isinf(errors[reference][found.basis.is_kept]).any():
+            warnings.append(
+                "The data do not determine some coefficients, whose errors are infinite. "
+                "Use fewer terms or clusters."
+            )
+    logit = replace(found, reference=reference, errors=errors, tests=tests)
+    specification = model.specification.with_membership(model.membership.with_inner(logit))
+    return replace(model, special=Estimate(specification, model.parameters), warnings=warnings)

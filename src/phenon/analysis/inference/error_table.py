@@ -1,0 +1,97 @@
+"""Estimates with their standard errors, intervals and flags, as one table."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from phenon._arrays import Floats
+from phenon._words import counted
+from phenon.analysis.inference.fitted_rows import FittedRows
+from phenon.analysis.inference.standard_errors import standard_errors
+from phenon.analysis.inference.wald import critical_value
+from phenon.data.schema import Kind
+from phenon.model.fitted import FittedModel
+from phenon.model.membership import Groups
+from phenon.model.moments import figure_frame
+from phenon.model.profiles import SHARE, by_group, group_profile_frame, profile_frame
+
+BOUNDARY, UNIDENTIFIED, USELESS = "boundary", "not identified", "uninformative"
+_BLIND_GUESS = 12**-0.5  # the standard deviation of a number drawn evenly from 0 to 1
+
+
+def errors_table(
+    rows: FittedRows, method: str, n_boot: int = 200, level: float = 0.95, *, may_refit: bool = True
+) -> pd.DataFrame:
+    """The profiles, the shares, and then any figures by group and of numeric items."""
+    model, reach = rows.model, critical_value(level, rows.model.design_df)
+    errors = standard_errors(rows, method, n_boot, may_refit=may_refit)
+    clusters, shares = np.arange(model.n_clusters), model.mixture.shares
+    last = pd.DataFrame({"cluster": clusters, "item": SHARE, "level": None, "probability": shares})
+    of_levels = model.mixture.like(errors.of_margins).of_items(model.schema.categorical).values
+    frames, in_order = [profile_frame(model), last], [of_levels[:-1].T, of_levels[-1]]
+    if model.membership.find(Groups):
+        frames.append(group_profile_frame(model))
+        in_order.append(by_group(model, errors.of_parameters))
+    table = pd.concat(frames, ignore_index=True)
+    spreads = np.concatenate([each.ravel() for each in in_order])
+    table = pd.concat([table, _intervals(table["probability"].to_numpy(), spreads, reach)], axis=1)
+    if not len(model.schema.numeric):
+        return table
+    numeric = _numeric_table(model, errors.of_figures, reach)
+    return pd.concat([table.assign(estimate=table["probability"]), numeric], ignore_index=True)
+
+
+def without_extras(table: pd.DataFrame) -> pd.DataFrame:
+    """Of an ``errors_table``, only the profiles and the shares."""
+    return table[table.reindex(columns=["group", "parameter"]).isna().all(axis=1)]
+
+
+def _numeric_table(model: FittedModel, errors: Floats, reach: float) -> pd.DataFrame:
+    """What must be positive has its interval on the log scale, and a correlation on Fisher's."""
+    table, spreads = figure_frame(model), errors.T.ravel()
+    estimates, parameters = table["estimate"].to_numpy(), table["parameter"].to_numpy()
+    counts = [model.schema.items[item].name for item in model.schema.of_kind(Kind.COUNT)]
+    is_count = table["item"].isin(counts).to_numpy()
+    spreads[is_count & (spreads == 0)] = np.nan  # a rate of 0
+    reaches = reach * spreads * np.array([[-1], [1]])
+    with np.errstate(all="ignore"):  # each form is computed for all, and kept for some
+        lower, upper = np.select(
+            [is_count | np.isin(parameters, ("sd", "variance")), parameters == "correlation"],
+            [
+                estimates * np.exp(reaches / estimates),
+                np.tanh(np.arctanh(estimates) + reaches / (1 - estimates**2)),
+            ],
+            estimates + reaches,
+        )
+    flags = np.select([np.isnan(spreads), np.isinf(spreads)], [BOUNDARY, UNIDENTIFIED], "")
+    return table.assign(se=spreads, lower=lower, upper=upper, flag=flags)
+
+
+def error_warnings(table: pd.DataFrame, earlier: Sequence[str] = ()) -> list[str]:
+    """What the flags mean for the fit, unless an ``earlier`` warning says so."""
+    warnings = []
+    n_unknown, n_useless = (int((table["flag"] == flag).sum()) for flag in (UNIDENTIFIED, USELESS))
+    if n_unknown and not any(UNIDENTIFIED in each for each in earlier):
+        warnings.append(
+            "The model is not identified: the data do not determine "
+            f"{counted(n_unknown, 'estimate')}, whose errors are infinite. Use fewer clusters."
+        )
+    if n_useless:
+        warnings.append(
+            f"The data say next to nothing of {counted(n_useless, 'estimate')}: "
+            f"a standard error above {_BLIND_GUESS:.2f} is that of a blind guess. The model is "
+            "barely identified. Use fewer clusters, or more items or rows."
+        )
+    return [each for each in warnings if each not in earlier]
+
+
+def _intervals(estimates: Floats, errors: Floats, reach: float) -> pd.DataFrame:
+    """Symmetric on the logit scale, so that they stay between 0 and 1."""
+    inside = np.clip(estimates, 1e-15, 1 - 1e-15)
+    widths = reach * errors / (inside * (1 - inside))
+    conditions = [np.isnan(errors), np.isinf(errors), errors > _BLIND_GUESS]
+    flags = np.select(conditions, [BOUNDARY, UNIDENTIFIED, USELESS], "")
+    lower, upper = expit(logit(inside) - widths), expit(logit(inside) + widths)
+    return pd.DataFrame({"se": errors, "lower": lower, "upper": upper, "flag": flags})

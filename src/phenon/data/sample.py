@@ -1,0 +1,97 @@
+"""``Sample``: how some rows were drawn, and the variance of a weighted total that follows."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from phenon._arrays import Bools, Floats, Ints
+from phenon.data.limits import require_memory
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A PSU stays in its stratum when none of its rows count, as in the analysis of a domain."""
+
+    psus: Ints  # of each row; without any, each row is its own
+    strata: Ints | None = None  # of each PSU; None if rows were drawn one by one from the whole
+    factors: Floats | None = None  # by replicate and row, on the row's weight
+    scales: Floats | None = None  # of each replicate's squared deviation
+    is_jackknifed: bool = False  # its replicates each leave out one PSU
+
+    def keep_rows(self, keep: Bools | Ints) -> "Sample":
+        factors = None if self.factors is None else self.factors[:, keep]
+        return replace(self, psus=self.psus[keep], factors=factors)
+
+    @property
+    def has_replicates(self) -> bool:
+        return self.is_jackknifed or self.factors is not None
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of its variances: of the PSUs with rows, or of the replicates."""
+        if self.scales is not None:
+            return len(self.scales) - 1
+        if self.strata is None:
+            return math.inf
+        psus = np.unique(self.psus)
+        return max(len(psus) - len(np.unique(self.strata[psus])), 1)
+
+    def spread(self, values: Floats, places: Ints, weights: Floats) -> Floats:
+        """U, for which U'U is the covariance of the sum over rows of weight times values[place]."""
+        if self.factors is not None and self.scales is not None:
+            changes = [
+                np.bincount(places, weights * (own - 1), len(values)) for own in self.factors
+            ]
+            return np.asarray(np.sqrt(self.scales)[:, None] * changes @ values)
+        if self.strata is None:
+            return np.asarray(
+                np.sqrt(np.bincount(places, weights**2, len(values)))[:, None] * values
+            )
+        require_memory(
+            24.0 * len(self.strata) * values.shape[1], "Totals by PSU", "Use fewer items."
+        )
+        totals = (
+            sparse.csr_array((weights, (self.psus, places)), (len(self.strata), len(values)))
+            @ values
+        )
+        sizes = self._n_in_stratum
+        of_strata = sparse.csr_array((1 / sizes, (self.strata, np.arange(len(sizes))))) @ totals
+        corrections = np.sqrt(sizes / np.maximum(sizes - 1, 1))[:, None]
+        return np.asarray(corrections * (totals - of_strata[self.strata]))
+
+    def replicates(self) -> Iterator[tuple[float, Floats]]:
+        """The scale of each, and its factor for each row."""
+        if self.factors is not None and self.scales is not None:
+            yield from zip(self.scales.tolist(), self.factors, strict=True)
+            return
+        strata = self._strata_or_one
+        for psu, size in enumerate(self._n_in_stratum.tolist()):
+            if size > 1:
+                factors = np.where(strata == strata[psu], size / (size - 1), 1.0)
+                factors[psu] = 0.0
+                yield (size - 1) / size, factors[self.psus]
+
+    def resampled(self, rng: np.random.Generator) -> Floats:
+        """Each row's factor, when all PSUs but one are drawn anew in each stratum (Rao and Wu)."""
+        strata, sizes = self._strata_or_one, self._n_in_stratum
+        order = np.argsort(strata, kind="stable")
+        firsts = np.searchsorted(strata[order], strata[order])
+        drawn = (firsts + rng.integers(sizes[order]))[firsts != np.arange(len(order))]
+        copies = np.bincount(order[drawn], minlength=len(order))
+        return np.where(sizes > 1, copies * sizes / np.maximum(sizes - 1, 1), 1.0)[self.psus]
+
+    @property
+    def n_lone_psus(self) -> int:
+        return int((self._n_in_stratum == 1).sum())
+
+    @property
+    def _strata_or_one(self) -> Ints:
+        return np.zeros(self.psus.max() + 1, np.intp) if self.strata is None else self.strata
+
+    @property
+    def _n_in_stratum(self) -> Ints:
+        """For each PSU."""
+        return np.bincount(strata := self._strata_or_one)[strata]
