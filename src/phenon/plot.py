@@ -110,12 +110,13 @@ def profiles(
     >>> ax = profiles(model, "bars", items=["gym", "walks"])
     """
     fitted = _fitted(model).by_levels
-    if not (names := [item.name for item in fitted.schema.items]):
+    if not (n_items := len(fitted.schema.items)):
         raise PhenonError("All items are numeric, and so have no levels. Use plot.means.")
-    chosen = [names.index(one_of(name, names, "item")) for name in _listed(items)]
+    among = _fitted(model).schema.categorical
+    chosen = among.searchsorted(_items(_fitted(model), items, among, "item with levels")).tolist()
     shown = _clusters(fitted, clusters)
     if one_of(kind, ("auto", *drawings.KINDS), "kind") == "auto":
-        kind = drawings.suitable_kind(fitted, chosen or range(len(names)), len(shown))
+        kind = drawings.suitable_kind(fitted, chosen or range(n_items), len(shown))
     n_lines = drawings.MOST_ROWS if ax is None else max(int(_height(ax) / _LEAST_LINE), 2)
     if kind == "bars":
         n_items = drawings.MOST_BARS if ax is None else max(n_lines // (len(shown) + 4), 1)
@@ -261,9 +262,13 @@ def _diagnostics(model: MixtureEstimator, X: Any, sample_weight: Any) -> Diagnos
 
 
 def _items(model: FittedModel, given: Any, among: Ints, what: str) -> list[int]:
-    if not (positions := {model.schema.items[item].name: item for item in among.tolist()}):
+    if not len(among):
         raise PhenonError(f"The model has no {what}. Fit it with kinds.")
-    return [positions[one_of(name, list(positions), what)] for name in _listed(given)]
+    names = [item.name for item in model.schema.items]
+    positions = [names.index(one_of(name, names, "item")) for name in _listed(given)]
+    if wrong := [model.schema.items[each] for each in positions if each not in among]:
+        raise PhenonError(f"{wrong[0].name!r} is no {what}: its kind is {wrong[0].kind}.")
+    return positions
 
 
 def _clusters(model: FittedModel, given: Any) -> list[int]:

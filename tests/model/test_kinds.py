@@ -557,3 +557,34 @@ def test_batches_give_the_fit_of_the_whole():
     assert in_parts.schema.items == whole.schema.items
     assert in_parts.schema.items[-1].kind == "nominal"
     assert in_parts.log_likelihood == pytest.approx(whole.log_likelihood, rel=1e-9)
+
+
+@pytest.mark.parametrize("far", [99, 99_999])
+def test_one_far_value_hides_no_cluster_and_is_named(far):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"a": rng.normal(6 * (np.arange(300) % 2)), "b": rng.normal(size=300)})
+    frame.loc[0, "a"] = far
+    model = fit(frame, range(1, 6), kinds="auto", variances="equal", n_init="auto")
+    assert np.bincount(model.labels_).tolist() == [150, 149, 1]
+    assert_allclose(model.means_["sd"], 1, atol=0.1)
+    assert f"its variance: {far} of 'a'" in " ".join(model.summary().split())
+
+
+@pytest.mark.parametrize("distance", [20, 2000])
+def test_the_weak_prior_does_not_widen_clusters_that_are_far_apart(distance):
+    frame = pd.DataFrame({"a": np.random.default_rng(0).normal(distance * (np.arange(200) % 2))})
+    weak, none = (fit(frame, kinds="gaussian", prior=each).means_ for each in ("weak", "none"))
+    assert_allclose(weak["sd"], none["sd"], rtol=0.12)
+
+
+def test_classification_em_takes_every_kind():
+    frame, truth = mixed()
+    assert adjusted_rand_score(truth, fit(frame, kinds=KINDS, algorithm="cem").labels_) > 0.8
+
+
+def test_auto_bins_a_heaped_measurement_and_says_so():
+    frame, rng = mixed()[0], np.random.default_rng(1)
+    frame["hours"] = np.where(rng.random(400) < 0.3, 40, rng.normal(40, 10, 400).round())
+    model = fit(frame, kinds="auto")
+    assert model.kinds_["hours"] == "ordinal"
+    assert "Binned 'hours' as ordinal" in model.summary()

@@ -9,7 +9,7 @@ import numpy as np
 from phenon._arrays import Floats
 from phenon._words import counted, listed, quoted
 from phenon.analysis.inference.numeric_residuals import numeric_residuals
-from phenon.analysis.relevance import ranked_items
+from phenon.analysis.relevance import ranked_items, speaking_shares
 from phenon.data.labels import as_label
 from phenon.expectation.source import MemorySource, Source, at_most
 from phenon.learn.em.kinds import overdispersed
@@ -27,6 +27,9 @@ _FEWEST_ROWS, _MOST_OF_VARIANCE = 30, 0.5  # in so many rows, one should not giv
 
 def numeric_cautions(model: FittedModel, source: Source) -> Iterator[str]:
     names = [item.name for item in model.schema.items]
+    if len(unasked := np.argwhere(speaking_shares(model)[model.schema.numeric] == 0)):
+        pairs = [f"{names[model.schema.numeric[line]]!r} in cluster {k}" for line, k in unasked]
+        yield f"Few rows have a value of {listed(pairs, 4)}, so its mean there says little."
     if spread := overdispersed(source):
         which = listed([f"{names[item]!r} ({each:.0f} times)" for item, each in spread.items()], 4)
         yield (
@@ -50,10 +53,12 @@ def numeric_cautions(model: FittedModel, source: Source) -> Iterator[str]:
             f"Some cluster consists mostly of rows with one value: {which}. It may only reflect "
             "that heap. If the item is a rating or has many zeros, make it ordinal."
         )
-    if not isinstance(gaussian, Correlated) and (pairs := _correlated(model, gaussian, rows)):
-        worst = quoted(names[item] for item in pairs[0])
+    if not isinstance(gaussian, Correlated) and (related := _correlated(model, gaussian, rows)):
+        worst = quoted(names[item] for item in related[0])
         which = (
-            f"{counted(len(pairs), 'pair')} of items (above all {worst})" if pairs[1:] else worst
+            f"{counted(len(related), 'pair')} of items (above all {worst})"
+            if related[1:]
+            else worst
         )
         yield (
             f"{which} are correlated within the clusters, so some clusters may only reflect that. "

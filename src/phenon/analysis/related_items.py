@@ -48,7 +48,8 @@ def telling_pairs(
     em = EM(rows, Prior.named("weak", rows.totals), _MOST_STEPS, 1e-6)
     run = em.at(model.parameters, 0, True)
     if model.method != "em":  # or a single item's misfit would pass for a pair's
-        run, estimates = next(em.run([em.restart(model.counts)])), {}
+        counts = run.counts if model.special else model.counts
+        run, estimates = next(em.run([em.restart(counts)])), {}
 
     scores = {int(row["n_clusters"]): row for row in model.selection if estimates}
     scores = scores or {size: {"aic": 0.0, "bic": 0.0}}

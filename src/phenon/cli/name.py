@@ -22,6 +22,9 @@ _TABLES = (
     "coefficients",
     "outcomes",
     "groups",
+    "means",
+    "covariances",
+    "comparisons",
 )
 
 
@@ -44,7 +47,7 @@ def name(
                 with_column_after(table, "cluster", "cluster_name", texts)
             )
     write_files(writers)
-    notes = [f"Named the clusters in {listed([each.name for each in writers], 8)}."]
+    notes = [f"Named the clusters in {listed([each.name for each in writers], 12)}."]
     if (path.parent / inputs.REPORT_FILE).exists():
         notes.append(f"To have the names in the report too, run: phenon report {model} DATA")
     outputs.remark("Note", [] if quiet else notes)

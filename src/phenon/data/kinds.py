@@ -20,8 +20,9 @@ AUTO, OTHERS = "auto", "*"
 _WORDS = (AUTO, *map(str, Kind))
 _MOST_FRACTIONS = 10  # such as half points on a scale; more make a measurement
 _FEWEST_COUNTS, _TAIL = 5, 0.005  # a count thins out at its top, where a scale has a last point
+_MOST_POINTS = 7  # of the usual scales
 _LEAST_COUNT = 2  # numbers that stay above this are far enough from 0 to pass for measurements
-_FLOOR = 0.2  # the part of the rows that a measurement's least or greatest value may hold
+_HEAP = 0.2  # the part of the rows that one value of a measurement may hold
 
 Wish = str | tuple[Label, ...]  # a word, or the order of an ordinal item
 
@@ -43,8 +44,12 @@ class Kinds:
     def of(cls, given: Any, name_of: Callable[[Any], str] = str) -> "Kinds":
         if given is None:
             return cls()
-        if not isinstance(given, Mapping):
-            return cls(_plain(others := _wish(given)), {}, others)
+        if not isinstance(given, str | Mapping):
+            raise PhenonError(
+                f"The kinds must be 'auto', one kind, or a dict by name; not {given!r}."
+            )
+        if isinstance(given, str):
+            return cls(given, {}, _wish(given))
         named = {name_of(name): _wish(each) for name, each in given.items()}
         plain = {name: _plain(wish) for name, wish in named.items()}
         others_wish = named.pop(OTHERS, None)
@@ -65,6 +70,11 @@ class Kinds:
     def is_judged(self, name: str) -> bool:
         """Whether the data are to choose the item's kind."""
         return self.named.get(name, self.others) == AUTO
+
+    def was_left_nominal(self, item: Item) -> bool:
+        """Whether its levels have an order, against which the first fit spoke."""
+        is_nominal = item.kind == Kind.NOMINAL and self.is_judged(item.name)
+        return is_nominal and is_rating_scale(item) and not _off_scale(item)
 
     def applied(
         self,
@@ -98,7 +108,22 @@ class Kinds:
         return replace(schema, items=tuple(map(with_kind, schema.items)))
 
     def warnings(self, schema: Schema) -> list[str]:
-        """Of the rating scales that "auto" had to leave nominal."""
+        """Of the items that "auto" could not model as what they seem."""
+        return [*self._binned(schema), *self._off_scales(schema)]
+
+    def _binned(self, schema: Schema) -> list[str]:
+        binned = [
+            e.name
+            for e in schema.items
+            if e.bins and e.kind == Kind.ORDINAL and self.is_judged(e.name)
+        ]
+        warning = (
+            f"Binned {quoted(binned)} as ordinal: so skewed, heaped or widely spread an item would "
+            "make clusters of its own shape. Transform it, or name its kind."
+        )
+        return [warning] if binned else []
+
+    def _off_scales(self, schema: Schema) -> list[str]:
         spoilt = {
             item.name: off
             for item in schema.items
@@ -160,13 +185,16 @@ def _seeming_kind(item: Item, source: Tallied) -> Kind:
         return Kind.ORDINAL if has_order else Kind.NOMINAL
     numbers, weights = _occurring(source)
     parts, is_whole = weights / weights.sum(), are_whole(numbers)
-    thins_out = parts[-1] <= _TAIL or weights[-1] <= 1
+    thins_out = parts[-1] <= _TAIL or weights[-1] <= 1 + 2 * (len(numbers) > _MOST_POINTS)
     if is_whole and len(numbers) >= _FEWEST_COUNTS and thins_out:
         lowest = _LEAST_COUNT if numbers[-2] > MOST_UNBINNED_VALUES else 0
         if 0 <= numbers[0] <= lowest and np.isfinite(numbers[-1]):
             return Kind.COUNT
     is_measured = len(numbers) > (MOST_UNBINNED_VALUES if is_whole else _MOST_FRACTIONS)
-    return Kind.GAUSSIAN if is_measured and parts[[0, -1]].max() <= _FLOOR else Kind.ORDINAL
+    # The mean of a few ratings is always heaped, and is a measurement by custom.
+    is_mean_rating = not is_whole and len(numbers) <= 2 * MOST_UNBINNED_VALUES
+    is_heaped = (parts[[0, -1]] if is_mean_rating else parts).max() > _HEAP
+    return Kind.GAUSSIAN if is_measured and not is_heaped else Kind.ORDINAL
 
 
 def _off_scale(item: Item) -> list[Label]:

@@ -82,9 +82,9 @@ def term_names(variables: Sequence[Item]) -> list[str]:
 
 
 def term_owners(variables: Sequence[Item]) -> Ints:
-    """The variable of each term; -1 for the intercept."""
+    """For each term, its variable, counting from 1; the intercept has 0."""
     sizes = [max(len(each.levels) - 1, 1) for each in variables]
-    return np.arange(-1, len(variables)).repeat([1, *sizes])
+    return np.arange(len(variables) + 1).repeat([1, *sizes])
 
 
 def term_matrix(variables: Sequence[Item], numbers: Floats) -> Floats:

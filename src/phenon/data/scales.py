@@ -41,6 +41,10 @@ _SCALES = (
     "none|very low|low|medium|moderate|average|high|very high",
     "none|absent|minimal|very mild|slight|mild|moderate|moderately severe|severe|very severe"
     "|extreme",
+    "none|primary|less than high school|less than high school degree|secondary|high school"
+    "|high school degree|high school graduate|some college|some college or associate degree"
+    "|associate degree|tertiary|college|bachelor|bachelor degree|bachelor's degree|master"
+    "|master's degree|graduate degree|postgraduate|doctorate",
     "very small|small|medium|large|very large",
     "definitely not|definitely no|no|probably not|probably no|maybe|possibly|might or might not"
     "|probably|probably yes|yes|definitely|definitely yes",
@@ -57,6 +61,7 @@ _DEGREES = {
 }
 _DEGREE = "|".join(filter(None, _DEGREES))
 _GRADED = re.compile(rf"(?:({_DEGREE}) )?(.+?)(?: ({_DEGREE}))?")
+_YES_OR_NO = re.compile(r"^(yes|no), ")
 _MIDDLE = re.compile(r"neither .*|neutral|undecided|(about )?the same|no change|moderate|mixed")
 _OPPOSITES = {
     **{"oppose": "support", "favor": "support", "favour": "support", "difficult": "easy"},
@@ -115,7 +120,10 @@ def _by_degree(texts: Sequence[str]) -> list[float] | None:
     """Degrees of one quality and of its opposite, such as "very unlikely" and "somewhat likely"."""
     qualities, ranks = set(), []
     for text in texts:
-        if _MIDDLE.fullmatch(text) or (parts := _GRADED.fullmatch(text)) is None:
+        if (
+            _MIDDLE.fullmatch(text)
+            or (parts := _GRADED.fullmatch(_YES_OR_NO.sub("", text))) is None
+        ):
             ranks.append(0.0)
             continue
         degree, word = _DEGREES[parts[1] or parts[3] or ""], parts[2]

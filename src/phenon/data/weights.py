@@ -57,8 +57,8 @@ class WeightTally(NamedTuple):
             return []
         why = "are not whole numbers" if self.n_fractional else "are all large"
         return [
-            f"The weights {why}, so they do not look like counts of rows. Yet they are taken as "
-            f"such: {self.n_listed:,} rows count as a sample of {as_count(total)}. If they are a "
-            "survey's sampling weights, the number of clusters and the errors will be wrong. Use "
+            f"The weights of {self.n_listed:,} rows add up to {as_count(total)}, which is taken as "
+            f"the sample size. But they {why}, and so do not look like counts of rows. If they are "
+            "a survey's sampling weights, the number of clusters and the errors will be wrong. Use "
             "--sampling-weights (in Python, design=SurveyDesign(weights=...))."
         ]

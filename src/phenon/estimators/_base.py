@@ -374,7 +374,10 @@ class MixtureEstimator(
         return self
 
     def profile_table(self) -> pd.DataFrame:
-        """``profiles_`` as papers print it: a row for each level, and a column for each cluster."""
+        """``profiles_`` as papers print it: a row for each level, and a column for each cluster.
+
+        Gaussian and count items have no levels; they are in ``means_``.
+        """
         return tables.wide_profiles(self._fitted())
 
     def tree(self, criterion: str = "complexity", X: Any = None) -> ClusterTree:

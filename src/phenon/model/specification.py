@@ -160,7 +160,7 @@ class Specification:
         """With an ordinary row more in each cluster, so that no estimate is stuck at a boundary."""
         smoothed = prior.smoothed(counts)
         for family, span in self.numeric_spans:
-            smoothed.values[span] += family.typical_row
+            smoothed.values[span] = family.smoothed(counts.values[span])
         return smoothed
 
     def estimate(self, counts: Counts, prior: Prior, previous: Mixture | None) -> Mixture:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from phenon._checks import is_auto
 from phenon._words import counted, listed
 from phenon.analysis.associations import associations
 from phenon.analysis.relevance import item_relevance, ranked_items
@@ -59,7 +60,7 @@ def _choice(model: FittedModel) -> list[str]:
         lines += aligned([[mark, *line] for mark, line in zip(marks, cells, strict=True)], ">" * 9)
         if len(rows) < len(model.selection):
             lines.append(f"These are the nearest {len(rows)}; the selection table has all.")
-        if model.settings.get("n_clusters") != "auto" or "vuong_p_value" in model.chosen_row:
+        if not is_auto(model.settings.get("n_clusters")) or "vuong_p_value" in model.chosen_row:
             lines += map(wrapped, wording.disagreement(model))
     return lines
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from phenon._words import counted, listed, quoted
 from phenon.analysis.cautions import cluster_sizes
 from phenon.analysis.contrasts import contrasts
-from phenon.data.kinds import is_rating_scale
+from phenon.data.kinds import Kinds, is_rating_scale
 from phenon.data.schema import Kind, Schema, group_by_reason
 from phenon.model.families import Correlated, Gaussian
 from phenon.model.fitted import FittedModel, Sampling
@@ -336,6 +336,11 @@ def data_notes(model: FittedModel) -> list[str]:
         model.schema.items
     ):
         notes.append("Kinds of item: all are nominal.")
+    kinds = Kinds.of(model.settings.get("kinds"))
+    if unordered := [e.name for e in model.schema.items if kinds.was_left_nominal(e)]:
+        notes.append(
+            f"The criterion preferred free probabilities to the order of {quoted(unordered)}."
+        )
     if model.sampling and (scale := model.sampling.inferred_scale):
         notes.append(
             f"Inferred a multiplier of {scale:.4g} for the replicates' squared deviations. If the "

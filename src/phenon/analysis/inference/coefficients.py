@@ -10,7 +10,7 @@ from phenon._arrays import Bools, Floats
 from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.analysis.inference.standard_errors import Errors, standard_errors
 from phenon.analysis.inference.wald import critical_value, two_sided, wald_test
-from phenon.data.outside import term_names, term_owners
+from phenon.data.outside import INTERCEPT, term_names, term_owners
 from phenon.data.schema import Item
 from phenon.errors import PhenonError
 from phenon.expectation.source import Source
@@ -30,13 +30,12 @@ def coefficient_table(
     """A row for each term of each cluster but the reference, which the ``errors`` are against."""
     others, owners = np.delete(np.arange(coefficients.shape[1]), reference), term_owners(variables)
     estimates = (coefficients[:, others] - coefficients[:, [reference]]).T.ravel()
-    spreads, by_term = errors[:, others].T.ravel(), np.full((len(owners), 3), np.nan)
-    if tests is not None:
-        by_term[1:] = tests[owners[1:]]
+    spreads = errors[:, others].T.ravel()
+    by_term = np.full((len(owners), 3), np.nan) if tests is None else tests[owners]
     with np.errstate(over="ignore"):
         ratios = np.exp(estimates + np.outer([-1, 1], critical_value(0.95, df) * spreads))
         odds_ratios = np.exp(estimates)
-    names = [None, *(variables[owner].name for owner in owners[1:])]
+    names = [INTERCEPT, *(variables[owner - 1].name for owner in owners[1:])]
     wald, n_tested, p_value = np.tile(by_term.T, len(others))
     return pd.DataFrame(
         {
@@ -59,13 +58,13 @@ def coefficient_table(
 def covariate_tests(
     variables: Sequence[Item], coefficients: Floats, covariance: Floats, is_kept: Bools, df: float
 ) -> Floats:
-    """For each, Wald's test of all its terms in all clusters.
+    """For the intercept and each variable, Wald's test of all its terms in all clusters.
 
     The coefficients are by term and cluster, against one that is left out; ``covariance`` is of
     them as a flat array.
     """
     owners = np.where(is_kept, term_owners(variables), -1).repeat(coefficients.shape[1])
-    tested = (np.flatnonzero(owners == owner) for owner in range(len(variables)))
+    tested = (np.flatnonzero(owners == owner) for owner in range(len(variables) + 1))
     return np.array(
         [wald_test(coefficients.ravel()[own], covariance[np.ix_(own, own)], df) for own in tested]
     )

@@ -18,6 +18,7 @@ from phenon.model.moments import figure_frame
 from phenon.model.profiles import SHARE, by_group, group_profile_frame, profile_frame
 
 BOUNDARY, UNIDENTIFIED, USELESS = "boundary", "not identified", "uninformative"
+_MOST_RELATIVE = 2**0.5
 _BLIND_GUESS = 12**-0.5  # the standard deviation of a number drawn evenly from 0 to 1
 
 
@@ -54,7 +55,9 @@ def _numeric_table(model: FittedModel, errors: Floats, reach: float) -> pd.DataF
     estimates, parameters = table["estimate"].to_numpy(), table["parameter"].to_numpy()
     counts = [model.schema.items[item].name for item in model.schema.of_kind(Kind.COUNT)]
     is_count = table["item"].isin(counts).to_numpy()
-    spreads[is_count & (spreads == 0)] = np.nan  # a rate of 0
+    # A rate that rests on less than half an event has no interval on the log scale worth giving.
+    is_slight = (spreads == 0) | (np.isfinite(spreads) & (spreads > _MOST_RELATIVE * estimates))
+    spreads[is_count & is_slight] = np.nan
     reaches = reach * spreads * np.array([[-1], [1]])
     with np.errstate(all="ignore"):  # each form is computed for all, and kept for some
         lower, upper = np.select(

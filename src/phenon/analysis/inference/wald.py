@@ -28,7 +28,7 @@ def wald_test(estimates: Floats, covariance: Floats, df: float) -> tuple[float, 
     """That all are 0: the statistic, their number, and the p-value."""
     size, errors = len(estimates), np.sqrt(np.abs(covariance.diagonal()))
     if not size or not np.isfinite(covariance).all():
-        return math.nan, size, math.nan
+        return 0.0, size, 1.0  # the data say nothing of them
     units = np.where(errors > 0, errors, 1.0)  # or a term in a small unit would pass for rounding
     inverse = np.linalg.pinv(covariance / np.outer(units, units))
     statistic = max(float((estimates / units) @ inverse @ (estimates / units)), 0.0)

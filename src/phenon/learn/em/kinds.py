@@ -25,6 +25,7 @@ from phenon.model.specification import Specification
 COVARIANCES = ("none", "equal", "varying")
 _MOST_ROWS, _MOST_CLUSTERS, _MOST_STEPS = 10_000, 30, 1000
 _MOST_DISPERSION = 3.0  # a count's variance over its mean, within the clusters
+_FARTHEST_PART = 0.004
 _MOST_SKEWNESS = 2.5  # likewise within them; that of an exponential distribution is 2
 
 
@@ -71,17 +72,22 @@ class FirstFit:
         return float((members * residuals**2).sum() / max((members * means).sum(), 1e-300))
 
     def skewness(self, item: int) -> float:
-        members, _, residuals = self._within(item)
-        residuals /= np.abs(residuals).max()
+        """Without the farthest rows, which are outliers and no shape."""
+        members, _, residuals = self._within(item, _FARTHEST_PART)
+        residuals /= np.abs(residuals).max() or 1.0
         second, third = (np.average(residuals**power, weights=members) for power in (2, 3))
         return float(abs(third) / max(second**1.5, 1e-300))
 
-    def _within(self, item: int) -> tuple[Floats, Floats, Floats]:
+    def _within(self, item: int, trimmed: float = 0.0) -> tuple[Floats, Floats, Floats]:
         """By row that has the item and cluster: its weight, the mean, and its residual."""
         cells = self._rows.dataset.numbers[self._rows.schema.lines_of(np.array(item))]
         if not (is_there := ~np.isnan(cells)).any():  # as can happen in a sample
             return np.ones((2, 1)), np.ones(1), np.array([[-1.0], [1.0]])
         members, cells = self._members[is_there], cells[is_there]
+        kept = np.argsort(np.abs(cells - np.median(cells)))[
+            : max(int(len(cells) * (1 - trimmed)), 1)
+        ]
+        members, cells = members[kept], cells[kept]
         means = cells @ members / np.maximum(members.sum(axis=0), 1e-300)
         return members, means, cells[:, None] - means
 

@@ -147,6 +147,8 @@ class Search:
         if self.n_clusters == 1:
             return len(self._finished)  # there is only one optimum
         replications, spent = sum(start.at_best for start in self.starts), self._work / budget
+        if self._best and self._best.has_collapsed:
+            return max(len(self._finished) / _MANY_REPLICATIONS, spent)
         few = _FEW_REPLICATIONS * (1 if replications == len(self._finished) else 2)
         is_usual = 2 * replications >= len(self._finished)
         early = min(replications / few, spent / _PART_OF_BUDGET) if is_usual else 0.0

@@ -41,6 +41,12 @@ class Choice(NamedTuple):
                     found.setdefault(item, heap)
         return found
 
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether every fit collapsed, at this number of clusters or at the next."""
+        searches, number = self.selection.by_k.searches, self.search.n_clusters
+        return any(searches[k].best.has_collapsed for k in (number, number + 1) if k in searches)
+
     def is_outdone_by(self, simpler: "Choice") -> bool:
         """A model within this one can be likelier only if this one's optimum has collapsed."""
         own = self.selection.best_runs.get(simpler.search.n_clusters)
@@ -105,7 +111,7 @@ def _fewer_varying(gaussian: Gaussian, tried: Sequence[Choice]) -> Iterator[Bool
     varies = ~np.isin(gaussian.items, list(tried[-1].heaps))
     if varies.any() and not varies.all() and not isinstance(gaussian, Correlated):
         yield varies
-    if tried[-1].heaps or tried[-1].search.best.has_collapsed:
+    if tried[-1].heaps or tried[-1].is_cut_short:
         yield np.zeros_like(varies)
 
 
@@ -140,6 +146,6 @@ def _left_out(selection: Selection) -> list[str]:
     if not (numbers := sorted(selection.by_k.searches.keys() - selection.best_runs.keys())):
         return []
     return [
-        f"The selection lacks {listed(numbers)} clusters: in every such fit, one collapsed on to "
-        "one value or a few rows."
+        f"The selection lacks {listed(numbers)} clusters: in every such fit that was tried, one "
+        "collapsed on to one value or a few rows."
     ]

@@ -35,7 +35,8 @@ class Correlated(Gaussian):
         """The prior's average row has no correlation."""
         family = super().of(schema, items, summaries)
         average_row = family._with_pairs(family.average_row[:, None])[:, 0]
-        return replace(family, average_row=average_row)
+        strengths = np.full(len(items), family.strengths.min())
+        return replace(family, average_row=average_row, strengths=strengths)
 
     def n_parameters(self, n_clusters: int) -> int:
         n_pairs = self.n_lines - 3 * len(self.items)

@@ -7,7 +7,7 @@ So no offset or scale costs precision, or changes the search.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from phenon._arrays import Bools, Floats, Ints, aligned_zeros
 from phenon.data.schema import Kind, Schema
 from phenon.kernels import grouping, numeric
 from phenon.kernels.updates import MOST_SHRINKAGE
-from phenon.model.families.heaps import Heaps
+from phenon.model.families.heaps import Heaps, local_scales
 from phenon.model.families.numeric import FARTHEST, NO_ROWS, Collapse, Encoded, NumericFamily
 from phenon.model.json_fields import Field
 from phenon.model.membership.membership import Summaries
@@ -26,6 +26,9 @@ from phenon.model.membership.membership import Summaries
 FEWEST_ROWS = 5  # of a cluster that has variances of its own
 FEW_ROWS, TIGHT = 10, 0.1  # so few rows with this part of the usual variance are a chance grouping
 _ROUNDING = 1e-14  # of the mean square, from which a variance is found by subtraction
+# An average row would swamp tight clusters where an item's deviation, or its farthest value, is
+# more than so many times its local scale. There the prior is weakened in proportion.
+_MOST_SPREAD, _MOST_REACH, _LEAST_STRENGTH = 1.6, 5.0, 1e-3
 _NO_SHARE = 1e-300
 _LEAST_VARIANCE = 1e-40
 
@@ -38,6 +41,7 @@ class Gaussian(NumericFamily):
     centres: Floats
     scales: Floats
     varies: Bools  # whether an item's variance differs between the clusters
+    strengths: Floats  # the part of the weak prior that each item gets
     lead: float | None = None  # in the criterion, over the other choice of variances
     heaps: Heaps | None = None
 
@@ -52,7 +56,10 @@ class Gaussian(NumericFamily):
         deviations = np.sqrt(np.maximum(squares / n_rows - means**2, _ROUNDING * squares / n_rows))
         means /= deviations
         average_row = np.concatenate((np.ones(len(items)), means, 1 + means**2))
-        family = cls(*place, average_row, centres, reaches * deviations, np.zeros(len(items), bool))
+        scales, local = reaches * deviations, local_scales(lines, summaries)
+        limits = np.minimum(_MOST_SPREAD * local / scales, _MOST_REACH * local / reaches) ** 2
+        strengths = np.where(local > 0, np.minimum(limits, 1.0), _LEAST_STRENGTH)
+        family = cls(*place, average_row, centres, scales, np.zeros(len(items), bool), strengths)
         return family.adapted(summaries)
 
     def adapted(self, summaries: Summaries) -> Self:
@@ -129,8 +136,7 @@ class Gaussian(NumericFamily):
         return design, np.bincount(parameters, n_rows.ravel()).astype(np.float64)
 
     def of_means(self, means: Floats) -> Floats:
-        variances = np.array([[each.var()] for each in self.medians])
-        return np.vstack((np.ones_like(means), means, variances + means**2))
+        return np.vstack((np.ones_like(means), means, self._wide_variances + means**2))
 
     def split(self, statistics: Floats, rng: np.random.Generator) -> Floats:
         n_rows, means, variances = (each[:, 0] for each in self._of_rows(statistics[:, None]))
@@ -168,22 +174,25 @@ class Gaussian(NumericFamily):
         is_held, found = n_rows >= 0.5, {}
         if (is_tight := is_held & (n_rows * variances < added)).any():
             heaps = self._heaps_under(means, variances, is_tight)
-            is_point = ~np.isnan(heaps) | (variances <= 10 * _least_variances(means))
+            is_point = (heaps >= 0) | (variances <= 10 * _least_variances(means))
             is_point &= is_held
             is_lost = is_point & (varies | (is_point | ~is_held).all(axis=2, keepdims=True))
             for start, item, cluster in np.argwhere(is_lost).tolist():
-                heap = heaps[start, item, cluster]
-                if start not in found or not math.isnan(heap):
+                if (heap := heaps[start, item, cluster]) >= 0 and self.heaps.are_large[item, heap]:
                     found[start] = Collapse(
-                        int(self.items[item]), None if math.isnan(heap) else heap
+                        int(self.items[item]), float(self.heaps.values[item, heap])
                     )
+                found.setdefault(start, Collapse(-1, None))
         if self.varies.any() and means.shape[-1] > 1:
             is_small = self._are_too_few(statistics, n_rows, variances)
             found = dict.fromkeys(np.flatnonzero(is_small).tolist(), Collapse(-1, None)) | found
         return found
 
     def to_json(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("centres", "scales", "varies", "lead")}
+        own = {
+            name: getattr(self, name)
+            for name in ("centres", "scales", "varies", "strengths", "lead")
+        }
         return super().to_json() | own
 
     @classmethod
@@ -196,7 +205,12 @@ class Gaussian(NumericFamily):
             len(varies) == size and scales.all() and (average_row[:size] == 1).all(),
             "must have a scale, a flag and an average row for each item",
         )
-        own = field["centres"].numbers(size), scales, np.array(varies)
+        own = (
+            field["centres"].numbers(size),
+            scales,
+            np.array(varies),
+            field["strengths"].amounts(size),
+        )
         lead = field.optional("lead", Field.number)
         return cls(*cls.place_in(schema, items), average_row, *own, lead)
 
@@ -210,6 +224,15 @@ class Gaussian(NumericFamily):
         is_sound = variances.min() >= _LEAST_VARIANCE**2 and np.abs(means).max() <= FARTHEST
         field.require(is_sound, "must have variances above zero, and means within reach")
         return np.vstack((np.ones_like(means), means, variances))
+
+    @cached_property
+    def _wide_variances(self) -> Floats:
+        """Like the overall ones, but no outlier has a say in them."""
+        return np.array([[each.var()] for each in self.medians])
+
+    @cached_property
+    def _prior_row(self) -> Floats:
+        return self.average_row * np.resize(self.strengths, self.n_lines)
 
     @staticmethod
     def _n_lines(n_items: int) -> int:
@@ -243,15 +266,14 @@ class Gaussian(NumericFamily):
     def _noise(self, values: Floats, clusters: Ints, rng: np.random.Generator) -> Floats:
         return rng.standard_normal((len(self.items), len(clusters)))
 
-    def _heaps_under(self, means: Floats, variances: Floats, asked: Bools) -> Floats:
-        """For each of those asked about, the heap that it lies well within; else NaN."""
+    def _heaps_under(self, means: Floats, variances: Floats, asked: Bools) -> Ints:
+        """For each of those asked about, the heap that it lies well within; else -1."""
         assert self.heaps is not None
-        items, found = np.nonzero(asked)[1], np.full(asked.shape, np.nan)
+        items, found = np.nonzero(asked)[1], np.full(asked.shape, -1)
         distances = self.in_own_units(self.heaps.values)[items] - means[asked][:, None]
         reaches = (self.heaps.reaches / self.scales[:, None])[items]
         is_within = 4 * (distances**2 + variances[asked][:, None]) < reaches**2
-        nearest = self.heaps.values[items, is_within.argmax(axis=1)]
-        found[asked] = np.where(is_within.any(axis=1), nearest, np.nan)
+        found[asked] = np.where(is_within.any(axis=1), is_within.argmax(axis=1), -1)
         return found
 
     def _are_too_few(self, statistics: Floats, n_rows: Floats, variances: Floats) -> Bools:

@@ -1,16 +1,18 @@
-"""Values of a measurement that many rows have. A Gaussian cluster can collapse on to one."""
+"""The fine structure of a measurement: how closely its values lie, and where they are heaped."""
 
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from phenon._arrays import Floats, Ints
+from phenon._arrays import Bools, Floats, Ints
 from phenon.data.sampling import rows_at
 from phenon.model.membership.membership import Summaries
 
 _N_POINTS = 5000  # rows that are looked at
 _MOST_HEAPS = 64
+_LARGE_ROWS, _LARGE_PART = 10, 0.02
+_NORMAL_GAP = 0.15  # the median one between the twentieths of a standard normal
 _OTHERS_A_HEAP = 1 / 3  # a heap reaches as far as it outweighs the other values by three to one
 
 
@@ -19,24 +21,46 @@ class Heaps(NamedTuple):
 
     values: Floats
     reaches: Floats
+    are_large: Bools  # enough to tell a user of
     one_row: float  # the weight of a row, which is below 1 if the weights were scaled down
 
     @classmethod
     def of(cls, lines: Ints, summaries: Summaries) -> "Heaps":
         n_rows, n_distinct = np.sum(summaries(_sizes), axis=0)
-        sample = np.hstack(summaries(partial(_evenly, lines, n_rows / _N_POINTS)))
-        least = 2.5 * max(_N_POINTS / max(n_rows, n_distinct), 1.0)  # over two rows
-        values, reaches = np.zeros((2, len(lines), _MOST_HEAPS))
-        for item, cells in enumerate(sample):
-            distinct, copies = np.unique(cells[~np.isnan(cells)], return_counts=True)
+        copies_a_row = max(_N_POINTS / max(n_rows, n_distinct), 1.0)
+        values, reaches, sizes = np.zeros((3, len(lines), _MOST_HEAPS))
+        for item, cells in enumerate(_even_sample(lines, summaries)):
+            distinct, copies = np.unique(cells, return_counts=True)
             heaviest = np.argsort(-copies, kind="stable")[:_MOST_HEAPS]
-            for heap, own in enumerate(heaviest[copies[heaviest] > least]):
+            for heap, own in enumerate(heaviest[copies[heaviest] > 2.5 * copies_a_row]):
                 distances = np.abs(distinct - distinct[own])
                 order = np.argsort(distances)
                 within = np.cumsum(copies[order]) <= (1 + _OTHERS_A_HEAP) * copies[own]
-                values[item, heap] = distinct[own]
+                values[item, heap], sizes[item, heap] = distinct[own], copies[own]
                 reaches[item, heap] = distances[order[min(within.sum(), len(order) - 1)]]
-        return cls(values, reaches, min(1.0, n_rows / n_distinct))
+        are_large = sizes > max(_LARGE_ROWS * copies_a_row, _LARGE_PART * _N_POINTS)
+        return cls(values, reaches, are_large, min(1.0, n_rows / n_distinct))
+
+
+def local_scales(lines: Ints, summaries: Summaries) -> Floats:
+    """For each item, the deviation of a normal whose quantiles typically lie as close as its own.
+
+    Neither outliers nor the gaps between clusters add to it. It is 0 if the quantiles are all one.
+    """
+    scales = np.zeros(len(lines))
+    for item, cells in enumerate(_even_sample(lines, summaries)):
+        quantiles = np.sort(cells)[np.arange(1, 20) * len(cells) // 20] if len(cells) else cells
+        distinct, firsts = np.unique(quantiles, return_index=True)
+        if len(distinct) > 1:
+            scales[item] = np.median(np.diff(distinct) / np.diff(firsts)) / _NORMAL_GAP
+    return scales
+
+
+def _even_sample(lines: Ints, summaries: Summaries) -> list[Floats]:
+    """For each item, its observed cells among them."""
+    n_rows = np.sum(summaries(_sizes), axis=0)[0]
+    sample = np.hstack(summaries(partial(_evenly, lines, n_rows / _N_POINTS)))
+    return [cells[~np.isnan(cells)] for cells in sample]
 
 
 def _sizes(_: Floats, weights: Floats) -> tuple[float, int]:

@@ -19,6 +19,7 @@ from phenon.model.membership.membership import Summaries
 from phenon.model.priors import Prior
 
 _WORK_A_ROW, _WORK_A_FAMILY = 4, 2000
+_TRACE = 1e-9  # of a row
 FARTHEST = 1e100  # so that a square stays finite
 NO_ROWS = 1e-100  # keeps the estimates of an empty cluster finite
 
@@ -185,9 +186,13 @@ class NumericFamily(Family):
         size = len(self.items)
         return [lines[..., first : first + size, :] for first in range(0, 3 * size, size)]
 
+    @cached_property
+    def _prior_row(self) -> Floats:
+        return self.average_row
+
     def of_prior(self, prior: Prior, n_clusters: int) -> Floats:
         """Any prior but "none" is the weak one, since the others are made for levels."""
-        return self.average_row[:, None] * (0.0 if prior.constant == 0 else 1 / n_clusters)
+        return self._prior_row[:, None] * (0.0 if prior.constant == 0 else 1 / n_clusters)
 
     def estimate(self, statistics: Floats, prior: Prior) -> Floats:
         added = self.of_prior(prior, statistics.shape[-1]) + NO_ROWS * self.average_row[:, None]
@@ -212,10 +217,15 @@ class NumericFamily(Family):
             own[:size] for own, size in zip(self.in_own_units(padded), self.n_levels, strict=True)
         ]
 
+    def smoothed(self, statistics: Floats) -> Floats:
+        """With a wide row more in each cluster. It is at the cluster's mean, which may be far."""
+        n_rows, sums, _ = self.blocks(statistics)
+        means = (sums + _TRACE * self._middles) / (n_rows + _TRACE)
+        return statistics + self.of_means(means)
+
     @cached_property
-    def typical_row(self) -> Floats:
-        """Like the average row, but no outlier has a say in it."""
-        return self.of_means(np.array([[each.mean()] for each in self.medians]))
+    def _middles(self) -> Floats:
+        return np.array([[each.mean()] for each in self.medians])
 
     def start(self, probabilities: Floats) -> Floats:
         by_item = np.split(probabilities, starts_of(self.n_levels)[1:-1])

@@ -88,7 +88,7 @@ class Logit(Membership):
     reference: int = 0  # the cluster that tables compare the others with
     # By term and cluster, against cluster 0 and against the reference; infinite where unknown.
     errors: Mapping[int, Floats] = field(default_factory=dict)
-    tests: Floats | None = None  # of each covariate: Wald's statistic, its df and its p-value
+    tests: Floats | None = None  # of the intercept and each covariate: Wald's statistic, df and p
 
     @classmethod
     def of(cls, variables: Sequence[Item], inner: Membership) -> Self:
@@ -194,7 +194,7 @@ class Logit(Membership):
             field["reference"].require(reference < n_clusters, "must be a cluster")
             errors[reference] = by_term(field["reference_errors"], math.inf)
         coefficients = by_term(field["coefficients"], math.nan)
-        tests = field.optional("tests", partial(_tests_from, len(variables)))
+        tests = field.optional("tests", partial(_tests_from, len(variables) + 1))
         return cls(variables, None, reference, errors, tests), np.vstack((coefficients, values))
 
     @cached_property

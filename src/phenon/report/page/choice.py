@@ -20,7 +20,7 @@ def number_of_clusters(diagnostics: Diagnostics) -> Section:
     if "vuong_p_value" in model.chosen_row:
         how += (
             " A small p says that a model beats the one with a cluster fewer. VLMR and LMR are "
-            "Mplus's forms of the Vuong test."
+            "Mplus's forms of the Vuong test. None of the three keeps its 5% level well."
         )
     elif "bootstrap_p_value" in model.chosen_row:
         how += " A small bootstrap p says that a model beats the one with a cluster fewer."

@@ -91,7 +91,7 @@ def _distributions(diagnostics: Diagnostics) -> list[Block]:
     rows, items = digest and digest.rows(), plots.telling_items(model, _MOST_DISTRIBUTIONS)
     how = "Each curve is the distribution in a cluster, scaled by its share."
     if rows:
-        how += " Together they should match the grey histogram of the rows."
+        how += " Their sum, which is dashed, should match the grey histogram of the rows."
     panels = [
         drawn(
             f"Distribution of {name}",

@@ -55,7 +55,11 @@ def covariates(diagnostics: Diagnostics) -> Section | None:
 
 
 def _covariate_tests(table: pd.DataFrame) -> list[Block]:
-    tests = table.dropna(subset="covariate_wald").drop_duplicates("covariate")
+    tests = (
+        table[table["term"] != INTERCEPT]
+        .dropna(subset="covariate_wald")
+        .drop_duplicates("covariate")
+    )
     rows: list[Row] = [
         [
             each.covariate,

@@ -88,11 +88,15 @@ def distribution(new_axes: NewAxes, model: FittedModel, item: int, rows: Dataset
 
     edges = _edges(low, high, _N_POINTS, 1.0 if is_count else 0.0, is_count)
     chances = family.chances_between(values, position, edges)[1:-1] * model.mixture.shares
+    middles = (edges[1:] + edges[:-1]) / 2
     for cluster, heights in enumerate(chances.T / np.diff(edges)):
         marker = "." if is_count and len(edges) < _N_BARS else ""
-        colour, middles = cluster_colour(cluster), (edges[1:] + edges[:-1]) / 2
+        colour = cluster_colour(cluster)
         handles += ax.plot(middles, heights, color=colour, linewidth=1.4, marker=marker)
     if rows is not None:
+        ax.plot(
+            middles, chances.sum(axis=1) / np.diff(edges), color=GREY, linewidth=0.9, dashes=(3, 2)
+        )
         cells = rows.numbers[rows.schema.lines_of(np.array(item))]
         cells, weights = cells[~np.isnan(cells)], rows.weights[~np.isnan(cells)]
         if len(gaps := np.diff(np.unique(cells))):
