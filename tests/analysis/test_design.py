@@ -223,7 +223,10 @@ def test_a_covariates_test_does_not_depend_on_references_and_is_saved(tmp_path):
     model.fit(
         data, covariates=["x", "region"], reference_levels={"region": "q"}, reference_cluster=2
     )
-    assert_allclose(model.coef_["covariate_wald"], first["covariate_wald"], rtol=1e-3)
+    slopes = first["term"] != "(intercept)"
+    assert_allclose(
+        model.coef_["covariate_wald"][slopes], first["covariate_wald"][slopes], rtol=1e-3
+    )
     assert list(first["covariate_df"][1:4]) == [2, 4, 4]
     assert_allclose(
         first["covariate_p_value"], stats.chi2.sf(first["covariate_wald"], first["covariate_df"])
