@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.linalg import hadamard
 
-from phenon import LatentClassModel, PhenonError, SurveyDesign, load
+from phenon import LatentClassModel, PhenonError, PhenonWarning, SurveyDesign, load
 from phenon.analysis.inference.vuong import upper_tail
 from tests.support import SHARED_DATA, fit, fit_json, study
 
@@ -399,3 +399,33 @@ def test_disagreement_and_very_unequal_weights_are_told():
     assert "favours 2 clusters" in summary
     assert table["aic"].idxmin() != table["caic"].idxmin()
     assert "The criteria disagree" in summary
+
+
+def test_unequal_weights_make_no_false_pairs():
+    for seed in range(3):
+        frame = sample(seed=seed)[0]
+        frame["w"] *= frame.index % 6 == 0
+        with pytest.warns(PhenonWarning, match="750 of the 900 rows have a weight of 0"):
+            model = surveyed(frame, FULL, settings={"dependence": "auto", "prior": "weak"})
+        assert model.dependence_.empty
+
+
+def test_what_lies_in_few_psus_has_their_degrees_of_freedom():
+    frame, outside = sample()
+    model = surveyed(frame, FULL)
+    row = model.three_step(frame, outcomes=outside[["y"]].where(frame["stratum"] < 3)).iloc[0]
+    assert row["wald_p_value"] == pytest.approx(stats.f.sf(row["wald"], 1, 3))
+    with pytest.raises(PhenonError, match="Only one PSU has values of 'y'"):
+        model.three_step(frame, outcomes=outside[["y"]].where(frame.index.to_series() < 30))
+    with pytest.warns(PhenonWarning, match="'True' lie in a single PSU"):
+        surveyed(frame, FULL, groups=frame.index < 30)
+    with pytest.warns(PhenonWarning, match="only 3 degrees of freedom"):
+        surveyed(frame[frame["stratum"] < 3], FULL)
+
+
+def test_a_blank_psu_is_missing_and_a_column_has_one_role():
+    frame = sample()[0]
+    with pytest.raises(PhenonError, match="'psu' is missing in 2 rows"):
+        surveyed(frame.assign(psu=frame["psu"].astype(str).where(frame.index > 1, " ")), FULL)
+    with pytest.raises(PhenonError, match="only one role"):
+        surveyed(frame, SurveyDesign("w", psu="w"))

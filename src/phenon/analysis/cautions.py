@@ -12,10 +12,12 @@ from phenon.analysis.related_items import telling_pairs
 from phenon.expectation.source import Source
 from phenon.model.families.forest import Pair
 from phenon.model.fitted import FittedModel
+from phenon.model.membership import Groups
 from phenon.model.scores import penalised_scores
 from phenon.model.specification import Estimate
 
 _LEAST_EFFECT = 1.1
+_FEWEST_DF = 8  # below which the US health statistics office asks for a review
 _MOST_PAIRS = 3
 _MOST_CHECKED_PARAMETERS = 150
 _FEWEST_ROWS = 30
@@ -28,6 +30,7 @@ def with_cautions(
     """``estimates`` are those of the other numbers of clusters that were tried."""
     found = [
         *_unequal_weights(model),
+        *_few_psus(model, source),
         *_unidentified(model, source),
         *numeric_cautions(model, source),
         *tiny_clusters(model),
@@ -60,6 +63,27 @@ def _unequal_weights(model: FittedModel) -> list[str]:
         f"Allowing for that, the criterion favours {counted(best, 'cluster')}, not "
         f"{model.n_clusters}. Compare the two, also by the Vuong test (--inference)."
     ]
+
+
+def _few_psus(model: FittedModel, source: Source) -> list[str]:
+    if not model.sampling:
+        return []
+    warnings, dataset = [], source.whole().dataset
+    if model.design_df < _FEWEST_DF:
+        warnings.append(
+            f"The design has only {counted(model.design_df, 'degree')} of freedom, so errors and "
+            "tests are unreliable, and no more terms than that can be tested together."
+        )
+    if (groups := model.membership.find(Groups)) and (sample := dataset.sample):
+        codes, levels = dataset.numbers[0][dataset.places], groups.variables[0].levels
+        if lone := [
+            e for code, e in enumerate(levels) if sample.keep_rows(codes == code).is_one_psu
+        ]:
+            warnings.append(
+                f"The rows of {quoted(lone)} lie in a single PSU. The errors of such a group are "
+                "far too small, and tests of it mean nothing. Merge it with another."
+            )
+    return warnings
 
 
 def _unidentified(model: FittedModel, source: Source) -> list[str]:

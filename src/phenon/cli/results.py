@@ -116,6 +116,7 @@ def as_json(model: FittedModel, folder: Path, frames: dict[str, pd.DataFrame]) -
             "outcomes": records.get("outcomes"),
             "comparisons": records.get("comparisons"),
             "design": model.sampling and vars(model.sampling.design),
+            "design_df": model.design_df,
             "groups": records.get("groups"),
             "dependence": records.get("dependence"),
             "notes": data_notes(model),

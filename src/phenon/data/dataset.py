@@ -59,6 +59,12 @@ class Dataset:
         """For each input row, whether any item is observed. An empty row counts in nothing."""
         return np.asarray((self.rows.n_missing() < len(self.schema.items))[self.places])
 
+    @property
+    def design_effect(self) -> float:
+        """Kish's: by how much unequal sampling weights alone raise a variance."""
+        weights = self.row_weights
+        return float(weights @ weights / weights.sum()) if self.sample else 1.0
+
     def subset(self, rows: Ints, weights: Floats) -> "Dataset":
         """Some of the distinct rows, as a dataset of their own."""
         numbers = numbers_at(self.numbers, rows)

@@ -18,6 +18,7 @@ from phenon.errors import PhenonError
 
 JACKKNIFE = "jackknife"
 _MOST_JACKKNIFED = 10_000
+_MANY_ZEROS = 0.05
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,8 @@ def resolved(
         for each in (design.weights, design.strata, design.psu)
     )
     found = replace(design, weights=weights, strata=strata, psu=psu)
+    if weights is not None and weights in (strata, psu):
+        raise PhenonError(f"{weights!r} can have only one role in the design.")
     if (given := design.replicates) is None or design.is_jackknifed:
         return found
     words = [given] if isinstance(given, str) else list(map(name_of, given))
@@ -136,14 +139,22 @@ def weighted(design: SurveyDesign, table: Table) -> Weighted:
     return Weighted(weights / weights.max(), sample)
 
 
-def design_warnings(design: SurveyDesign, sample: Sample) -> list[str]:
-    if sample.factors is not None or not (n_lone := sample.n_lone_psus):
-        return []
-    return [
-        f"Only one PSU was sampled in {counted(n_lone, 'stratum', 'strata')} of {design.strata!r}. "
-        "Such a stratum adds nothing to the errors, which are then a little too small. Merge it "
-        "with a similar one."
-    ]
+def design_warnings(design: SurveyDesign, sample: Sample, weights: Floats) -> list[str]:
+    """``weights`` are those of the rows that count in N."""
+    warnings = []
+    if (n_zero := int((weights == 0).sum())) > _MANY_ZEROS * len(weights):
+        warnings.append(
+            f"{n_zero:,} of the {len(weights):,} rows have a weight of 0, and count in N as in "
+            "Mplus. The errors are right, but the criteria, residuals, sizes and Mplus's forms of "
+            "the Vuong test are those of all N. To choose the number of clusters, drop those rows."
+        )
+    if sample.factors is None and (n_lone := sample.n_lone_psus):
+        warnings.append(
+            f"Only one PSU was sampled in {counted(n_lone, 'stratum', 'strata')} of "
+            f"{design.strata!r}. Such a stratum adds nothing to the errors, which are then a "
+            "little too small. Merge it with a similar one."
+        )
+    return warnings
 
 
 def _replicate_names(design: SurveyDesign) -> list[str]:
@@ -178,17 +189,19 @@ def _drawn(design: SurveyDesign, table: Table, counts: Bools) -> Sample:
     if sample.n_lone_psus == len(examples):
         raise PhenonError(
             "No stratum has two PSUs, so the design gives no errors. Check that the strata and the "
-            "PSUs are not swapped."
+            "PSUs are not swapped, and with phenon inspect how they are read."
         )
     return sample
 
 
 def _codes(table: Table, name: str | int, counts: Bools) -> Ints:
-    codes = table[str(name)].all_codes(table.n_rows).astype(np.int64)
-    if len(lacking := np.flatnonzero((codes == MISSING) & counts)):
+    column = table[str(name)]
+    codes = column.all_codes(table.n_rows).astype(np.int64)
+    if len(lacking := np.flatnonzero(column.is_blank(table.n_rows) & counts)):
         raise PhenonError(
             f"The design's column {name!r} is missing in {counted(len(lacking), 'row')}, first in "
-            f"row {lacking[0] + 1} of the data. Fill it in, or give those rows a weight of 0."
+            f"row {lacking[0] + 1} of the data. Fill it in, or give those rows a weight of 0. "
+            "If NA is a label, use --keep-na."
         )
     return codes
 
@@ -199,7 +212,7 @@ def _factors(table: Table, name: str, weights: Floats) -> Floats:
     if not 0.25 < (ratio := own.sum() / weights.sum()) < 4:
         raise PhenonError(
             f"The replicate weights {name!r} add up to {ratio:.3g} times the sampling weights. "
-            "Give whole weights on the same scale, not factors."
+            "Name the sampling weights too, and give whole weights on their scale, not factors."
         )
     factors[counts] = own / weights[counts]
     return factors

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from phenon._arrays import Bools, Floats, Ints
 from phenon.data.limits import require_memory
+
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +32,21 @@ class Sample:
     def has_replicates(self) -> bool:
         return self.is_jackknifed or self.factors is not None
 
-    @property
+    @cached_property
     def df(self) -> float:
-        """The degrees of freedom of its variances: of the PSUs with rows, or of the replicates."""
-        if self.scales is not None:
-            return len(self.scales) - 1
+        """The degrees of freedom of its variances, as far as its rows tell."""
+        if self.factors is not None:
+            squares = np.linalg.eigvalsh(self.factors @ self.factors.T)
+            return max(int((squares > _ROUNDING * squares[-1]).sum()) - 1, 1)
         if self.strata is None:
             return math.inf
         psus = np.unique(self.psus)
         return max(len(psus) - len(np.unique(self.strata[psus])), 1)
+
+    @property
+    def is_one_psu(self) -> bool:
+        """Its totals then vary with nothing, and a variance would come out as zero."""
+        return self.strata is not None and bool((self.psus == self.psus[0]).all())
 
     def spread(self, values: Floats, places: Ints, weights: Floats) -> Floats:
         """U, for which U'U is the covariance of the sum over rows of weight times values[place]."""

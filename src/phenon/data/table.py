@@ -58,6 +58,14 @@ class Column:
         codes[self.rows] = self.codes
         return codes
 
+    def is_blank(self, n_rows: int) -> Bools:
+        """For each row, whether its cell is missing or mere white space."""
+        blanks = np.zeros(len(self.values) + 1, dtype=bool)
+        if not self.is_numeric:
+            blanks[:-1] = [isinstance(each, str) and not each.strip() for each in self.values]
+        blanks[MISSING] = True
+        return np.asarray(blanks[self.all_codes(n_rows)])
+
     def occurring(self, n_rows: int) -> Bools:
         """Which values some row has. The first rows usually settle it."""
         seen = np.zeros(len(self.values) + 1, dtype=bool)

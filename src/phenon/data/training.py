@@ -182,7 +182,8 @@ def prepare(
 def require_no_frequencies(sample_weight: Any) -> None:
     if sample_weight is not None:
         raise PhenonError(
-            "A survey design cannot have frequency weights too. List each row of the sample once."
+            "A survey design cannot have frequency weights too. If they are sampling weights, use "
+            "--sampling-weights (in Python, the design's weights); else list each row once."
         )
 
 
@@ -206,7 +207,7 @@ def _sampled(table: Table, roles: Roles, design: SurveyDesign) -> Training:
         *roles.lacking_warnings(n_lacking),
         *training.preparation.warnings,
         *empty_warnings(n_rows, n_empty_rows),
-        *design_warnings(design, given.sample),
+        *design_warnings(design, given.sample, given.weights[is_analysed]),
     )
     preparation = replace(training.preparation, warnings=warnings, n_empty_rows=n_empty_rows)
     return Training(dataset, counting, everyone, preparation)

@@ -76,17 +76,17 @@ class Sampling(NamedTuple):
     """What a model remembers of its survey design."""
 
     design: SurveyDesign
-    effect: float  # Kish's: by how much unequal weights alone raise a variance
+    effect: float  # Kish's
     df: float
     inferred_scale: float | None = None  # the mean one, of replicate weights
 
     @classmethod
     def of(cls, design: SurveyDesign, dataset: Dataset) -> "Sampling":
-        sample, weights = dataset.sample, dataset.row_weights
+        sample = dataset.sample
         assert sample is not None
         scales = sample.scales if design.replicate_scale is None else None
         inferred = None if scales is None else float(scales.mean())
-        return cls(design, float(weights @ weights / weights.sum()), sample.df, inferred)
+        return cls(design, dataset.design_effect, sample.df, inferred)
 
 
 @dataclass(frozen=True, eq=False)

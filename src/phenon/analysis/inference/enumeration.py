@@ -20,6 +20,8 @@ def one_fewer(rows: FittedRows, more: Estimate) -> Estimate:
     """The best model within that one."""
     if (n_clusters := more.parameters.n_clusters) < 2:
         raise PhenonError("The test needs a model with two or more clusters.")
+    if n_clusters <= more.specification.membership.fewest_clusters:
+        raise PhenonError("Each cluster has a known label, so there is no model with one fewer.")
     return rows.refitted(more.specification, n_clusters - 1).estimate
 
 

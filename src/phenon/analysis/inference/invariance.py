@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
 from phenon._arrays import Ints
 from phenon.analysis.inference.fitted_rows import FittedRows
@@ -55,6 +55,8 @@ def invariance_test(rows: FittedRows) -> pd.DataFrame:
     if model.sampling:
         table["scaling"] = _scalings(rows.under(null.estimate), fits)
         table["statistic"] /= table["scaling"]
+    if np.isfinite(model.design_df):  # the scaling is itself an estimate
+        return table.assign(p_value=fdtrc(df, model.design_df, table["statistic"] / df))
     return table.assign(p_value=chdtrc(df, table["statistic"]))
 
 

@@ -134,7 +134,7 @@ def _by_replicates(rows: FittedRows, sample: Sample) -> Errors:
 
     for each in map_on_threads(deviation, sample.replicates(), rows.n_threads):
         deviations.append(each)
-        rows.progress("Replicate weights", len(deviations) / (sample.df + 1))
+        rows.progress("Replicate weights", min(len(deviations) / (sample.df + 1), 1.0))
     return _from_refits(rows, *map(np.array, zip(*deviations, strict=True)))
 
 

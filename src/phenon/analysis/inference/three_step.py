@@ -85,9 +85,8 @@ class ThreeStep:
         )
         return cls(posteriors.argmax(axis=1), weights, confusion, correction, sample)
 
-    @property
-    def df(self) -> float:
-        return self.sample.keep_rows(self.weights > 0).df if self.sample else math.inf
+    def _df(self, rows: Bools) -> float:
+        return self.sample.keep_rows(rows).df if self.sample else math.inf
 
     def on_covariates(self, table: Table, coding: Coding, reference: int) -> pd.DataFrame:
         coding.require_among(table.names)
@@ -124,9 +123,10 @@ class ThreeStep:
         coefficients = estimates.reshape(n_clusters, -1)
         cells = np.delete(np.arange(len(estimates)).reshape(n_clusters, -1), reference, axis=0).T
         of_cells = covariance[np.ix_(cells.ravel(), cells.ravel())]
-        tests = covariate_tests(variables, estimates[cells], of_cells, basis.is_kept, self.df)
-        found = coefficient_table(variables, coefficients.T, errors.T, reference, tests, self.df)
-        by_term = [self._wald(np.eye(len(estimates))[own], estimates, covariance) for own in cells]
+        df = self._df(rows)
+        tests = covariate_tests(variables, estimates[cells], of_cells, basis.is_kept, df)
+        found = coefficient_table(variables, coefficients.T, errors.T, reference, tests, df)
+        by_term = [_wald(np.eye(len(estimates))[own], estimates, covariance, df) for own in cells]
         return pd.concat([found, pd.DataFrame(by_term * (n_clusters - 1))], axis=1)
 
     def on_outcomes(self, table: Table, coding: Coding, variances: str = "equal") -> Outcomes:
@@ -179,6 +179,7 @@ class ThreeStep:
         against_first = np.column_stack((-np.ones(n_clusters - 1), np.eye(n_clusters - 1)))
         # The probabilities add up to 1, so those of the first level test nothing more.
         tested = np.eye(len(variable.levels))[1:] if variable.levels else np.ones((1, 1))
+        df = self._df(known)
         estimates = pd.DataFrame(
             {
                 "outcome": name,
@@ -186,19 +187,19 @@ class ThreeStep:
                 "cluster": np.repeat(np.arange(n_clusters), values.shape[1]),
                 "estimate": means,
                 "se": np.sqrt(np.abs(covariance.diagonal())),
-                **self._wald(np.kron(against_first, tested), means, covariance),
+                **_wald(np.kron(against_first, tested), means, covariance, df),
             }
         )
-        return Outcomes(estimates, self._pairwise(name, tested, means, covariance))
+        return Outcomes(estimates, self._pairwise(name, tested, means, covariance, df))
 
     def _pairwise(
-        self, name: str, tested: Floats, means: Floats, covariance: Floats
+        self, name: str, tested: Floats, means: Floats, covariance: Floats, df: float
     ) -> pd.DataFrame:
         """An outcome with over two levels has a test for each pair, but no single difference."""
         unit, rows = np.eye(len(self.confusion)), []
         for cluster, other in combinations(range(len(unit)), 2):
             contrasts = np.kron(unit[cluster] - unit[other], tested)
-            test, only = self._wald(contrasts, means, covariance), contrasts[0]
+            test, only = _wald(contrasts, means, covariance, df), contrasts[0]
             is_single = 1.0 if len(tested) == 1 else math.nan
             difference, error = (
                 is_single * (only @ means),
@@ -224,17 +225,17 @@ class ThreeStep:
         spread = self.sample.keep_rows(rows).spread(influences, np.arange(len(weights)), weights)
         return spread.T @ spread
 
-    def _wald(self, contrasts: Values, estimates: Floats, covariance: Floats) -> dict[str, float]:
-        test = wald_test(contrasts @ estimates, contrasts @ covariance @ contrasts.T, self.df)
-        return dict(zip(("wald", "df", "wald_p_value"), test, strict=True))
-
     def _usable(self, has_value: Bools, what: str) -> Bools:
         rows = has_value & (self.weights > 0)
         if len(np.unique(self.assigned[rows])) < len(self.confusion):
             raise PhenonError(
                 f"Some cluster has no row with a value of {what}. Leave that variable out."
             )
-        if n_left_out := self.weights[~rows].sum():
+        if self.sample and self.sample.keep_rows(rows).is_one_psu:
+            raise PhenonError(
+                f"Only one PSU has values of {what}, so the design gives no errors. Leave it out."
+            )
+        if n_left_out := (np.sign(self.weights) if self.sample else self.weights)[~rows].sum():
             self.warnings.append(f"Left out {counted(n_left_out, 'row')} without {what}.")
         return rows
 
@@ -254,6 +255,11 @@ class ThreeStep:
             "The third step did not converge, as happens when an estimate is at a limit."
         )
         return flat
+
+
+def _wald(contrasts: Values, estimates: Floats, covariance: Floats, df: float) -> dict[str, float]:
+    test = wald_test(contrasts @ estimates, contrasts @ covariance @ contrasts.T, df)
+    return dict(zip(("wald", "df", "wald_p_value"), test, strict=True))
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,8 +35,9 @@ def wald_test(estimates: Floats, covariance: Floats, df: float) -> tuple[float, 
     if math.isinf(df):
         return statistic, size, float(chdtrc(size, statistic))
     left = df - size + 1  # Korn and Graubard 1990
-    p_value = fdtrc(size, left, statistic * left / (df * size)) if left > 0 else math.nan
-    return statistic, size, float(p_value)
+    if left <= 0:  # the covariance is singular
+        return math.nan, size, math.nan
+    return statistic, size, float(fdtrc(size, left, statistic * left / (df * size)))
 
 
 def holm(p_values: Floats) -> Floats:

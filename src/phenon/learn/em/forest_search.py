@@ -54,7 +54,8 @@ class ForestSearch(Search):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._bare = self.em.source
-        self._penalty = penalty_of(self.forester.criterion, self._bare.n_rows)
+        effect = self._bare.whole().dataset.design_effect
+        self._penalty = effect * penalty_of(self.forester.criterion, self._bare.n_rows)
 
     def run_plain(self, n_starts: int) -> None:
         self._attempt_afresh(2, partial(Search.run_plain, n_starts=n_starts))
@@ -151,7 +152,8 @@ def with_gains(run: Run, source: Source, criterion: str) -> Specification:
     n_parameters = counter.n_parameters[first, second]
     n_parameters *= 1 if forest.association == "shared" else counts.n_clusters
     gains = counts.gains(forest.association, 0.0)[first, second] * source.n_rows / rows.n_rows
-    fitted = replace(forest, gains=gains - penalty_of(criterion, source.n_rows) * n_parameters)
+    penalty = rows.dataset.design_effect * penalty_of(criterion, source.n_rows)
+    fitted = replace(forest, gains=gains - penalty * n_parameters)
     return specification.with_family(forest, fitted)
 
 

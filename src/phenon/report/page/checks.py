@@ -82,6 +82,7 @@ def residuals(diagnostics: Diagnostics) -> Section | None:
         "explain. A pair counts as dependent if that is beyond chance, allowing for the number "
         "of pairs, and not slight."
     )
+    how += " Chance allows for the weights' design effect." * bool(diagnostics.model.sampling)
     n_dependent, n_items = int(found.pairs["dependent"].sum()), len(diagnostics.model.schema.items)
     blocks: list[Block] = [
         guide(how),

@@ -51,10 +51,10 @@ def covariates(diagnostics: Diagnostics) -> Section | None:
     blocks.append(Grid(["Cluster", "Term", "Log-odds", "SE", "Odds ratio", "p"], rows, "<<"))
     if len(rows) < len(table):
         blocks.append(omission(f"These are the first {len(rows)}; coefficients.csv has all."))
-    return Section("Covariates", [*blocks, *_covariate_tests(table)])
+    return Section("Covariates", [*blocks, *_covariate_tests(model, table)])
 
 
-def _covariate_tests(table: pd.DataFrame) -> list[Block]:
+def _covariate_tests(model: FittedModel, table: pd.DataFrame) -> list[Block]:
     tests = (
         table[table["term"] != INTERCEPT]
         .dropna(subset="covariate_wald")
@@ -70,7 +70,15 @@ def _covariate_tests(table: pd.DataFrame) -> list[Block]:
         for each in tests.head(_MOST_TABLE_ROWS).itertuples()
     ]
     how = "Each test asks whether a covariate, with all its levels, matters to any cluster."
-    return [guide(how), Grid(["Covariate", "Wald χ²", "df", "p"], rows)] if rows else []
+    how += _referred_to(model)
+    return [guide(how), Grid(["Covariate", "Wald", "df", "p"], rows)] if rows else []
+
+
+def _referred_to(model: FittedModel) -> str:
+    if math.isinf(model.design_df):
+        return " Wald's statistics are referred to χ²."
+    df = counted(model.design_df, "degree")
+    return f" Wald's statistics are referred to F, not χ², as the design has {df} of freedom."
 
 
 def _corrected(model: FittedModel) -> str:
@@ -85,7 +93,7 @@ def outcomes(diagnostics: Diagnostics) -> Section | None:
         return None
     how = (
         "Outcomes had no part in the fit. These are each cluster's means or probabilities with 95% "
-        f"intervals, {_corrected(diagnostics.model)}."
+        f"intervals, {_corrected(diagnostics.model)}.{_referred_to(diagnostics.model)}"
     )
     blocks: list[Block] = [guide(how)]
     groups = list(table.groupby("outcome", sort=False))
@@ -98,11 +106,13 @@ def outcomes(diagnostics: Diagnostics) -> Section | None:
 
 def _outcome(diagnostics: Diagnostics, name: str, table: pd.DataFrame) -> list[Block]:
     model, test = diagnostics.model, table.iloc[0]
-    verdict = (
-        f"Test of any difference between the clusters: Wald χ² = {test['wald']:,.2f} on "
-        f"{counted(test['df'], 'degree')} of freedom, "
-        f"p {wording.p_text(test['wald_p_value'], '= ')}."
-    )
+    verdict = "The design has too few PSUs to test for a difference between the clusters."
+    if math.isfinite(test["wald"]):
+        verdict = (
+            f"Test of any difference between the clusters: Wald statistic {test['wald']:,.2f} on "
+            f"{counted(test['df'], 'degree')} of freedom, "
+            f"p {wording.p_text(test['wald_p_value'], '= ')}."
+        )
     if len(table) > _MOST_POINTS:
         return [Note(verdict, title=f"{name}."), omission("Its estimates are in outcomes.csv.")]
     n_levels = len(table) // model.n_clusters
@@ -125,12 +135,12 @@ def _comparisons(diagnostics: Diagnostics, name: str) -> list[Block]:
         [
             *(overview.cluster_cell(diagnostics.model, k) for k in (each.cluster, each.other)),
             Cell(_rounded(each.difference), f"SE {_rounded(each.se)}" * math.isfinite(each.se)),
-            f"{each.wald:,.2f}",
+            wording.finite_text(each.wald, ",.2f"),
             *map(wording.p_text, (each.p_value, each.holm_p_value)),
         ]
         for each in table[table["outcome"] == name].head(_MOST_TABLE_ROWS).itertuples()
     ]
-    header = ["Cluster", "Against", "Difference", "Wald χ²", "p", "Holm's p"]
+    header = ["Cluster", "Against", "Difference", "Wald", "p", "Holm's p"]
     return [Grid(header, rows, "<<", folded="Each two clusters compared")] if len(rows) > 1 else []
 
 

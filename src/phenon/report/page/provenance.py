@@ -50,7 +50,10 @@ def data(diagnostics: Diagnostics) -> Section:
         part = digest.n_missing / (digest.n_rows * n_items)
         where = f" ({wording.share_text(part)}), in {counted(digest.n_incomplete, 'row')}"
         label = "Missing cells" + " in the rows given" * (not diagnostics.has_training_rows)
-        facts.append([label, f"{as_count(digest.n_missing)}{where}" if part else "none"])
+        text = f"{as_count(digest.n_missing)}{where}"
+        if model.sampling:  # sums of weights are no counts
+            text = f"{wording.share_text(part)}, weighted"
+        facts.append([label, text if part else "none"])
     if model.reading:
         facts += [[name.capitalize(), value] for name, value in model.reading.found.items()]
     how = "Check that the data were read as you meant; phenon inspect shows every column."
