@@ -11,6 +11,7 @@ NAMES = (
     "iteration",
     "kinds",
     "membership",
+    "linked",
     "dependence",
     "race",
     "search",

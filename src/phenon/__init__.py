@@ -14,6 +14,8 @@ if TYPE_CHECKING:
         CumulativeClustering,
         LatentClassModel,
         MinimumComplexity,
+        MultilevelModel,
+        TransitionModel,
         load,
     )
     from phenon.io.read_table import read_table
@@ -25,9 +27,11 @@ __all__ = [
     "CumulativeClustering",
     "LatentClassModel",
     "MinimumComplexity",
+    "MultilevelModel",
     "PhenonError",
     "PhenonWarning",
     "SurveyDesign",
+    "TransitionModel",
     "datasets",
     "load",
     "metrics",

@@ -19,6 +19,7 @@ from phenon.analysis.inference.enumeration import with_tests
 from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.data.kinds import Kinds
 from phenon.data.labels import label_text
+from phenon.data.links import coding_warnings
 from phenon.data.pieces import Pieces
 from phenon.data.schema import Role
 from phenon.data.screening import screen
@@ -35,7 +36,7 @@ from phenon.learn.sequential.continuing import Earlier
 from phenon.learn.sequential.inbiac import InbiacSettings
 from phenon.model.families import ByGroup
 from phenon.model.fitted import FittedModel, Sampling
-from phenon.model.membership import MEMBERSHIPS, Groups, Membership, Shares
+from phenon.model.membership import MEMBERSHIPS, Groups, Membership, Multilevel, Shares, Transitions
 from phenon.model.specification import Specification
 from phenon.prediction import Assignment, assign
 
@@ -68,7 +69,16 @@ class Pipeline:
         whole_number(self.reference_cluster, "The reference cluster", least=0)
         if self.reference_cluster and not outside.get(Role.COVARIATE):
             raise PhenonError("A reference cluster belongs to covariates. Give those too.")
-        if len(self.free_items) and not outside.get(Role.GROUPS):
+        if link := self.roles.link:
+            allowed = {Role.COVARIATE} if link.time else set()
+            if refused := [role for role in outside if role not in allowed]:
+                model = "transition" if link.time else "multilevel"
+                raise PhenonError(f"A {model} model takes no {refused[0]}. Leave that out.")
+            if self.reference_cluster or (len(self.free_items) and not link.time):
+                raise PhenonError(
+                    "This model takes no reference cluster, and items are free only by wave."
+                )
+        elif len(self.free_items) and not outside.get(Role.GROUPS):
             raise PhenonError("Free items differ between groups. Give the groups too.")
         if self.roles.outside_names and getattr(self.settings, "algorithm", None) != "em":
             raise PhenonError("Covariates, groups and known labels need a fit by EM, the default.")
@@ -78,11 +88,13 @@ class Pipeline:
     def prepared(self, table: Table, weights: Any) -> Training:
         """The rows as the fit would see them, with all that is to be said of them."""
         schema = self.earlier.schema if self.earlier else None
+        miscoded = coding_warnings(self.roles.link, table) if self.roles.link else []
+        table, weights = self.roles.arranged(table, weights)
         training = prepare(table, weights, self._roles, growing=self.growing, earlier=schema)
         if roles := self._revised(MemorySource(training.dataset, self.n_threads)):
             training = prepare(table, weights, roles)
         screened = screen.table_warnings(table, training.weights, training.dataset)
-        warnings = (*screened, *training.preparation.warnings, *self._remarks)
+        warnings = (*miscoded, *screened, *training.preparation.warnings, *self._remarks)
         return replace(training, preparation=replace(training.preparation, warnings=warnings))
 
     def fit_table(self, training: Training, base: tuple[Ints, Values] | None = None) -> Fit:
@@ -134,7 +146,9 @@ class Pipeline:
         return FittedRows(fit.model, fit.training.dataset, seed, self.n_threads, self.progress)
 
     def with_tests(self, fit: Fit, n_boot: int) -> Fit:
-        """With the tests of each K in the selection against K - 1."""
+        """With the tests of each K in the selection against K - 1, unless rows are linked."""
+        if fit.model.schema.link:
+            return fit
         selection = with_tests(self.fitted_rows(fit), fit.details["estimates"], n_boot)
         return fit._replace(model=replace(fit.model, selection=selection))
 
@@ -165,21 +179,33 @@ class Pipeline:
         model = replace(
             result.model, sampling=Sampling.of(design, source.whole().dataset) if design else None
         )
+        if source.schema.link:  # the method has settled what the membership is
+            source = source.under(source.specification.with_membership(model.membership))
         model = with_coefficient_errors(model, source, self.reference_cluster)
         model = with_cautions(model, source, result.details.get("estimates", {}))
         return replace(result, model=model.prepared_by(preparation))
 
-    def _specification(self, source: Source) -> Specification:
-        schema = source.schema
-        by_name = {variable.name: variable for variable in schema.outside}
+    def _membership(self, source: Source) -> Membership:
+        link, variables = source.schema.link, source.schema.outside
+        if link and link.time:
+            return Transitions.over(variables, source.summaries)
+        if link:
+            n_groups = len(source.whole().dataset.unit_weights)
+            return Multilevel(1, n_groups, source.n_rows / n_groups)
+        by_name = {variable.name: variable for variable in variables}
         membership: Membership = Shares()
         for kind in MEMBERSHIPS:
             if names := self.roles.outside.get(kind.role):
                 membership = kind.of([by_name[name] for name in names], membership)
-        membership = membership.adapted(source.summaries)
+        return membership.adapted(source.summaries)
 
+    def _specification(self, source: Source) -> Specification:
+        schema = source.schema
+        membership = self._membership(source)
         families = numeric_families(source, getattr(self.settings, "covariances", "none"))
-        if len(self.free_items) and (groups := membership.find(Groups)):
+        if len(self.free_items) and (
+            groups := membership.find(Groups) or membership.find(Transitions)
+        ):
             names = [item.name for item in schema.items]
             free = names if self.free_items == "all" and "all" not in names else self.free_items
             items = np.unique(
@@ -187,7 +213,7 @@ class Pipeline:
             )
             if len(numeric := np.intersect1d(items, schema.numeric)):
                 raise PhenonError(
-                    f"Only nominal and ordinal items can be free by group, not "
+                    f"Only nominal and ordinal items can be free by group or wave, not "
                     f"{quoted(names[item] for item in numeric)}. Name the others."
                 )
             families.append(

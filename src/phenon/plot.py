@@ -22,11 +22,11 @@ from phenon.data.schema import Kind
 from phenon.errors import PhenonError
 from phenon.estimators._base import MixtureEstimator
 from phenon.model.fitted import FittedModel
-from phenon.model.membership import Logit
+from phenon.model.membership import Multilevel
 from phenon.model.scores import CRITERIA
 from phenon.report import tables
 from phenon.report.colours import cluster_colour
-from phenon.report.plots import checks, outside, overview, pairs
+from phenon.report.plots import checks, linked, outside, overview, pairs
 from phenon.report.plots import means as of_numbers
 from phenon.report.plots import profiles as drawings
 from phenon.report.plots import ratings as of_ratings
@@ -39,6 +39,7 @@ __all__ = [
     "coefficients",
     "distribution",
     "forest",
+    "group_clusters",
     "means",
     "outcome",
     "profiles",
@@ -47,6 +48,7 @@ __all__ = [
     "residuals",
     "selection",
     "shares",
+    "transitions",
     "tree",
 ]
 
@@ -231,7 +233,7 @@ def coefficients(
     fitted = _fitted(model)
     if table is not None:
         _require_table(table, "three_step with covariates", "term")
-    elif fitted.membership.find(Logit) is None or fitted.n_clusters == 1:
+    elif not tables.has_coefficients(fitted) or fitted.n_clusters == 1:
         raise PhenonError("The model has no coefficients. Fit it with covariates, or give a table.")
     return _draw(
         ax, outside.coefficients, fitted, tables.coefficients(fitted) if table is None else table
@@ -246,6 +248,20 @@ def outcome(
     names = list(dict.fromkeys(table["outcome"]))
     name = names[0] if name is None else one_of(name, names, "outcome")
     return _draw(ax, outside.outcome, _fitted(model), table[table["outcome"] == name])
+
+
+def group_clusters(model: MixtureEstimator, *, ax: Axes | None = None) -> Axes:
+    """The shares of the clusters in each group cluster of a ``MultilevelModel``."""
+    if _fitted(model).membership.find(Multilevel) is None:
+        raise PhenonError("Only a MultilevelModel has group clusters.")
+    return _draw(ax, linked.make_up, _fitted(model))
+
+
+def transitions(model: MixtureEstimator, *, ax: Axes | None = None) -> Axes:
+    """The flow between the clusters of a ``TransitionModel``, over its first eight waves."""
+    if not _fitted(model).is_panel:
+        raise PhenonError("Only a TransitionModel has transitions.")
+    return _draw(ax, linked.transitions, _fitted(model))
 
 
 def _fitted(model: object) -> FittedModel:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from phenon._arrays import Floats, Ints, Values
+from phenon._arrays import Bools, Floats, Ints, Values
 from phenon._words import counted, quoted
+from phenon.data import links
 from phenon.data.dataset import Dataset, encode
 from phenon.data.design import weighted
 from phenon.data.limits import require_memory
@@ -21,6 +22,7 @@ from phenon.expectation.source import MemorySource
 from phenon.learn.methods import METHODS
 from phenon.learn.sequential.cumulative import fits_no_cluster
 from phenon.model.fitted import FittedModel
+from phenon.model.membership import Linked
 from phenon.model.mixture import Mixture
 from phenon.model.specification import Specification
 
@@ -108,11 +110,8 @@ def assign_table(
     name_of: Callable[[int], str] = str,
 ) -> Batch:
     """As in the fit, a row that is empty or lacks a covariate is assigned but not counted."""
-    dataset = encode(table, model.schema)
-    weights = (dataset.row_weights if weights is None else weights) * dataset.is_answered
-    if (has_required := model.specification.has_required(dataset)).any():
-        weights = weights * has_required
-    return Batch(dataset, assign(model, dataset, n_threads), weights, name_of)
+    table, weights = links.arranged_for(model.schema, table, weights)
+    return _assigned(model, encode(table, model.schema), weights, n_threads, name_of)
 
 
 def assign_sample(
@@ -120,10 +119,29 @@ def assign_sample(
 ) -> Batch:
     """The whole sample of a model with a survey design, weighted as in the fit."""
     assert model.sampling is not None
-    given = weighted(model.sampling.design, table)
-    batch = assign_table(model, table, n_threads, None, name_of)
-    dataset = replace(batch.dataset, sample=given.sample)
-    return replace(batch, dataset=dataset, weights=given.among(batch.weights > 0))
+    table = links.arranged_for(model.schema, table, None)[0]
+    given = weighted(model.sampling.design, table, model.schema.link)
+    dataset = replace(encode(table, model.schema), sample=given.sample)
+    return _assigned(model, dataset, given.among(_counts(model, dataset)), n_threads, name_of)
+
+
+def _counts(model: FittedModel, dataset: Dataset) -> Bools:
+    has_required = model.specification.has_required(dataset)
+    return dataset.is_answered & (has_required | ~has_required.any())
+
+
+def _assigned(
+    model: FittedModel,
+    dataset: Dataset,
+    weights: Floats | None,
+    n_threads: int,
+    name_of: Callable[[int], str],
+) -> Batch:
+    weights = (dataset.row_weights if weights is None else weights) * _counts(model, dataset)
+    if dataset.units:  # each row's weight bears on the others of its unit
+        dataset = dataset.weighted(weights, dataset.sample)
+    name_of = links.row_names(model.schema.link, name_of)
+    return Batch(dataset, assign(model, dataset, n_threads), weights, name_of)
 
 
 def by_row(model: FittedModel, what: str, read: Callable[[Any], Table], rows: Any) -> Any:
@@ -155,13 +173,15 @@ class Mismatches:
             is_all = self._n_lacking == self._n_rows > 1
             rows = "all rows" if is_all else counted(self._n_lacking, "row")
             names = quoted(self.model.required_names, last="or")
-            found.append(f"Used the mean shares for {rows}, for want of {names}.")
+            means = "covariates" if self.model.is_panel else "shares"
+            found.append(f"Used the mean {means} for {rows}, for want of {names}.")
         return found
 
 
 def impute(model: FittedModel, table: Table, batch: Batch) -> Table:
     """Give each missing cell its likeliest level, or its expected number, given its row."""
-    filled, schema = {}, model.schema
+    filled, schema, given = {}, model.schema, table
+    table = links.arranged_for(schema, table, None)[0]
     expected = _expected_numbers(model, batch)
     for index, (item, column) in enumerate(zip(schema.items, schema.match(table), strict=True)):
         codes = column.all_codes(table.n_rows)
@@ -176,33 +196,53 @@ def impute(model: FittedModel, table: Table, batch: Batch) -> Table:
         codes = codes.astype(np.int32)
         codes[gaps] = of_rows[places]
         filled[column.name] = _with_cells(column, values, codes)
-    return replace(table, columns=tuple(filled.get(each.name, each) for each in table.columns))
+    if schema.link and schema.link.waves:
+        filled = {each.name: each for each in links.widened(schema.link, filled.values())}
+    return replace(given, columns=tuple(filled.get(each.name, each) for each in given.columns))
 
 
 def sample(model: FittedModel, n_rows: int, rng: np.random.Generator) -> tuple[Table, Ints]:
-    """New rows, with their groups if the model has any, and the cluster that each came from."""
+    """New rows or persons, with their groups if the model has any, and their clusters."""
     schema, (specification, parameters) = model.schema, model.estimate
-    require_memory(
-        10.0 * n_rows * (len(schema.items) + 4), f"Drawing {n_rows:,} rows", "Ask for fewer."
-    )
-    numbers, drawn = np.full((len(schema.outside) + len(schema.numeric), n_rows), np.nan), {}
-    for position, levels in specification.membership.draw_variables(n_rows, rng).items():
-        variable, numbers[position] = schema.outside[position], levels
-        drawn[variable.name] = Column(variable.name, variable.values(), levels)
-    clusters = specification.draw_clusters(parameters, numbers, n_rows, rng)
+    n_waves = len(schema.outside[0].levels) if model.is_panel else 1
+    n_bytes = 10.0 * n_rows * n_waves * (len(schema.items) + 4)
+    require_memory(n_bytes, f"Drawing {counted(n_rows, model.case)}", "Ask for fewer.")
+    numbers = np.full((len(schema.outside) + len(schema.numeric), n_rows * n_waves), np.nan)
+    clusters, beside = _draw_clusters(model, numbers, n_rows, rng)
     answers, numbers = specification.draw_answers(parameters, clusters, numbers, rng)
-    of_items = {}
+    columns = []
     for position, (item, codes) in enumerate(zip(schema.items, answers.codes, strict=True)):
         values = item.values()
         if item.is_numeric:
             cells = _as_cells(item, numbers[schema.lines_of(np.array(position))])
             values, codes = np.unique(cells, return_inverse=True)
-        of_items[item.name] = Column(item.name, values, codes.astype(code_type(len(values))))
-    drawn = of_items | drawn
+        columns.append(Column(item.name, values, codes.astype(code_type(len(values)))))
+    if schema.link and schema.link.waves:
+        columns, beside = links.widened(schema.link, columns), []
+        clusters = clusters.reshape(n_rows, n_waves)
+    drawn = {each.name: each for each in (*columns, *beside)}
     if not schema.named:  # positions must match, so the columns set aside come too, empty
-        blank = Column("", np.empty(0), np.full(n_rows, MISSING, dtype=np.int8))
+        blank = Column("", np.empty(0), np.full(len(clusters), MISSING, dtype=np.int8))
         drawn = {name: drawn.get(name, replace(blank, name=name)) for name in schema.columns}
-    return Table(tuple(drawn.values()), n_rows, schema.named), clusters
+    return Table(tuple(drawn.values()), len(clusters), schema.named), clusters
+
+
+def _draw_clusters(
+    model: FittedModel, numbers: Floats, size: int, rng: np.random.Generator
+) -> tuple[Ints, list[Column]]:
+    """Also the columns that new rows come with. It fills their ``numbers`` in."""
+    membership, link, columns = model.membership, model.schema.link, []
+    if isinstance(membership, Linked) and link:
+        units, clusters, levels = membership.draw(model.membership_values, size, rng)
+        columns.append(Column(link.unit, np.arange(units[-1] + 1) + 1, units))
+    else:
+        clusters, levels = None, membership.draw_variables(size, rng)
+    for position, codes in levels.items():
+        variable, numbers[position] = model.schema.outside[position], codes
+        columns.append(Column(variable.name, variable.values(), codes))
+    if clusters is None:
+        clusters = model.specification.draw_clusters(model.parameters, numbers, size, rng)
+    return clusters, columns
 
 
 def _as_cells(item: Item, numbers: Floats) -> Values:
@@ -220,7 +260,7 @@ def _expected_numbers(model: FittedModel, batch: Batch) -> dict[int, Floats]:
 
 
 def _chances_of_levels(model: FittedModel, batch: Batch, rows: Ints, item: int) -> Floats:
-    """By distinct row and level, something that rises with the level's probability."""
+    """By distinct row and level."""
     if item in model.specification.independent_items:
         return np.asarray(
             batch.assignment.distinct_posteriors[rows] @ model.mixture.of_item(item).T
@@ -228,8 +268,15 @@ def _chances_of_levels(model: FittedModel, batch: Batch, rows: Ints, item: int) 
     n_levels = int(model.schema.n_levels[item])
     copies = batch.dataset.subset(rows.repeat(n_levels), np.ones(len(rows) * n_levels))
     copies.dense.codes[item] = np.tile(np.arange(n_levels), len(rows))
-    completed = assign(model, replace(copies, rows=copies.dense), 1)
-    return completed.distinct_log_probabilities.reshape(len(rows), n_levels)
+    bare, mixture = model.estimate.without_membership()
+    completed = Assignment.of(mixture, replace(copies, rows=copies.dense), 1, bare)
+    scores = completed.distinct_log_probabilities.reshape(len(rows), n_levels, 1)
+    odds = np.exp(np.nan_to_num(scores) - np.nan_to_num(scores).max(axis=1, keepdims=True))
+    densities = odds * completed.distinct_posteriors.reshape(len(rows), n_levels, -1)
+    in_clusters = densities / np.maximum(densities.sum(axis=1, keepdims=True), 1e-300)
+    return np.asarray(
+        np.einsum("rlk,rk->rl", in_clusters, batch.assignment.distinct_posteriors[rows])
+    )
 
 
 def _spellings(item: Item, column: Column, any_case: bool) -> tuple[Values, Ints]:

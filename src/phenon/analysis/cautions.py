@@ -102,7 +102,7 @@ def _related_items(model: FittedModel, pairs: Sequence[Pair]) -> str:
     worst = [quoted(model.schema.items[item].name for item in pair) for pair in pairs[:_MOST_PAIRS]]
     which = f"{len(pairs)} pairs of items (above all {'; '.join(worst)})" if pairs[1:] else worst[0]
     effect = "Some clusters may only reflect such pairs. " if model.n_clusters > 1 else ""
-    method = "" if model.method == "em" else " by EM"
+    method = "" if model.is_by_em else " by EM"
     return (
         f"{which} are related in a way that the model does not explain. {effect}"
         f"To allow for them, fit{method} with --dependence auto (in Python, dependence='auto')."

@@ -54,6 +54,10 @@ class Diagnostics:
     def numeric_errors(self) -> pd.DataFrame | None:
         return self._errors_with("parameter")
 
+    @property
+    def linked_errors(self) -> pd.DataFrame | None:
+        return self._errors_with("wave" if self.model.is_panel else "group_cluster")
+
     def _errors_with(self, column: str) -> pd.DataFrame | None:
         table = self._all_errors
         return None if table is None or column not in table else table.dropna(subset=column)
@@ -115,7 +119,7 @@ class Diagnostics:
         whole = self.digest.whole if self.digest and self.has_training_rows else None
         if whole is not None and self.model.sampling and whole.sample is None:
             return None
-        return None if whole is None or self.model.method != "em" else FittedRows(self.model, whole)
+        return None if whole is None or not self.model.is_by_em else FittedRows(self.model, whole)
 
 
 def three_step_tables(

@@ -47,7 +47,7 @@ def telling_pairs(
     rows = at_most(source, _MOST_ROWS)
     em = EM(rows, Prior.named("weak", rows.totals), _MOST_STEPS, 1e-6)
     run = em.at(model.parameters, 0, True)
-    if model.method != "em":  # or a single item's misfit would pass for a pair's
+    if not model.is_by_em:  # or a single item's misfit would pass for a pair's
         counts = run.counts if model.special else model.counts
         run, estimates = next(em.run([em.restart(counts)])), {}
 

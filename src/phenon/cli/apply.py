@@ -25,6 +25,7 @@ from phenon.cli.options import (
     Seed,
     option,
 )
+from phenon.data.links import item_columns
 from phenon.data.table import MISSING
 from phenon.errors import PhenonError
 from phenon.io.model_file import load_model
@@ -67,7 +68,7 @@ def impute(
     def lines() -> Iterator[bytes]:
         nonlocal n_filled
         for each in rows.run():
-            file, items = each.file, fitted.schema.match(each.file.table)
+            file, items = each.file, item_columns(fitted.schema, each.file.table)
             n_filled += sum(int((column.codes == MISSING).sum()) for column in items)
             filled = prediction.impute(fitted, file.table, each.batch)
             names = {column.name for column in items}
@@ -85,7 +86,9 @@ def impute(
 
 def sample(
     model: ModelArgument,
-    n_rows: Annotated[int, option("-n", "--rows", metavar="N", help="How many rows.")] = 1000,
+    n_rows: Annotated[
+        int, option("-n", "--rows", metavar="N", help="How many rows, or persons.")
+    ] = 1000,
     with_cluster: Annotated[
         bool, option("--with-cluster", help="Add the cluster that each row was drawn from.")
     ] = False,
@@ -96,8 +99,11 @@ def sample(
     fitted, rng = _load(model, output), np.random.default_rng(as_seed(seed))
     n_rows = whole_number(n_rows, "The number of rows")
     table, clusters = prediction.sample(fitted, n_rows, rng)
-    added = {"cluster": clusters} if with_cluster else None
-    outputs.emit(lines_writer(outputs.table_lines(table.columns, n_rows, added)), output)
+    added = {"cluster": clusters}
+    if clusters.ndim > 1:
+        added = {f"cluster_{wave}": own for wave, own in enumerate(clusters.T, start=1)}
+    lines = outputs.table_lines(table.columns, table.n_rows, added if with_cluster else None)
+    outputs.emit(lines_writer(lines), output)
 
 
 def _load(model: str, output: Path | None, *other_inputs: str) -> FittedModel:

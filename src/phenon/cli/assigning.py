@@ -8,10 +8,13 @@ import numpy as np
 
 from phenon._arrays import Values
 from phenon._threads import map_on_threads
+from phenon.analysis.group_clusters import group_posteriors
 from phenon.cli import inputs, outputs
 from phenon.cli.plan import first_identifier, id_columns
 from phenon.data import roles
 from phenon.data.labels import label_text
+from phenon.data.links import repeated
+from phenon.data.schema import Link
 from phenon.data.table import MISSING, Column, object_array
 from phenon.data.weights import weights_in
 from phenon.io.reader import Reader, TableFile
@@ -52,7 +55,8 @@ class Pass:
 
         def named() -> Iterator[tuple[TableFile, tuple[Column, ...]]]:
             name = id
-            for file in self._reader.batches(unused):
+            is_linked = self._model.schema.link is not None  # a batch might split a unit
+            for file in [self._reader.whole()] if is_linked else self._reader.batches(unused):
                 with inputs.naming(file):
                     name = name or (None if file.n_before else identifier(self._model, file))
                     ids = id_columns(file, name)
@@ -83,7 +87,13 @@ def assignment_lines(
     model: FittedModel, batch: Batch, ids: Sequence[Column], n_before: int
 ) -> Iterator[bytes]:
     assignment, n_rows = batch.assignment, len(batch.weights)
-    added: dict[str, Column | Values] = {} if ids else {"row": n_before + np.arange(1, n_rows + 1)}
+    link = model.schema.link
+    n_each = len(link.waves) if link and link.waves else 1  # lines, for a row of the file
+    numbers = n_before + np.arange(n_rows) // n_each + 1
+    added: dict[str, Column | Values] = {} if ids else {"row": numbers}
+    if link:
+        added |= _link_cells(model, batch, link)
+        ids = [repeated(each, n_rows // n_each, n_each) for each in ids if each.name not in added]
     added["cluster"] = assignment.labels
     if model.cluster_names:
         names = object_array(model.cluster_names.get(each, "") for each in range(model.n_clusters))
@@ -96,6 +106,17 @@ def assignment_lines(
     return outputs.table_lines(ids, n_rows, added, header=not n_before)
 
 
+def _link_cells(model: FittedModel, batch: Batch, link: Link) -> dict[str, Column | Values]:
+    """Each row's wave, or its group and that one's cluster."""
+    dataset, units = batch.dataset, batch.dataset.units
+    assert units is not None
+    if units.labels is None:
+        waves = dataset.numbers[0].astype(np.intp)[dataset.places]
+        return {str(link.time): Column("", model.schema.outside[0].values(), waves)}
+    groups, kinds = units.of_rows[dataset.places], group_posteriors(model, dataset).argmax(axis=1)
+    return {link.unit: Column("", units.labels, groups), "group_cluster": kinds[groups]}
+
+
 def row_name(ids: Sequence[Column], n_before: int, row: int) -> str:
     """As in assignments.csv."""
     dense = (each for each in ids if each.rows is None and each.codes[row] != MISSING)
@@ -106,6 +127,8 @@ def row_name(ids: Sequence[Column], n_before: int, row: int) -> str:
 def identifier(model: FittedModel, file: TableFile) -> str | None:
     """The column that named the rows in the fit, or else one that looks as if it does."""
     table, trained = file.table, model.reading.id_column if model.reading else None
+    if (link := model.schema.link) and link.time and not link.waves:
+        trained = link.unit
     if trained is not None and trained in table:
         return trained
     if table.row_names:

@@ -15,12 +15,14 @@ from phenon._threads import count_threads
 from phenon._words import counted, listed, without_control_codes
 from phenon.analysis.concordance import label_codes
 from phenon.analysis.diagnostics import ThirdStep
+from phenon.analysis.group_clusters import group_table
 from phenon.analysis.inference.fitted_rows import FittedRows
-from phenon.cli import inference, inputs, outputs, results
+from phenon.cli import inference, inputs, links, outputs, results
 from phenon.cli.assigning import Assigned, Pass, assignment_lines, row_name
 from phenon.cli.design import DesignOptions
 from phenon.cli.inference import InferenceOptions
 from phenon.cli.kinds import KindOptions
+from phenon.cli.links import LinkOptions
 from phenon.cli.membership import MembershipOptions
 from phenon.cli.method_options import MethodOptions
 from phenon.cli.name import parse_names
@@ -37,6 +39,7 @@ from phenon.cli.options import (
 )
 from phenon.cli.plan import ColumnPlan, cells_of, id_columns, plan_columns, set_aside
 from phenon.cli.results import Findings
+from phenon.data.links import row_names
 from phenon.data.pieces import LocalPieces, Pieces
 from phenon.data.schema import Role
 from phenon.data.table import Table
@@ -49,7 +52,8 @@ from phenon.io.streams import plain_name
 from phenon.io.writing.files import check_outputs
 from phenon.learn.methods import METHODS
 from phenon.learn.progress import Progress
-from phenon.model.fitted import FittedModel
+from phenon.model.fitted import BY_EM, FittedModel
+from phenon.model.membership import Logit
 from phenon.pipeline import Pipeline
 from phenon.prediction import Batch
 from phenon.report.progress import progress_bar
@@ -127,6 +131,7 @@ def fit(
     kind_options: KindOptions,
     file_options: FileOptions,
     membership: MembershipOptions,
+    link: LinkOptions,
     design: DesignOptions,
     wanted: InferenceOptions,
     dask: DaskOptions,
@@ -137,6 +142,13 @@ def fit(
     """Find the clusters, and how many there are."""
     wanted.require_sense(bool(membership.covariates), bool(design.columns))
     name, earlier = _method(chosen, needs_em=wanted.is_wanted or bool(membership.columns))
+    link.require_sense(name, membership.groups, column_options.id)
+    if membership.free_items and membership.groups is None and name != "transitions":
+        raise PhenonError("--free-items needs --groups.")
+    if name != "em" and (wanted.outcomes or wanted.three_step or wanted.bootstrap):
+        raise PhenonError(
+            "--outcomes, --three-step and --bootstrap need independent rows. Drop them."
+        )
     method, inherited = METHODS[name], earlier.settings if earlier else {}
     settings = method_options.settings(name, {**inherited, "random_state": seed})
     can_take_batches = method.takes_any_source and not wanted.is_wanted and not design.columns
@@ -152,6 +164,8 @@ def fit(
         files.append(inputs.REPORT_FILE)
     if wanted.is_wanted or membership.columns:
         files += inference.FILES
+    if name in BY_EM and name != "em":
+        files += links.FILES
     if method_options.dependence:
         files.append("dependence.csv")
     if kind_options.kinds or kind_options.columns:
@@ -164,6 +178,7 @@ def fit(
         kind_options,
         file_options,
         membership,
+        link,
         design,
         wanted,
     )
@@ -177,6 +192,7 @@ def fit(
         outputs.remark("Warning", warnings)
 
     outside = [*membership.columns, *design.columns, *(wanted.outcomes or ()), chosen.base or ""]
+    outside += [*(link.waves or ()), link.time or ""]
     whole = [*column_options.taken_whole, *kind_options.columns, *outside, *split_lists(outside)]
     with progress_bar(shown=not quiet) as progress:
         progress("Reading", 0.0)
@@ -190,7 +206,9 @@ def fit(
             pipeline = Pipeline(
                 method,
                 method_options.with_pairs(settings, first.table),
-                in_fit.roles(first.table, plan.roles),
+                link.roles(
+                    name, first.table, in_fit.roles(first.table, plan.roles), column_options.id
+                ),
                 free_items=membership.free_names(first.table),
                 reference_cluster=in_fit.reference_cluster,
                 earlier=earlier,
@@ -254,13 +272,16 @@ def _fit_whole(
     if third.tables:
         settings = {**fit.model.settings, "three_step": third.asked._asdict()}
         fit = fit._replace(model=replace(fit.model, settings=settings))
-    batch = Batch(training.everyone, fit.assignment, training.weights, partial(row_name, ids, 0))
+    name_of = row_names(pipeline.roles.link, partial(row_name, ids, 0))
+    batch = Batch(training.everyone, fit.assignment, training.weights, name_of)
 
     def assigned(named: FittedModel) -> Iterator[Assigned]:
         yield Assigned(file, batch, assignment_lines(named, batch, ids, 0))
 
     findings = Findings(fit.model, plan, assigned)
-    if wanted.is_wanted or Role.COVARIATE in pipeline.roles.outside:
+    if fit.model.method == "multilevel":
+        findings.frames["group_assignments"] = group_table(fit.model, training.everyone)
+    if wanted.is_wanted or fit.model.membership.find(Logit):
         return inference.with_tables(
             findings,
             pipeline.fitted_rows(fit),
@@ -334,7 +355,7 @@ def _tell(
     outputs.remark("Warning", [each for each in model.warnings if each not in early])
     others = [
         name
-        for name in (inputs.REPORT_FILE, *inference.FILES, *results.NUMERIC_FILES)
+        for name in (inputs.REPORT_FILE, *inference.FILES, *links.FILES, *results.NUMERIC_FILES)
         if name not in written
     ]
     if stale := [name for name in others if (folder / name).exists()]:
@@ -355,7 +376,7 @@ def _method(chosen: ModelOptions, *, needs_em: bool) -> tuple[str, FittedModel |
         raise PhenonError("--base applies only to --method cumulative.")
     if chosen.base is not None and earlier is not None:
         raise PhenonError("--base founds a model's first clusters, so --add-to cannot take it.")
-    if needs_em and method != "em":
+    if needs_em and method not in BY_EM:
         raise PhenonError(
             f"Inference, covariates, groups and known labels need --method em, not {method}."
         )

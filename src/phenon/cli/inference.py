@@ -13,7 +13,7 @@ from phenon.analysis.inference import fit_tests
 from phenon.analysis.inference.classification import Confusion
 from phenon.analysis.inference.error_table import error_warnings, errors_table
 from phenon.analysis.inference.fitted_rows import FittedRows
-from phenon.analysis.inference.invariance import invariance_test
+from phenon.analysis.inference.invariance import invariance_test, stationarity_test
 from phenon.analysis.inference.residuals import bivariate_residuals
 from phenon.analysis.inference.three_step import CORRECTIONS
 from phenon.cli.options import option
@@ -99,7 +99,7 @@ def with_tables(
     outside: tuple[Batch, dict[Role, Table]] | None,
 ) -> Findings:
     """A table that is too large does not stop the others."""
-    model, frames = findings.model, {}
+    model, frames = findings.model, dict(findings.frames)
     warnings: list[str] = []
     if rows.sampled_part < 1:
         warnings.append(
@@ -125,8 +125,10 @@ def with_tables(
     }
     if fit_tests.has_test_of_fit(model):
         jobs["fit"] = partial(fit_tests.goodness_of_fit, rows, n_boot)
-    if model.membership.find(Groups):
+    if model.membership.find(Groups) or model.is_panel:
         jobs["invariance"] = partial(invariance_test, rows)
+    if model.is_panel and len(model.schema.outside[0].levels) > 2:
+        jobs["stationarity"] = partial(stationarity_test, rows)
     for name, job in jobs.items():
         try:
             frames[name] = job()

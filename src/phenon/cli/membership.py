@@ -32,7 +32,9 @@ class MembershipOptions:
     ] = None
     free_items: Annotated[
         list[str] | None,
-        _membership("--free-items", metavar="A,B", help="These items differ by group too, or all."),
+        _membership(
+            "--free-items", metavar="A,B", help="These differ by group or wave too, or all."
+        ),
     ] = None
     known: Annotated[
         str | None,
@@ -42,8 +44,6 @@ class MembershipOptions:
     def __post_init__(self) -> None:
         if (self.reference or self.reference_cluster) and not self.covariates:
             raise PhenonError("--reference and --reference-cluster need --covariates.")
-        if self.free_items and self.groups is None:
-            raise PhenonError("--free-items needs --groups.")
         if wrong := [each for each in self.reference or () if "=" not in each]:
             raise PhenonError(f"--reference takes COVARIATE=LEVEL, not {wrong[0]!r}.")
 

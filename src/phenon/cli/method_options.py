@@ -15,6 +15,7 @@ from phenon.learn.methods import METHODS
 
 _common = partial(option, panel="Model")
 _em = partial(option, panel="EM, CEM and EMA")
+_linked = partial(option, panel="Rows that belong together")
 _inbiac = partial(option, panel="INBIAC")
 _complexity = partial(option, panel="Minimum complexity")
 _cumulative = partial(option, panel="Cumulative classification")
@@ -95,6 +96,13 @@ class MethodOptions:
         Real,
         _em("--relevance-log-odds", metavar="X", help="EMA's prior log-odds that an item matters."),
     ] = None
+    n_group_clusters: Annotated[
+        Text,
+        _linked("--group-clusters", metavar="M", help="A number, a range, or auto (default)."),
+    ] = None
+    stationary: Annotated[
+        Flag, _linked("--stationary", help="The same transitions at every step.")
+    ] = None
     n_trials: Annotated[
         Whole, _inbiac("--trials", metavar="N", help="How many sets of seed rows to draw.")
     ] = None
@@ -162,9 +170,10 @@ class MethodOptions:
                 )
         if self.association and not self.dependence:
             raise PhenonError("--association needs --dependence.")
-        for name, parse in (("n_clusters", _clusters), ("prior", _number), ("n_init", _number)):
-            if name in given:
-                given[name] = parse(given[name])
+        for name in given.keys() & {"n_clusters", "n_group_clusters"}:
+            given[name] = _clusters(given[name], flags_of(type(self), name)[0])
+        for name in given.keys() & {"prior", "n_init"}:
+            given[name] = _number(given[name])
         return METHODS[method].settings_from({**stored, "algorithm": method, **given})
 
     def with_pairs(self, settings: Any, table: Table) -> Any:
@@ -198,7 +207,7 @@ def _pair(table: Table, text: str) -> tuple[str, str] | None:
     return None
 
 
-def _clusters(text: str) -> int | range | list[int] | str:
+def _clusters(text: str, flag: str) -> int | range | list[int] | str:
     if text == "auto":
         return text
     if bounds := re.fullmatch(r"([0-9]{1,9})(?:\.\.|-|:)([0-9]{1,9})", text):
@@ -206,7 +215,7 @@ def _clusters(text: str) -> int | range | list[int] | str:
     if re.fullmatch(r"-?[0-9]{1,18}(,[0-9]{1,18})*", text):
         numbers = [int(part) for part in text.split(",")]
         return numbers if len(numbers) > 1 else numbers[0]
-    raise PhenonError(f"-k takes a number, a range such as 2..8, or auto; not {text!r}.")
+    raise PhenonError(f"{flag} takes a number, a range such as 2..8, or auto; not {text!r}.")
 
 
 def _number(text: str) -> Any:

@@ -10,6 +10,7 @@ from phenon.analysis.trees import CRITERIA, model_tree
 from phenon.cli import inputs, outputs
 from phenon.cli.options import FileOptions, ModelArgument, OutputFile, option
 from phenon.data.dataset import encode
+from phenon.data.links import arranged_for
 from phenon.io.model_file import load_model
 from phenon.io.writing.files import check_outputs, text_writer
 from phenon.model.json_fields import plain
@@ -37,7 +38,7 @@ def tree(
     if data is not None:
         file = inputs.read(data, file_options, None, fitted)
         with inputs.naming(file):
-            dataset = encode(file.table, fitted.schema)
+            dataset = encode(arranged_for(fitted.schema, file.table, None)[0], fitted.schema)
         outputs.remark("Warning", dataset.unseen.warnings())
         rows = dataset, assign(fitted, dataset, 1).labels
     found = model_tree(fitted, criterion, rows)

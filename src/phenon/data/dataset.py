@@ -13,11 +13,13 @@ from phenon._words import shortened
 from phenon.data.labels import label_text
 from phenon.data.layout import Layout, is_cheaper_sparse, lay_out
 from phenon.data.limits import require_memory
+from phenon.data.links import unit_codes, unit_column, wave_numbers
 from phenon.data.outside import numbers_of
 from phenon.data.rows import DenseRows, Rows, SparseRows, rank
 from phenon.data.sample import Sample
-from phenon.data.schema import Item, Schema, checked_numbers
+from phenon.data.schema import Item, Link, Schema, checked_numbers
 from phenon.data.table import Column, Table
+from phenon.data.units import Units, of_groups, of_persons
 from phenon.data.unseen import Unseen
 
 NO_NUMBERS = np.empty((0, 0))
@@ -34,6 +36,7 @@ class Dataset:
     numbers: Floats = field(default_factory=lambda: NO_NUMBERS)
     unseen: Unseen = field(default_factory=Unseen)
     sample: Sample | None = None  # of the input rows, if they come from a survey design
+    units: Units | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -60,24 +63,47 @@ class Dataset:
         return np.asarray((self.rows.n_missing() < len(self.schema.items))[self.places])
 
     @property
+    def n_cases(self) -> float:
+        """N: the weight of the rows or, in a panel, of the persons."""
+        is_panel = self.units is not None and self.units.are_persons
+        return float((self.unit_weights if is_panel else self.weights).sum())
+
+    @property
+    def unit_weights(self) -> Floats:
+        """Of what was sampled independently: the units, or else the distinct rows."""
+        return self.units.weights(self.weights) if self.units else self.weights
+
+    def with_unit_weights(self, weights: Floats) -> Floats:
+        """Those of the distinct rows, when ``unit_weights`` are these."""
+        if self.units is None:
+            return weights
+        return np.asarray(weights[self.units.of_rows] * self.units.powers(self.weights))
+
+    @property
     def design_effect(self) -> float:
         """Kish's: by how much unequal sampling weights alone raise a variance."""
-        weights = self.row_weights
+        weights = self.row_weights  # their mean is 1, if rows of weight 0 count
         return float(weights @ weights / weights.sum()) if self.sample else 1.0
 
     def subset(self, rows: Ints, weights: Floats) -> "Dataset":
         """Some of the distinct rows, as a dataset of their own."""
-        numbers = numbers_at(self.numbers, rows)
-        return Dataset(
-            self.schema, self.rows.take(rows), weights, np.arange(len(rows)), weights, numbers
-        )
+        given = (self.rows.take(rows), weights, np.arange(len(rows)), weights)
+        units = self.units and self.units.take(rows)
+        return Dataset(self.schema, *given, numbers_at(self.numbers, rows), units=units)
 
     def keep_rows(self, keep: Bools, weights: Floats) -> "Dataset":
         """Some of the input rows, with these weights."""
         used, places = np.unique(self.places[keep], return_inverse=True)
-        merged = np.bincount(places, weights).astype(np.float64)
         sample = self.sample and self.sample.keep_rows(keep)
-        return replace(self.subset(used, merged), places=places, row_weights=weights, sample=sample)
+        return replace(self.subset(used, self.weights[used]), places=places).weighted(
+            weights, sample
+        )
+
+    def weighted(self, row_weights: Floats, sample: Sample | None = None) -> "Dataset":
+        """With frequencies for the input rows or, if they are a ``sample``, sampling weights."""
+        weights, units = self.by_distinct(row_weights), self.units
+        units = units and units.sized(self.by_distinct(np.sign(row_weights)) if sample else weights)
+        return replace(self, weights=weights, row_weights=row_weights, sample=sample, units=units)
 
     def by_distinct(self, of_input_rows: Floats) -> Floats:
         return np.bincount(self.places, of_input_rows, len(self)).astype(np.float64)
@@ -121,7 +147,33 @@ def encode(table: Table, schema: Schema, weights: Floats | None = None) -> Datas
         strangers = (each for each in table.columns if each.name not in known)
         unseen.update({repr(shortened(each.name)): len(each.codes) for each in strangers})
     any_match = any(lookup.min() < lookup[-1] for lookup in lookups)
-    return replace(collapse(schema, rows, weights, numbers), unseen=Unseen(unseen, any_match))
+    dataset = replace(collapse(schema, rows, weights, numbers), unseen=Unseen(unseen, any_match))
+    return _linked(dataset, table, schema.link) if schema.link and table.n_rows else dataset
+
+
+def _linked(dataset: Dataset, table: Table, link: Link) -> Dataset:
+    """Equal rows stay merged only within a group, or where their persons are equal throughout."""
+    codes, patterns = unit_codes(link, table), dataset.places
+    if link.time is None:
+        units, examples, places = of_groups(codes, unit_column(link, table).values, patterns)
+    else:
+        waves = wave_numbers(dataset.schema.outside[0], table)
+        units, examples, places = of_persons(codes, waves, patterns)
+    apart = dataset.subset(patterns[examples], np.ones(len(examples)))
+    if link.time is not None:
+        _treat_empty_rows_as_absent(apart, units)
+    return replace(apart, places=places, unseen=dataset.unseen, units=units).weighted(
+        dataset.row_weights
+    )
+
+
+def _treat_empty_rows_as_absent(dataset: Dataset, units: Units) -> None:
+    """The step into a missed wave has the covariates of the person's next answers."""
+    rows, covariates = np.arange(len(dataset)), dataset.numbers[1 : len(dataset.schema.outside)]
+    following = np.minimum.accumulate(np.where(dataset.is_answered, rows, rows[-1])[::-1])[::-1]
+    covariates[:] = covariates[
+        :, np.where(units.of_rows[following] == units.of_rows, following, rows)
+    ]
 
 
 def collapse(

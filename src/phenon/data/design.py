@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from phenon._arrays import Bools, Floats, Ints
 from phenon._words import counted, quoted
+from phenon.data.links import case_parts, first_apart, require_one_weight, unit_codes
 from phenon.data.naming import named_columns
 from phenon.data.rows import rank
 from phenon.data.sample import Sample
-from phenon.data.schema import Role
+from phenon.data.schema import Link, Role
 from phenon.data.table import MISSING, Table
 from phenon.data.weights import weights_in
 from phenon.errors import PhenonError
@@ -73,12 +75,14 @@ class Weighted(NamedTuple):
 
     weights: Floats
     sample: Sample
+    parts: Callable[[Bools], Floats]  # of N that each row is, if these count
 
     def among(self, is_analysed: Bools) -> Floats:
-        """The weights of those rows, which sum to their number, and 0 for the others."""
+        """The weights of those rows, scaled so that N is their number, and 0 for the others."""
         if not (weights := self.weights * is_analysed).any():
             raise PhenonError("No row counts: each is empty, has no weight or lacks a covariate.")
-        return np.asarray(weights * (is_analysed.sum() / weights.sum()))
+        parts = self.parts(is_analysed)
+        return np.asarray(weights * (round(parts.sum()) / (weights * parts).sum()))
 
 
 def resolved(
@@ -115,7 +119,7 @@ def roles_of(design: SurveyDesign) -> dict[str, Role]:
     return roles | dict.fromkeys(_replicate_names(design), Role.REPLICATE_WEIGHTS)
 
 
-def weighted(design: SurveyDesign, table: Table) -> Weighted:
+def weighted(design: SurveyDesign, table: Table, link: Link | None = None) -> Weighted:
     if absent := [name for name in roles_of(design) if name not in table]:
         raise PhenonError(
             f"The model has a survey design. Give {quoted(absent)} too, as in the fit."
@@ -125,7 +129,19 @@ def weighted(design: SurveyDesign, table: Table) -> Weighted:
         weights = weights_in(table, str(design.weights), remedy=" Give 0 to a row that has none.")
     if not weights.any():
         raise PhenonError("All sampling weights are zero.")
-    sample = replace(_drawn(design, table, weights > 0), is_jackknifed=design.is_jackknifed)
+    units = unit_codes(link, table) if link else None
+    if link and link.time and units is not None:
+        require_one_weight(units, weights)
+    sample = replace(_drawn(design, table, weights > 0, units), is_jackknifed=design.is_jackknifed)
+    if (
+        link
+        and units is not None
+        and first_apart(units[weights > 0], sample.psus[weights > 0]) is not None
+    ):
+        raise PhenonError(
+            f"Some rows with the same {link.unit!r} are in different PSUs or strata. Rows that "
+            "belong together must have been sampled together."
+        )
     if design.is_jackknifed and sample.psus.max() >= _MOST_JACKKNIFED:
         raise PhenonError(
             f"A jackknife of over {_MOST_JACKKNIFED:,} PSUs would take as many fits. Leave it out."
@@ -136,7 +152,7 @@ def weighted(design: SurveyDesign, table: Table) -> Weighted:
         if design.replicate_scale is not None:
             scales[:] = design.replicate_scale
         sample = replace(sample, factors=factors, scales=scales)
-    return Weighted(weights / weights.max(), sample)
+    return Weighted(weights / weights.max(), sample, partial(case_parts, link, table))
 
 
 def design_warnings(design: SurveyDesign, sample: Sample, weights: Floats) -> list[str]:
@@ -174,9 +190,10 @@ def _scale(given: Any, n_replicates: int) -> float | list[float] | None:
     return None if given is None else scales.tolist()
 
 
-def _drawn(design: SurveyDesign, table: Table, counts: Bools) -> Sample:
-    rows = np.arange(table.n_rows)
-    if design.strata is None and design.psu is None:
+def _drawn(design: SurveyDesign, table: Table, counts: Bools, units: Ints | None) -> Sample:
+    """Without PSUs, the ``units`` were sampled one by one."""
+    rows = np.arange(table.n_rows) if units is None else units
+    if design.strata is None and design.psu is None and units is None:
         return Sample(rows)
     strata = np.zeros_like(rows) if design.strata is None else _codes(table, design.strata, counts)
     psus = rows if design.psu is None else _codes(table, design.psu, counts)

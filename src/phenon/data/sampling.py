@@ -9,6 +9,8 @@ from phenon.data.dataset import Dataset, collapse
 from phenon.data.limits import require_memory
 from phenon.data.rows import DenseRows
 
+_FEWEST_UNITS = 200
+
 
 def sample_points(total_weight: float, size: int, rng: np.random.Generator) -> Floats:
     """With the rows' weights laid end to end, one point in each of ``size`` equal stretches."""
@@ -31,6 +33,18 @@ def drawn_places(places: Ints, points: Floats, weights: Floats) -> tuple[Ints, F
 def sample_of(dataset: Dataset, points: Floats, weights: Floats) -> Dataset:
     """The rows at these points, each of weight 1. ``weights`` are those of the input rows."""
     return dataset.subset(*drawn_places(dataset.places, points, weights))
+
+
+def sample_of_units(dataset: Dataset, n_rows: int, rng: np.random.Generator) -> Dataset:
+    """Whole units with about this many rows, but not so few that they would say little."""
+    weights = dataset.unit_weights
+    total = float(weights.sum())
+    size = max(round(total * n_rows / dataset.weights.sum()), _FEWEST_UNITS)
+    if size >= total:
+        return dataset
+    copies = np.bincount(rows_at(sample_points(total, size, rng), weights), minlength=len(weights))
+    rows = np.flatnonzero(of_rows := dataset.with_unit_weights(copies.astype(np.float64)))
+    return dataset.subset(rows, of_rows[rows])
 
 
 def joined(datasets: Sequence[Dataset]) -> Dataset:

@@ -45,6 +45,9 @@ class Role(StrEnum):
     PREDICTOR = "three-step covariate"
     COVARIATE = "covariate"
     GROUPS = "groups"
+    PERSON = "person"
+    TIME = "time"
+    LATER_WAVE = "item at a later wave"
     KNOWN = "known labels"
     OUTCOME = "outcome"
     BASE = "base classification"
@@ -124,12 +127,22 @@ def checked_numbers(name: str, kind: Kind, column: Column, n_rows: int) -> Float
 
 
 @dataclass(frozen=True)
+class Link:
+    """The columns that say which rows belong together."""
+
+    unit: str  # the groups, or the persons
+    time: str | None = None  # of a panel
+    waves: tuple[tuple[str, ...], ...] = ()  # of a wide one, whose long form gets the other two
+
+
+@dataclass(frozen=True)
 class Schema:
     items: tuple[Item, ...]
     columns: tuple[str, ...]  # of the training table, for data that come without names
     named: bool = True
     ignored: Mapping[str, str] = field(default_factory=dict)  # column name to reason
     outside: tuple[Item, ...] = ()  # what the shares go by; a numeric one has no levels
+    link: Link | None = None  # a panel's waves are its first outside variable
 
     def columns_that_are(self, role: Role) -> list[str]:
         return [name for name, reason in self.ignored.items() if reason == role]

@@ -9,6 +9,7 @@ import numpy as np
 from phenon._arrays import Bools, Floats, Ints
 from phenon._checks import whole_number
 from phenon._words import counted, quoted
+from phenon.data import links
 from phenon.data.dataset import Dataset, encode
 from phenon.data.design import SurveyDesign, design_warnings, roles_of, weighted
 from phenon.data.frames import as_weights
@@ -16,7 +17,7 @@ from phenon.data.growing import grown_schema
 from phenon.data.kinds import Kinds, Tallied
 from phenon.data.outside import Coding, has_values
 from phenon.data.reading import Reading
-from phenon.data.schema import DEFAULT_BINS, Item, Role, Schema, infer_schema
+from phenon.data.schema import DEFAULT_BINS, Item, Link, Role, Schema, infer_schema
 from phenon.data.table import Column, Table
 from phenon.data.weights import WeightTally
 from phenon.errors import PhenonError
@@ -33,6 +34,7 @@ class Roles:
     reference_levels: Mapping[str, object] = field(default_factory=dict)
     kinds: Kinds = field(default_factory=Kinds)
     design: SurveyDesign | None = None
+    link: Link | None = None
 
     def __post_init__(self) -> None:
         checked_bins(self.n_bins)
@@ -53,11 +55,32 @@ class Roles:
     def set_aside(self, table: Table) -> dict[str, str]:
         """The table's columns that are no items. A variable beside it may share a name."""
         roles = {name: role for role, names in self.outside.items() for name in names}
+        linked = links.roles_of(self.link, table) if self.link else {}
+        ignored = {name: why for name, why in self.ignored.items() if name not in self._in_waves}
         return {
-            **self.ignored,
+            **linked,
+            **ignored,
+            **{name: role for name, role in linked.items() if role in tuple(Role)},
             **(roles_of(self.design) if self.design else {}),
             **{n: r for n, r in roles.items() if n not in (table.outside or ())},
         }
+
+    def arranged(self, table: Table, weights: Any) -> tuple[Table, Floats | None]:
+        weights = None if weights is None else as_weights(weights, table.n_rows)
+        return links.arranged(self.link, table, weights, self.outside.get(Role.COVARIATE, ()))
+
+    def n_cases(self, table: Table, weights: Floats | None, counts: Bools) -> float:
+        """The weight of those rows or, in a panel, of the persons who have any."""
+        parts = links.case_parts(self.link, table, counts)
+        return round(float(parts.sum() if weights is None else (parts * weights).sum()), 6)
+
+    @property
+    def case(self) -> str:
+        return "person" if self.link and self.link.time else "row"
+
+    @property
+    def _in_waves(self) -> Sequence[str]:
+        return self.link.waves[0] if self.link and self.link.waves else ()
 
     def unbinned(self, table: Table) -> list[str]:
         named = [*self.categorical, *self.kinds.unbinned]
@@ -83,7 +106,7 @@ class Roles:
             return weights, 0.0
         has_all = has_values(list(columns.values()), table.n_rows)
         weights = np.ones(table.n_rows) if weights is None else weights
-        return weights * has_all, float(weights[~has_all].sum())
+        return weights * has_all, self.n_cases(table, weights, ~has_all)
 
     def require_some_left(self, n_lacking: float, n_left: float) -> None:
         if n_lacking and not n_left:
@@ -92,7 +115,7 @@ class Roles:
             )
 
     def lacking_warnings(self, n_lacking: float) -> list[str]:
-        warning = f"Left out {counted(n_lacking, 'row')} with a missing {self._required}."
+        warning = f"Left out {counted(n_lacking, self.case)} with a missing {self._required}."
         return [warning] if n_lacking else []
 
     @property
@@ -162,18 +185,21 @@ def prepare(
     growing: bool = False,
     earlier: Schema | None = None,
 ) -> Training:
-    """``growing`` expects more rows to come; ``earlier`` is the schema of the rows before."""
+    """``growing`` expects more rows to come; ``earlier`` is the schema of the rows before.
+
+    A table whose rows belong together must have been ``arranged``.
+    """
     roles = roles or Roles()
     if roles.design:
         require_no_frequencies(sample_weight)
         return _sampled(table, roles, roles.design)
     training, n_lacking = _counted(table, sample_weight, roles, growing, earlier)
     dataset, preparation = training.dataset, training.preparation
-    n_rows = float(dataset.weights.sum())
+    n_rows = dataset.n_cases
     warnings = (
         *roles.lacking_warnings(n_lacking),
         *preparation.warnings,
-        *empty_warnings(n_rows, preparation.n_empty_rows),
+        *empty_warnings(n_rows, preparation.n_empty_rows, roles.case),
         *WeightTally.of(dataset.row_weights).warnings(n_rows, len(dataset), dataset.schema),
     )
     return replace(training, preparation=replace(preparation, warnings=warnings))
@@ -189,24 +215,20 @@ def require_no_frequencies(sample_weight: Any) -> None:
 
 def _sampled(table: Table, roles: Roles, design: SurveyDesign) -> Training:
     """A row of weight zero counts in the sample's size, as in Mplus."""
-    given = weighted(design, table)
+    given = weighted(design, table, roles.link)
     training, _ = _counted(table, given.among(np.ones(table.n_rows, bool)), roles, False, None)
     has_required, n_lacking = roles.counting_weights(table, None)
     has_required = np.ones(table.n_rows) if has_required is None else has_required
-    everyone, counting = replace(training.everyone, sample=given.sample), training.counting
+    everyone, counting = training.everyone, training.counting
     is_analysed = (has_required > 0) & everyone.is_answered
-    weights, n_rows = given.among(is_analysed)[counting], float(is_analysed.sum())
-    dataset = replace(
-        training.dataset,
-        weights=training.dataset.by_distinct(weights),
-        row_weights=weights,
-        sample=given.sample.keep_rows(counting),
-    )
-    n_empty_rows = float(has_required.sum()) - n_rows
+    weights, n_rows = given.among(is_analysed), roles.n_cases(table, None, is_analysed)
+    everyone = everyone.weighted(weights, given.sample)
+    dataset = training.dataset.weighted(weights[counting], given.sample.keep_rows(counting))
+    n_empty_rows = roles.n_cases(table, None, has_required > 0) - n_rows
     warnings = (
         *roles.lacking_warnings(n_lacking),
         *training.preparation.warnings,
-        *empty_warnings(n_rows, n_empty_rows),
+        *empty_warnings(n_rows, n_empty_rows, roles.case),
         *design_warnings(design, given.sample, given.weights[is_analysed]),
     )
     preparation = replace(training.preparation, warnings=warnings, n_empty_rows=n_empty_rows)
@@ -245,18 +267,27 @@ def _counted(
             lambda name: (answered, answered.outside_column(name) or answered[name])
         )
         schema = replace(schema, outside=variables)
+    if link := roles.link:
+        waves = [links.wave_variable(link, table)] if link.time else []
+        schema = replace(schema, outside=(*waves, *schema.outside), link=link)
     dataset, is_answered, n_empty_rows = encode_answered(counting, schema, weights)
     positions = positions[is_answered]
     everyone = dataset if len(positions) == table.n_rows else encode(table, schema)
+    if link:  # each row's weight bears on the others of its unit
+        everyone = everyone.weighted(
+            np.bincount(positions, dataset.row_weights, table.n_rows).astype(np.float64)
+        )
+        n_listed = roles.n_cases(counting, weights, np.ones(counting.n_rows, dtype=bool))
+        n_empty_rows = n_listed - roles.n_cases(counting, weights, is_answered)
 
     warnings += dataset.unseen.warnings()
     preparation = Preparation(roles, table.reading, tuple(warnings), n_empty_rows)
     return Training(dataset, positions, everyone, preparation), n_lacking
 
 
-def empty_warnings(n_rows_used: float, n_empty_rows: float) -> list[str]:
+def empty_warnings(n_rows_used: float, n_empty_rows: float, case: str = "row") -> list[str]:
     warning = (
-        f"No item is observed in {counted(n_empty_rows, 'row')}. Such a row is assigned by the "
-        f"shares and changes no statistic, so the fit uses {counted(n_rows_used, 'row')}."
+        f"No item is observed in {counted(n_empty_rows, case)}. Such a {case} is assigned by the "
+        f"shares and changes no statistic, so the fit uses {counted(n_rows_used, case)}."
     )
     return [warning] if n_empty_rows else []

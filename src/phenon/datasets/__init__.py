@@ -1,6 +1,7 @@
 """Generated data with known clusters, for examples, tests and benchmarks."""
 
 from phenon.datasets._dependent import make_dependent
+from phenon.datasets._linked import make_panel, make_schools
 from phenon.datasets._mixtures import make_mixture, make_survey
 from phenon.datasets._networks import make_network, make_selective
 from phenon.datasets._news import make_sy32k
@@ -9,6 +10,8 @@ __all__ = [
     "make_dependent",
     "make_mixture",
     "make_network",
+    "make_panel",
+    "make_schools",
     "make_selective",
     "make_survey",
     "make_sy32k",

@@ -5,6 +5,7 @@ from phenon.estimators._complexity import MinimumComplexity
 from phenon.estimators._cumulative import CumulativeClustering
 from phenon.estimators._inbiac import INBIAC
 from phenon.estimators._latent_class import LatentClassModel
+from phenon.estimators._linked import MultilevelModel, TransitionModel
 from phenon.estimators._loading import load
 
 __all__ = [
@@ -13,5 +14,7 @@ __all__ = [
     "CumulativeClustering",
     "LatentClassModel",
     "MinimumComplexity",
+    "MultilevelModel",
+    "TransitionModel",
     "load",
 ]

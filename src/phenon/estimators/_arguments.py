@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from phenon._words import quoted
+from phenon.data import links
 from phenon.data.design import roles_of
 from phenon.data.frames import as_array, as_table
 from phenon.data.labels import label_text
@@ -31,6 +32,8 @@ class Outside:
     covariates: Any = None
     groups: Any = None
     known: Any = None
+    persons: Any = None
+    times: Any = None
 
     @property
     def given(self) -> dict[Role, Any]:
@@ -38,6 +41,8 @@ class Outside:
             Role.COVARIATE: self.covariates,
             Role.GROUPS: self.groups,
             Role.KNOWN: self.known,
+            Role.PERSON: self.persons,
+            Role.TIME: self.times,
         }
         return {role: each for role, each in by_role.items() if each is not None}
 
@@ -61,11 +66,9 @@ class Outside:
         """With any data beside it, under the names that the fit gave them."""
         beside: list[Column] = []
         for role, given in self.given.items():
-            kind = next(each for each in MEMBERSHIPS if each.role == role)
-            if model.membership.find(kind) is None:
+            if not (names := _names_in(model, role)):
                 what = "covariates" if role == Role.COVARIATE else role
                 raise PhenonError(f"The model was fitted without {what}, so it cannot use them.")
-            names = [model.schema.outside[-1].name] if role == Role.KNOWN else model.required_names
             outside, in_table = outside_table(given, table)
             by_position = len(outside.columns) == len(names) and (
                 not outside.named or role != Role.COVARIATE
@@ -77,6 +80,22 @@ class Outside:
                 outside = with_codes_read(outside, model.reading, known)
             beside += outside.columns
         return _with_beside(table, beside)
+
+
+def _names_in(model: FittedModel, role: Role) -> list[str]:
+    if link := model.schema.link:
+        if role == Role.COVARIATE:
+            return model.required_names
+        if link.waves:
+            raise PhenonError("The model was fitted to wide data. Give a row for each person.")
+        return [str(link.time if role == Role.TIME else link.unit)]
+    if not any(each.role == role and model.membership.find(each) for each in MEMBERSHIPS):
+        return []
+    return [model.schema.outside[-1].name] if role == Role.KNOWN else model.required_names
+
+
+def free_names(given: Sequence[str] | str | None) -> Sequence[str] | str:
+    return given if isinstance(given, str) else [] if given is None else list(map(str, given))
 
 
 def _renamed(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
@@ -112,6 +131,8 @@ def table_roles(table: Table, given: Roles, *, is_first: bool) -> tuple[Roles, l
     """With warnings of the columns that an export added, and of those that look like no items."""
     meant = {*given.categorical, *given.kinds.named, *given.outside_names}
     meant.update(roles_of(given.design) if given.design else ())
+    if link := given.link:
+        meant.update(links.roles_of(link, table), *link.waves)
     metadata = {
         name: why for name, why in metadata_of(table).items() if is_first and name not in meant
     }

@@ -24,12 +24,13 @@ from phenon._threads import count_threads
 from phenon.analysis.diagnostics import Diagnostics, three_step_tables
 from phenon.analysis.digest import Digest
 from phenon.analysis.trees import ClusterTree, model_tree
+from phenon.data import links
 from phenon.data.dataset import Dataset
 from phenon.data.design import SurveyDesign, resolved
 from phenon.data.export import filled_like, to_frame
 from phenon.data.frames import as_table, as_weights, is_lazy
 from phenon.data.kinds import Kinds
-from phenon.data.schema import Role
+from phenon.data.schema import Link, Role
 from phenon.data.table import Table, object_array
 from phenon.data.training import Roles, require_no_frequencies
 from phenon.errors import PhenonError
@@ -101,15 +102,17 @@ class MixtureEstimator(
         reference_levels: Mapping[str, Any] | None = None,
         base: tuple[Ints, Values] | None = None,
         design: SurveyDesign | None = None,
+        linking: Callable[[Table, dict[Role, list[str]]], Link] | None = None,
         **options: Any,
     ) -> Self:
-        """``options`` are fields of the ``Pipeline``."""
+        """``linking`` takes its columns out of the roles. ``options`` are the ``Pipeline``'s."""
         in_parts, earlier = is_lazy(X) and self._method.takes_any_source, options.get("earlier")
         table = _first_rows(X) if in_parts else self._table(X) if earlier else as_table(X)
         outside = outside or Outside()
         if in_parts and not all(map(are_names, outside.given.values())):
             raise PhenonError(_AMONG_ITS_COLUMNS)
         table, names = outside.for_fit(table)
+        link = linking(table, names) if linking else None
         categorical = column_names(self.categorical, table.names)
 
         def name_of(given: Any) -> str:
@@ -122,6 +125,7 @@ class MixtureEstimator(
             reference_levels=reference_levels or {},
             kinds=Kinds.of(getattr(self, "kinds", None), name_of),
             design=None if design is None else resolved(design, table, name_of),
+            link=link,
         )
         roles, remarks = table_roles(table, given, is_first=not earlier)
         settings, n_threads = (
@@ -153,7 +157,12 @@ class MixtureEstimator(
                 self._finish(fit.model, pipeline)
                 self.labels_, preparation = fit.assignment.labels, fit.training.preparation
                 bare = replace(fit.training.everyone)  # without the layout that it has cached
-                self._rows = bare, fit.training.weights, self.labels_, row_names(X)
+                self._rows = (
+                    bare,
+                    fit.training.weights,
+                    self.labels_,
+                    links.row_names(link, row_names(X)),
+                )
                 self._keep_row_results(fit)
         self._drop_names_unless_text(X)
         warn(each for each in self._model.warnings if each not in preparation.warnings)
@@ -208,7 +217,8 @@ class MixtureEstimator(
         -------
         X : DataFrame, or ndarray if the model was fitted on columns without names
         clusters : ndarray
-            The cluster that each row was drawn from.
+            The cluster that each row was drawn from. Of a panel, ``n_samples`` persons are drawn,
+            and a wide row has a cluster for each wave.
         """
         model, n_rows = self._fitted(), whole_number(n_samples, "The number of rows")
         rng = np.random.default_rng(
@@ -443,7 +453,7 @@ class MixtureEstimator(
         return Diagnostics(model, digest if digest.n_batches else None, known)
 
     def _batches(self, X: Any, sample_weight: Any, covariates: Any) -> Iterator[Batch]:
-        if is_lazy(X):
+        if is_lazy(X) and not self._model.schema.link:
             from phenon.distributed import each_partition
 
             for partition, weights in each_partition(X, sample_weight):

@@ -16,8 +16,8 @@ def repeating_call(estimator: Any, model: FittedModel, pipeline: Pipeline) -> st
         for name, parameter in defaults.items()
         if name not in ("n_jobs", "verbose") and repr(given[name]) != repr(parameter.default)
     )
-    outside = pipeline.roles.outside
-    of_fit = {
+    outside, link = pipeline.roles.outside, pipeline.roles.link
+    of_fit: dict[str, object] = {
         "covariates": outside.get(Role.COVARIATE),
         "groups": next(iter(outside.get(Role.GROUPS, ())), None),
         "free_items": pipeline.free_items,
@@ -26,6 +26,14 @@ def repeating_call(estimator: Any, model: FittedModel, pipeline: Pipeline) -> st
         "reference_cluster": pipeline.reference_cluster,
         "design": pipeline.roles.design,
     }
+    if link and link.waves:
+        of_fit |= {"waves": [list(wave) for wave in link.waves], "free_items": None}
+    elif link:
+        of_fit |= {
+            "id" if link.time else "groups": link.unit,
+            "time": link.time,
+            "free_items": None,
+        }
     arguments = ", ".join(["X", *(f"{name}={each!r}" for name, each in of_fit.items() if each)])
     arguments = arguments.replace("design=SurveyDesign(", "design=phenon.SurveyDesign(")
     call = ".partial_fit(X)  # for each block in turn" if pipeline.earlier else f".fit({arguments})"

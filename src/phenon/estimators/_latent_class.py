@@ -1,48 +1,33 @@
 """``LatentClassModel``."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
-from phenon._arrays import Bools, Floats
-from phenon._checks import as_seed
 from phenon._threads import count_threads
-from phenon._words import quoted
 from phenon.analysis.inference import fit_tests, invariance, residuals, standard_errors, vuong
-from phenon.analysis.inference.classification import Confusion
 from phenon.analysis.inference.coefficients import logit_table, with_errors
 from phenon.analysis.inference.enumeration import one_fewer
-from phenon.analysis.inference.error_table import error_warnings, errors_table
-from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.analysis.inference.information import Information
 from phenon.analysis.inference.three_step import ThreeStep, fixed_posteriors
 from phenon.data.dataset import encode
-from phenon.data.design import SurveyDesign, weighted
-from phenon.data.frames import as_weights
+from phenon.data.design import SurveyDesign
 from phenon.data.outside import Coding
-from phenon.data.sample import Sample
 from phenon.data.schema import DEFAULT_BINS
-from phenon.data.table import Table
-from phenon.data.training import require_no_frequencies
 from phenon.errors import PhenonError
-from phenon.estimators._arguments import Outside, column_names, outside_table, warn
-from phenon.estimators._base import MixtureEstimator
+from phenon.estimators._arguments import Outside, column_names, free_names, outside_table, warn
+from phenon.estimators._em import EMEstimator
 from phenon.learn.em.fitting import DEFAULT_MAX_ITER, DEFAULT_SEARCH_ROWS
 from phenon.learn.em.starts import DEFAULT_SAMPLE_SIZE
 from phenon.learn.methods import METHODS
 from phenon.model.fitted import FittedModel
 from phenon.model.membership import Groups, Logit
 from phenon.model.profiles import SHARE
-from phenon.model.scores import penalised_scores
 from phenon.report import tables
-from phenon.report.progress import verbose_progress
 
 
-class LatentClassModel(MixtureEstimator):
+class LatentClassModel(EMEstimator):
     """Latent class analysis: a mixture in which the items are independent within each cluster.
 
     Parameters
@@ -220,15 +205,13 @@ class LatentClassModel(MixtureEstimator):
         design : SurveyDesign, optional
             Sampling weights, strata and PSUs. Errors and tests then follow the design.
         """
-        if not isinstance(free_items, str):
-            free_items = [] if free_items is None else list(map(str, free_items))
         return self._learn(
             X,
             sample_weight,
             outside=Outside(covariates, groups, known),
             reference_levels=reference_levels,
             reference_cluster=reference_cluster,
-            free_items=free_items,
+            free_items=free_names(free_items),
             design=design,
         )
 
@@ -274,43 +257,6 @@ class LatentClassModel(MixtureEstimator):
             raise AttributeError(f"{attribute} exists only after a fit with groups.")
         return self._model
 
-    @property
-    def dependence_(self) -> pd.DataFrame:
-        """A row for each ``item`` and ``other`` that go together beyond the clusters.
-
-        ``gain`` is in nats, less the criterion's penalty. ``strength`` is Cramér's V within the
-        clusters, from 0 to 1. ``level`` and ``other_level`` are the two that go together most.
-        """
-        return tables.dependence(self._fitted())
-
-    @property
-    def kinds_(self) -> dict[str, str]:
-        """The kind of each item, by name."""
-        return tables.kinds(self._fitted())
-
-    @property
-    def means_(self) -> pd.DataFrame:
-        """The ``mean`` and ``sd`` of each Gaussian or count ``item`` in each ``cluster``."""
-        return tables.means(self._fitted())
-
-    @property
-    def covariances_(self) -> pd.DataFrame:
-        """The ``covariance`` and ``correlation`` of each ``item`` and ``other`` in each cluster."""
-        return tables.covariances(self._fitted())
-
-    @property
-    def starts_(self) -> pd.DataFrame:
-        """How each finished start at the chosen number of clusters ended."""
-        return tables.starts(self._fitted())
-
-    def bic(self, X: Any = None, sample_weight: Any = None) -> float:
-        """The Bayesian information criterion on ``X``, by default on the training rows."""
-        return self._penalised(X, sample_weight)["bic"]
-
-    def aic(self, X: Any = None, sample_weight: Any = None) -> float:
-        """Akaike's information criterion on ``X``, by default on the training rows."""
-        return self._penalised(X, sample_weight)["aic"]
-
     def standard_errors(
         self,
         X: Any,
@@ -331,10 +277,7 @@ class LatentClassModel(MixtureEstimator):
         With a survey design, the first three methods all give the design's errors, and the
         bootstrap resamples its PSUs. Numeric items add rows with a ``parameter`` and ``estimate``.
         """
-        with self._fitted_rows(X, sample_weight, covariates) as rows:
-            table = errors_table(rows, method, n_boot, level)
-        warn(error_warnings(table))
-        return tables.with_names(self._model, table)
+        return self._errors(X, method, level, n_boot, Outside(covariates), sample_weight)
 
     def coefficient_errors(
         self,
@@ -355,7 +298,7 @@ class LatentClassModel(MixtureEstimator):
         reference = logit.reference
         if reference_cluster is not None:
             reference = self._model.cluster_number(reference_cluster)
-        with self._fitted_rows(X, sample_weight, covariates) as rows:
+        with self._fitted_rows(X, sample_weight, Outside(covariates)) as rows:
             errors = standard_errors.standard_errors(rows, method, n_boot)
             logit = with_errors(rows, errors, reference)
         return tables.with_names(self._model, logit_table(self._model, logit))
@@ -396,7 +339,7 @@ class LatentClassModel(MixtureEstimator):
         One row, with the ``statistic``, its ``p_value`` and the 5% ``critical_value``. Each
         simulated data set is fitted from ``n_init`` starts.
         """
-        with self._fitted_rows(X, sample_weight, covariates) as rows:
+        with self._fitted_rows(X, sample_weight, Outside(covariates)) as rows:
             fit_tests.require_bootstrap_test(rows)
             fewer = one_fewer(rows, more := rows.model.estimate)
             return pd.DataFrame(
@@ -412,7 +355,7 @@ class LatentClassModel(MixtureEstimator):
         and ``adjusted_p_value_mplus`` are those of Mplus's TECH11, which can differ widely.
         ``mean`` and ``sd`` describe the distribution that each form refers the statistic to.
         """
-        with self._fitted_rows(X, sample_weight, covariates) as rows:
+        with self._fitted_rows(X, sample_weight, Outside(covariates)) as rows:
             fewer = Information(rows.under(one_fewer(rows, rows.model.estimate)))
             return pd.DataFrame([vuong.vuong_test(rows, fewer, Information(rows))])
 
@@ -424,14 +367,6 @@ class LatentClassModel(MixtureEstimator):
         """
         with self._fitted_rows(X, sample_weight) as rows:
             return invariance.invariance_test(rows)
-
-    def classification_table(
-        self, X: Any, *, covariates: Any = None, sample_weight: Any = None
-    ) -> pd.DataFrame:
-        """By assigned cluster: the mean posteriors, and the odds of correct classification."""
-        rows = self._weighted(X, sample_weight, covariates)
-        confusion = Confusion.of(rows.assignment.posteriors, rows.weights)
-        return tables.with_names(self._model, confusion.table(self.weights_))
 
     def three_step(
         self,
@@ -485,54 +420,3 @@ class LatentClassModel(MixtureEstimator):
             result = found.comparisons if pairwise else found.estimates
         warn([*dataset.unseen.warnings(), *analysis.warnings])
         return tables.with_names(model, result)
-
-    @contextmanager
-    def _fitted_rows(
-        self, X: Any, sample_weight: Any, covariates: Any = None
-    ) -> Iterator[FittedRows]:
-        """Inference takes the rows that the model was fitted to, with the same weights."""
-        model = self._fitted()
-        table = Outside(covariates).for_model(self._table(X), model)
-        beside = model.schema.beside_items(table)
-        if absent := [name for name in model.required_names if beside.outside_column(name) is None]:
-            raise PhenonError(f"Give {quoted(absent)} too, as in the fit.")
-        everyone = encode(table, model.schema)
-        warn(everyone.unseen.warnings())
-        has_required = model.specification.has_required(everyone)
-        weights, sample = self._weights(table, sample_weight, has_required & everyone.is_answered)
-        listed = as_weights(sample_weight, table.n_rows) @ has_required
-        if not np.isclose([listed, weights.sum()], [model.n_rows, model.n_rows_used]).any():
-            both = f"{model.n_rows:,.8g} rows, and these are {listed:,.8g}"
-            warn([f"The model was fitted to {both}. Give the same rows and weights."])
-        dataset = replace(everyone, sample=sample).keep_rows(weights > 0, weights[weights > 0])
-        with verbose_progress(self.verbose) as progress:
-            yield FittedRows(
-                model, dataset, as_seed(self.random_state), count_threads(self.n_jobs), progress
-            )
-
-    def _weights(
-        self, table: Table, sample_weight: Any, counts: Bools
-    ) -> tuple[Floats, Sample | None]:
-        """Of the rows that count: their frequencies, or their weights in the model's design."""
-        if sampling := self._model.sampling:
-            require_no_frequencies(sample_weight)
-            given = weighted(sampling.design, table)
-            return given.among(counts), given.sample
-        if not (weights := as_weights(sample_weight, table.n_rows) * counts).any():
-            raise PhenonError("No row counts: each is empty, has no weight or lacks a covariate.")
-        return weights, None
-
-    def _penalised(self, X: Any, sample_weight: Any) -> dict[str, float]:
-        model = self._fitted()
-        fit = model.log_likelihood, model.n_rows_used
-        if X is not None:
-            weights = self._weighted(X, sample_weight).weights if model.sampling else sample_weight
-            fit = self._log_likelihood(X, weights)
-        return penalised_scores(
-            *fit, model.scores.get("n_effective_parameters", self.n_parameters_)
-        )
-
-    def _adopt(self, model: FittedModel) -> None:
-        super()._adopt(model)
-        self.converged_ = model.converged
-        self.n_iter_ = model.n_iter

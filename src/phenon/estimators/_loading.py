@@ -8,6 +8,7 @@ from phenon.estimators._complexity import MinimumComplexity
 from phenon.estimators._cumulative import CumulativeClustering
 from phenon.estimators._inbiac import INBIAC
 from phenon.estimators._latent_class import LatentClassModel
+from phenon.estimators._linked import MultilevelModel, TransitionModel
 from phenon.io.model_file import load_model
 from phenon.learn.em.fitting import ALGORITHMS
 
@@ -17,6 +18,8 @@ _ESTIMATORS: dict[str, type[MixtureEstimator]] = {
     "inbiac": INBIAC,
     "complexity": MinimumComplexity,
     "cumulative": CumulativeClustering,
+    "multilevel": MultilevelModel,
+    "transitions": TransitionModel,
 }
 
 

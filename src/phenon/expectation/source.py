@@ -10,7 +10,7 @@ import numpy as np
 from phenon._arrays import Floats, are_whole
 from phenon.data.dataset import Dataset
 from phenon.data.limits import require_memory
-from phenon.data.sampling import sample_of, sample_points
+from phenon.data.sampling import sample_of, sample_of_units, sample_points
 from phenon.data.schema import Schema
 from phenon.errors import PhenonError
 from phenon.expectation.sweep import Expectation, LaidOut, by_row, entropy_of, sweep, work_of
@@ -35,7 +35,7 @@ class Source(Protocol):
 
     @property
     def n_rows(self) -> float:
-        """The sum of the weights."""
+        """N: the sum of the weights, of rows or of a panel's persons."""
 
     @property
     def n_distinct(self) -> int:
@@ -85,6 +85,7 @@ class MemorySource:
             dataset.numbers,
             lambda: dataset.layout,
             lambda: dataset.dense,
+            dataset.units,
         )
 
     @cached_property
@@ -93,7 +94,7 @@ class MemorySource:
 
     @cached_property
     def n_rows(self) -> float:
-        return float(self.dataset.weights.sum())
+        return self.dataset.n_cases
 
     @property
     def n_distinct(self) -> int:
@@ -120,8 +121,11 @@ class MemorySource:
         return self
 
     def sample(self, size: int, rng: np.random.Generator) -> "MemorySource":
-        points = sample_points(self.n_rows, size, rng)
-        drawn = sample_of(self.dataset, points, self.dataset.row_weights)
+        if self.dataset.units:
+            drawn = sample_of_units(self.dataset, size, rng)
+        else:
+            points = sample_points(self.n_rows, size, rng)
+            drawn = sample_of(self.dataset, points, self.dataset.row_weights)
         return MemorySource(drawn, self.n_threads, self.specification)
 
     def posteriors(self, mixture: Mixture) -> tuple[Floats, Floats]:
@@ -144,7 +148,7 @@ class MemorySource:
         return other
 
     def folds(self, n_folds: int, rng: np.random.Generator) -> Iterator[tuple[Source, Source]]:
-        """Each copy of a row goes to a fold of its own or, in a survey's sample, each PSU."""
+        """Each copy of a row or unit goes to a fold of its own or, in a survey, each PSU."""
         dataset, chances = self.dataset, np.full(n_folds, 1 / n_folds)
         weights = dataset.weights
         if dataset.sample:
@@ -155,9 +159,11 @@ class MemorySource:
             parts = (dataset.row_weights * (folds == fold) for fold in range(n_folds))
             held_out = np.column_stack(list(map(dataset.by_distinct, parts)))
         else:
-            copies = np.floor(weights)
-            held_out = rng.multinomial(copies.astype(np.int64), chances).astype(np.float64)
-            held_out += (weights - copies)[:, None] * rng.multinomial(1, chances, len(weights))
+            of_units = dataset.unit_weights
+            copies = np.floor(of_units)
+            drawn = rng.multinomial(copies.astype(np.int64), chances).astype(np.float64)
+            drawn += (of_units - copies)[:, None] * rng.multinomial(1, chances, len(of_units))
+            held_out = np.column_stack(list(map(dataset.with_unit_weights, drawn.T)))
         for fold in held_out.T:
             yield self.reweighted(np.maximum(weights - fold, 0)), self.reweighted(fold.copy())
 

@@ -13,10 +13,14 @@ from phenon._arrays import Floats, aligned_zeros, starts_of
 from phenon._threads import run_on_threads
 from phenon.data.layout import LOOKUPS_A_ROW, Layout, is_cheaper_sparse, lay_out
 from phenon.data.rows import DenseRows
+from phenon.data.units import Units
 from phenon.kernels import expectation, numeric
+from phenon.kernels.intrinsics import padded
 from phenon.model.families import Gaussian
 from phenon.model.families.numeric import Encoded
 from phenon.model.families.tables import Lookup
+from phenon.model.membership import Linked
+from phenon.model.membership.linked import UnitRows
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.specification import Specification
 
@@ -24,9 +28,11 @@ from phenon.model.specification import Specification
 _WORK_AN_ENTRY = 4
 _WORK_A_LEVEL = 40
 _WORK_A_NUMBER = 3
+_WORK_A_LINK = 10
 _WORK_A_THREAD = 250_000  # less is done before a second thread would wake
 _CELLS_A_TASK = 2**17  # of rows by clusters, where each row has its own shares
 
+_NO_COUNTS = np.empty((0, 0, 0, 0))
 _NO_LINES = np.empty((0, 0, 0))
 _NO_ROWS = np.empty((0, 0))
 
@@ -66,6 +72,7 @@ class LaidOut:
     weights: Floats
     lookups: Sequence[tuple[Lookup, slice, slice]] = ()  # with a family's lines, and its table's
     chunks: Sequence[Chunk] = ()  # unless the rows are all that look-ups need
+    units: Units | None = None  # if the membership links their rows
 
     @classmethod
     def of(
@@ -75,6 +82,7 @@ class LaidOut:
         numbers: Floats,
         layout: Callable[[], Layout],
         rows: Callable[[], DenseRows],
+        units: Units | None = None,
     ) -> "LaidOut":
         """The items' own ``layout`` serves if all are nominal; else the ``rows`` are recoded."""
         own, lookups = (
@@ -82,11 +90,25 @@ class LaidOut:
             if specification.special_families
             else (layout(), [])
         )
+        if units := units if isinstance(specification.membership, Linked) else None:
+            own = own._replace(chunk_starts=units.next_start(own.chunk_starts))
         chunks = []
         if specification.membership.varies_by_row or specification.numeric_spans:
             spans = pairwise(own.chunk_starts.tolist())
             chunks = [Chunk.of(specification, numbers[:, first:last]) for first, last in spans]
-        return cls(specification, own, weights, lookups, chunks)
+        return cls(specification, own, weights, lookups, chunks, units)
+
+    @cached_property
+    def unit_rows(self) -> list[UnitRows]:
+        """Of each chunk."""
+        assert self.units is not None
+        spans = pairwise(self.layout.chunk_starts.tolist())
+        return [
+            UnitRows.of(
+                self.units.take(np.arange(*span)), self.weights[slice(*span)], chunk.outside
+            )
+            for span, chunk in zip(spans, self.chunks, strict=True)
+        ]
 
     @cached_property
     def work_a_cluster(self) -> int:
@@ -95,6 +117,7 @@ class LaidOut:
             len(layout.entries)
             + LOOKUPS_A_ROW * (len(layout.row_starts) - 1)
             + _WORK_AN_ENTRY * layout.n_entries * (len(layout.chunk_starts) - 1)
+            + _WORK_A_LINK * len(self.weights) * (self.units is not None)
             + _WORK_A_LEVEL * int(layout.level_starts[-1])
             + _WORK_A_NUMBER * sum(each.size for chunk in self.chunks for each in chunk.arrays)
             + sum(family.extra_work(len(self.weights)) for family in self.specification.families)
@@ -287,23 +310,40 @@ class _ByChunk:
         self, stack: slice, position: int, span: slice, densities: Floats, logs: Floats
     ) -> list[Floats]:
         """Returns the membership's statistics, if it has any."""
-        rows, specification = self.rows, self.rows.specification
-        layout = rows.layout._replace(
-            chunk_starts=rows.layout.chunk_starts[position : position + 2]
-        )
-        chances, weighing = _NO_LINES, None
-        if specification.membership.varies_by_row:
-            below = specification.of_membership(self.mixtures.values[stack])
-            weighing = specification.membership.weigh(below, rows.chunks[position].outside)
-            chances = weighing.chances
-        members, by_row = np.empty_like(chances), [self.posteriors, self.log_probabilities]
+        rows, membership = self.rows, self.rows.specification.membership
+        below = rows.specification.of_membership(self.mixtures.values[stack])
+        counts, weights = self.counts[position, stack], rows.weights[span]
+        by_row = [self.posteriors, self.log_probabilities]
         if len(self.log_probabilities):
             by_row = [np.empty_like(each[stack, span]) for each in by_row]
-        inputs = (np.zeros(1, dtype=np.intp), self.tables[stack], self.hard, *layout, rows.weights)
-        totals = (self.counts[position, stack][None], self.log_likelihoods[position, stack][None])
-        expectation.expect(
-            *inputs, chances, densities, logs, members, *totals, by_row[0], by_row[1]
-        )
+
+        def expect(chances: Floats, members: Floats, counts: Floats) -> None:
+            ends = rows.layout.chunk_starts[position : position + 2]
+            inputs = (self.tables[stack], self.hard, *rows.layout[:-1], ends, rows.weights)
+            totals = (counts, self.log_likelihoods[position, stack][None], *by_row)
+            expectation.expect(
+                np.zeros(1, np.intp), *inputs, chances, densities, logs, members, *totals
+            )
+
+        if isinstance(membership, Linked):
+            members = np.empty((len(below), len(weights), padded(below.shape[2])))
+            expect(_NO_LINES, members, _NO_COUNTS)
+            totals = (self.log_likelihoods[position, stack], by_row[1])
+            statistics = [membership.link(below, rows.unit_rows[position], members, *totals)]
+            cells = (rows.layout.row_starts[span.start : span.stop + 1], rows.layout.entries)
+            expectation.count(*rows.layout[:3], *cells, weights, members, counts)
+            posteriors = members[..., : below.shape[2]]
+            if len(self.posteriors):
+                by_row[0] = posteriors
+            if len(densities):
+                np.multiply(posteriors.swapaxes(1, 2), weights, out=densities)
+        elif membership.varies_by_row:
+            weighing = membership.weigh(below, rows.chunks[position].outside)
+            expect(weighing.chances, members := np.empty_like(weighing.chances), counts[None])
+            statistics = [weighing.statistics(weights, members)]
+        else:
+            expect(_NO_LINES, _NO_LINES, counts[None])
+            statistics = []
         if len(self.log_probabilities):
             self.posteriors[stack, span], self.log_probabilities[stack, span] = by_row
-        return [weighing.statistics(rows.weights[span], members)] if weighing else []
+        return statistics

@@ -15,7 +15,7 @@ from phenon.data.bins import Bins
 from phenon.data.design import JACKKNIFE, SurveyDesign
 from phenon.data.limits import MAX_CLUSTERS, MAX_LEVELS
 from phenon.data.reading import FIRST_RULES, Derived, Form, Reading, Split
-from phenon.data.schema import Item, Kind, Schema
+from phenon.data.schema import Item, Kind, Link, Schema
 from phenon.errors import PhenonError
 from phenon.io.streams import Stream
 from phenon.model.families import FAMILIES, NumericFamily
@@ -28,7 +28,7 @@ from phenon.model.fitted import (
     Start,
 )
 from phenon.model.json_fields import Field, Malformed, plain
-from phenon.model.membership import MEMBERSHIPS, Logit, Membership, Shares
+from phenon.model.membership import LINKED, MEMBERSHIPS, Logit, Membership, Shares
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import averaging_prior
 from phenon.model.scores import CRITERIA
@@ -70,6 +70,7 @@ def model_text(model: FittedModel) -> str:
             "regression": None,
             **_special_fields(model),
             **({"design": _design_fields(model.sampling)} if model.sampling else {}),
+            **({"link": vars(schema.link)} if schema.link else {}),
             "selection": [dict(row) for row in model.selection],
             "starts": [start._asdict() for start in model.starts],
         }
@@ -176,6 +177,7 @@ def _model(root: Field) -> FittedModel:
         sampling=root.optional("design", _sampling),
     )
     model = _with_special(model, root)
+    _require_own_link(model, root)
     return root.optional("cluster_names", partial(_named, model)) or model
 
 
@@ -194,7 +196,28 @@ def _schema(root: Field) -> Schema:
     is_complete = names <= set(columns) and len(set(columns)) == len(columns)
     root["columns"].require(is_complete, "must be distinct and include every item")
     ignored = {name: reason.text() for name, reason in root["ignored"].members().items()}
-    return Schema(items, columns, root["named"].flag(), ignored)
+    return Schema(items, columns, root["named"].flag(), ignored, link=root.optional("link", _link))
+
+
+def _link(field: Field) -> Link:
+    waves = tuple(map(Field.texts, field["waves"]))
+    field["waves"].require(len(set(map(len, waves))) <= 1, "must each have as many columns")
+    return Link(field["unit"].text(), field.optional("time", Field.text), waves)
+
+
+def _require_own_link(model: FittedModel, root: Field) -> None:
+    """The method, the link and the membership all say what kind of model it is."""
+    link, membership = model.schema.link, model.membership
+    key = link and ("transitions" if link.time else "multilevel")
+    others = (model.method, getattr(membership, "key", None))
+    named = {each if each in [kind.key for kind in LINKED] else None for each in others}
+    root["method"].require(named == {key}, "does not suit the link between the rows")
+    if link and link.time:
+        waves, names = model.schema.outside[0], {item.name for item in model.schema.items}
+        is_whole = not link.waves or (
+            len(link.waves) == len(waves.levels) and names <= {*link.waves[0]}
+        )
+        root["link"].require(is_whole and waves.name == link.time, "does not suit the waves")
 
 
 def _item(field: Field) -> Item:
@@ -249,7 +272,7 @@ def _with_special(model: FittedModel, root: Field) -> FittedModel:
     """With the membership and the families, if the file has any."""
     membership: Membership = Shares()
     below, margins = model.mixture.below_tables, model.mixture
-    for kind in MEMBERSHIPS:
+    for kind in (*MEMBERSHIPS, *LINKED):
         if root.optional(kind.key, bool):
             membership, below = kind.from_json(root[kind.key], membership, below)
     schema = replace(model.schema, outside=membership.variables)

@@ -163,6 +163,8 @@ def expect(
     multiply them too, or their logs serve, and are overwritten with those posteriors. These may be
     empty, and so may ``posteriors`` and ``log_probabilities``. In all of them, the rows count from
     the first chunk's start.
+
+    With no ``counts`` it stops half way: ``members`` gets the plain posteriors, for ``count``.
     """
     n_chunks, n_clusters = len(chunk_starts) - 1, mixtures.shape[2]
     n_entries = mixtures.shape[1] + len(baselines) + len(pairs)
@@ -227,8 +229,9 @@ def expect(
                 _keep_winners(joint, n_clusters, totals)
             log_likelihood += weighted_log_sum(totals, block_weights)
             for row in range(size):
-                factors[row] = block_weights[row] / totals[row]
-            scatter(joint, factors, starts, entries, sums)
+                factors[row] = (block_weights[row] if len(counts) else 1.0) / totals[row]
+            if len(counts):
+                scatter(joint, factors, starts, entries, sums)
             for cluster in range(n_clusters if len(densities) else 0):
                 own = densities[index, cluster, place:]
                 for row in range(size):
@@ -242,5 +245,24 @@ def expect(
             if len(posteriors):
                 _normalise(joint, totals, posteriors[index, place:])
 
-        fold_sums(sums, level_starts, baselines, pairs, counts[chunk, index])
+        if len(counts):
+            fold_sums(sums, level_starts, baselines, pairs, counts[chunk, index])
         log_likelihoods[chunk, index] = log_likelihood
+
+
+@kernel
+def count(
+    level_starts: Ints,
+    baselines: Ints,
+    pairs: Ints,
+    row_starts: Ints,
+    entries: Ints,
+    weights: Floats,
+    members: Floats,
+    counts: Floats,
+) -> None:
+    """The second half of ``expect`` for one chunk, from the posteriors by mixture and row."""
+    for index in range(len(members)):
+        sums = np.zeros((counts.shape[1] + len(baselines) + len(pairs), members.shape[2]))
+        scatter(members[index], weights, row_starts, entries, sums)
+        fold_sums(sums, level_starts, baselines, pairs, counts[index])

@@ -7,6 +7,12 @@ from typing import Any, NamedTuple
 from phenon.learn.agglomerative import AgglomerativeSettings, fit_agglomerative
 from phenon.learn.complexity.fitting import ComplexitySettings, fit_complexity
 from phenon.learn.em.fitting import ALGORITHMS, LatentClassSettings, fit_latent_classes
+from phenon.learn.em.linked import (
+    MultilevelSettings,
+    TransitionSettings,
+    fit_multilevel,
+    fit_transitions,
+)
 from phenon.learn.results import FitResult
 from phenon.learn.sequential.cumulative import CumulativeSettings, fit_cumulative
 from phenon.learn.sequential.inbiac import InbiacSettings, fit_inbiac
@@ -37,4 +43,6 @@ METHODS = {
     "inbiac": Method(InbiacSettings, fit_inbiac, can_continue=True),
     "complexity": Method(ComplexitySettings, fit_complexity),
     "cumulative": Method(CumulativeSettings, fit_cumulative, can_continue=True),
+    "multilevel": Method(MultilevelSettings, fit_multilevel),
+    "transitions": Method(TransitionSettings, fit_transitions),
 }

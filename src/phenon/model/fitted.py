@@ -31,7 +31,10 @@ METHOD_NAMES = {
     "inbiac": "INBIAC",
     "complexity": "minimum stochastic complexity",
     "cumulative": "cumulative classification",
+    "multilevel": "EM",
+    "transitions": "EM",
 }
+BY_EM = ("em", "multilevel", "transitions")
 # What every row of a model's ``selection`` holds.
 SELECTION_COUNTS = ("n_clusters", "n_parameters", "n_occupied", "n_starts", "n_starts_at_best")
 SELECTION_SCORES = (
@@ -218,7 +221,22 @@ class FittedModel:
     @property
     def required_names(self) -> list[str]:
         """Of the covariates, or the groups."""
-        return [each.name for each in self.schema.outside[: self.membership.n_required]]
+        return [
+            each.name for each in self.schema.outside[self.is_panel : self.membership.n_required]
+        ]
+
+    @property
+    def is_by_em(self) -> bool:
+        return self.method in BY_EM
+
+    @property
+    def is_panel(self) -> bool:
+        return self.schema.link is not None and self.schema.link.time is not None
+
+    @property
+    def case(self) -> str:
+        """What N counts."""
+        return "person" if self.is_panel else "row"
 
     @property
     def n_clusters(self) -> int:

@@ -80,6 +80,13 @@ class Field:
         self.require((np.abs(array) < 1e300).all(), "must not be infinite")
         return array.astype(np.float64)
 
+    def with_gaps(self, if_null: float, *shape: int) -> Floats:
+        """Numbers, some of which may be null."""
+        cells = np.array(self.value, dtype=object)
+        is_null = np.equal(cells, np.array(None))
+        numbers = Field(np.where(is_null, 0.0, cells).tolist(), self.path).numbers(*shape)
+        return np.where(is_null, if_null, numbers)
+
     def amounts(self, *shape: int) -> Floats:
         array = self.numbers(*shape)
         self.require((array >= 0).all(), "must not be negative")

@@ -88,6 +88,7 @@ def fit_scores(
     else:  # a parameter more or less than those of free tables costs what it does in BIC
         beyond_counts = log_likelihood - _complete_log_likelihood(mixture.tables(), counts.tables())
         beyond_counts -= (n_parameters - mixture.n_parameters) * math.log(n_rows) / 2
+        n_rows = float(counts.clusters.sum())  # in a panel, a person has several
     return penalised | {
         "icl": penalised["bic"] + 2 * entropy,
         "cs": log_evidence(counts) + beyond_counts,  # Cheeseman-Stutz, with the uniform prior

@@ -209,6 +209,15 @@ class Specification:
             total += family.log_prior(mixtures.values[:, span], prior)
         return total + self.membership.log_prior(self.of_membership(mixtures.values), prior)
 
+    def variations(self, counts: Counts, rng: np.random.Generator) -> list[Counts]:
+        """With the membership's statistics rearranged."""
+        varied = self.membership.variations(self.of_membership(counts.values), rng)
+        return [counts.like(np.vstack((counts.values[: self.n_item_lines], e))) for e in varied]
+
+    def reordered(self, mixture: Mixture, order: Ints) -> Mixture:
+        below = self.membership.reordered(self.of_membership(mixture.values), order)
+        return mixture.like(np.vstack((mixture.values[: self.n_item_lines, order], below)))
+
     def finished(self, mixture: Mixture) -> Mixture:
         below = self.membership.finished(self.of_membership(mixture.values))
         return mixture.like(np.vstack((mixture.values[: self.n_item_lines], below)))
@@ -325,3 +334,10 @@ class Specification:
 class Estimate(NamedTuple):
     specification: Specification
     parameters: Mixture
+
+    def without_membership(self) -> "Estimate":
+        """With equal shares, so that a row's posteriors are its densities over their sum."""
+        specification, mixture = self
+        shares = np.full(mixture.n_clusters, 1 / mixture.n_clusters)
+        lines = np.vstack((mixture.values[: specification.n_item_lines], shares))
+        return Estimate(specification.with_membership(Shares()), mixture.like(lines))

@@ -1,13 +1,17 @@
 """The summary of a fit, for a terminal or a notebook."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from phenon._arrays import Floats
 from phenon._checks import is_auto
 from phenon._words import counted, listed
 from phenon.analysis.associations import associations
 from phenon.analysis.relevance import item_relevance, ranked_items
 from phenon.model.fitted import FittedModel
-from phenon.model.membership import Groups, Logit
+from phenon.model.linked_frames import chain_of
+from phenon.model.membership import Groups, Multilevel
 from phenon.report import tables, wording
 from phenon.report.labels import fitted_labels
 from phenon.report.text import aligned, one_line, wrapped
@@ -16,6 +20,7 @@ _MOST_CLUSTERS = 10
 _MOST_SELECTION_ROWS = 9
 _MOST_ITEMS = 5
 _MOST_PAIRS = 10
+_MOST_STEPS = 4
 _MOST_COEFFICIENTS = 24
 
 
@@ -42,6 +47,8 @@ def summarise(model: FittedModel, *, with_remarks: bool = True) -> Summary:
         _pairs(model),
         _coefficients(model),
         _group_shares(model),
+        *_group_clusters(model),
+        *_transitions(model),
     ]
     if with_remarks:
         sections.append([wrapped(f"Note: {note}", "  ") for note in wording.data_notes(model)])
@@ -120,35 +127,72 @@ def _pairs(model: FittedModel) -> list[str]:
 
 
 def _coefficients(model: FittedModel) -> list[str]:
-    if (logit := model.membership.find(Logit)) is None or model.n_clusters == 1:
+    if not tables.has_coefficients(model) or model.n_clusters == 1:
         return []
     table = tables.coefficients(model)
     cells = [
         [f"  {e.cluster}", one_line(e.term), f"{e.estimate:.4g}", f"{e.se:.3g}", f"{e.p_value:.3f}"]
-        for e in table.head(_MOST_COEFFICIENTS).itertuples()
+        for e in tables.with_waves_in_terms(table.head(_MOST_COEFFICIENTS)).itertuples()
     ]
     lines = aligned([["  cluster", "term", "estimate", "se", "p"], *cells], "<<>>>")
     more = [f"  and {len(table) - len(cells):,} more"] * (len(table) > len(cells))
-    return [
-        f"Log-odds of each cluster against cluster {logit.reference}:",
-        *lines,
-        *more,
-    ]
+    reference = tables.reference_of(model, table)
+    return [f"Log-odds of each cluster against cluster {reference}:", *lines, *more]
 
 
 def _group_shares(model: FittedModel) -> list[str]:
     if model.membership.find(Groups) is None or model.n_clusters == 1:
         return []
-    variable, shown = model.schema.outside[0], model.largest(_MOST_CLUSTERS)
-    groups = fitted_labels(list(map(str, variable.levels[:_MOST_COEFFICIENTS])), 30, n_lines=1)
+    variable = model.schema.outside[0]
+    lines = _shares(model, variable.levels, model.membership_lines)
+    return [f"Shares in each group of {one_line(variable.name)}:", *lines]
+
+
+def _group_clusters(model: FittedModel) -> list[list[str]]:
+    if (multilevel := model.membership.find(Multilevel)) is None:
+        return []
+    shares, of_groups = multilevel.halves(model.membership_values)
+    labels = [f"{kind} ({share:.0%} of groups)" for kind, share in enumerate(of_groups[:, 0])]
+    sections = [["Shares in each group cluster:", *_shares(model, labels, shares)]]
+    if len(multilevel.selection) > 1:
+        table = aligned([["", *e] for e in wording.group_selection_cells(multilevel)], ">" * 7)
+        sections.append([wrapped(wording.group_choice_sentence(model, multilevel)), *table])
+    return sections
+
+
+def _transitions(model: FittedModel) -> list[list[str]]:
+    if not model.is_panel or model.n_clusters == 1:
+        return []
+    chain, values, waves = chain_of(model), model.membership_values, model.schema.outside[0].levels
+    at_means = ", at the mean covariates" * bool(chain.covariates)
+    sections = [
+        [f"Shares at each wave{at_means}:", *_shares(model, waves, chain.wave_shares(values))]
+    ]
+    for step, matrix in enumerate(chain.matrices(values)[: min(chain.n_steps - 1, _MOST_STEPS)]):
+        when = (
+            "at each step"
+            if chain.is_stationary
+            else f"from wave {waves[step]} to {waves[step + 1]}"
+        )
+        origins = [f"from {each}" for each in range(model.n_clusters)]
+        sections.append(
+            [one_line(f"Transitions {when}{at_means}:", 100), *_shares(model, origins, matrix)]
+        )
+    if (n_more := chain.n_steps - 1 - _MOST_STEPS) > 0:
+        sections.append([f"Not shown: {counted(n_more, 'later step')}."])
+    return sections
+
+
+def _shares(model: FittedModel, labels: Sequence[object], shares: Floats) -> list[str]:
+    """A line for each label, and a column for each cluster."""
+    shown = model.largest(_MOST_CLUSTERS)
+    texts = fitted_labels(list(map(str, labels[:_MOST_COEFFICIENTS])), 30, n_lines=1)
     cells = [
-        [f"  {group}", *(f"{share:.1%}" for share in shares[shown])]
-        for group, shares in zip(groups, model.membership_lines, strict=False)
+        [f"  {text}", *(f"{share:.1%}" for share in own[shown])]
+        for text, own in zip(texts, shares, strict=False)
     ]
     lines = aligned([["  cluster", *map(str, shown)], *cells], "<" + ">" * len(shown))
-    if n_more := len(variable.levels) - len(cells):
-        lines.append(f"  and {n_more:,} more")
-    return [f"Shares in each group of {one_line(variable.name)}:", *lines]
+    return lines + [f"  and {len(labels) - len(cells):,} more"] * (len(labels) > len(cells))
 
 
 def _items(model: FittedModel) -> list[str]:

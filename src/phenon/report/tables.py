@@ -5,15 +5,17 @@ import math
 import pandas as pd
 from scipy.special import softmax
 
+from phenon._arrays import Floats
 from phenon.analysis.associations import Association, associations
-from phenon.analysis.inference.coefficients import logit_table
+from phenon.analysis.inference.coefficients import logit_table, slope_table
 from phenon.analysis.relevance import item_relevance
 from phenon.learn.choosing import criterion_loss, lowest
 from phenon.model.families import Correlated
 from phenon.model.fitted import FittedModel, Start
-from phenon.model.membership import Groups, Logit
+from phenon.model.linked_frames import TRANSITION, chain_of, linked_frame
+from phenon.model.membership import Groups, Logit, Multilevel
 from phenon.model.moments import covariance_frame, mean_frame
-from phenon.model.profiles import group_profile_frame, profile_frame
+from phenon.model.profiles import SHARE, group_profile_frame, profile_frame
 from phenon.model.scores import CRITERIA
 
 
@@ -87,17 +89,87 @@ def starts(model: FittedModel) -> pd.DataFrame:
 
 
 def coefficients(model: FittedModel) -> pd.DataFrame:
+    if model.is_panel:
+        return with_names(model, slope_table(model, chain_of(model)))
     logit = model.membership.find(Logit)
     assert logit is not None
     return with_names(model, logit_table(model, logit))
 
 
+def has_coefficients(model: FittedModel) -> bool:
+    return bool(model.required_names if model.is_panel else model.membership.find(Logit))
+
+
+def reference_of(model: FittedModel, coefficients: pd.DataFrame) -> int:
+    return min(set(range(model.n_clusters)) - set(coefficients["cluster"]), default=0)
+
+
+def with_waves_in_terms(coefficients: pd.DataFrame) -> pd.DataFrame:
+    """So that a panel's can be shown as any others."""
+    if "wave" not in coefficients:
+        return coefficients
+    when = ", wave " + coefficients["wave"].astype(str)
+    return coefficients.assign(
+        **{name: coefficients[name] + when for name in ("term", "covariate")}
+    )
+
+
 def group_shares(model: FittedModel) -> pd.DataFrame:
     variable = model.schema.outside[0]
-    clusters = pd.RangeIndex(model.n_clusters, name="cluster")
-    return pd.DataFrame(
-        model.membership_lines.copy(), pd.Index(variable.levels, name=variable.name), clusters
-    )
+    return _shares(model.membership_lines, pd.Index(variable.levels, name=variable.name))
+
+
+def wave_shares(model: FittedModel) -> pd.DataFrame:
+    shares = chain_of(model).wave_shares(model.membership_values)
+    return _shares(shares, pd.Index(model.schema.outside[0].levels, name="wave"))
+
+
+def make_up(model: FittedModel) -> pd.DataFrame:
+    """Of each group cluster."""
+    shares = _multilevel(model).halves(model.membership_values)[0]
+    return _shares(shares, pd.RangeIndex(len(shares), name="group_cluster"))
+
+
+def _shares(lines: Floats, index: pd.Index) -> pd.DataFrame:
+    return pd.DataFrame(lines.copy(), index, pd.RangeIndex(lines.shape[1], name="cluster"))
+
+
+def group_weights(model: FittedModel) -> Floats:
+    return _multilevel(model).halves(model.membership_values)[1][:, 0].copy()
+
+
+def group_selection(model: FittedModel) -> pd.DataFrame:
+    frame = pd.DataFrame((multilevel := _multilevel(model)).selection)
+    return frame.assign(chosen=frame["n_group_clusters"] == multilevel.n_group_clusters)
+
+
+def _multilevel(model: FittedModel) -> Multilevel:
+    found = model.membership.find(Multilevel)
+    assert found is not None
+    return found
+
+
+def transitions(model: FittedModel) -> pd.DataFrame:
+    table = (frame := linked_frame(model))[frame["item"] == TRANSITION].astype({"from": "int64"})
+    table = table.rename(columns={"cluster": "to"}).reset_index(drop=True)
+    return table[["wave", "from", "to", "probability"]].infer_objects()
+
+
+def wave_profiles(model: FittedModel) -> pd.DataFrame:
+    table = (frame := linked_frame(model))[~frame["item"].isin((SHARE, TRANSITION))]
+    columns = ["wave", "cluster", "item", "level", "probability"]
+    return table.reindex(columns=columns).reset_index(drop=True)
+
+
+def _of_link(model: FittedModel) -> dict[str, pd.DataFrame]:
+    if model.is_panel:
+        shares = wave_shares(model).stack().rename("probability").reset_index().assign(item=SHARE)
+        free = wave_profiles(model)
+        waves = pd.concat([shares, free][: 1 + bool(len(free))], ignore_index=True)
+        return {"transitions": transitions(model), "waves": waves.reindex(columns=free.columns)}
+    shares = make_up(model).stack().rename("share").reset_index()
+    shares.insert(1, "group_weight", group_weights(model).repeat(model.n_clusters))
+    return {"group_clusters": shares, "group_selection": group_selection(model)}
 
 
 def dependence(model: FittedModel) -> pd.DataFrame:
@@ -117,13 +189,15 @@ def dependence(model: FittedModel) -> pd.DataFrame:
 
 
 def beyond_classical(model: FittedModel) -> dict[str, pd.DataFrame]:
-    """By the names of their files, the tables that numbers, covariates, groups and pairs add."""
+    """By the names of their files, the tables that numbers, covariates, links and pairs add."""
     added = {}
     if len(model.schema.numeric):
         added["means"] = means(model)
     if model.specification.find(Correlated):
         added["covariances"] = covariances(model)
-    if model.membership.find(Logit):
+    if model.schema.link:
+        added |= _of_link(model)
+    if has_coefficients(model):
         added["coefficients"] = coefficients(model)
     if model.membership.find(Groups):
         added["groups"] = with_names(model, group_profile_frame(model))

@@ -8,9 +8,10 @@ from phenon._words import counted, listed, quoted
 from phenon.analysis.cautions import cluster_sizes
 from phenon.analysis.contrasts import contrasts
 from phenon.data.kinds import Kinds, is_rating_scale
-from phenon.data.schema import Kind, Schema, group_by_reason
+from phenon.data.schema import Kind, Role, Schema, group_by_reason
 from phenon.model.families import Correlated, Gaussian
 from phenon.model.fitted import FittedModel, Sampling
+from phenon.model.membership import Multilevel
 from phenon.model.moments import moments
 from phenon.model.scores import CRITERIA, HIGHER_IS_BETTER
 from phenon.report.blocks import Trait
@@ -53,10 +54,39 @@ def strength_text(strength: float) -> str:
 
 
 def headline(model: FittedModel) -> str:
+    found = counted(model.n_clusters, "cluster")
+    sizes = [counted(model.n_rows_used, model.case), counted(len(model.schema.items), "item")]
+    if model.is_panel:
+        sizes.insert(1, counted(len(model.schema.outside[0].levels), "wave"))
+    if multilevel := model.membership.find(Multilevel):
+        found += f" and {counted(multilevel.n_group_clusters, 'group cluster')}"
+        sizes.insert(1, counted(multilevel.n_groups, "group"))
+    return f"{found} in {listed(sizes)}"
+
+
+def group_choice_sentence(model: FittedModel, multilevel: Multilevel) -> str:
+    if len(rows := multilevel.selection) == 1:
+        return "No other number of group clusters was tried."
+    criterion = criterion_of(model) if criterion_of(model) in rows[0] else "bic"
     return (
-        f"{counted(model.n_clusters, 'cluster')} in {counted(model.n_rows_used, 'row')} "
-        f"and {counted(len(model.schema.items), 'item')}"
+        f"Of {len(rows)} numbers of group clusters tried with "
+        f"{counted(rows[0]['n_clusters'], 'cluster')}, {multilevel.n_group_clusters} has the "
+        f"lowest {criterion_name(criterion)}, in which N is the groups."
     )
+
+
+def group_selection_cells(multilevel: Multilevel) -> list[list[str]]:
+    lines = [
+        [
+            f"{row['n_group_clusters']}",
+            f"{row['log_likelihood']:,.2f}",
+            f"{row['n_parameters']:,}",
+            *(_figure(row[each], each) for each in ("aic", "bic")),
+            share_text(row["smallest_share"]),
+        ]
+        for row in multilevel.selection
+    ]
+    return [["group clusters", "log-likelihood", "parameters", "AIC", "BIC", "smallest"], *lines]
 
 
 def fit_sentences(model: FittedModel) -> list[str]:
@@ -306,7 +336,9 @@ def variances_text(model: FittedModel) -> str | None:
 
 def schema_notes(schema: Schema, *, could_have_kinds: bool = False) -> list[str]:
     notes = []
-    if groups := group_by_reason(schema.ignored):
+    groups = group_by_reason(schema.ignored)
+    groups.pop(Role.LATER_WAVE, None)
+    if groups:
         parts = [f"{quoted(names)} ({reason})" for reason, names in groups.items()]
         notes.append(f"Set aside: {'; '.join(parts)}.")
     by_kind = {kind: [schema.items[item].name for item in schema.of_kind(kind)] for kind in Kind}
@@ -330,7 +362,7 @@ def schema_notes(schema: Schema, *, could_have_kinds: bool = False) -> list[str]
 
 
 def data_notes(model: FittedModel) -> list[str]:
-    could_have_kinds = model.method in ("em", "cem") and not model.settings.get("kinds")
+    could_have_kinds = (model.is_by_em or model.method == "cem") and not model.settings.get("kinds")
     notes = schema_notes(model.schema, could_have_kinds=could_have_kinds)
     if model.settings.get("kinds") and len(model.schema.of_kind(Kind.NOMINAL)) == len(
         model.schema.items
@@ -341,6 +373,8 @@ def data_notes(model: FittedModel) -> list[str]:
         notes.append(
             f"The criterion preferred free probabilities to the order of {quoted(unordered)}."
         )
+    if (link := model.schema.link) and link.waves[1:]:
+        notes.append("Each item has the name of its column at the first wave.")
     if model.sampling and (scale := model.sampling.inferred_scale):
         notes.append(
             f"Inferred a multiplier of {scale:.4g} for the replicates' squared deviations. If the "

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from phenon._arrays import Bools, Floats
+from phenon._arrays import Bools, Floats, Ints
 from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.analysis.inference.standard_errors import Errors, standard_errors
 from phenon.analysis.inference.wald import critical_value, two_sided, wald_test
@@ -15,8 +15,14 @@ from phenon.data.schema import Item
 from phenon.errors import PhenonError
 from phenon.expectation.source import Source
 from phenon.model.fitted import FittedModel
-from phenon.model.membership import Logit
+from phenon.model.membership import Logit, Transitions
 from phenon.model.specification import Estimate
+
+_NO_ERRORS = "The coefficients have no standard errors."
+_UNDETERMINED = (
+    "The data do not determine some coefficients, whose errors are infinite. "
+    "Use fewer terms or clusters."
+)
 
 
 def coefficient_table(
@@ -63,8 +69,15 @@ def covariate_tests(
     The coefficients are by term and cluster, against one that is left out; ``covariance`` is of
     them as a flat array.
     """
-    owners = np.where(is_kept, term_owners(variables), -1).repeat(coefficients.shape[1])
-    tested = (np.flatnonzero(owners == owner) for owner in range(len(variables) + 1))
+    owners = np.where(is_kept, term_owners(variables), -1)
+    return _tests(owners, len(variables) + 1, coefficients, covariance, df)
+
+
+def _tests(
+    owners: Ints, n_owners: int, coefficients: Floats, covariance: Floats, df: float
+) -> Floats:
+    owners = owners.repeat(coefficients.shape[1])
+    tested = (np.flatnonzero(owners == owner) for owner in range(n_owners))
     return np.array(
         [wald_test(coefficients.ravel()[own], covariance[np.ix_(own, own)], df) for own in tested]
     )
@@ -86,8 +99,7 @@ def with_errors(rows: FittedRows, errors: Errors, reference: int) -> Logit:
     }
     values = rows.model.parameters.values
     cells = of_terms(np.arange(values.size, dtype=np.float64).reshape(values.shape)).astype(np.intp)
-    covariance = errors.covariance(cells[:, 1:].ravel(), cells[:, :1].repeat(cells.shape[1] - 1))
-    covariance[np.isinf(spreads[0][:, 1:]).ravel()] = np.inf
+    covariance = _against_first(errors, cells, spreads[0])
     coefficients = of_terms(values - values[:, :1])[:, 1:]
     tests = covariate_tests(
         logit.variables, coefficients, covariance, is_kept, rows.model.design_df
@@ -107,8 +119,67 @@ def logit_table(model: FittedModel, logit: Logit) -> pd.DataFrame:
     )
 
 
+def with_slope_errors(rows: FittedRows, errors: Errors) -> Transitions:
+    """The model's transitions, with these errors of their slopes, and the tests at each step."""
+    specification, values = rows.specification, rows.model.parameters.values
+    chain = specification.membership.find(Transitions)
+    assert chain is not None
+
+    def of_slopes(lines: Floats) -> Floats:
+        return chain.slopes(specification.of_membership(lines))
+
+    is_kept, tests = chain.basis.is_kept[1:], []
+    spreads = np.where(is_kept[:, None], of_slopes(errors.against(0)), np.inf)
+    places = of_slopes(np.arange(values.size, dtype=np.float64).reshape(values.shape))
+    for slopes, own, cells in zip(of_slopes(values), spreads, places.astype(np.intp), strict=True):
+        covariance = _against_first(errors, cells, own)
+        owners = np.where(is_kept, term_owners(chain.covariates)[1:], -1)
+        tests.append(
+            _tests(owners, len(chain.variables), slopes[:, 1:], covariance, rows.model.design_df)
+        )
+    return replace(chain, errors=spreads, tests=np.array(tests))
+
+
+def slope_table(model: FittedModel, chain: Transitions) -> pd.DataFrame:
+    """Like that of a logit, for each wave, and without intercepts."""
+    slopes, tables = chain.slopes(model.membership_values), []
+    errors = np.full_like(slopes, np.inf) if chain.errors is None else chain.errors
+    for wave, step in zip(chain.variables[0].levels, chain.steps.tolist(), strict=True):
+        figures = (np.pad(each[step], ((1, 0), (0, 0))) for each in (slopes, errors))
+        tests = None if chain.tests is None else chain.tests[step]
+        table = coefficient_table(
+            chain.covariates, next(figures), next(figures), 0, tests, model.design_df
+        )
+        table.insert(0, "wave", wave)
+        tables.append(table[table["term"] != INTERCEPT])
+    return pd.concat(tables, ignore_index=True)
+
+
+def _against_first(errors: Errors, cells: Ints, spreads: Floats) -> Floats:
+    """The covariance of some lines of parameters, each less its first."""
+    covariance = errors.covariance(cells[:, 1:].ravel(), cells[:, :1].repeat(cells.shape[1] - 1))
+    covariance[np.isinf(spreads[:, 1:]).ravel()] = np.inf
+    return covariance
+
+
+def _with_slope_errors(model: FittedModel, source: Source) -> FittedModel:
+    rows = FittedRows.of_source(model, source)
+    try:
+        chain = with_slope_errors(rows, standard_errors(rows, "hessian", may_refit=False))
+    except PhenonError as too_large:
+        return replace(model, warnings=[*model.warnings, f"{_NO_ERRORS} {too_large}"])
+    is_known = chain.errors is None or np.isfinite(chain.errors[:, chain.basis.is_kept[1:]]).all()
+    return replace(
+        model,
+        special=Estimate(model.specification.with_membership(chain), model.parameters),
+        warnings=[*model.warnings, *[_UNDETERMINED] * (not is_known)],
+    )
+
+
 def with_coefficient_errors(model: FittedModel, source: Source, reference: int) -> FittedModel:
     """A model with covariates keeps poLCA's errors or its design's, so that it needs no rows."""
+    if model.is_panel and model.required_names and model.n_clusters > 1:
+        return _with_slope_errors(model, source)
     if (found := model.membership.find(Logit)) is None:
         return model
     warnings = list(model.warnings)
@@ -120,17 +191,14 @@ def with_coefficient_errors(model: FittedModel, source: Source, reference: int) 
         known = with_errors(rows, standard_errors(rows, "opg", may_refit=False), reference)
         errors, tests = known.errors, known.tests
     except PhenonError as too_large:
-        warnings.append(f"The coefficients have no standard errors. {too_large}")
+        warnings.append(f"{_NO_ERRORS} {too_large}")
         errors, tests = (
             dict.fromkeys((0, reference), np.full_like(model.membership_lines, np.inf)),
             None,
         )
     else:
         if np.isinf(errors[reference][found.basis.is_kept]).any():
-            warnings.append(
-                "The data do not determine some coefficients, whose errors are infinite. "
-                "Use fewer terms or clusters."
-            )
+            warnings.append(_UNDETERMINED)
     logit = replace(found, reference=reference, errors=errors, tests=tests)
     specification = model.specification.with_membership(model.membership.with_inner(logit))
     return replace(model, special=Estimate(specification, model.parameters), warnings=warnings)

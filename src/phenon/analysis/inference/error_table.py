@@ -13,6 +13,7 @@ from phenon.analysis.inference.standard_errors import standard_errors
 from phenon.analysis.inference.wald import critical_value
 from phenon.data.schema import Kind
 from phenon.model.fitted import FittedModel
+from phenon.model.linked_frames import linked_frame
 from phenon.model.membership import Groups
 from phenon.model.moments import figure_frame
 from phenon.model.profiles import SHARE, by_group, group_profile_frame, profile_frame
@@ -25,7 +26,7 @@ _BLIND_GUESS = 12**-0.5  # the standard deviation of a number drawn evenly from 
 def errors_table(
     rows: FittedRows, method: str, n_boot: int = 200, level: float = 0.95, *, may_refit: bool = True
 ) -> pd.DataFrame:
-    """The profiles, the shares, and then any figures by group and of numeric items."""
+    """The profiles, the shares, and then any figures by group, of a link and of numeric items."""
     model, reach = rows.model, critical_value(level, rows.model.design_df)
     errors = standard_errors(rows, method, n_boot, may_refit=may_refit)
     clusters, shares = np.arange(model.n_clusters), model.mixture.shares
@@ -35,9 +36,15 @@ def errors_table(
     if model.membership.find(Groups):
         frames.append(group_profile_frame(model))
         in_order.append(by_group(model, errors.of_parameters))
+    if model.schema.link:
+        frames.append(linked_frame(model))
+        in_order.append(_of_link(rows, frames[-1], errors.of_parameters))
     table = pd.concat(frames, ignore_index=True)
     spreads = np.concatenate([each.ravel() for each in in_order])
     table = pd.concat([table, _intervals(table["probability"].to_numpy(), spreads, reach)], axis=1)
+    if model.is_panel:  # its shares over all waves are no parameters
+        pooled = len(frames[0]) + clusters
+        table.loc[pooled, ["se", "lower", "upper"]], table.loc[pooled, "flag"] = np.nan, ""
     if not len(model.schema.numeric):
         return table
     numeric = _numeric_table(model, errors.of_figures, reach)
@@ -46,7 +53,16 @@ def errors_table(
 
 def without_extras(table: pd.DataFrame) -> pd.DataFrame:
     """Of an ``errors_table``, only the profiles and the shares."""
-    return table[table.reindex(columns=["group", "parameter"]).isna().all(axis=1)]
+    extras = table.reindex(columns=["group", "parameter", "group_cluster", "wave"])
+    return table[extras.isna().all(axis=1)]
+
+
+def _of_link(rows: FittedRows, frame: pd.DataFrame, errors: Floats) -> Floats:
+    """A cell that hardly a row is expected in has a small relative error only if it was held."""
+    spreads = linked_frame(rows.model, errors)["probability"].to_numpy()
+    nearest = np.minimum(frame["probability"], 1 - frame["probability"]).to_numpy()
+    is_held = (nearest * rows.model.n_rows_used < 1) & (spreads <= nearest + 1e-9)
+    return np.where(is_held, np.nan, spreads)
 
 
 def _numeric_table(model: FittedModel, errors: Floats, reach: float) -> pd.DataFrame:

@@ -41,7 +41,7 @@ class FittedRows:
     rival: Estimate | None = None  # which stands in for the model's own estimate
 
     def __post_init__(self) -> None:
-        if self.model.method != "em":
+        if not self.model.is_by_em:
             raise PhenonError(
                 f"Inference and covariates need a fit by EM, not by {self.model.method}. "
                 "Fit with the default method."
@@ -75,11 +75,15 @@ class FittedRows:
     def spread(self, values: Floats) -> Floats:
         """U, for which U'U is the covariance of the total of values that are by distinct row."""
         dataset = self.dataset
-        if dataset.sample is None:
-            return np.asarray(np.sqrt(dataset.weights)[:, None] * values)
-        return dataset.sample.spread(values, dataset.places, dataset.row_weights)
+        if dataset.sample:
+            return dataset.sample.spread(values, dataset.places, dataset.row_weights)
+        if units := dataset.units:
+            values = units.totals(units.powers(dataset.weights)[:, None] * values)
+        return np.asarray(np.sqrt(dataset.unit_weights)[:, None] * values)
 
     def require_simple_sample(self, what: str, remedy: str) -> None:
+        if self.model.schema.link:
+            raise PhenonError(f"{what} assumes that the rows are independent. {remedy}")
         if self.model.sampling:
             raise PhenonError(
                 f"{what} assumes a simple random sample, not a survey design. {remedy}"

@@ -73,7 +73,9 @@ class Information:
     def covariance(self, method: str) -> Covariance:
         """With a survey design it is the sandwich, whatever the method."""
         method = "sandwich" if self._rows.dataset.sample else method
-        matrix, lost = self._inverted(self._outer) if method == "opg" else self._observed
+        matrix, lost = (
+            self._inverted(self._variance_of_scores) if method == "opg" else self._observed
+        )
         matrix = self.sandwich if method == "sandwich" else matrix
         return Covariance(matrix, np.hstack((lost, self._ridges)), self._scales)
 
@@ -102,7 +104,7 @@ class Information:
 
     @cached_property
     def _variance_of_scores(self) -> Floats:
-        if self._rows.dataset.sample is None:
+        if self._rows.dataset.sample is None and self._rows.dataset.units is None:
             return self._outer
         spread = self._rows.spread(self.scores)
         return spread.T @ spread
@@ -189,7 +191,11 @@ class Information:
 
     def _score_blocks(self, dataset: Dataset) -> Iterator[tuple[Floats, Floats]]:
         size = _CELLS_A_BLOCK // max(self.size, 1024)
-        for rows in np.array_split(np.arange(len(dataset)), 1 + len(dataset) // size):
+        blocks = np.array_split(np.arange(len(dataset)), 1 + len(dataset) // size)
+        if dataset.units:
+            ends = dataset.units.next_start(starts_of(list(map(len, blocks))))
+            blocks = np.split(np.arange(len(dataset)), ends[1:-1])
+        for rows in blocks:
             weights, scores = dataset.weights[rows], np.empty((len(rows), self.size))
             source = self._rows.source(dataset.subset(rows, weights), self._rows.n_threads)
             for span, moved in self._nudged():
@@ -222,6 +228,8 @@ class Information:
         dataset, mixture, rng = self._rows.dataset, self.run.mixture, np.random.default_rng(0)
         n_rows = max(3 * self.size, 30 * mixture.n_clusters * int(dataset.schema.n_levels.max()))
         rows = np.resize(rng.permutation(len(dataset)), n_rows)
+        if dataset.units:  # in their order, so that they stay together
+            rows = np.arange(n_rows) % len(dataset)
         copies = dataset.subset(rows, np.full(n_rows, dataset.weights.sum() / n_rows))
         flatter = mixture.like(mixture.values.copy())
         even = Mixture.uniform(mixture.level_starts).probabilities

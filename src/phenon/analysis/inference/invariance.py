@@ -1,4 +1,4 @@
-"""Whether the items mean the same in every group."""
+"""Whether the items mean the same in every group or wave, and whether transitions stay the same."""
 
 from dataclasses import replace
 
@@ -11,18 +11,20 @@ from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.analysis.inference.information import Information
 from phenon.errors import PhenonError
 from phenon.model.families import ByGroup
-from phenon.model.membership import Groups
+from phenon.model.membership import Groups, Transitions
 from phenon.model.specification import Estimate, Specification
 
 ALL_ITEMS = "(all)"
 
 
 def invariance_test(rows: FittedRows) -> pd.DataFrame:
-    """All items free, and then each alone, against all the same in every group."""
+    """All items free, and then each alone, against all the same in every group or wave."""
     model, schema = rows.model, rows.model.schema
-    membership, n_clusters = model.specification.membership, model.n_clusters
-    if (groups := membership.find(Groups)) is None:
+    membership, n_clusters = rows.specification.membership, model.n_clusters
+    if (groups := membership.find(Groups) or membership.find(Transitions)) is None:
         raise PhenonError("The test of invariance needs a model with groups. Fit it with groups.")
+    if len(groups.sizes) < 2:
+        raise PhenonError("The test of invariance needs two or more waves.")
     if model.specification.pairs:
         raise PhenonError("The test of invariance needs a model without dependence between items.")
 
@@ -48,12 +50,32 @@ def invariance_test(rows: FittedRows) -> pd.DataFrame:
         start.below_tables[:] = null.parameters.below_tables
         tests.append((item.name, Estimate(free, next(em.run([start])).mixture)))
 
-    names, fits = [name for name, _ in tests], [rows.under(each) for _, each in tests]
-    gains = np.array([each.run.log_likelihood for each in fits]) - null.log_likelihood
-    df = [each.specification.n_parameters(n_clusters) - null.n_parameters for each in fits]
-    table = pd.DataFrame({"item": names, "statistic": 2 * np.maximum(gains, 0.0), "df": df})
+    table = _ratio_tests(rows, null.estimate, [each for _, each in tests])
+    table.insert(0, "item", [name for name, _ in tests])
+    return table
+
+
+def stationarity_test(rows: FittedRows) -> pd.DataFrame:
+    """Transitions that are free at each step, against one table for all."""
+    chain, size = rows.specification.membership.find(Transitions), rows.model.n_clusters
+    if chain is None or len(chain.sizes) < 3 or size < 2:
+        raise PhenonError("The test of stationarity needs three or more waves, and two clusters.")
+    other = rows.specification.with_membership(
+        replace(chain, is_stationary=not chain.is_stationary)
+    )
+    pair = Estimate(rows.specification, rows.model.parameters), rows.refitted(other, size).estimate
+    stationary, free = pair if chain.is_stationary else pair[::-1]
+    return _ratio_tests(rows, stationary, [free])
+
+
+def _ratio_tests(rows: FittedRows, smaller: Estimate, larger: list[Estimate]) -> pd.DataFrame:
+    model, (null, *fits) = rows.model, map(rows.under, (smaller, *larger))
+    gains = np.array([each.run.log_likelihood for each in fits]) - null.run.log_likelihood
+    df = np.array([each.specification.n_parameters(model.n_clusters) for each in fits])
+    df -= null.specification.n_parameters(model.n_clusters)
+    table = pd.DataFrame({"statistic": 2 * np.maximum(gains, 0.0), "df": df})
     if model.sampling:
-        table["scaling"] = _scalings(rows.under(null.estimate), fits)
+        table["scaling"] = _scalings(null, fits)
         table["statistic"] /= table["scaling"]
     if np.isfinite(model.design_df):  # the scaling is itself an estimate
         return table.assign(p_value=fdtrc(df, model.design_df, table["statistic"] / df))

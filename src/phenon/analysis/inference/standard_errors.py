@@ -100,7 +100,7 @@ def _at_boundary(mixture: Mixture, counts: Counts) -> Bools:
 
 def _by_bootstrap(rows: FittedRows, n_boot: int) -> Errors:
     em, dataset = rows.em(rows.dataset), rows.dataset
-    weights, start = dataset.weights, em.restart(rows.run.counts, rows.run.mixture)
+    weights, start = dataset.unit_weights, em.restart(rows.run.counts, rows.run.mixture)
     if dataset.sample and dataset.sample.factors is not None:
         raise PhenonError(
             "The design has replicate weights, which give the errors. Drop the method."
@@ -111,7 +111,7 @@ def _by_bootstrap(rows: FittedRows, n_boot: int) -> Errors:
             copies = dataset.by_distinct(dataset.row_weights * dataset.sample.resampled(rng))
         else:
             drawn = rng.multinomial(max(round(weights.sum()), 1), weights / weights.sum())
-            copies = drawn.astype(np.float64)
+            copies = dataset.with_unit_weights(drawn.astype(np.float64))
         return _refit(rows, em, start, copies)
 
     refits = rows.repeat("Bootstrap errors", n_boot, draw)
@@ -143,7 +143,7 @@ def _refit(rows: FittedRows, em: EM, start: Mixture, weights: Floats) -> _Refit:
     specification = rows.specification
     refit = next(replace(em, source=em.source.whole().reweighted(weights)).run([start]))
     order = match_clusters(*(_to_match(specification, each) for each in (rows.run, refit)))
-    values = refit.mixture.select(order).values
+    values = specification.reordered(refit.mixture, order).values
     margins = specification.margins(refit.mixture, refit.counts).select(order).values
     return margins, values, numeric_figures(specification, values)
 

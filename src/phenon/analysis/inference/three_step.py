@@ -48,6 +48,8 @@ _SETTLED = 1e-10
 
 def fixed_posteriors(model: FittedModel, dataset: Dataset, n_threads: int) -> Floats:
     """Of the input rows. The model's own covariates have no say, as they may be those of step 3."""
+    if model.schema.link:
+        raise PhenonError("A three-step analysis assumes that the rows are independent.")
     if model.membership.find(Logit):
         numbers = dataset.numbers.copy()
         numbers[: model.membership.n_required] = np.nan

@@ -17,6 +17,7 @@ from phenon.learn.em.averaging import COMBINATIONS, EMA, AveragingSearch
 from phenon.learn.em.forest_search import Forester, ForestSearch, with_gains
 from phenon.learn.em.given_pairs import checked_pairs
 from phenon.learn.em.loop import EM
+from phenon.learn.em.matched_waves import MatchedSearch, are_unmatched
 from phenon.learn.em.search import Search
 from phenon.learn.em.selection import SearchesByK, Selection
 from phenon.learn.em.separate_groups import SeparateSearch, are_separate
@@ -77,7 +78,7 @@ def fit_latent_classes(
 
     def choose(specification: Specification) -> Choice:
         rows = source.under(specification)
-        by_k = _plan_searches(rows, settings, seed, progress)
+        by_k = plan_searches(rows, settings, seed, progress)
         is_one_run = by_k.n_init == len(candidates) == 1 and criterion != "cv"
         needs_rows = by_k.starter.is_costly or check.is_auto(settings.dependence)
         if is_large and (not is_one_run or needs_rows):
@@ -97,7 +98,7 @@ def fit_latent_classes(
         specification = specification.with_family(gaussian, replace(gaussian, lead=lead))
     by_share = np.argsort(-specification.margins(run.mixture, run.counts).shares, kind="stable")
     parameters, counts = (
-        specification.finished(run.mixture.select(by_share)),
+        specification.finished(specification.reordered(run.mixture, by_share)),
         run.counts.select(by_share),
     )
     mixture = specification.margins(parameters, counts)
@@ -159,7 +160,7 @@ def _with_pilot(by_k: SearchesByK, sample: Source, settings: LatentClassSettings
     return replace(by_k, pilot=pilot, n_init=n_init, search_type=Search)
 
 
-def _plan_searches(
+def plan_searches(
     source: Source, settings: LatentClassSettings, seed: int, progress: Progress
 ) -> SearchesByK:
     algorithm = check.one_of(settings.algorithm, ALGORITHMS, "algorithm")
@@ -185,7 +186,9 @@ def _plan_searches(
     prior = Prior.named(settings.prior, source.totals)
     em = EM(source, prior, max_iter, tol, algorithm == "cem", bool(settings.accelerate))
     search_type: Callable[..., Search] = Search
-    if are_separate(source.specification):
+    if are_unmatched(source.specification):
+        search_type = MatchedSearch
+    elif are_separate(source.specification):
         search_type = SeparateSearch
     elif check.is_auto(settings.dependence):
         forester = Forester(settings.association, settings.criterion)

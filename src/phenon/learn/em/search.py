@@ -161,6 +161,7 @@ class Search:
                 starts = self._regrouped(self._split(run, self._n_extra()))
             else:
                 variations = moves.rearrange(run.counts, _N_REARRANGEMENTS, self.rng, numeric)
+                variations += self.em.specification.variations(run.counts, self.rng)
                 starts = list(map(self.em.restart, variations))
             rival = self.em.race(starts, RACE_TOL, run.objective)
             n_rounds += 1

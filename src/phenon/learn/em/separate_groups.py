@@ -10,6 +10,7 @@ from phenon.learn.em.loop import EM, Run
 from phenon.learn.em.search import Effort, Search
 from phenon.model.families import ByGroup
 from phenon.model.matching import match_clusters
+from phenon.model.membership import Groups
 from phenon.model.mixture import Mixture
 from phenon.model.specification import Specification
 
@@ -18,7 +19,7 @@ def are_separate(specification: Specification) -> bool:
     """Known labels tie the groups' clusters together."""
     families, membership = specification.families, specification.membership
     are_free = all(isinstance(each, ByGroup) for each in families)
-    return are_free and len(membership.variables) == 1
+    return are_free and isinstance(membership, Groups)
 
 
 @dataclass(eq=False)

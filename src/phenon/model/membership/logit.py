@@ -8,7 +8,7 @@ and the terms' products times the chances. No step lowers the likelihood.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -25,7 +25,7 @@ from phenon.model.json_fields import Field, variable_fields, variable_from
 from phenon.model.membership.membership import Membership, Summaries, Weighing
 from phenon.model.priors import Prior
 
-_RIDGE = 1e-9  # keeps a step finite where a cluster has no row with some level
+RIDGE = 1e-9  # keeps a step finite where a cluster has no row with some level
 _COLLINEAR = 1e-11  # the part of a term's variance that the earlier ones leave
 _SEPARATED = 1e-6
 
@@ -136,17 +136,15 @@ class Logit(Membership):
             steps: Any = sums / sizes
             steps[..., 0] = np.log(sizes[..., 0]) - (steps[..., 1:] ** 2).sum(axis=-1) / 2
             return np.asarray(self.basis.to_terms @ steps.swapaxes(1, 2))
-        ridge = _RIDGE * (products[..., :1, :1] + 1e-3) * np.eye(products.shape[-1])
+        ridge = RIDGE * (products[..., :1, :1] + 1e-3) * np.eye(products.shape[-1])
         steps = np.linalg.solve(products + ridge, (sums - products[..., 0])[..., None])[..., 0]
-        # The step is sure to gain if it raises no row's logit by over 1, or is damped so.
-        rises = np.maximum(self._greatest_rise(steps @ self.basis.to_centred.T), 1.0)
-        steps *= (np.maximum(np.log1p(rises), 1.0) / rises)[..., None]
+        steps *= damping(self._greatest_rise(steps @ self.basis.to_centred.T))[..., None]
         return np.asarray(previous[:, :-1] + self.basis.to_terms @ steps.swapaxes(1, 2))
 
     def in_basis(self, statistics: Floats) -> tuple[Floats, Floats]:
         """By cluster: the terms times the posteriors, and their products times the chances."""
         by_cluster, to_centred = statistics[..., :-1, :].swapaxes(-1, -2), self.basis.to_centred
-        products = by_cluster[..., self._product_lines]
+        products = by_cluster[..., product_lines(len(self.terms))]
         return by_cluster[..., : len(self.terms)] @ to_centred, to_centred.T @ products @ to_centred
 
     def finished(self, values: Floats) -> Floats:
@@ -194,16 +192,8 @@ class Logit(Membership):
             field["reference"].require(reference < n_clusters, "must be a cluster")
             errors[reference] = by_term(field["reference_errors"], math.inf)
         coefficients = by_term(field["coefficients"], math.nan)
-        tests = field.optional("tests", partial(_tests_from, len(variables) + 1))
+        tests = field.optional("tests", lambda own: own.with_gaps(math.nan, len(variables) + 1, 3))
         return cls(variables, None, reference, errors, tests), np.vstack((coefficients, values))
-
-    @cached_property
-    def _product_lines(self) -> Any:
-        """For each pair of terms, its line of the statistics."""
-        size = len(self.terms)
-        lines = np.zeros((size, size), dtype=np.intp)
-        lines[np.triu_indices(size)] = size + np.arange(size * (size + 1) // 2)
-        return np.maximum(lines, lines.T)
 
     @cached_property
     def _first_terms(self) -> Ints:
@@ -215,6 +205,20 @@ class Logit(Membership):
         at_lows = steps * lows
         extra = np.maximum.reduceat(steps * (highs - lows), self._first_terms, axis=-1)
         return np.asarray(at_lows.sum(axis=-1) + np.maximum(extra, 0.0).sum(axis=-1))
+
+
+def damping(rises: Floats) -> Floats:
+    """A step is sure to gain if it raises no row's logit by over 1, or is damped so."""
+    rises = np.maximum(rises, 1.0)
+    return np.asarray(np.maximum(np.log1p(rises), 1.0) / rises)
+
+
+@cache
+def product_lines(n_terms: int) -> Any:
+    """For each pair of terms, its line of the statistics."""
+    lines = np.zeros((n_terms, n_terms), dtype=np.intp)
+    lines[np.triu_indices(n_terms)] = n_terms + np.arange(n_terms * (n_terms + 1) // 2)
+    return np.maximum(lines, lines.T)
 
 
 class _Coefficients:
@@ -234,12 +238,6 @@ class _Coefficients:
     def score(self, values: Floats, statistics: Floats) -> Floats:
         sums, products = self._logit.in_basis(statistics)
         return np.asarray(sums - products[..., 0])[:, 1:].reshape(len(values), -1)
-
-
-def _tests_from(n_covariates: int, field: Field) -> Floats:
-    rows = [[math.nan if each.value is None else each.number() for each in row] for row in field]
-    field.require(list(map(len, rows)) == [3] * n_covariates, "must have three for each covariate")
-    return np.array(rows)
 
 
 def _sums_and_ends(

@@ -110,6 +110,14 @@ class Membership(ABC):
         """Make extrapolated values valid again, given those of the plain steps."""
         return
 
+    def variations(self, statistics: Floats, rng: np.random.Generator) -> list[Floats]:
+        """Starts for the search, if it has optima of its own."""
+        return []
+
+    def reordered(self, values: Floats, order: Ints) -> Floats:
+        """With the clusters in this order, and with the last line."""
+        return values[:, order]
+
     def finished(self, values: Floats) -> Floats:
         """The same model in the form in which it is saved, with the last line."""
         return values

@@ -9,6 +9,7 @@ from phenon.report.page import (
     choice,
     finding,
     groups,
+    linked,
     means,
     outside,
     pairs,
@@ -20,6 +21,8 @@ from phenon.report.page import (
 _PARTS = (
     finding.clusters,
     choice.number_of_clusters,
+    linked.group_clusters,
+    linked.transitions,
     means.means,
     profiles.profiles,
     pairs.pairs,

@@ -51,7 +51,8 @@ def _warnings(diagnostics: Diagnostics) -> Iterator[str]:
     if diagnostics.digest and not diagnostics.has_training_rows:
         yield (
             f"The {counted(diagnostics.digest.n_rows, 'row')} that this report was given are not "
-            f"the {as_count(model.n_rows_used)} that the model was fitted to. What it says of "
+            f"the {as_count(model.n_rows_used)}{' persons' * model.is_panel} that the model was "
+            "fitted to. What it says of "
             "classification, residuals, single rows and missing cells is about those given."
         )
     yield from (each for each in tiny_clusters(model) if each not in model.warnings)

@@ -36,16 +36,16 @@ def groups(diagnostics: Diagnostics) -> Section | None:
     if len(variable.levels) <= _MOST_DRAWN:
         blocks.append(drawn("The shares in each group", plots.group_shares, model))
     clusters = [overview.cluster_cell(model, cluster) for cluster in range(model.n_clusters)]
-    shares = _cells(table[table["item"] == SHARE], model.n_clusters)
+    shares = probability_cells(table[table["item"] == SHARE], model.n_clusters)
     rows: list[Row] = [
         [str(group), f"{size:,.0f}", *cells]
         for group, size, cells in zip(variable.levels, found.sizes, shares, strict=True)
     ]
     blocks.append(Grid(["Group", "Rows", *clusters], rows))
     if len(free):
-        blocks += _free_items(table[table["item"] != SHARE], clusters)
+        blocks += free_items(table[table["item"] != SHARE], clusters, "group")
     if (tests := diagnostics.known.get("invariance")) is not None:
-        blocks += _invariance(tests)
+        blocks += invariance(tests, "group")
     return Section("Groups", blocks)
 
 
@@ -77,7 +77,7 @@ def known(diagnostics: Diagnostics) -> Section | None:
     return Section("Known labels", blocks)
 
 
-def _cells(table: pd.DataFrame, n_clusters: int) -> list[list[Cell]]:
+def probability_cells(table: pd.DataFrame, n_clusters: int) -> list[list[Cell]]:
     ends = table.reindex(columns=["lower", "upper"]).to_numpy(np.float64)
     cells = [
         Cell(f"{chance:.2f}", wording.interval_text(*own), tint=chance)
@@ -86,22 +86,22 @@ def _cells(table: pd.DataFrame, n_clusters: int) -> list[list[Cell]]:
     return [cells[first : first + n_clusters] for first in range(0, len(cells), n_clusters)]
 
 
-def _free_items(table: pd.DataFrame, clusters: list[Cell]) -> list[Block]:
+def free_items(table: pd.DataFrame, clusters: list[Cell], by: str) -> list[Block]:
     shown = table.head(_MOST_TABLE_ROWS * len(clusters))
-    labels = shown[["item", "group", "level"]].to_numpy()[:: len(clusters)]
+    labels = shown[["item", by, "level"]].to_numpy()[:: len(clusters)]
     rows: list[Row] = [
         [*map(str, own), *cells]
-        for own, cells in zip(labels, _cells(shown, len(clusters)), strict=True)
+        for own, cells in zip(labels, probability_cells(shown, len(clusters)), strict=True)
     ]
-    header: Row = ["Item", "Group", "Level", *clusters]
-    grid = Grid(header, rows, "<<<", folded="The probabilities in each group")
-    return [grid] if len(shown) == len(table) else [grid, omission("groups.csv has the rest.")]
+    header: Row = ["Item", by.title(), "Level", *clusters]
+    grid = Grid(header, rows, "<<<", folded=f"The probabilities in each {by}")
+    return [grid] if len(shown) == len(table) else [grid, omission(f"{by}s.csv has the rest.")]
 
 
-def _invariance(tests: pd.DataFrame) -> list[Block]:
+def invariance(tests: pd.DataFrame, by: str) -> list[Block]:
     how = (
-        "Each test frees items by group, against the model in which none differs. A small p says "
-        "that the groups answer differently within a cluster, so their shares are hard to compare."
+        f"Each test frees items by {by}, against the model in which none differs. A small p says "
+        f"that answers within a cluster differ by {by}, so the shares are hard to compare."
     )
     rows: list[Row] = [
         [each.item, f"{each.statistic:,.2f}", f"{each.df:,}", wording.p_text(each.p_value)]

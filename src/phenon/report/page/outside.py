@@ -9,7 +9,6 @@ from phenon._words import counted
 from phenon.analysis.diagnostics import Diagnostics, ThirdStep
 from phenon.data.outside import INTERCEPT
 from phenon.model.fitted import FittedModel
-from phenon.model.membership import Logit
 from phenon.report import overview, tables, wording
 from phenon.report.blocks import Block, Cell, Grid, Note, Row, Section, guide, omission
 from phenon.report.page.drawing import drawn
@@ -22,8 +21,11 @@ _MOST_TABLE_ROWS = 200
 
 def covariates(diagnostics: Diagnostics) -> Section | None:
     model = diagnostics.model
-    if model.membership.find(Logit) and model.n_clusters > 1:
-        table, manner = tables.coefficients(model), ""
+    if tables.has_coefficients(model) and model.n_clusters > 1:
+        table = tables.with_waves_in_terms(tables.coefficients(model)).drop(
+            columns="wave", errors="ignore"
+        )
+        manner = " After the first wave, that is given the cluster before." * model.is_panel
     elif "coefficients" in diagnostics.known:
         table = diagnostics.known["coefficients"]
         manner = f" The covariates had no part in the fit. The estimates are {_corrected(model)}."
@@ -32,7 +34,7 @@ def covariates(diagnostics: Diagnostics) -> Section | None:
     how = (
         "An odds ratio above 1 means that one unit more of the covariate, or that level in place "
         "of the reference level, makes the cluster likelier compared with cluster "
-        f"{plots.reference_of(model, table)}. Intervals are 95%.{manner}"
+        f"{tables.reference_of(model, table)}. Intervals are 95%.{manner}"
     )
     blocks: list[Block] = [guide(how)]
     if (table["term"] != INTERCEPT).sum() <= _MOST_POINTS:

@@ -164,7 +164,7 @@ def _about_intervals(diagnostics: Diagnostics) -> list[Block]:
         return [
             guide("Small figures are 95% intervals. An estimate at or very near 0 or 1 has none.")
         ]
-    if diagnostics.model.method != "em":
+    if not diagnostics.model.is_by_em:
         return [omission("There are no intervals, which need a fit by EM.")]
     if not diagnostics.has_training_rows:
         return []

@@ -9,7 +9,7 @@ from phenon.analysis.diagnostics import Diagnostics, ThirdStep
 from phenon.data.schema import Kind, Role, Schema
 from phenon.model.families import ByGroup, Correlated, Forest, Gaussian
 from phenon.model.fitted import METHOD_NAMES, FittedModel
-from phenon.model.membership import Groups, Known, Logit
+from phenon.model.membership import Groups, Known, Logit, Multilevel, Transitions
 from phenon.report import wording
 from phenon.report.blocks import Block, Grid, Note, Section, guide
 
@@ -21,6 +21,7 @@ _SOURCES = {
         ("complexity", "cumulative"), " (as in BinClass, by Gyllenberg, Koski and Lund)"
     ),
 }
+_MODELS = {"multilevel": "multilevel latent class", "transitions": "latent transition"}
 _PRIORS = {
     "weak": "Estimates were smoothed by a weak Dirichlet prior, worth one average row in all.",
     "none": "No prior was used.",
@@ -38,14 +39,14 @@ def data(diagnostics: Diagnostics) -> Section:
     ]
     facts = [
         [
-            "Rows",
+            f"{model.case.title()}s",
             f"{as_count(model.n_rows)}" + "".join(f", weighted by {each}" for each in weights),
         ],
         ["Items", _items(model.schema)],
     ]
     if model.n_empty_rows:
         used = f"{as_count(model.n_rows_used)}, as the others have no observed item"
-        facts.insert(1, ["Rows used", used])
+        facts.insert(1, [f"{model.case.title()}s used", used])
     if digest is not None:
         part = digest.n_missing / (digest.n_rows * n_items)
         where = f" ({wording.share_text(part)}), in {counted(digest.n_incomplete, 'row')}"
@@ -85,17 +86,18 @@ def methods(diagnostics: Diagnostics) -> Section:
 
 def _paragraph(diagnostics: Diagnostics) -> list[str]:
     model = diagnostics.model
+    kind = _MODELS.get(model.method, "latent class")
     but = " but for some pairs" if model.specification.pairs else ""
     if model.specification.find(Correlated):
         but += " and the Gaussian ones" if but else " but for the Gaussian ones"
     sentences = [
-        f"A latent class model, in which the items are independent within each cluster{but}, "
-        f"was fitted to {counted(model.n_rows_used, 'row')} and "
+        f"A {kind} model, in which the items are independent within each cluster{but}, "
+        f"was fitted to {counted(model.n_rows_used, model.case)} and "
         f"{counted(len(model.schema.items), 'item')} by {METHOD_NAMES[model.method]}"
         f"{_SOURCES.get(model.method, '')}, with Phenon {__version__}.",
     ]
     if model.n_empty_rows:
-        sentences.append(f"That excludes {counted(model.n_empty_rows, 'row')} with no answer.")
+        sentences.append(f"That excludes {counted(model.n_empty_rows, model.case)} with no answer.")
     sentences += [*_kinds(model), *_design(model), _prior(model)]
     if diagnostics.digest is None or diagnostics.digest.n_missing:
         sentences.append(
@@ -108,7 +110,13 @@ def _paragraph(diagnostics: Diagnostics) -> list[str]:
             f"Models with {numbers[0]} to {numbers[-1]} clusters ({len(numbers)} in all) were "
             f"compared by their {criterion}, which selected {model.n_clusters}."
         )
-    sentences += [*_tests(model), *_pairs(model), *_membership(model), *_third_step(diagnostics)]
+    sentences += [
+        *_tests(model),
+        *_pairs(model),
+        *_membership(model),
+        *_link(model),
+        *_third_step(diagnostics),
+    ]
     if model.starts and model.n_clusters > 1:
         sentences.append(
             f"The best log-likelihood, {model.log_likelihood:,.2f}, was reached by "
@@ -200,6 +208,31 @@ def _membership(model: FittedModel) -> Iterator[str]:
         yield f"The shares were free in each group of {model.required_names[0]}{items}."
     if known := model.membership.find(Known):
         yield f"The clusters of {counted(known.sizes.sum(), 'row')} were known, and held fixed."
+
+
+def _link(model: FittedModel) -> Iterator[str]:
+    if (multilevel := model.membership.find(Multilevel)) and model.schema.link:
+        yield (
+            f"The {counted(multilevel.n_groups, 'group')} of {model.schema.link.unit} fell into "
+            f"{counted(multilevel.n_group_clusters, 'cluster')} of their own, which differ in the "
+            "shares of their rows (Vermunt 2003)."
+        )
+        if len(multilevel.selection) > 1:
+            yield wording.group_choice_sentence(model, multilevel)
+    if chain := model.membership.find(Transitions):
+        which = "the same" if chain.is_stationary else "free"
+        yield (
+            f"The clusters followed a first-order Markov chain over "
+            f"{counted(len(chain.sizes), 'wave')}, with {which} transitions at each step."
+        )
+        free = model.settings.get("free_items")
+        but = f", but for {listed(free, 20)}" if free else ""
+        yield f"A cluster had the same profile at all waves{but}."
+        if chain.covariates:
+            yield (
+                f"The first wave and the destination of each step were a multinomial logit of "
+                f"{listed(model.required_names, 20)}."
+            )
 
 
 def _prior(model: FittedModel) -> str:

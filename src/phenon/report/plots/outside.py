@@ -1,5 +1,7 @@
 """Plots of the clusters against covariates and outcomes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,22 +14,27 @@ from phenon.report.colours import cluster_colour
 from phenon.report.labels import fitted_labels
 from phenon.report.plots import style
 from phenon.report.plots.style import GREY, NewAxes
-
-
-def reference_of(model: FittedModel, coefficients: pd.DataFrame) -> int:
-    return min(set(range(model.n_clusters)) - set(coefficients["cluster"]), default=0)
+from phenon.report.tables import reference_of, with_waves_in_terms
 
 
 def coefficients(new_axes: NewAxes, model: FittedModel, table: pd.DataFrame) -> Axes:
     label = f"Change in the log-odds against cluster {reference_of(model, table)}"
-    ax = _estimates(new_axes, model, table[table["term"] != INTERCEPT], "term", label)
+    ax = _estimates(
+        new_axes, model, with_waves_in_terms(table[table["term"] != INTERCEPT]), "term", label
+    )
     ax.axvline(0, color=GREY, linewidth=1, zorder=1)
     return ax
 
 
 def group_shares(new_axes: NewAxes, model: FittedModel) -> Axes:
-    groups, shares = model.schema.outside[0].levels, model.membership_lines
-    ax = style.row_axes(new_axes, fitted_labels(list(map(str, groups))), "Share of the group")
+    groups = list(map(str, model.schema.outside[0].levels))
+    return stacked_shares(new_axes, model, groups, model.membership_lines, "Share of the group")
+
+
+def stacked_shares(
+    new_axes: NewAxes, model: FittedModel, groups: Sequence[str], shares: Floats, label: str
+) -> Axes:
+    ax = style.row_axes(new_axes, fitted_labels(groups), label)
     lefts = shares.cumsum(axis=1) - shares
     bars = [
         ax.barh(

@@ -1,0 +1,95 @@
+"""``Units``: the groups or persons that a dataset's rows belong to."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints, Values, starts_of
+from phenon.data.rows import rank
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """The distinct rows stand unit by unit, and those of a person wave by wave.
+
+    A row's weight is its unit's weight times its *power*, which is how often it stands in the
+    unit's likelihood. So frequencies are powers, and sampling weights are scaled to add up to
+    each group's rows (Asparouhov 2006). A person's rows all have the power 1.
+    """
+
+    starts: Ints
+    sizes: Floats  # of each distinct row: how many of its unit's rows it stands for
+    labels: Values | None  # of the groups. Persons have none, as equal ones are merged
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def are_persons(self) -> bool:
+        return self.labels is None
+
+    @cached_property
+    def of_rows(self) -> Ints:
+        return np.arange(len(self)).repeat(np.diff(self.starts))
+
+    def totals(self, by_row: Floats) -> Floats:
+        return np.add.reduceat(by_row, self.starts[:-1], axis=0)
+
+    def weights(self, of_rows: Floats) -> Floats:
+        if self.are_persons:  # a missed wave has none
+            return np.maximum.reduceat(of_rows, self.starts[:-1])
+        return np.asarray(self.totals(of_rows) / np.maximum(self.totals(self.sizes), 1e-300))
+
+    def powers(self, of_rows: Floats) -> Floats:
+        return np.asarray(of_rows / np.maximum(self.weights(of_rows), 1e-300)[self.of_rows])
+
+    def take(self, rows: Ints) -> "Units":
+        """Rows stay together as long as they keep their order."""
+        units = self.of_rows[rows]
+        firsts = np.flatnonzero(
+            (np.diff(units, prepend=-1) != 0) | (np.diff(rows, prepend=-1) <= 0)
+        )
+        labels = None if self.labels is None else self.labels[units[firsts]]
+        return Units(np.append(firsts, len(rows)), self.sizes[rows], labels)
+
+    def sized(self, sizes: Floats) -> "Units":
+        return self if self.are_persons else replace(self, sizes=sizes)
+
+    def next_start(self, rows: Ints) -> Ints:
+        """Where rows can be cut apart, at these or soon after."""
+        return np.unique(self.starts[np.searchsorted(self.starts, rows)])
+
+
+def of_groups(groups: Ints, labels: Values, patterns: Ints) -> tuple[Units, Ints, Ints]:
+    """The units, an input row for each distinct row, and each input row's place among those."""
+    digits = (_by_content(groups, patterns), groups, patterns)
+    examples, places = rank(((each, int(each.max()) + 1) for each in digits), len(groups))
+    starts = _starts(groups[examples])
+    sizes = np.bincount(places).astype(np.float64)
+    return Units(starts, sizes, labels[groups[examples[starts[:-1]]]]), examples, places
+
+
+def of_persons(persons: Ints, waves: Ints, patterns: Ints) -> tuple[Units, Ints, Ints]:
+    """Likewise. A pattern includes its wave."""
+    kinds = _by_content(persons, patterns)
+    examples, places = rank(((each, int(each.max()) + 1) for each in (kinds, waves)), len(waves))
+    return Units(_starts(kinds[examples]), np.ones(len(examples)), None), examples, places
+
+
+def _starts(units: Ints) -> Ints:
+    return np.append(np.flatnonzero(np.diff(units, prepend=-1)), len(units))
+
+
+def _by_content(units: Ints, patterns: Ints) -> Ints:
+    """For each row, a rank of its unit that depends only on the unit's patterns.
+
+    Each pattern has 128 random bits, and a unit their sum, so no two kinds of unit will collide.
+    """
+    bits = np.random.default_rng(0).integers(2**64, size=(2, patterns.max() + 1), dtype=np.uint64)
+    sums = np.zeros((2, units.max() + 1), dtype=np.uint64)
+    for own, of_patterns in zip(sums, bits, strict=True):
+        np.add.at(own, units, of_patterns[patterns])
+    order, ranks = np.lexsort(sums), np.empty(sums.shape[1], dtype=np.intp)
+    ranks[order] = starts_of(np.diff(sums[:, order]).any(axis=0))
+    return np.asarray(ranks[units])

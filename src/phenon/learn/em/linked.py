@@ -1,0 +1,198 @@
+"""Multilevel and transition models. Both are fits of latent classes under another membership."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar
+
+from phenon import _checks as check
+from phenon._words import counted
+from phenon.errors import PhenonError
+from phenon.expectation.source import Source
+from phenon.learn.choosing import cluster_candidates, lowest, scan
+from phenon.learn.em.fitting import (
+    DEFAULT_MAX_ITER,
+    LatentClassSettings,
+    fit_latent_classes,
+    plan_searches,
+)
+from phenon.learn.em.search import CHECK, GLANCE
+from phenon.learn.progress import Progress, silent
+from phenon.learn.results import FitResult, plain_settings
+from phenon.model.families import ByGroup
+from phenon.model.fitted import FittedModel
+from phenon.model.membership import Multilevel, Transitions
+from phenon.model.scores import penalised_scores
+from phenon.model.specification import Estimate, Specification
+
+_FEW_GROUPS = 20
+_HALF_A_GROUP = 0.5
+
+
+@dataclass(frozen=True)
+class _LinkedSettings:
+    algorithm: ClassVar[str] = "em"
+    n_clusters: Any = "auto"
+    prior: str | float = "weak"
+    criterion: str = "bic"
+    n_init: int | str = "auto"
+    max_iter: int = DEFAULT_MAX_ITER
+    tol: float | None = None
+    accelerate: bool = True
+    dependence: Any = None
+    association: str = "shared"
+    variances: str | None = "auto"
+    covariances: str = "none"
+    random_state: Any = None
+
+    def of_latent_classes(self) -> LatentClassSettings:
+        """With the seed fixed, since it may serve several fits."""
+        shared = {each.name: getattr(self, each.name) for each in fields(_LinkedSettings)}
+        return replace(LatentClassSettings(**shared), random_state=check.as_seed(self.random_state))
+
+
+@dataclass(frozen=True)
+class MultilevelSettings(_LinkedSettings):
+    n_group_clusters: Any = "auto"
+
+
+@dataclass(frozen=True)
+class TransitionSettings(_LinkedSettings):
+    stationary: bool = False
+
+
+def fit_transitions(
+    source: Source, settings: TransitionSettings, progress: Progress = silent
+) -> FitResult:
+    specification, plain = source.specification, settings.of_latent_classes()
+    chain = specification.membership.find(Transitions)
+    assert chain is not None
+    chain = replace(chain, is_stationary=bool(settings.stationary))
+    found = fit_latent_classes(source.under(specification.with_membership(chain)), plain, progress)
+    free = specification.find(ByGroup)
+    names = None if free is None else [source.schema.items[item].name for item in free.items]
+    own = plain_settings(settings, random_state=plain.random_state, free_items=names)
+    return replace(found, model=replace(found.model, method="transitions", settings=own))
+
+
+def fit_multilevel(
+    source: Source, settings: MultilevelSettings, progress: Progress = silent
+) -> FitResult:
+    """The clusters without groups, the group clusters given those, and the clusters once more.
+
+    These are the three steps of Lukočienė, Varriale and Vermunt (2010).
+    """
+    plain, specification = settings.of_latent_classes(), source.specification
+    candidates = _candidates(settings.n_group_clusters, round(_multilevel(specification).n_groups))
+
+    def fit(n_group_clusters: int) -> FitResult:
+        under = _with_group_clusters(specification, n_group_clusters)
+        return fit_latent_classes(source.under(under), plain, progress)
+
+    found, rows = fit(candidates[0] if len(candidates) == 1 else 1), {}
+    if len(candidates) > 1:
+        rows = _tried(source, plain, found.model, settings.n_group_clusters, progress)
+        if (best := lowest({n: _loss(row, plain.criterion) for n, row in rows.items()})) > 1:
+            found = fit(best)
+    model, chosen = found.model, _multilevel(found.model.specification)
+    if all(row["n_clusters"] == model.n_clusters for row in rows.values()):
+        rows[chosen.n_group_clusters] = _row(model.estimate, model.log_likelihood)
+    rows.setdefault(chosen.n_group_clusters, _row(model.estimate, model.log_likelihood))
+    chosen = replace(chosen, selection=[rows[each] for each in sorted(rows)])
+    model = replace(
+        model,
+        method="multilevel",
+        settings=plain_settings(settings, random_state=plain.random_state),
+        special=Estimate(model.specification.with_membership(chosen), model.parameters),
+        warnings=[*model.warnings, *_group_warnings(model)],
+    )
+    return replace(found, model=model)
+
+
+def _multilevel(specification: Specification) -> Multilevel:
+    found = specification.membership.find(Multilevel)
+    assert found is not None
+    return found
+
+
+def _with_group_clusters(specification: Specification, number: int) -> Specification:
+    return specification.with_membership(
+        replace(_multilevel(specification), n_group_clusters=number)
+    )
+
+
+def _candidates(given: Any, n_groups: int) -> list[int]:
+    try:
+        return list(cluster_candidates(given, n_groups))
+    except PhenonError as refusal:
+        message = (
+            str(refusal).replace("clusters", "group clusters").replace("distinct row", "group")
+        )
+        raise PhenonError(message) from None
+
+
+def _tried(
+    source: Source, plain: LatentClassSettings, first: FittedModel, given: Any, progress: Progress
+) -> dict[int, dict[str, float]]:
+    """By number of group clusters, its row of their selection."""
+    candidates = _candidates(given, round(_multilevel(first.specification).n_groups))
+    n_clusters, rows = first.n_clusters, dict[int, dict[str, float]]()
+    if n_clusters == 1 and len(first.selection) > 1:  # the groups may show what the rows do not
+        n_clusters = int(first.selection[1]["n_clusters"])
+
+    def loss(number: int) -> float:
+        under = source.under(_with_group_clusters(first.specification, number))
+        by_k = plan_searches(under, replace(plain, dependence=None), plain.random_state, progress)
+        search = by_k.visit(n_clusters)
+        if by_k.n_init is None:
+            search.explore(CHECK if number > 1 else GLANCE)
+        search.polish()
+        rows[number] = _row(
+            Estimate(under.specification, search.best.mixture), search.best.log_likelihood
+        )
+        return _loss(rows[number], plain.criterion)
+
+    if check.is_auto(given):
+        scan(candidates[0], candidates[-1], loss)
+    else:
+        for number in candidates:
+            loss(number)
+    return rows
+
+
+def _row(estimate: Estimate, log_likelihood: float) -> dict[str, float]:
+    """Its criteria count the groups."""
+    (specification, mixture), multilevel = estimate, _multilevel(estimate.specification)
+    shares = multilevel.halves(specification.of_membership(mixture.values))[1][:, 0]
+    n_parameters = specification.n_parameters(mixture.n_clusters)
+    return {
+        "n_group_clusters": len(shares),
+        "n_clusters": mixture.n_clusters,
+        "n_parameters": n_parameters,
+        "n_occupied": int((shares * multilevel.n_groups >= _HALF_A_GROUP).sum()),
+        "log_likelihood": log_likelihood,
+        **penalised_scores(log_likelihood, multilevel.n_groups, n_parameters),
+        "smallest_share": float(shares.min()),
+    }
+
+
+def _loss(row: dict[str, float], criterion: str) -> float:
+    is_whole = row["n_occupied"] == row["n_group_clusters"]
+    return round(row.get(criterion, row["bic"]), 6) if is_whole else float("inf")
+
+
+def _group_warnings(model: FittedModel) -> list[str]:
+    multilevel, row = _multilevel(model.specification), _row(model.estimate, model.log_likelihood)
+    size, warnings = multilevel.n_group_clusters, list[str]()
+    if size > 1 and model.n_clusters == 1:
+        return ["With one cluster of rows, the group clusters cannot differ. Use one of them."]
+    if row["n_occupied"] < size:
+        warnings.append(
+            f"Only {row['n_occupied']} of the {size} group clusters hold a group. Use fewer."
+        )
+    if size > 1 and multilevel.n_groups < _FEW_GROUPS:
+        warnings.append(
+            f"With only {counted(multilevel.n_groups, 'group')}, their clusters and all "
+            "errors are unreliable. The default model can give each group its own shares."
+        )
+    if multilevel.mean_size < 2 and size > 1:
+        warnings.append("Most groups have a single row, which says nothing of group clusters.")
+    return warnings

@@ -1,0 +1,333 @@
+"""A person's clusters as a first-order Markov chain over the waves (latent transition analysis).
+
+A *step* leads to a wave: step 0 to the first, from one origin, and each other from every cluster
+of the wave before. Covariates add to the log-odds of a step's destination, whatever its origin.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from scipy.special import xlogy
+
+from phenon._arrays import Floats, Ints
+from phenon.data.outside import term_matrix, term_names
+from phenon.data.schema import Item
+from phenon.kernels.intrinsics import padded
+from phenon.kernels.units import LEAST_CHANCE, through_waves
+from phenon.kernels.updates import MOST_SHRINKAGE
+from phenon.model.coordinates import Coordinates, Linear, LogLinear, against_modes
+from phenon.model.json_fields import Field, variable_fields, variable_from
+from phenon.model.membership.groups import level_sizes
+from phenon.model.membership.linked import Drawn, Linked, UnitRows
+from phenon.model.membership.logit import RIDGE, Basis, damping, product_lines
+from phenon.model.membership.membership import Membership, Summaries, in_vectors
+from phenon.model.mixture import draw_levels
+from phenon.model.priors import Prior
+
+_STAYING = 0.5  # in a start. With no memory at all, EM would learn little from few items
+
+
+@dataclass(frozen=True, eq=False)
+class Transitions(Linked):
+    """A line of chances for each origin of each step, then one of slopes for each step and term.
+
+    The chances hold at the covariates' means. The statistics are by origin too, so they end in an
+    identity matrix. It records how the search merges and splits columns, so origins can follow.
+    """
+
+    key = "transitions"
+    is_stationary: bool
+    sizes: Floats  # the persons who answered at each wave
+    centres: Floats  # of the terms, after the intercept's 0
+    known_basis: Basis | None = None
+    # Of the slopes against cluster 0, and for each step the tests that ``Logit`` has.
+    errors: Floats | None = None
+    tests: Floats | None = None
+    variables: tuple[Item, ...] = ()  # the waves, and then any covariates
+
+    @classmethod
+    def over(cls, variables: tuple[Item, ...], summaries: Summaries) -> Self:
+        sizes = np.sum(summaries(partial(level_sizes, 0, len(variables[0].levels))), axis=0)
+        basis = Basis.of(variables[1:], partial(_past_waves, summaries))
+        return cls(False, sizes, basis.centres, basis, variables=variables)
+
+    @property
+    def covariates(self) -> tuple[Item, ...]:
+        return self.variables[1:]
+
+    @cached_property
+    def steps(self) -> Ints:
+        """That which leads to each wave."""
+        waves = np.arange(len(self.sizes))
+        return np.minimum(waves, 1) if self.is_stationary else waves
+
+    @property
+    def n_steps(self) -> int:
+        return int(self.steps[-1]) + 1
+
+    @property
+    def basis(self) -> Basis:
+        assert self.known_basis is not None, "it has not been adapted to its rows"
+        return self.known_basis
+
+    def n_origins(self, n_clusters: int) -> int:
+        return 1 + (self.n_steps - 1) * n_clusters
+
+    def n_parameters(self, n_clusters: int) -> int:
+        n_slopes = self.n_steps * (int(self.basis.is_kept.sum()) - 1)
+        return (self.n_origins(n_clusters) + n_slopes) * (n_clusters - 1)
+
+    def chances(self, values: Floats) -> Floats:
+        """A view by origin and cluster."""
+        return values[..., : self.n_origins(values.shape[-1]), :]
+
+    def slopes(self, values: Floats) -> Floats:
+        """By step, term and cluster."""
+        n_clusters, n_terms = values.shape[-1], len(self.centres) - 1
+        lines = values[..., self.n_origins(n_clusters) :, :][..., : self.n_steps * n_terms, :]
+        return lines.reshape(*values.shape[:-2], self.n_steps, n_terms, n_clusters)
+
+    def matrices(self, values: Floats) -> Floats:
+        """For each wave after the first, the chances by origin and destination."""
+        size = values.shape[1]
+        return self.chances(values)[1:].reshape(-1, size, size)[self.steps[1:] - 1]
+
+    def wave_shares(self, values: Floats) -> Floats:
+        shares = [values[0]]
+        for matrix in self.matrices(values):
+            shares.append(shares[-1] @ matrix)
+        return np.array(shares)
+
+    def adapted(self, summaries: Summaries) -> Self:
+        return replace(self, known_basis=Basis.of(self.covariates, partial(_past_waves, summaries)))
+
+    def encode(self, numbers: Floats) -> Floats:
+        """By row: its wave, a 1, and the centred terms. A row that lacks one has the means."""
+        terms = term_matrix(self.covariates, numbers[1:])
+        centred = terms[1:] - self.centres[1:, None] * terms[0]
+        return np.vstack((numbers[0], np.ones_like(numbers[0]), centred)).T
+
+    def link(
+        self,
+        values: Floats,
+        rows: UnitRows,
+        members: Floats,
+        log_likelihoods: Floats,
+        log_probabilities: Floats,
+    ) -> Floats:
+        (n_starts, _, n_clusters), slopes = values.shape, np.ascontiguousarray(self.slopes(values))
+        chances = np.maximum(self.chances(values), LEAST_CHANCE)
+        sums = np.zeros((*chances.shape[:2], self._n_statistics, padded(n_clusters)))
+        waves, terms = rows.outside[:, 0].astype(np.int64), rows.outside[:, 1:].copy()
+        given = (in_vectors(chances), slopes, self.steps, rows.starts, rows.weights, waves, terms)
+        through_waves(*given, members, sums, log_likelihoods, log_probabilities)
+        lines = sums.reshape(n_starts, -1, sums.shape[3])[..., :n_clusters]
+        origins = np.broadcast_to(np.eye(n_clusters), (n_starts, n_clusters, n_clusters))
+        return np.hstack((lines if self.covariates else lines * chances, origins))
+
+    def start(self, shares: Floats) -> Floats:
+        matrix = _STAYING * np.eye(len(shares)) + (1 - _STAYING) * shares
+        slopes = np.zeros((self.n_steps * (len(self.centres) - 1), len(shares)))
+        return np.vstack((shares, np.tile(matrix, (self.n_steps - 1, 1)), slopes))
+
+    def estimate(self, statistics: Floats, prior: Prior, previous: Floats | None) -> Floats:
+        n_starts, _, n_clusters = statistics.shape
+        pseudo_counts = self._pseudo_counts(prior, n_clusters) + LEAST_CHANCE
+        if previous is None:
+            moves = self._followed(statistics) + pseudo_counts + 1 / (self.n_steps * n_clusters)
+            slopes = np.zeros((n_starts, self.n_steps, len(self.centres) - 1, n_clusters))
+        elif self.covariates:
+            moves, slopes = self._newton_step(statistics, pseudo_counts, previous)
+        else:
+            moves, slopes = self.chances(statistics) + pseudo_counts, self.slopes(previous)
+        chances = moves / moves.sum(axis=2, keepdims=True)
+        return np.hstack((chances, slopes.reshape(n_starts, -1, n_clusters)))
+
+    def log_prior(self, values: Floats, prior: Prior) -> Floats:
+        pseudo_counts = self._pseudo_counts(prior, values.shape[2])
+        return np.asarray(xlogy(pseudo_counts, self.chances(values)).sum(axis=(1, 2)))
+
+    def repair(self, leaps: Floats, steps: Floats) -> None:
+        chances = self.chances(leaps)
+        np.maximum(chances, MOST_SHRINKAGE * self.chances(steps), out=chances)
+        chances /= chances.sum(axis=2, keepdims=True)
+
+    def reordered(self, values: Floats, order: Ints) -> Floats:
+        return self.renumbered(values, np.tile(order, (self.n_steps, 1)))
+
+    def renumbered(self, values: Floats, orders: Ints) -> Floats:
+        """With the clusters that each step leads to in an order of their own."""
+        size = values.shape[1]
+        matrices, slopes = self.chances(values)[1:].reshape(-1, size, size), self.slopes(values)
+        return np.vstack(
+            [
+                values[0, orders[0]],
+                *(m[np.ix_(a, b)] for m, a, b in zip(matrices, orders, orders[1:], strict=False)),
+                *(own[:, order] for own, order in zip(slopes, orders, strict=True)),
+                values[-1, orders[0]],
+            ]
+        )
+
+    def finished(self, values: Floats) -> Floats:
+        values, slopes = values.copy(), slice(self.n_origins(values.shape[1]), -1)
+        values[slopes] -= values[slopes, :1]
+        return values
+
+    def coordinates(self, values: Floats, statistics: Floats, prior: Prior) -> Coordinates:
+        return _Coordinates(self, values, statistics, self._pseudo_counts(prior, values.shape[1]))
+
+    def mean_shares(self, values: Floats, statistics: Floats) -> Floats:
+        """Of the rows of all waves."""
+        return np.asarray(statistics[..., -1, :] / statistics[..., -1, :].sum(-1, keepdims=True))
+
+    def warnings(self, values: Floats, summaries: Summaries) -> list[str]:
+        reaches = np.abs(self.basis.ranges[:, 1:]).max(axis=0) @ np.abs(self.slopes(values))
+        return self.basis.warnings(term_names(self.covariates), float(np.exp(-reaches.max())))
+
+    def draw(self, values: Floats, size: int, rng: np.random.Generator) -> Drawn:
+        """Persons with the mean covariates."""
+        clusters = [rng.choice(values.shape[1], size, p=values[0])]
+        for matrix in self.matrices(values):
+            clusters.append(draw_levels(matrix.T, clusters[-1], rng).astype(np.intp))
+        persons, waves = np.indices((size, len(clusters))).reshape(2, -1)
+        return Drawn(persons, np.column_stack(clusters).ravel(), {0: waves})
+
+    def to_json(self, values: Floats) -> dict[str, Any]:
+        fields = {
+            "waves": variable_fields(self.variables[0]),
+            "sizes": self.sizes,
+            "stationary": self.is_stationary,
+            "chances": self.chances(values),
+            "covariates": list(map(variable_fields, self.covariates)),
+        }
+        if self.covariates:
+            fields |= {"centres": self.centres[1:], "slopes": self.slopes(values)}
+            fields |= {"errors": self.errors, "tests": self.tests}
+        return {self.key: fields}
+
+    @classmethod
+    def from_json(cls, field: Field, inner: Membership, values: Floats) -> tuple[Self, Floats]:
+        variables = (variable_from(field["waves"]), *map(variable_from, field["covariates"]))
+        field["waves"].require(variables[0].levels, "must have levels")
+        sizes, n_terms = (
+            field["sizes"].amounts(len(variables[0].levels)),
+            len(term_names(variables[1:])),
+        )
+        found = cls(field["stationary"].flag(), sizes, np.zeros(n_terms), variables=variables)
+        n_clusters = values.shape[1]
+        lines = [field["chances"].distributions(found.n_origins(n_clusters), n_clusters)]
+        if found.covariates:
+            shape, of_tests = (
+                (found.n_steps, n_terms - 1, n_clusters),
+                (found.n_steps, len(variables), 3),
+            )
+            lines.append(field["slopes"].numbers(*shape).reshape(-1, n_clusters))
+            found = replace(
+                found,
+                centres=np.append(0.0, field["centres"].numbers(n_terms - 1)),
+                errors=field.optional("errors", lambda own: own.with_gaps(np.inf, *shape)),
+                tests=field.optional("tests", lambda own: own.with_gaps(np.nan, *of_tests)),
+            )
+        return found, np.vstack((*lines, values))
+
+    def sums(self, statistics: Floats) -> tuple[Floats, Floats]:
+        """By origin and cluster: terms times the moves, and their products times those foreseen."""
+        n_terms, n_clusters = len(self.centres), statistics.shape[-1]
+        lines = statistics[..., : self.n_origins(n_clusters) * self._n_statistics, :]
+        by_cluster = lines.reshape(*lines.shape[:-2], -1, self._n_statistics, n_clusters)
+        by_cluster, to_basis = by_cluster.swapaxes(-1, -2), self.basis.to_centred
+        products = by_cluster[..., product_lines(n_terms)]
+        return by_cluster[..., :n_terms] @ to_basis, to_basis.T @ products @ to_basis
+
+    def by_step(self, by_origin: Floats) -> Floats:
+        """Added up, for a stack whose next axes are the origins and the clusters."""
+        firsts = np.append(0, np.arange(1, by_origin.shape[1], by_origin.shape[2]))
+        return np.add.reduceat(by_origin, firsts, axis=1)
+
+    @property
+    def _n_statistics(self) -> int:
+        return len(self.centres) * (len(self.centres) + 3) // 2 if self.covariates else 1
+
+    def _pseudo_counts(self, prior: Prior, n_clusters: int) -> Floats:
+        """By origin. The weak prior is worth one person, who has the mean covariates."""
+        sizes = np.where(np.arange(self.n_origins(n_clusters)), n_clusters**2, n_clusters)[:, None]
+        return 1 / sizes if prior.constant is None else np.full(sizes.shape, prior.constant)
+
+    def _followed(self, statistics: Floats) -> Floats:
+        """The moves, with their origins merged and split as their destinations were."""
+        (n_starts, n_lines, n_clusters), each = statistics.shape, self._n_statistics
+        n_before = (n_lines - 1 - each) // ((self.n_steps - 1) * each + 1)
+        moves, origins = statistics[:, : -1 - n_before : each], statistics[:, -1 - n_before : -1]
+        origins = origins / np.maximum(origins.sum(axis=2, keepdims=True), LEAST_CHANCE)
+        matrices = moves[:, 1:].reshape(n_starts, -1, n_before, n_clusters)
+        followed = origins.swapaxes(1, 2)[:, None] @ matrices
+        return np.hstack((moves[:, :1], followed.reshape(n_starts, -1, n_clusters)))
+
+    def _newton_step(
+        self, statistics: Floats, pseudo_counts: Floats, previous: Floats
+    ) -> tuple[Floats, Floats]:
+        """On the bound of ``Logit``: the chances go to its top, and then the slopes with them."""
+        (sums, products), chances = self.sums(statistics), self.chances(previous)
+        n_clusters, moves = chances.shape[2], sums[..., 0] + pseudo_counts
+        foreseen = products[..., 0, 0] + n_clusters * pseudo_counts * chances + LEAST_CHANCE**2
+        means, ratios = products[..., 0, 1:] / foreseen[..., None], moves / foreseen
+        spreads = products[..., 1:, 1:] - products[..., 1:, :1] * means[..., None, :]
+        curvatures = self.by_step(ratios[..., None, None] * spreads)
+        gradients = self.by_step(sums[..., 1:] - moves[..., None] * means)
+        ridge = RIDGE * (self.by_step(moves)[..., None, None] + 1e-3) * np.eye(means.shape[-1])
+        steps = np.linalg.solve(curvatures + ridge, gradients[..., None])[..., 0]
+        to_terms = self.basis.to_centred[1:, 1:]
+        steps *= damping(np.abs(steps @ to_terms.T) @ np.ptp(self.basis.ranges, axis=0)[1:])[
+            ..., None
+        ]
+        of_origins = steps[:, (np.arange(len(pseudo_counts)) + n_clusters - 1) // n_clusters]
+        tilts = np.exp(-(of_origins * means).sum(axis=-1))
+        slopes = self.slopes(previous) + to_terms @ steps.swapaxes(2, 3)
+        return chances * ratios * tilts + LEAST_CHANCE**2, slopes
+
+
+class _Coordinates:
+    """The log-odds of the chances, and the slopes in the basis for each cluster but the first."""
+
+    def __init__(
+        self, chain: Transitions, values: Floats, statistics: Floats, pseudo_counts: Floats
+    ) -> None:
+        self._chain, self._values, chances = chain, values, chain.chances(values)
+        moves, squares = chain.chances(statistics), np.empty(0)
+        if chain.covariates:
+            sums, products = chain.sums(statistics[None])
+            squares = chain.by_step(products.diagonal(axis1=3, axis2=4))[0, :, 1:, 1:]
+            moves, squares = sums[0, ..., 0], squares.swapaxes(1, 2).ravel()
+        origins = np.indices(chances.shape)[0]
+        design = against_modes(chances, origins)
+        self._chances = LogLinear(chances, moves, pseudo_counts, origins, design)
+        to_terms = np.kron(chain.basis.to_centred[1:, 1:], np.eye(values.shape[1])[:, 1:])
+        to_slopes = sparse.csc_array(sparse.kron(sparse.eye_array(chain.n_steps), to_terms))
+        self._slopes = Linear(values[len(chances) : -1], to_slopes, squares, lambda _, own: own)
+        self.information = np.append(self._chances.information, self._slopes.information)
+
+    def moved(self, steps: Floats) -> Floats:
+        of_chances, of_slopes = np.hsplit(steps, [len(self._chances.information)])
+        moved = np.tile(self._values, (len(steps), 1, 1))
+        self._chain.chances(moved)[:] = self._chances.moved(of_chances)
+        if self._chain.covariates:
+            moved[:, self._chain.n_origins(moved.shape[2]) : -1] = self._slopes.moved(of_slopes)
+        return moved
+
+    def score(self, values: Floats, statistics: Floats) -> Floats:
+        chain, chances = self._chain, self._chain.chances(values)
+        if not chain.covariates:
+            return self._chances.score(chances, chain.chances(statistics))
+        sums, products = chain.sums(statistics)
+        surplus = sums - products[..., 0]
+        of_terms = chain.by_step(surplus[..., 1:]) @ np.linalg.pinv(chain.basis.to_centred[1:, 1:])
+        of_slopes = self._slopes.score(values, of_terms.swapaxes(2, 3))
+        return np.hstack((self._chances.score(chances, surplus[..., 0]), of_slopes))
+
+
+def _past_waves(summaries: Summaries, function: Callable[[Floats, Floats], Any]) -> list[Any]:
+    return summaries(lambda numbers, weights: function(numbers[1:], weights))
