@@ -1,6 +1,7 @@
 """Short names for array types."""
 
 import math
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -32,7 +33,15 @@ def are_whole(numbers: Floats | float) -> bool:
 
 
 def aligned_zeros(*shape: int) -> Floats:
-    """They begin a cache line, so that no vector straddles two."""
-    memory = np.zeros((size := math.prod(shape)) + CACHE_LINE)
+    return _aligned(np.zeros, shape)
+
+
+def aligned_empty(*shape: int) -> Floats:
+    return _aligned(np.empty, shape)
+
+
+def _aligned(allocate: Callable[[int], Floats], shape: tuple[int, ...]) -> Floats:
+    """It begins a cache line, so that no vector straddles two."""
+    memory = allocate((size := math.prod(shape)) + CACHE_LINE)
     first = -memory.__array_interface__["data"][0] // memory.itemsize % CACHE_LINE
     return memory[first : first + size].reshape(shape)

@@ -8,6 +8,8 @@ import numpy as np
 from phenon._arrays import Floats, Ints, Values, starts_of
 from phenon.data.rows import rank
 
+_PERSONS_TOGETHER = 64
+
 
 @dataclass(frozen=True, eq=False)
 class Units:
@@ -57,8 +59,11 @@ class Units:
         return self if self.are_persons else replace(self, sizes=sizes)
 
     def next_start(self, rows: Ints) -> Ints:
-        """Where rows can be cut apart, at these or soon after."""
-        return np.unique(self.starts[np.searchsorted(self.starts, rows)])
+        """Where rows can be cut apart, at these or soon after. Persons are quicker in numbers."""
+        places = np.append(
+            self.starts[: -1 : _PERSONS_TOGETHER if self.are_persons else 1], self.starts[-1]
+        )
+        return np.unique(places[np.searchsorted(places, rows)])
 
 
 def of_groups(groups: Ints, labels: Values, patterns: Ints) -> tuple[Units, Ints, Ints]:
@@ -73,7 +78,11 @@ def of_groups(groups: Ints, labels: Values, patterns: Ints) -> tuple[Units, Ints
 def of_persons(persons: Ints, waves: Ints, patterns: Ints) -> tuple[Units, Ints, Ints]:
     """Likewise. A pattern includes its wave."""
     kinds = _by_content(persons, patterns)
-    examples, places = rank(((each, int(each.max()) + 1) for each in (kinds, waves)), len(waves))
+    lasts = np.zeros(kinds.max() + 1, dtype=np.intp)  # neighbours go through the waves together
+    np.maximum.at(lasts, kinds, waves)
+    examples, places = rank(
+        ((each, int(each.max()) + 1) for each in (lasts[kinds], kinds, waves)), len(waves)
+    )
     return Units(_starts(kinds[examples]), np.ones(len(examples)), None), examples, places
 
 

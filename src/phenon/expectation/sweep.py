@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import entr
 
-from phenon._arrays import Floats, aligned_zeros, starts_of
+from phenon._arrays import Floats, aligned_empty, aligned_zeros, starts_of
 from phenon._threads import run_on_threads
 from phenon.data.layout import LOOKUPS_A_ROW, Layout, is_cheaper_sparse, lay_out
 from phenon.data.rows import DenseRows
@@ -91,7 +91,8 @@ class LaidOut:
             else (layout(), [])
         )
         if units := units if isinstance(specification.membership, Linked) else None:
-            own = own._replace(chunk_starts=units.next_start(own.chunk_starts))
+            ends = own.chunk_starts  # half as many, since the interpreter takes part in each
+            own = own._replace(chunk_starts=units.next_start(np.append(ends[::2], ends[-1])))
         chunks = []
         if specification.membership.varies_by_row or specification.numeric_spans:
             spans = pairwise(own.chunk_starts.tolist())
@@ -326,7 +327,7 @@ class _ByChunk:
             )
 
         if isinstance(membership, Linked):
-            members = np.empty((len(below), len(weights), padded(below.shape[2])))
+            members = aligned_empty(len(below), len(weights), padded(below.shape[2]))
             expect(_NO_LINES, members, _NO_COUNTS)
             totals = (self.log_likelihoods[position, stack], by_row[1])
             statistics = [membership.link(below, rows.unit_rows[position], members, *totals)]

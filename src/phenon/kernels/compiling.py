@@ -33,6 +33,11 @@ def subroutine(function: Function) -> Function:
     return _inner(function)
 
 
+def inlined(function: Function) -> Function:
+    """A subroutine that does too little to be worth a call."""
+    return _inner(function, forceinline=True)
+
+
 def summing(function: Function) -> Function:
     """A subroutine whose sums may be taken in any fixed order, so that they vectorise."""
     return _inner(function, fastmath={"reassoc", "contract"})

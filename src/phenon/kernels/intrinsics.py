@@ -166,6 +166,34 @@ def spread(_: Any, number: Any) -> Any:
 
 
 @_instruction
+def transposed(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four registers, as the lines of a square turned into its columns."""
+    square = types.UniTuple(a, LANES)
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        def shuffled(pair: list[Any], positions: list[int]) -> Any:
+            return builder.shuffle_vector(
+                *pair, ir.Constant(ir.VectorType(_INT32, LANES), positions)
+            )
+
+        lines = [builder.extract_value(each, 0) for each in args]
+        evens, odds = (
+            [shuffled(lines[:2], lanes), shuffled(lines[2:], lanes)]
+            for lanes in ([0, 4, 2, 6], [1, 5, 3, 7])
+        )
+        columns = [
+            shuffled(pair, lanes)
+            for lanes in ([0, 1, 4, 5], [2, 3, 6, 7])
+            for pair in (evens, odds)
+        ]
+        return context.make_tuple(
+            builder, square, [cgutils.pack_array(builder, [each]) for each in columns]
+        )
+
+    return square(a, b, c, d), generate
+
+
+@_instruction
 def greatest(_: Any, vector: Any) -> Any:
     """The largest lane of one register."""
 

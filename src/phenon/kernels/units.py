@@ -3,6 +3,8 @@
 ``members`` is by start, row and cluster, padded to whole vectors. It comes in as each row's
 densities over their sum, and goes out as its posteriors. The rows' log-probabilities, if there is
 room for them, get parts that add up to their unit's.
+
+Sixteen rows or persons go through together: in the working tables, a line is one vector of them.
 """
 
 import math
@@ -11,59 +13,104 @@ from typing import Any
 import numpy as np
 
 from phenon._arrays import Floats, Ints
-from phenon.kernels.compiling import kernel, subroutine
+from phenon.kernels.compiling import inlined, kernel, subroutine, summing
 from phenon.kernels.intrinsics import (
     LANES,
     add,
     divide,
     load,
     multiply,
-    multiply_add,
-    padded,
     scale,
     spread,
     store,
     total,
+    transposed,
 )
-from phenon.kernels.logarithms import weighted_log_sum
+from phenon.kernels.logarithms import exponential, weighted_log_sum
 
 # No share or transition is below this, so that no unit is impossible and no ratio overflows.
 LEAST_CHANCE = 1e-100
-_LEAST_TILT = 1e-40
-_RESCALE_BELOW = 1e-150
-_BLOCK = 512
+_MOST_TILT = 90.0  # in log-odds, likewise
+_WIDTH = 16
+_ROWS_A_LOG, _LEAST_PRODUCT = 128, 1e-290
 
 
-@subroutine
-def _mixed(parts: Floats, row: int, n_parts: int, lines: Floats, first: int, column: int) -> Any:
-    """One vector of ``parts[row] @ lines[first:]``."""
-    sums = spread(0.0)
-    for part in range(n_parts):
-        own = load(lines, first + part, column, LANES)
-        sums = multiply_add(spread(parts[row, part]), own, sums)
+@inlined
+def _line(table: Floats, line: int) -> Any:
+    return load(table, line, 0, _WIDTH)
+
+
+@inlined
+def _mixed(parts: Floats, table: Floats, first: int, column: int) -> Any:
+    """``parts @ table[first:]``, from this column."""
+    sums = scale(load(table, first, column, _WIDTH), parts[0])
+    for part in range(1, len(parts)):
+        sums = add(sums, scale(load(table, first + part, column, _WIDTH), parts[part]))
     return sums
 
 
-@subroutine
-def _add_to(sums: Floats, line: int, column: int, factor: float, vector: Any) -> None:
-    store(sums, line, column, multiply_add(spread(factor), vector, load(sums, line, column, LANES)))
+@inlined
+def _add_products(vector: Any, table: Floats, first: int, sums: Floats) -> None:
+    """``sums += table[first:] @ vector``."""
+    for line in range(len(sums)):
+        sums[line] += total(multiply(vector, _line(table, first + line)))
+
+
+@inlined
+def _row(rows: Floats, place: int, cluster: int) -> Any:
+    return load(rows, place, cluster, LANES) if place >= 0 else spread(1.0)
+
+
+@inlined
+def _turn_in(rows: Floats, places: Ints, table: Floats) -> None:
+    """Make the rows at these places the columns of a table. Where there is none, it has ones."""
+    for column in range(0, _WIDTH, LANES):
+        a, b, c, d = places[column], places[column + 1], places[column + 2], places[column + 3]
+        for at in range(0, rows.shape[1], LANES):
+            lines = transposed(
+                _row(rows, a, at), _row(rows, b, at), _row(rows, c, at), _row(rows, d, at)
+            )
+            for lane in range(LANES):
+                store(table, at + lane, column, lines[lane])
+
+
+@inlined
+def _turn_out(rows: Floats, places: Ints, table: Floats) -> None:
+    for column in range(0, _WIDTH, LANES):
+        for at in range(0, rows.shape[1], LANES):
+            a, b = load(table, at, column, LANES), load(table, at + 1, column, LANES)
+            c, d = load(table, at + 2, column, LANES), load(table, at + 3, column, LANES)
+            turned = transposed(a, b, c, d)
+            for lane in range(LANES):
+                if places[column + lane] >= 0:
+                    store(rows, places[column + lane], at, turned[lane])
+
+
+@summing
+def _log_product(chances: Floats, powers: Floats) -> float:
+    """Mostly the powers are 1 and the plain product is safe, which is much quicker."""
+    product, excess = 1.0, 0.0
+    for row in range(len(powers)):
+        product *= chances[row]
+        excess += abs(powers[row] - 1)
+    is_plain = product > _LEAST_PRODUCT and not excess
+    return math.log(product) if is_plain else weighted_log_sum(chances, powers)
 
 
 @subroutine
-def _upward(chances: Floats, powers: Floats, group_shares: Floats, posteriors: Floats) -> float:
-    """A group's log-likelihood and posteriors, from its rows' chances in each group cluster."""
+def _upward(chances: Floats, powers: Floats, first: int, last: int, posteriors: Floats) -> float:
+    """A group's log-likelihood. ``posteriors`` comes in as the group clusters' log-shares."""
     largest = -math.inf
-    for kind in range(len(group_shares)):
-        posteriors[kind] = math.log(group_shares[kind])
-        for first in range(0, len(powers), _BLOCK):
-            block = slice(first, min(first + _BLOCK, len(powers)))
-            posteriors[kind] += weighted_log_sum(chances[block, kind], powers[block])
+    for kind in range(len(posteriors)):
+        for row in range(first, last, _ROWS_A_LOG):
+            block = slice(row, min(row + _ROWS_A_LOG, last))
+            posteriors[kind] += _log_product(chances[kind, block], powers[block])
         largest = max(largest, posteriors[kind])
     whole = 0.0
-    for kind in range(len(group_shares)):
+    for kind in range(len(posteriors)):
         posteriors[kind] = math.exp(posteriors[kind] - largest)
         whole += posteriors[kind]
-    for kind in range(len(group_shares)):
+    for kind in range(len(posteriors)):
         posteriors[kind] /= whole
     return largest + math.log(whole)
 
@@ -77,7 +124,7 @@ def _share_out(
     for row in range(len(powers)):
         own = 0.0
         for kind in range(len(posteriors)):
-            own += posteriors[kind] * math.log(chances[row, kind])
+            own += posteriors[kind] * math.log(chances[kind, row])
         parts[row] += own
         log_likelihood -= powers[row] * own
         n_rows += powers[row]
@@ -88,7 +135,6 @@ def _share_out(
 @kernel
 def through_groups(
     shares: Floats,
-    group_shares: Floats,
     starts: Ints,
     weights: Floats,
     powers: Floats,
@@ -100,165 +146,147 @@ def through_groups(
 ) -> None:
     """The upward-downward pass (Vermunt 2003).
 
-    ``of_groups`` gets each group's posteriors, and ``sums`` times ``shares`` are the expected rows
-    by group cluster and cluster.
+    ``of_groups`` comes in as the group clusters' log-shares for each group, and goes out as its
+    posteriors. ``sums`` times ``shares`` are the expected rows by group cluster and cluster.
     """
-    n_kinds, width = shares.shape[1], shares.shape[2]
-    longest = 0
+    n_rows, n_kinds, n_clusters = len(powers), shares.shape[1], shares.shape[2]
+    # By group cluster, each row's chance and then the posterior over that; and last its weight.
+    chances, places = np.zeros((n_kinds + 1, n_rows + _WIDTH)), np.arange(n_rows + _WIDTH)
+    densities, places[n_rows:] = np.empty((members.shape[2], _WIDTH)), -1
     for group in range(len(weights)):
-        longest = max(longest, starts[group + 1] - starts[group])
-    chances, ratios = np.empty((longest, padded(n_kinds))), np.empty((1, padded(n_kinds)))
-    transposed, kinds = np.ones((width, padded(n_kinds))), np.zeros((1, padded(n_kinds)))
+        for row in range(starts[group], starts[group + 1]):
+            chances[n_kinds, row] = weights[group] * powers[row]
     for start in range(len(members)):
-        lines, rows, own_sums = shares[start], members[start], sums[start]
-        for kind in range(n_kinds):
-            for cluster in range(width):
-                transposed[cluster, kind] = lines[kind, cluster]
+        lines, rows = shares[start], members[start]
+        for first in range(0, n_rows, _WIDTH):
+            _turn_in(rows, places[first:], densities)
+            for kind in range(n_kinds):
+                store(chances, kind, first, _mixed(lines[kind], densities, 0, 0))
+
         for group in range(len(weights)):
             first, last, posteriors = starts[group], starts[group + 1], of_groups[start, group]
-            for row in range(first, last):
-                for column in range(0, chances.shape[1], LANES):
-                    store(
-                        chances,
-                        row - first,
-                        column,
-                        _mixed(rows, row, width, transposed, 0, column),
-                    )
-            found = _upward(chances, powers[first:last], group_shares[start], posteriors)
+            found = _upward(chances, powers, first, last, posteriors)
             log_likelihoods[start] += weights[group] * found
             if len(log_probabilities):
                 parts = log_probabilities[start, first:last]
-                _share_out(chances, powers[first:last], posteriors, found, parts)
+                _share_out(chances[:, first:last], powers[first:last], posteriors, found, parts)
             for kind in range(n_kinds):
-                kinds[0, kind] = posteriors[kind]
+                posterior = posteriors[kind]
+                for row in range(np.uintp(first), np.uintp(last)):
+                    chances[kind, row] = posterior / chances[kind, row]
 
-            for row in range(first, last):
-                weight = weights[group] * powers[row]
-                for column in range(0, chances.shape[1], LANES):
-                    own = load(chances, row - first, column, LANES)
-                    store(ratios, 0, column, divide(load(kinds, 0, column, LANES), own))
-                for column in range(0, width, LANES):
-                    densities = load(rows, row, column, LANES)
-                    for kind in range(n_kinds):
-                        _add_to(own_sums, kind, column, weight * ratios[0, kind], densities)
-                    expected = _mixed(ratios, 0, n_kinds, lines, 0, column)
-                    store(rows, row, column, multiply(densities, expected))
+        for first in range(0, n_rows, _WIDTH):
+            _turn_in(rows, places[first:], densities)
+            for kind in range(n_kinds):
+                ratios = load(chances, kind, first, _WIDTH)
+                weighted = multiply(ratios, load(chances, n_kinds, first, _WIDTH))
+                _add_products(weighted, densities, 0, sums[start, kind])
+            for cluster in range(n_clusters):
+                expected = _mixed(lines[:, cluster], chances, 0, first)
+                store(densities, cluster, 0, multiply(_line(densities, cluster), expected))
+            _turn_out(rows, places[first:], densities)
 
 
 @subroutine
-def _forward(
+def _tilt(slopes: Floats, terms: Floats, odds: Floats) -> None:
+    """What the terms multiply each destination's chance by. The likeliest has 1."""
+    for cluster in range(len(odds)):
+        store(odds, cluster, 0, _mixed(slopes[:, cluster], terms, 1, 0))
+    for person in range(_WIDTH):
+        largest = odds[0, person]
+        for cluster in range(1, len(odds)):
+            largest = max(largest, odds[cluster, person])
+        for cluster in range(len(odds)):
+            odds[cluster, person] = max(odds[cluster, person] - largest, -_MOST_TILT)
+    for cluster in range(len(odds)):
+        for person in range(_WIDTH):
+            odds[cluster, person] = exponential(odds[cluster, person])
+
+
+@inlined
+def _step_forward(
+    chances: Floats, odds: Floats, evidence: Floats, before: Floats, after: Floats, totals: Floats
+) -> None:
+    """With ``odds``, the evidence takes them in, and ``before`` what makes the chances add up."""
+    for cluster in range(len(odds)):
+        store(evidence, cluster, 0, multiply(_line(evidence, cluster), _line(odds, cluster)))
+    for origin in range(len(chances) if len(odds) else 0):
+        store(before, origin, 0, divide(_line(before, origin), _mixed(chances[origin], odds, 0, 0)))
+    sums = scale(_line(evidence, 0), 0.0)
+    for cluster in range(chances.shape[1]):
+        joint = multiply(_mixed(chances[:, cluster], before, 0, 0), _line(evidence, cluster))
+        store(after, cluster, 0, joint)
+        sums = add(sums, joint)
+    store(totals, 0, 0, sums)
+    for person in range(_WIDTH):
+        totals[1, person] = 1 / totals[0, person]
+    for cluster in range(chances.shape[1]):
+        store(after, cluster, 0, multiply(_line(after, cluster), _line(totals, 1)))
+        store(evidence, cluster, 0, multiply(_line(evidence, cluster), _line(totals, 1)))
+
+
+@inlined
+def _step_back(
     chances: Floats,
-    firsts: Ints,
-    n_clusters: int,
+    odds: Floats,
+    terms: Floats,
     evidence: Floats,
-    forward: Floats,
-    totals: Floats,
-) -> float:
-    """A person's log-likelihood. Each wave is rescaled by the total of the one before."""
-    log_likelihood, pending = 0.0, 1.0
-    for wave in range(len(totals)):
-        sums, factor = spread(0.0), 1 / totals[wave - 1] if wave else 1.0
-        for column in range(0, forward.shape[1], LANES):
-            if wave:
-                arriving = _mixed(forward, wave - 1, n_clusters, chances, firsts[wave], column)
-            else:
-                arriving = load(chances, 0, column, LANES)
-            own = scale(multiply(arriving, load(evidence, wave, column, LANES)), factor)
-            store(forward, wave, column, own)
-            sums = add(sums, own)
-        totals[wave] = total(sums)
-        pending *= totals[wave]
-        if pending < _RESCALE_BELOW:
-            log_likelihood, pending = log_likelihood + math.log(pending), 1.0
-    return log_likelihood + math.log(pending)
-
-
-@subroutine
-def _backward(
-    transposed: Floats,
-    firsts: Ints,
-    n_clusters: int,
-    weight: float,
-    evidence: Floats,
-    forward: Floats,
-    totals: Floats,
+    before: Floats,
     backward: Floats,
     sums: Floats,
 ) -> None:
-    """Turn ``forward`` into posteriors. ``sums`` times the chances are the expected moves."""
-    for column in range(0, forward.shape[1], LANES):
-        store(backward, 0, column, spread(1.0))
-    factor = 1 / totals[-1]
-    for wave in range(len(totals) - 1, -1, -1):
-        for column in range(0, forward.shape[1], LANES):
-            later = scale(load(backward, 0, column, LANES), factor)
-            store(evidence, wave, column, multiply(load(evidence, wave, column, LANES), later))
-            store(forward, wave, column, multiply(load(forward, wave, column, LANES), later))
-        factor = 1 / totals[wave - 1]
-        for column in range(0, forward.shape[1], LANES):
-            arrived = load(evidence, wave, column, LANES)
-            if not wave:
-                _add_to(sums, 0, column, weight, arrived)
-                continue
-            store(
-                backward,
-                0,
-                column,
-                _mixed(evidence, wave, n_clusters, transposed, firsts[wave], column),
-            )
-            arrived = scale(arrived, weight * factor)
-            for origin in range(n_clusters):
-                _add_to(sums, firsts[wave] + origin, column, forward[wave - 1, origin], arrived)
+    """``before`` becomes posteriors. The first of the ``terms`` is 1, or 0 past the last row.
 
-
-@subroutine
-def _transpose(chances: Floats, n_lines: int, n_clusters: int, transposed: Floats) -> None:
-    for first in range(1, n_lines, n_clusters):
-        for origin in range(n_clusters):
-            for cluster in range(n_clusters):
-                transposed[first + cluster, origin] = chances[first + origin, cluster]
-
-
-@subroutine
-def _tilt(
-    chances: Floats, slopes: Floats, terms: Floats, odds: Floats, tilted: Floats, sums: Floats
-) -> None:
-    """One step's chances for a row with these terms, of which the first is 1. Clears its sums."""
-    largest = -math.inf
-    for cluster in range(slopes.shape[1]):
-        odds[0, cluster] = 0.0
-        for term in range(len(slopes)):
-            odds[0, cluster] += terms[term + 1] * slopes[term, cluster]
-        largest = max(largest, odds[0, cluster])
-    for cluster in range(slopes.shape[1]):
-        odds[0, cluster] = max(math.exp(odds[0, cluster] - largest), _LEAST_TILT)
+    The ``sums`` of an origin get the terms times its moves, and their products times those
+    foreseen. The last line of ``backward`` has the persons' weights.
+    """
+    for cluster in range(chances.shape[1]):
+        store(evidence, cluster, 0, multiply(_line(evidence, cluster), _line(backward, cluster)))
+    weights = multiply(_line(backward, len(backward) - 1), _line(terms, 0))
     for origin in range(len(chances)):
-        whole = spread(0.0)
-        for column in range(0, odds.shape[1], LANES):
-            own = multiply(load(chances, origin, column, LANES), load(odds, 0, column, LANES))
-            store(tilted, origin, column, own)
-            store(sums, origin, column, spread(0.0))
-            whole = add(whole, own)
-        factor = 1 / total(whole)
-        for column in range(0, odds.shape[1], LANES):
-            store(tilted, origin, column, scale(load(tilted, origin, column, LANES), factor))
+        leaving, later = _line(before, origin), _mixed(chances[origin], evidence, 0, 0)
+        store(before, origin, 0, multiply(leaving, later))
+        leaving = multiply(leaving, weights)
+        _add_products(leaving, evidence, 0, sums[origin, 0])
+        if len(odds):
+            whole, line = _mixed(chances[origin], odds, 0, 0), len(terms)
+            later = divide(later, whole)
+            for term in range(len(terms)):
+                own = multiply(leaving, _line(terms, term))
+                if term:
+                    _add_products(own, evidence, 0, sums[origin, term])
+                for other in range(term, len(terms)):
+                    both = multiply(multiply(own, later), _line(terms, other))
+                    _add_products(both, odds, 0, sums[origin, line])
+                    line += 1
+        store(backward, origin, 0, later)
+
+
+@inlined
+def _origins(step: int, n_clusters: int) -> slice:
+    return slice(max(1 + (step - 1) * n_clusters, 0), 1 + step * n_clusters)
 
 
 @subroutine
-def _add_terms(tilted: Floats, own_sums: Floats, terms: Floats, sums: Floats) -> None:
-    """By origin: the terms times the moves, and then their products times the moves foreseen."""
-    for origin in range(len(tilted)):
-        lines, leaving = sums[origin], 0.0
-        for cluster in range(tilted.shape[1]):
-            leaving += tilted[origin, cluster] * own_sums[origin, cluster]
-        for column in range(0, tilted.shape[1], LANES):
-            chances, line = load(tilted, origin, column, LANES), len(terms)
-            moves = multiply(chances, load(own_sums, origin, column, LANES))
-            for term in range(len(terms)):
-                _add_to(lines, term, column, terms[term], moves)
-                for other in range(term, len(terms)):
-                    _add_to(lines, line, column, leaving * terms[term] * terms[other], chances)
-                    line += 1
+def _place(starts: Ints, outside: Floats, places: Ints, terms: Floats) -> int:
+    """By wave, the row and terms of each of some persons. Returns how many waves they reach."""
+    n_waves = 0
+    for person in range(len(starts) - 1):
+        n_waves = max(n_waves, int(outside[0, starts[person + 1] - 1]) + 1)
+    for wave in range(n_waves):
+        for person in range(_WIDTH):
+            places[wave, person], terms[wave, 0, person] = -1, 0.0
+    for person in range(len(starts) - 1):
+        first = 0
+        for row in range(starts[person], starts[person + 1]):
+            own = int(outside[0, row])
+            while first <= own:  # a missed wave has the terms of the next row
+                terms[first, 0, person] = 1.0
+                for term in range(1, len(outside)):
+                    terms[first, term, person] = outside[term, row]
+                first += 1
+            places[own, person] = row
+    return n_waves
 
 
 @kernel
@@ -268,74 +296,62 @@ def through_waves(
     steps: Ints,
     starts: Ints,
     weights: Floats,
-    waves: Ints,
-    terms: Floats,
+    outside: Floats,
     members: Floats,
     sums: Floats,
     log_likelihoods: Floats,
     log_probabilities: Floats,
 ) -> None:
-    """The forward-backward pass, from the first wave up to each person's last row.
+    """The rescaled forward-backward pass, from the first wave up to each person's last row.
 
     ``chances`` has a line for the first wave, and then one for each origin of each step; ``steps``
-    says which one leads to each wave. ``sums`` is by start, such a line, statistic and cluster.
-    With no ``slopes``, its one statistic times the chances gives the expected moves.
+    says which one leads to each wave. ``outside`` has the rows' waves and then their terms.
+    ``sums`` is by start, line of ``chances``, statistic and cluster, and lacks their factor.
     """
-    n_waves, n_clusters, width = len(steps), slopes.shape[3], chances.shape[2]
-    has_slopes, n_lines = slopes.shape[2] > 0, 1 + (n_waves - 1) * n_clusters
-    evidence, forward = np.empty((n_waves, width)), np.empty((n_waves, width))
-    backward, odds = np.empty((1, width)), np.zeros((1, width))
-    transposed, totals = np.zeros((n_lines, width)), np.empty(n_waves)
-    # With slopes, each person has chances and sums of their own, for every wave.
-    tilted, own_sums = np.empty((n_lines, width)), np.empty((n_lines, width))
-    firsts, own_firsts, rows_of = np.zeros((3, n_waves), dtype=np.int64)
-    for wave in range(1, n_waves):
-        firsts[wave] = 1 + (steps[wave] - 1) * n_clusters
-        own_firsts[wave] = 1 + (wave - 1) * n_clusters if has_slopes else firsts[wave]
-
-    for start in range(len(members)):
-        rows, lines, into = members[start], tilted, own_sums
-        if not has_slopes:
-            lines, into = chances[start], sums[start].reshape(-1, width)
-            _transpose(lines, len(lines), n_clusters, transposed)
-        for person in range(len(weights)):
-            n_own = 0
-            for row in range(starts[person], starts[person + 1]):
-                while n_own <= waves[row]:  # a missed wave has the terms of the next row
-                    for column in range(0, width, LANES):
-                        is_seen = n_own == waves[row]
-                        own = load(rows, row, column, LANES) if is_seen else spread(1.0)
-                        store(evidence, n_own, column, own)
-                    rows_of[n_own] = row
-                    n_own += 1
-            if has_slopes:
-                for wave in range(n_own):
-                    first, own_first = firsts[wave], own_firsts[wave]
-                    given = chances[start, first : first + (n_clusters if wave else 1)]
-                    step, cells = slopes[start, steps[wave]], terms[rows_of[wave]]
-                    _tilt(given, step, cells, odds, tilted[own_first:], own_sums[own_first:])
-                _transpose(tilted, 1 + (n_own - 1) * n_clusters, n_clusters, transposed)
-
-            weight, own_totals = weights[person], totals[:n_own]
-            found = _forward(lines, own_firsts, n_clusters, evidence, forward, own_totals)
-            log_likelihoods[start] += weight * found
-            _backward(
-                transposed,
-                own_firsts,
-                n_clusters,
-                weight,
-                evidence,
-                forward,
-                own_totals,
-                backward,
-                into,
-            )
-            for row in range(starts[person], starts[person + 1]):
-                for column in range(0, width, LANES):
-                    store(rows, row, column, load(forward, waves[row], column, LANES))
-                if len(log_probabilities):
-                    log_probabilities[start, row] += math.log(totals[waves[row]])
-            for wave in range(n_own if has_slopes else 0):
-                origins = slice(own_firsts[wave], own_firsts[wave] + (n_clusters if wave else 1))
-                cells, step_sums = terms[rows_of[wave]], sums[start, firsts[wave] :]
-                _add_terms(tilted[origins], own_sums[origins], cells, step_sums)
+    n_waves, n_terms, n_clusters = len(steps), len(outside), chances.shape[2]
+    evidence, forward = np.ones((2, n_waves + 1, members.shape[2], _WIDTH))
+    odds = np.empty((n_waves, n_clusters * (n_terms > 1), _WIDTH))
+    terms, totals = np.zeros((n_waves, n_terms, _WIDTH)), np.empty((n_waves, 2, _WIDTH))
+    backward, places = np.empty((n_clusters + 1, _WIDTH)), np.empty((n_waves, _WIDTH), np.int64)
+    for first in range(0, len(weights), _WIDTH):
+        n_used = _place(starts[first : first + _WIDTH + 1], outside, places, terms)
+        own_weights = weights[first : first + _WIDTH]
+        for person in range(_WIDTH):
+            backward[n_clusters, person] = own_weights[person] if person < len(own_weights) else 0
+        for start in range(len(members)):
+            rows, lines, own_sums = members[start], chances[start], sums[start]
+            for person in range(_WIDTH):
+                forward[0, 0, person] = 1.0
+            for wave in range(n_used):
+                _turn_in(rows, places[wave], evidence[wave])
+                if n_terms > 1:
+                    _tilt(slopes[start, steps[wave]], terms[wave], odds[wave])
+                step, before, after = (
+                    lines[_origins(steps[wave], n_clusters)],
+                    forward[wave],
+                    forward[wave + 1],
+                )
+                _step_forward(step, odds[wave], evidence[wave], before, after, totals[wave])
+                log_likelihoods[start] += _log_product(
+                    totals[wave, 0, : len(own_weights)], own_weights
+                )
+                for person in range(_WIDTH if len(log_probabilities) else 0):
+                    if places[wave, person] >= 0:
+                        log_probabilities[start, places[wave, person]] += math.log(
+                            totals[wave, 0, person]
+                        )
+            for cluster in range(n_clusters):
+                for person in range(_WIDTH):
+                    backward[cluster, person] = 1.0
+            for wave in range(n_used - 1, -1, -1):
+                _turn_out(rows, places[wave], forward[wave + 1])
+                own = _origins(steps[wave], n_clusters)
+                _step_back(
+                    lines[own],
+                    odds[wave],
+                    terms[wave],
+                    evidence[wave],
+                    forward[wave],
+                    backward,
+                    own_sums[own],
+                )

@@ -148,7 +148,8 @@ class Information:
 
     def _at_the_top(self, run: Run) -> Run:
         """Without a prior, EM crawls near a boundary, where the curvature depends on the point."""
-        if self._em.prior.constant != 0 or not (run.counts.levels < 1).any():
+        is_crawling = self._em.prior.constant == 0 and (run.counts.levels < 1).any()
+        if not (is_crawling and self._rows.model.converged):
             return run
         n_steps = _MOST_WORK / self._em.source.work(run.mixture.n_clusters)
         further = replace(self._em, tol=_FINEST_TOL, max_iter=_MOST_STEPS).resume(run, n_steps)

@@ -174,11 +174,10 @@ class Multilevel(Linked):
     def _pass(self, values: Floats, rows: UnitRows, *by_row: Floats) -> tuple[Floats, Floats]:
         """The expected rows by group cluster and cluster, and each group's posteriors."""
         shares, of_groups = (np.maximum(each, LEAST_CHANCE) for each in self.halves(values))
-        posteriors = np.empty((len(values), len(rows.weights), self.n_group_clusters))
-        sums, (members, *totals) = in_vectors(np.zeros_like(shares)), by_row
-        given = (in_vectors(shares), of_groups[..., 0].copy(), *rows[:3])
-        through_groups(*given, members, posteriors, sums, *totals)
-        return sums[..., : shares.shape[2]] * shares, posteriors
+        posteriors = np.log(of_groups[:, None, :, 0]).repeat(len(rows.weights), axis=1)
+        sums, (members, *totals) = np.zeros_like(shares), by_row
+        through_groups(shares, *rows[:3], members, posteriors, sums, *totals)
+        return sums * shares, posteriors
 
     def _normalise(self, lines: Floats) -> None:
         shares, of_groups = self.halves(lines)

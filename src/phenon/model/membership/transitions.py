@@ -16,7 +16,6 @@ from scipy.special import xlogy
 from phenon._arrays import Floats, Ints
 from phenon.data.outside import term_matrix, term_names
 from phenon.data.schema import Item
-from phenon.kernels.intrinsics import padded
 from phenon.kernels.units import LEAST_CHANCE, through_waves
 from phenon.kernels.updates import MOST_SHRINKAGE
 from phenon.model.coordinates import Coordinates, Linear, LogLinear, against_modes
@@ -24,7 +23,7 @@ from phenon.model.json_fields import Field, variable_fields, variable_from
 from phenon.model.membership.groups import level_sizes
 from phenon.model.membership.linked import Drawn, Linked, UnitRows
 from phenon.model.membership.logit import RIDGE, Basis, damping, product_lines
-from phenon.model.membership.membership import Membership, Summaries, in_vectors
+from phenon.model.membership.membership import Membership, Summaries
 from phenon.model.mixture import draw_levels
 from phenon.model.priors import Prior
 
@@ -106,10 +105,9 @@ class Transitions(Linked):
         return replace(self, known_basis=Basis.of(self.covariates, partial(_past_waves, summaries)))
 
     def encode(self, numbers: Floats) -> Floats:
-        """By row: its wave, a 1, and the centred terms. A row that lacks one has the means."""
+        """The wave, and the centred terms. A row that lacks one has the means."""
         terms = term_matrix(self.covariates, numbers[1:])
-        centred = terms[1:] - self.centres[1:, None] * terms[0]
-        return np.vstack((numbers[0], np.ones_like(numbers[0]), centred)).T
+        return np.vstack((numbers[0], terms[1:] - self.centres[1:, None] * terms[0]))
 
     def link(
         self,
@@ -121,13 +119,12 @@ class Transitions(Linked):
     ) -> Floats:
         (n_starts, _, n_clusters), slopes = values.shape, np.ascontiguousarray(self.slopes(values))
         chances = np.maximum(self.chances(values), LEAST_CHANCE)
-        sums = np.zeros((*chances.shape[:2], self._n_statistics, padded(n_clusters)))
-        waves, terms = rows.outside[:, 0].astype(np.int64), rows.outside[:, 1:].copy()
-        given = (in_vectors(chances), slopes, self.steps, rows.starts, rows.weights, waves, terms)
+        sums = np.zeros((*chances.shape[:2], self._n_statistics, n_clusters))
+        given = (chances, slopes, self.steps, rows.starts, rows.weights, rows.outside)
         through_waves(*given, members, sums, log_likelihoods, log_probabilities)
-        lines = sums.reshape(n_starts, -1, sums.shape[3])[..., :n_clusters]
-        origins = np.broadcast_to(np.eye(n_clusters), (n_starts, n_clusters, n_clusters))
-        return np.hstack((lines if self.covariates else lines * chances, origins))
+        sums *= chances[:, :, None]
+        origins = np.identity(n_clusters)[None].repeat(n_starts, axis=0)
+        return np.concatenate((sums.reshape(n_starts, -1, n_clusters), origins), axis=1)
 
     def start(self, shares: Floats) -> Floats:
         matrix = _STAYING * np.eye(len(shares)) + (1 - _STAYING) * shares
