@@ -18,6 +18,10 @@ from phenon.datasets import make_survey
 
 RECORD = Path(__file__).with_name("public_surface.txt")
 SURVEY = make_survey(100, random_state=0)[0]
+LINKS = {
+    phenon.MultilevelModel: {"groups": SURVEY.index % 2},
+    phenon.TransitionModel: {"waves": [SURVEY.columns[:4], SURVEY.columns[4:]]},
+}
 
 
 def parameters(name, function):
@@ -36,7 +40,8 @@ def members(name, kind):
         quick = {"effort": 0.01} if kind is phenon.MinimumComplexity else {}
         quick |= {} if kind is phenon.CumulativeClustering else {"n_clusters": 2}
         names = {each for each in names if not each.startswith("set_")} - {*kind().get_params()}
-        names |= {each for each in vars(kind(**quick).fit(SURVEY)) if each.endswith("_")}
+        given = LINKS.get(kind, {})
+        names |= {each for each in vars(kind(**quick).fit(SURVEY, **given)) if each.endswith("_")}
     for member in (each for each in names if not each.startswith("_")):
         value = getattr(kind, member, None)
         yield from (

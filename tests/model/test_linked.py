@@ -164,6 +164,7 @@ def test_glca_and_multilevlca(shared, name):
     assert model.bic() == pytest.approx(case.get("bic") or case["bic_rows"], abs=2e-3)
     assert_allclose(model.group_weights_, sorted(case["group_class_shares"])[::-1], atol=1e-3)
     assert_allclose(np.sort(model.group_shares_, None), np.sort(case["shares"], None), atol=1e-3)
+    assert_allclose(model.weights_, model.predict_proba(data).mean(axis=0), atol=1e-5)
     if "bic_groups" in case:
         assert model.group_selection_["bic"][0] == pytest.approx(case["bic_groups"], abs=2e-3)
     else:

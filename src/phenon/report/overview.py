@@ -82,11 +82,11 @@ def fit_table(model: FittedModel) -> list[Block]:
 
 
 def _card(model: FittedModel, cluster: int) -> Card:
-    share, size = model.mixture.shares[cluster], wording.size_of(model, cluster)
+    share, size = model.mixture.shares[cluster], wording.size_text(model, cluster)
     return Card(
         cluster,
         wording.cluster_title(model, cluster),
-        f"{wording.share_text(share)}, about {counted(size, 'row')}",
+        f"{wording.share_text(share)}, {size}",
         wording.contrast_cells(model, cluster),
     )
 

@@ -92,8 +92,8 @@ def _clusters(model: FittedModel) -> list[list[str]]:
         ]
         lines = aligned(cells, "<><><") or ["  No level sets it apart."]
         title = one_line(wording.cluster_title(model, cluster), 60)
-        size = counted(wording.size_of(model, cluster), "row")
-        sections.append([f"{title}: {model.mixture.shares[cluster]:.1%} (about {size})", *lines])
+        size = wording.size_text(model, cluster)
+        sections.append([f"{title}: {model.mixture.shares[cluster]:.1%} ({size})", *lines])
     if len(rest := np.delete(model.mixture.shares, shown)):
         sections.append(
             [f"Not shown: {counted(len(rest), 'smaller cluster')}, {rest.sum():.1%} of rows."]

@@ -275,6 +275,10 @@ def size_of(model: FittedModel, cluster: int) -> int:
     return cluster_sizes(model)[cluster]
 
 
+def size_text(model: FittedModel, cluster: int) -> str:
+    return f"about {counted(size_of(model, cluster), 'person-wave' if model.is_panel else 'row')}"
+
+
 def item_title(model: FittedModel, name: str) -> str:
     """With the question, where the file has it."""
     question = model.reading.questions.get(name) if model.reading else None

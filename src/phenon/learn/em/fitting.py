@@ -97,11 +97,8 @@ def fit_latent_classes(
     if gaussian := specification.find(Gaussian):
         specification = specification.with_family(gaussian, replace(gaussian, lead=lead))
     by_share = np.argsort(-specification.margins(run.mixture, run.counts).shares, kind="stable")
-    parameters, counts = (
-        specification.finished(specification.reordered(run.mixture, by_share)),
-        run.counts.select(by_share),
-    )
-    mixture = specification.margins(parameters, counts)
+    in_order, counts = specification.reordered(run.mixture, by_share), run.counts.select(by_share)
+    mixture, parameters = specification.margins(in_order, counts), specification.finished(in_order)
     parameters.shares[:] = mixture.shares
     model = FittedModel(
         method=settings.algorithm,
