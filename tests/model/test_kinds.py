@@ -404,7 +404,7 @@ def test_a_column_that_does_not_suit_its_kind_is_refused(cells, kind, message):
     [
         ({"variances": "varying", "covariances": "equal"}, {}, "the variances are equal too"),
         ({"dependence": [("g0", "o0")]}, {}, "is modelled by its numbers"),
-        ({}, {"groups": "c", "free_items": ["g0"]}, "can be free by group, not 'g0'"),
+        ({}, {"groups": "c", "free_items": ["g0"]}, "can be free by group or wave, not 'g0'"),
     ],
 )
 def test_what_is_not_built_is_refused(settings, given, message):

@@ -109,7 +109,11 @@ def chain_chances(model, x):
     """For each wave, by origin and destination, for a person with this covariate at each."""
     size, found = model.n_clusters_, []
     matrices = model.transitions_["probability"].to_numpy().reshape(-1, size, size)
-    for wave, matrix in enumerate([model.wave_shares_.to_numpy()[:1], *matrices], start=1):
+    first = model.wave_shares_.to_numpy()[:1]
+    if x:  # the tables are averages
+        values = model._model.membership_values
+        first, matrices = values[:1], model._model.membership.matrices(values)
+    for wave, matrix in enumerate([first, *matrices], start=1):
         slopes = np.append(0, model.coef_.query("wave == @wave")["estimate"]) if x else 0
         found.append(softmax(np.log(matrix) + (x[wave - 1] * slopes if x else 0), axis=1))
     return found
@@ -294,12 +298,48 @@ def test_errors_of_transitions_and_slopes_equal_numerical_ones():
         return np.log(np.einsum("pa,pa,apb,pb->p", first, own[:, 0], moves, own[:, 1]))
 
     table = model.standard_errors(data.assign(x=x.ravel() + model._model.membership.centres[1]))
-    table = pd.concat([chances_of_yes(table), table.dropna(subset="wave").query("cluster == 0")])
-    at = np.append(table["probability"], model.coef_["estimate"])
+    of_items, averages = chances_of_yes(table), table.dropna(subset="wave").query("cluster == 0")
+    at_means = model._model.membership_values[:3, 0]
+    at = np.concatenate((of_items["probability"], at_means, model.coef_["estimate"]))
     assert by_person(at).sum() == pytest.approx(model.log_likelihood_)
     observed, _ = numerical_errors(by_person, at)
-    assert_allclose(np.append(table["se"], model.coef_["se"]), observed, rtol=1e-3)
+    assert_allclose(of_items["se"], observed[:12], rtol=1e-3)
+    assert_allclose(model.coef_["se"], observed[15:], rtol=1e-3)
     assert_allclose(model.coef_["covariate_wald"], (at[15:] / observed[15:]) ** 2, rtol=2e-3)
+    first = 1 / (1 + (1 / at[12] - 1) * np.exp(x[:, 0] * at[15]))
+    assert averages["probability"].iloc[0] == pytest.approx(first.mean())
+
+
+def test_shares_are_those_of_the_persons_whatever_their_covariates():
+    data = panel().groupby("person").filter(lambda rows: len(rows) == 3)
+    odd = data["person"] % 2
+    data = data.assign(age=2 * data["wave"] + odd, treated=odd * (data["wave"] > 1))
+    for name, n_slopes in (("age", 3), ("treated", 2)):
+        model = TransitionModel(2, **QUICK).fit(
+            data[["person", "wave", *ITEMS, name]], **LONG, covariates=name
+        )
+        assert_allclose(
+            model.wave_shares_, model.predict_proba(data).reshape(-1, 3, 2).mean(0), atol=1e-4
+        )
+        assert model.n_parameters_ == 12 + 5 + n_slopes
+    assert model.coef_[["estimate", "se"]].iloc[0].tolist() == [0, np.inf]
+    assert "'treated' at wave 1" in model.summary().replace("\n ", "")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            lambda rows: rows.assign(person=rows.index),
+            "Nobody has answered at both waves 1 and 2 nor",
+        ),
+        (lambda rows: rows.assign(wave=10 * rows["wave"] + rows["person"] % 9), "of the 27 waves"),
+        (lambda rows: rows.query("wave < 3")[["person", "wave", "vapes"]], "only 4 patterns"),
+    ],
+)
+def test_transitions_that_rest_on_nothing_are_warned_of(change, message):
+    with pytest.warns(PhenonWarning, match=message):
+        TransitionModel(2, n_init=1, max_iter=9).fit(change(panel(100)), **LONG)
 
 
 def test_one_group_cluster_or_one_wave_is_the_classical_fit():
@@ -547,6 +587,8 @@ def test_faults_of_groups_and_of_new_rows_are_named():
     with pytest.raises(PhenonError, match="no wave 4"):
         TransitionModel(2, **QUICK).fit(panel(), **LONG).predict(panel(20, 4))
     table, waves = wide(panel())
+    with pytest.warns(PhenonWarning, match="wave 2 lists the items in another order"):
+        TransitionModel(1).fit(table, waves=[waves[0], waves[1][::-1]])
     with pytest.warns(PhenonWarning, match="values differ: 'vapes2' and 'vapes1'"):
         TransitionModel(2, **QUICK).fit(table.assign(vapes2=table["vapes2"] == "yes"), waves=waves)
 
@@ -612,3 +654,8 @@ def test_the_command_line_takes_both_forms_of_a_panel(run, tmp_path):
     )
     assert ",," not in run("impute", tmp_path / "wide", tmp_path / "wide.csv").out
     assert "cluster_3" in run("sample", tmp_path / "wide", "--with-cluster").out
+    run("name", tmp_path / "wide", "Calm", "Wild")
+    assert list(pd.read_csv(tmp_path / "wide" / "transitions.csv")["to_name"][:2]) == [
+        "Calm",
+        "Wild",
+    ]

@@ -13,10 +13,13 @@ from phenon.cli.options import ModelArgument, Quiet
 from phenon.io.model_file import load_model, model_text
 from phenon.io.writing.csv import with_column_after
 from phenon.io.writing.files import lines_writer, text_writer, write_files
+from phenon.report import tables
 
 _TABLES = (
     "assignments",
     "profiles",
+    "waves",
+    "group_clusters",
     "errors",
     "classification",
     "coefficients",
@@ -46,6 +49,8 @@ def name(
             writers[table] = lines_writer(
                 with_column_after(table, "cluster", "cluster_name", texts)
             )
+    if fitted.is_panel and (table := Path(model) / "transitions.csv").is_file():
+        writers[table] = outputs.frame_writer(tables.with_names(fitted, tables.transitions(fitted)))
     write_files(writers)
     notes = [f"Named the clusters in {listed([each.name for each in writers], 12)}."]
     if (path.parent / inputs.REPORT_FILE).exists():

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from phenon._arrays import Bools, Floats, Ints, Values
-from phenon._words import counted, quoted
+from phenon._words import counted, quoted, suggestion
 from phenon.data.labels import as_label, case_key, label_text, natural_key
 from phenon.data.outside import has_values, numbers_of
 from phenon.data.schema import MOST_UNBINNED_VALUES, Item, Link, Role, Schema, infer_item
@@ -134,7 +134,11 @@ def first_apart(units: Ints, values: Floats | Ints) -> int | None:
 
 
 def coding_warnings(link: Link, table: Table) -> list[str]:
-    """Of a wide table's items whose levels have other names at some wave."""
+    """Of a wide table's items whose levels, or whose places among the names, differ by wave."""
+    stems = [[re.sub("[0-9]+", "", name) for name in wave] for wave in link.waves]
+    for number, own_stems in enumerate(stems[1:], start=2):
+        if own_stems != stems[0] and sorted(own_stems) == sorted(stems[0]):
+            return [f"By their names, wave {number} lists the items in another order than wave 1."]
     odd = []
     for names in zip(*link.waves, strict=True):
         first, *later = (set(_keys(table, table[name].values)) for name in names)
@@ -238,7 +242,12 @@ def _keys(table: Table, values: Values) -> list[str]:
 
 def _column(table: Table, name: str) -> Column:
     row_names = (each for each in table.row_names if each.name == name)
-    return table.outside_column(name) or next(row_names, None) or table[name]
+    if (column := table.outside_column(name) or next(row_names, None)) is None:
+        raise PhenonError(
+            f"There is no column {name!r} to say which rows belong together. "
+            f"{suggestion(name, table.names)} In Python, groups=, id= and time= take data too."
+        )
+    return column
 
 
 def _cell(table: Table, name: str, row: int) -> object:
@@ -271,8 +280,9 @@ def _has_clear_order(column: Column, item: Item) -> bool:
         return True  # so it was declared
     texts = list(map(str, item.levels))
     are_alike = len({re.sub("[0-9]+", "0", each) for each in texts}) == 1
-    runs = re.findall("[0-9]+", texts[0])
-    return are_alike and (len(runs) <= 1 or len(runs[0]) == 4)
+    runs = [re.findall("[0-9]+", each) for each in texts]
+    n_varying = sum(len(set(own)) > 1 for own in zip(*runs, strict=False))
+    return are_alike and (n_varying <= 1 or len(runs[0][0]) == 4)
 
 
 def _require_single_visits(link: Link, table: Table, order: Ints) -> None:

@@ -333,15 +333,19 @@ class TransitionModel(_LinkedEstimator):
         *,
         level: float = 0.95,
         n_boot: int = 200,
+        id: Any = None,
+        time: Any = None,
         covariates: Any = None,
         sample_weight: Any = None,
     ) -> pd.DataFrame:
         """As for ``LatentClassModel``, with the persons as the independent cases.
 
         Rows with a ``wave`` have the first wave's ``"(share)"``, each ``"(transition)"`` ``from`` a
-        cluster, and the free items. Long data must have their person and time as columns.
+        cluster, and the free items.
         """
-        return self._errors(X, method, level, n_boot, Outside(covariates), sample_weight)
+        return self._errors(
+            X, method, level, n_boot, Outside(covariates, persons=id, times=time), sample_weight
+        )
 
     def coefficient_errors(
         self,
@@ -349,41 +353,61 @@ class TransitionModel(_LinkedEstimator):
         method: str = "hessian",
         *,
         n_boot: int = 200,
+        id: Any = None,
+        time: Any = None,
         covariates: Any = None,
         sample_weight: Any = None,
     ) -> pd.DataFrame:
         """``coef_``, with its errors by any method of ``standard_errors``."""
         if not chain_of(self._fitted()).covariates:
             raise PhenonError("The model has no coefficients. Fit it with covariates.")
-        with self._fitted_rows(X, sample_weight, Outside(covariates)) as rows:
+        with self._fitted_rows(
+            X, sample_weight, Outside(covariates, persons=id, times=time)
+        ) as rows:
             chain = with_slope_errors(rows, standard_errors(rows, method, n_boot))
         return tables.with_names(self._model, slope_table(self._model, chain))
 
     def invariance_test(
-        self, X: Any, *, covariates: Any = None, sample_weight: Any = None
+        self,
+        X: Any,
+        *,
+        id: Any = None,
+        time: Any = None,
+        covariates: Any = None,
+        sample_weight: Any = None,
     ) -> pd.DataFrame:
         """Whether the items mean the same at every wave, at this number of clusters.
 
         The first row, whose ``item`` is ``"(all)"``, frees all items by wave, and each other row
         one. It has the likelihood ratio ``statistic`` against no free item, ``df`` and ``p_value``.
         """
-        with self._fitted_rows(X, sample_weight, Outside(covariates)) as rows:
+        with self._fitted_rows(
+            X, sample_weight, Outside(covariates, persons=id, times=time)
+        ) as rows:
             return invariance.invariance_test(rows)
 
     def stationarity_test(
-        self, X: Any, *, covariates: Any = None, sample_weight: Any = None
+        self,
+        X: Any,
+        *,
+        id: Any = None,
+        time: Any = None,
+        covariates: Any = None,
+        sample_weight: Any = None,
     ) -> pd.DataFrame:
         """Whether all steps have the same transitions: ``statistic``, ``df`` and ``p_value``."""
-        with self._fitted_rows(X, sample_weight, Outside(covariates)) as rows:
+        with self._fitted_rows(
+            X, sample_weight, Outside(covariates, persons=id, times=time)
+        ) as rows:
             return invariance.stationarity_test(rows)
 
     @property
     def transitions_(self) -> pd.DataFrame:
         """The ``probability`` of going ``from`` a cluster ``to`` one at each later ``wave``.
 
-        With covariates, it is that of a person who has their means.
+        With covariates, it is averaged over the persons.
         """
-        return tables.transitions(self._fitted())
+        return tables.with_names(self._fitted(), tables.transitions(self._model))
 
     @property
     def wave_shares_(self) -> pd.DataFrame:

@@ -61,6 +61,13 @@ def scan(first: int, last: int, loss: Callable[[int], float]) -> None:
         losses[middle] = loss(middle)
 
 
+def at_the_end(what: str, best: int) -> str:
+    return (
+        f"The best number of {what}, {best}, is the largest that was tried. "
+        "Widen the range to see whether more are better."
+    )
+
+
 def criterion_loss(row: Mapping[str, float], criterion: str) -> float:
     if row["n_occupied"] < row["n_clusters"]:  # really a solution with fewer clusters
         return math.inf

@@ -15,7 +15,7 @@ GROUP_SHARE, TRANSITION = "(group share)", "(transition)"
 
 def linked_frame(model: FittedModel, lines: Floats | None = None) -> pd.DataFrame:
     """Every ``probability`` that the link adds or, of an array like the parameters, its cells."""
-    lines = model.parameters.values if lines is None else lines
+    are_estimates, lines = lines is None, model.parameters.values if lines is None else lines
     own = model.specification.of_membership(lines)
     if multilevel := model.membership.find(Multilevel):
         shares, of_groups = multilevel.halves(own)
@@ -25,6 +25,7 @@ def linked_frame(model: FittedModel, lines: Floats | None = None) -> pd.DataFram
         return pd.concat(parts, ignore_index=True).astype({"cluster": "Int64"})
 
     chain, waves = chain_of(model), object_array(model.schema.outside[0].levels)
+    own = chain.reported(own) if are_estimates else own
     origins = {"from": np.tile(np.arange(model.n_clusters), len(waves) - 1)}
     moves = chain.matrices(own).reshape(-1, model.n_clusters)
     parts = [

@@ -216,7 +216,13 @@ class Specification:
 
     def reordered(self, mixture: Mixture, order: Ints) -> Mixture:
         below = self.membership.reordered(self.of_membership(mixture.values), order)
-        return mixture.like(np.vstack((mixture.values[: self.n_item_lines, order], below)))
+        return mixture.like(np.vstack((mixture.select(order).values[: self.n_item_lines], below)))
+
+    def averaged(self, mixtures: Mixture, counts: Counts) -> Mixture:
+        below = self.membership.averaged(
+            *(self.of_membership(e.values) for e in (mixtures, counts))
+        )
+        return mixtures.like(np.hstack((mixtures.values[:, : self.n_item_lines], below)))
 
     def finished(self, mixture: Mixture) -> Mixture:
         below = self.membership.finished(self.of_membership(mixture.values))

@@ -164,20 +164,17 @@ def _transitions(model: FittedModel) -> list[list[str]]:
     if not model.is_panel or model.n_clusters == 1:
         return []
     chain, values, waves = chain_of(model), model.membership_values, model.schema.outside[0].levels
-    at_means = ", at the mean covariates" * bool(chain.covariates)
-    sections = [
-        [f"Shares at each wave{at_means}:", *_shares(model, waves, chain.wave_shares(values))]
-    ]
-    for step, matrix in enumerate(chain.matrices(values)[: min(chain.n_steps - 1, _MOST_STEPS)]):
+    sections = [["Shares at each wave:", *_shares(model, waves, chain.wave_shares(values))]]
+    for step, matrix in enumerate(
+        chain.matrices(chain.reported(values))[: min(chain.n_steps - 1, _MOST_STEPS)]
+    ):
         when = (
             "at each step"
             if chain.is_stationary
             else f"from wave {waves[step]} to {waves[step + 1]}"
         )
         origins = [f"from {each}" for each in range(model.n_clusters)]
-        sections.append(
-            [one_line(f"Transitions {when}{at_means}:", 100), *_shares(model, origins, matrix)]
-        )
+        sections.append([one_line(f"Transitions {when}:", 100), *_shares(model, origins, matrix)])
     if (n_more := chain.n_steps - 1 - _MOST_STEPS) > 0:
         sections.append([f"Not shown: {counted(n_more, 'later step')}."])
     return sections

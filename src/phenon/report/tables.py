@@ -20,13 +20,12 @@ from phenon.model.scores import CRITERIA
 
 
 def with_names(model: FittedModel, table: pd.DataFrame) -> pd.DataFrame:
-    """With ``cluster_name`` after ``cluster``, where there is that column and any name."""
-    if not model.cluster_names or "cluster" not in table or "cluster_name" in table:
-        return table
-    named = table.copy()
-    position = table.columns.get_loc("cluster") + 1
-    named.insert(position, "cluster_name", table["cluster"].map(model.cluster_names))
-    return named
+    """With ``cluster_name`` after ``cluster`` and the like, if any cluster has a name."""
+    for column in ("cluster", "from", "to") if model.cluster_names else ():
+        if column in table and f"{column}_name" not in table:
+            table, position = table.copy(), table.columns.get_loc(column) + 1
+            table.insert(position, f"{column}_name", table[column].map(model.cluster_names))
+    return table
 
 
 def profiles(model: FittedModel) -> pd.DataFrame:

@@ -128,12 +128,13 @@ def with_slope_errors(rows: FittedRows, errors: Errors) -> Transitions:
     def of_slopes(lines: Floats) -> Floats:
         return chain.slopes(specification.of_membership(lines))
 
-    is_kept, tests = chain.basis.is_kept[1:], []
-    spreads = np.where(is_kept[:, None], of_slopes(errors.against(0)), np.inf)
+    is_kept, tests = chain.known_scales.is_kept, []
+    spreads = np.where(is_kept[..., None], of_slopes(errors.against(0)), np.inf)
     places = of_slopes(np.arange(values.size, dtype=np.float64).reshape(values.shape))
-    for slopes, own, cells in zip(of_slopes(values), spreads, places.astype(np.intp), strict=True):
+    by_step = zip(of_slopes(values), spreads, places.astype(np.intp), is_kept, strict=True)
+    for slopes, own, cells, kept in by_step:
         covariance = _against_first(errors, cells, own)
-        owners = np.where(is_kept, term_owners(chain.covariates)[1:], -1)
+        owners = np.where(kept, term_owners(chain.covariates)[1:], -1)
         tests.append(
             _tests(owners, len(chain.variables), slopes[:, 1:], covariance, rows.model.design_df)
         )
@@ -168,7 +169,7 @@ def _with_slope_errors(model: FittedModel, source: Source) -> FittedModel:
         chain = with_slope_errors(rows, standard_errors(rows, "hessian", may_refit=False))
     except PhenonError as too_large:
         return replace(model, warnings=[*model.warnings, f"{_NO_ERRORS} {too_large}"])
-    is_known = chain.errors is None or np.isfinite(chain.errors[:, chain.basis.is_kept[1:]]).all()
+    is_known = chain.errors is None or np.isfinite(chain.errors[chain.known_scales.is_kept]).all()
     return replace(
         model,
         special=Estimate(model.specification.with_membership(chain), model.parameters),

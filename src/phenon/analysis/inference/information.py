@@ -130,7 +130,10 @@ class Information:
 
         def figures(stack: Mixture, statistics: Counts) -> list[Floats]:
             margins = specification.margins(stack, statistics).values
-            beyond = [stack.values, numeric_figures(specification, stack.values)]
+            beyond = [
+                specification.averaged(stack, statistics).values,
+                numeric_figures(specification, stack.values),
+            ]
             return [self._scores(stack, statistics), margins, *beyond[: 2 * is_special]]
 
         is_special = not specification.is_classical

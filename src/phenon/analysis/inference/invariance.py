@@ -63,6 +63,7 @@ def stationarity_test(rows: FittedRows) -> pd.DataFrame:
     other = rows.specification.with_membership(
         replace(chain, is_stationary=not chain.is_stationary)
     )
+    other = other.adapted(rows.source(rows.dataset).summaries)
     pair = Estimate(rows.specification, rows.model.parameters), rows.refitted(other, size).estimate
     stationary, free = pair if chain.is_stationary else pair[::-1]
     return _ratio_tests(rows, stationary, [free])

@@ -143,7 +143,8 @@ def _refit(rows: FittedRows, em: EM, start: Mixture, weights: Floats) -> _Refit:
     specification = rows.specification
     refit = next(replace(em, source=em.source.whole().reweighted(weights)).run([start]))
     order = match_clusters(*(_to_match(specification, each) for each in (rows.run, refit)))
-    values = specification.reordered(refit.mixture, order).values
+    reported = specification.averaged(Mixture.stack([refit.mixture]), Counts.stack([refit.counts]))
+    values = specification.reordered(reported[0], order).values
     margins = specification.margins(refit.mixture, refit.counts).select(order).values
     return margins, values, numeric_figures(specification, values)
 

@@ -11,7 +11,7 @@ import numpy as np
 from phenon import _checks as check
 from phenon.errors import PhenonError
 from phenon.expectation.source import Source
-from phenon.learn.choosing import cluster_candidates
+from phenon.learn.choosing import at_the_end, cluster_candidates
 from phenon.learn.diagnosis import diagnose
 from phenon.learn.em.averaging import COMBINATIONS, EMA, AveragingSearch
 from phenon.learn.em.forest_search import Forester, ForestSearch, with_gains
@@ -119,10 +119,7 @@ def fit_latent_classes(
         model = model.named(model.membership.cluster_names(own_lines))
     warnings = [*remarks, *diagnose(model), *model.membership.warnings(own_lines, source.summaries)]
     if len(candidates) > 1 and model.n_clusters == candidates[-1] < source.n_distinct:
-        warnings.append(
-            f"The best number of clusters, {model.n_clusters}, is the largest that was tried. "
-            "Widen the range to see whether more are better."
-        )
+        warnings.append(at_the_end("clusters", model.n_clusters))
     if selection.by_k.pilot and settings.algorithm == "ema" and settings.combine == "uniform":
         warnings.append(
             "Ignored 'combine': after a search on a sample, the likeliest start is kept."

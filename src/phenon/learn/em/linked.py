@@ -3,11 +3,14 @@
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
+import numpy as np
+
 from phenon import _checks as check
-from phenon._words import counted
+from phenon._words import counted, listed
+from phenon.data.dataset import Dataset
 from phenon.errors import PhenonError
 from phenon.expectation.source import Source
-from phenon.learn.choosing import cluster_candidates, lowest, scan
+from phenon.learn.choosing import at_the_end, cluster_candidates, lowest, scan
 from phenon.learn.em.fitting import (
     DEFAULT_MAX_ITER,
     LatentClassSettings,
@@ -20,11 +23,13 @@ from phenon.learn.results import FitResult, plain_settings
 from phenon.model.families import ByGroup
 from phenon.model.fitted import FittedModel
 from phenon.model.membership import Multilevel, Transitions
+from phenon.model.mixture import Mixture
 from phenon.model.scores import penalised_scores
 from phenon.model.specification import Estimate, Specification
 
 _FEW_GROUPS = 20
 _HALF_A_GROUP = 0.5
+_FEW_OF_THE_WAVES = 0.25
 
 
 @dataclass(frozen=True)
@@ -65,12 +70,59 @@ def fit_transitions(
     specification, plain = source.specification, settings.of_latent_classes()
     chain = specification.membership.find(Transitions)
     assert chain is not None
-    chain = replace(chain, is_stationary=bool(settings.stationary))
+    chain = replace(chain, is_stationary=bool(settings.stationary)).adapted(source.summaries)
     found = fit_latent_classes(source.under(specification.with_membership(chain)), plain, progress)
     free = specification.find(ByGroup)
     names = None if free is None else [source.schema.items[item].name for item in free.items]
     own = plain_settings(settings, random_state=plain.random_state, free_items=names)
-    return replace(found, model=replace(found.model, method="transitions", settings=own))
+    warnings = [*_wave_warnings(source.whole().dataset, found.model, chain), *found.model.warnings]
+    model = replace(found.model, method="transitions", settings=own, warnings=warnings)
+    if chain.covariates:
+        specification, stack = model.specification, Mixture.stack([model.parameters])
+        averaged = specification.averaged(stack, source.under(specification).expect(stack).counts)
+        chain = replace(
+            chain, averages=chain.chances(specification.of_membership(averaged.values[0]))
+        )
+        model = replace(
+            model, special=Estimate(specification.with_membership(chain), model.parameters)
+        )
+    return replace(found, model=model)
+
+
+def _wave_warnings(dataset: Dataset, model: FittedModel, chain: Transitions) -> list[str]:
+    assert dataset.units is not None
+    labels, waves, schema = (
+        chain.variables[0].levels,
+        dataset.numbers[0].astype(np.intp),
+        model.schema,
+    )
+    follows = (np.diff(waves) == 1) & (np.diff(dataset.units.of_rows) == 0)
+    unseen = np.setdiff1d(chain.steps[1:], chain.steps[waves[1:][follows]])
+    if model.n_clusters == 1:
+        return []
+    if (n_each := chain.sizes.sum() / model.n_rows_used) < _FEW_OF_THE_WAVES * len(labels):
+        return [
+            f"A person has answered {n_each:.1f} of the {len(labels):,} waves on average, so the "
+            "transitions rest on little. Each time that occurs is a wave: if the times are dates "
+            "of interviews, number the waves. Check too that a person keeps one identifier."
+        ]
+    if len(unseen):
+        steps = listed([f"{labels[step - 1]} and {labels[step]}" for step in unseen], 3, "nor")
+        return [
+            f"Nobody has answered at both waves {steps}, so the data do not determine those "
+            "transitions. Leave out an empty wave, and check that a person keeps one identifier."
+        ]
+    n_bits = len(labels) * np.log2(schema.n_levels).sum()
+    if (
+        not len(schema.numeric)
+        and not chain.covariates
+        and n_bits < np.log2(model.n_parameters + 1)
+    ):
+        return [
+            f"The model is not identified: it has {model.n_parameters} parameters, and the answers "
+            f"have only {2**n_bits:.0f} patterns. Use fewer clusters, or more items or waves."
+        ]
+    return []
 
 
 def fit_multilevel(
@@ -104,6 +156,10 @@ def fit_multilevel(
         special=Estimate(model.specification.with_membership(chosen), model.parameters),
         warnings=[*model.warnings, *_group_warnings(model)],
     )
+    if len(candidates) > 1 and chosen.n_group_clusters == candidates[-1] < chosen.n_groups:
+        model = replace(
+            model, warnings=[*model.warnings, at_the_end("group clusters", candidates[-1])]
+        )
     return replace(found, model=model)
 
 

@@ -69,12 +69,15 @@ class Basis:
                 f"The covariates are collinear: {quoted(dropped)} adds nothing to the terms before "
                 "it, and has a coefficient of 0 with an infinite error. Drop it."
             )
-        if least_chance < _SEPARATED:
-            warnings.append(
-                "The covariates all but rule a cluster out for some rows (separation), so some "
-                "coefficients may be far too large and their errors unreliable. Group rare values."
-            )
-        return warnings
+        return warnings + separation_warnings(least_chance)
+
+
+def separation_warnings(least_chance: float) -> list[str]:
+    warning = (
+        "The covariates all but rule a cluster out for some rows (separation), so some "
+        "coefficients may be far too large and their errors unreliable. Group rare values."
+    )
+    return [warning] if least_chance < _SEPARATED else []
 
 
 @dataclass(frozen=True, eq=False)

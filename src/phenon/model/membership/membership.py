@@ -116,7 +116,11 @@ class Membership(ABC):
 
     def reordered(self, values: Floats, order: Ints) -> Floats:
         """With the clusters in this order, and with the last line."""
-        return values[:, order]
+        return values.take(order, axis=1)
+
+    def averaged(self, values: Floats, statistics: Floats) -> Floats:
+        """For a stack: its values as they are reported, with the last line."""
+        return values
 
     def finished(self, values: Floats) -> Floats:
         """The same model in the form in which it is saved, with the last line."""

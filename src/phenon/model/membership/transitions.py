@@ -7,13 +7,14 @@ of the wave before. Covariates add to the log-odds of a step's destination, what
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 from scipy.special import xlogy
 
-from phenon._arrays import Floats, Ints
+from phenon._arrays import Bools, Floats, Ints
+from phenon._words import listed, quoted
 from phenon.data.outside import term_matrix, term_names
 from phenon.data.schema import Item
 from phenon.kernels.units import LEAST_CHANCE, through_waves
@@ -22,12 +23,20 @@ from phenon.model.coordinates import Coordinates, Linear, LogLinear, against_mod
 from phenon.model.json_fields import Field, variable_fields, variable_from
 from phenon.model.membership.groups import level_sizes
 from phenon.model.membership.linked import Drawn, Linked, UnitRows
-from phenon.model.membership.logit import RIDGE, Basis, damping, product_lines
+from phenon.model.membership.logit import RIDGE, Basis, damping, product_lines, separation_warnings
 from phenon.model.membership.membership import Membership, Summaries
 from phenon.model.mixture import draw_levels
 from phenon.model.priors import Prior
 
 _STAYING = 0.5  # in a start. With no memory at all, EM would learn little from few items
+
+
+class Scales(NamedTuple):
+    """By step, from the ``Basis`` of its rows. A term that does not vary in them has no slope."""
+
+    to_terms: Floats
+    is_kept: Bools
+    spans: Floats  # of each term, over all rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +51,8 @@ class Transitions(Linked):
     is_stationary: bool
     sizes: Floats  # the persons who answered at each wave
     centres: Floats  # of the terms, after the intercept's 0
-    known_basis: Basis | None = None
+    scales: Scales | None = None
+    averages: Floats | None = None  # with covariates, the chances averaged over the persons
     # Of the slopes against cluster 0, and for each step the tests that ``Logit`` has.
     errors: Floats | None = None
     tests: Floats | None = None
@@ -51,8 +61,10 @@ class Transitions(Linked):
     @classmethod
     def over(cls, variables: tuple[Item, ...], summaries: Summaries) -> Self:
         sizes = np.sum(summaries(partial(level_sizes, 0, len(variables[0].levels))), axis=0)
-        basis = Basis.of(variables[1:], partial(_past_waves, summaries))
-        return cls(False, sizes, basis.centres, basis, variables=variables)
+        centres = Basis.of(
+            variables[1:], partial(_at_waves, summaries, np.flatnonzero(sizes))
+        ).centres
+        return cls(False, sizes, centres, variables=variables).adapted(summaries)
 
     @property
     def covariates(self) -> tuple[Item, ...]:
@@ -69,15 +81,15 @@ class Transitions(Linked):
         return int(self.steps[-1]) + 1
 
     @property
-    def basis(self) -> Basis:
-        assert self.known_basis is not None, "it has not been adapted to its rows"
-        return self.known_basis
+    def known_scales(self) -> Scales:
+        assert self.scales is not None, "it has not been adapted to its rows"
+        return self.scales
 
     def n_origins(self, n_clusters: int) -> int:
         return 1 + (self.n_steps - 1) * n_clusters
 
     def n_parameters(self, n_clusters: int) -> int:
-        n_slopes = self.n_steps * (int(self.basis.is_kept.sum()) - 1)
+        n_slopes = int(self.known_scales.is_kept.sum())
         return (self.n_origins(n_clusters) + n_slopes) * (n_clusters - 1)
 
     def chances(self, values: Floats) -> Floats:
@@ -90,19 +102,40 @@ class Transitions(Linked):
         lines = values[..., self.n_origins(n_clusters) :, :][..., : self.n_steps * n_terms, :]
         return lines.reshape(*values.shape[:-2], self.n_steps, n_terms, n_clusters)
 
+    def reported(self, values: Floats) -> Floats:
+        """The chances of the persons that were fitted."""
+        return self.chances(values) if self.averages is None else self.averages
+
+    def averaged(self, values: Floats, statistics: Floats) -> Floats:
+        if self.covariates:
+            foreseen = self.sums(statistics)[1][..., 0, 0] + LEAST_CHANCE * self.chances(values)
+            values = values.copy()
+            self.chances(values)[:] = foreseen / foreseen.sum(axis=2, keepdims=True)
+        return values
+
     def matrices(self, values: Floats) -> Floats:
         """For each wave after the first, the chances by origin and destination."""
         size = values.shape[1]
         return self.chances(values)[1:].reshape(-1, size, size)[self.steps[1:] - 1]
 
     def wave_shares(self, values: Floats) -> Floats:
-        shares = [values[0]]
-        for matrix in self.matrices(values):
+        shares = [self.reported(values)[0]]
+        for matrix in self.matrices(self.reported(values)):
             shares.append(shares[-1] @ matrix)
         return np.array(shares)
 
     def adapted(self, summaries: Summaries) -> Self:
-        return replace(self, known_basis=Basis.of(self.covariates, partial(_past_waves, summaries)))
+        shape = (self.n_steps, len(self.centres) - 1)
+        to_terms, is_kept = np.zeros((*shape, shape[1])), np.zeros(shape, dtype=bool)
+        ends = [np.zeros(shape[1])]
+        answered = np.sum(summaries(partial(level_sizes, 0, len(self.sizes))), axis=0) > 0
+        for step in np.unique(self.steps[answered]) if self.covariates else ():
+            waves = np.flatnonzero(self.steps == step)
+            basis = Basis.of(self.covariates, partial(_at_waves, summaries, waves))
+            is_kept[step] = basis.is_kept[1:]
+            to_terms[step][:, is_kept[step]] = basis.to_centred[1:, 1:]
+            ends += list((basis.ranges + basis.centres - self.centres)[:, 1:])
+        return replace(self, scales=Scales(to_terms, is_kept, np.ptp(ends, axis=0)))
 
     def encode(self, numbers: Floats) -> Floats:
         """The wave, and the centred terms. A row that lacks one has the means."""
@@ -182,11 +215,22 @@ class Transitions(Linked):
         return np.asarray(statistics[..., -1, :] / statistics[..., -1, :].sum(-1, keepdims=True))
 
     def warnings(self, values: Floats, summaries: Summaries) -> list[str]:
-        reaches = np.abs(self.basis.ranges[:, 1:]).max(axis=0) @ np.abs(self.slopes(values))
-        return self.basis.warnings(term_names(self.covariates), float(np.exp(-reaches.max())))
+        is_kept, spans = self.known_scales[1:]
+        terms, waves = np.array(term_names(self.covariates)[1:]), self.variables[0].levels
+        lost = [
+            f"{quoted(terms[~is_kept[step]])} at wave {waves[step]}"
+            for step in np.flatnonzero(~is_kept.all(axis=1))
+        ]
+        constant = (
+            f"These do not vary, or follow from the terms before them, and have a coefficient of 0 "
+            f"with an infinite error: {listed(lost, 3)}."
+        )
+        least = float(np.exp(-(spans @ np.abs(self.slopes(values))).max() / 2))
+        return [constant] * bool(lost) + separation_warnings(least)
 
     def draw(self, values: Floats, size: int, rng: np.random.Generator) -> Drawn:
-        """Persons with the mean covariates."""
+        """Persons with the average chances."""
+        values = self.reported(values)
         clusters = [rng.choice(values.shape[1], size, p=values[0])]
         for matrix in self.matrices(values):
             clusters.append(draw_levels(matrix.T, clusters[-1], rng).astype(np.intp))
@@ -203,7 +247,7 @@ class Transitions(Linked):
         }
         if self.covariates:
             fields |= {"centres": self.centres[1:], "slopes": self.slopes(values)}
-            fields |= {"errors": self.errors, "tests": self.tests}
+            fields |= {"averages": self.averages, "errors": self.errors, "tests": self.tests}
         return {self.key: fields}
 
     @classmethod
@@ -226,6 +270,7 @@ class Transitions(Linked):
             found = replace(
                 found,
                 centres=np.append(0.0, field["centres"].numbers(n_terms - 1)),
+                averages=field["averages"].distributions(*lines[0].shape),
                 errors=field.optional("errors", lambda own: own.with_gaps(np.inf, *shape)),
                 tests=field.optional("tests", lambda own: own.with_gaps(np.nan, *of_tests)),
             )
@@ -236,9 +281,21 @@ class Transitions(Linked):
         n_terms, n_clusters = len(self.centres), statistics.shape[-1]
         lines = statistics[..., : self.n_origins(n_clusters) * self._n_statistics, :]
         by_cluster = lines.reshape(*lines.shape[:-2], -1, self._n_statistics, n_clusters)
-        by_cluster, to_basis = by_cluster.swapaxes(-1, -2), self.basis.to_centred
-        products = by_cluster[..., product_lines(n_terms)]
-        return by_cluster[..., :n_terms] @ to_basis, to_basis.T @ products @ to_basis
+        by_cluster = by_cluster.swapaxes(-1, -2)
+        return by_cluster[..., :n_terms], by_cluster[..., product_lines(n_terms)]
+
+    def curvatures(self, products: Floats, foreseen: Floats, ratios: Floats | float) -> Floats:
+        """By step and cluster, of the slopes in the basis, when the chances move with them."""
+        spreads = (
+            products[..., 1:, 1:]
+            - products[..., 1:, :1] * products[..., :1, 1:] / foreseen[..., None, None]
+        )
+        to_terms = self.known_scales.to_terms[:, None]
+        return np.asarray(
+            to_terms.swapaxes(2, 3)
+            @ self.by_step(np.asarray(ratios)[..., None, None] * spreads)
+            @ to_terms
+        )
 
     def by_step(self, by_origin: Floats) -> Floats:
         """Added up, for a stack whose next axes are the origins and the clusters."""
@@ -272,18 +329,15 @@ class Transitions(Linked):
         n_clusters, moves = chances.shape[2], sums[..., 0] + pseudo_counts
         foreseen = products[..., 0, 0] + n_clusters * pseudo_counts * chances + LEAST_CHANCE**2
         means, ratios = products[..., 0, 1:] / foreseen[..., None], moves / foreseen
-        spreads = products[..., 1:, 1:] - products[..., 1:, :1] * means[..., None, :]
-        curvatures = self.by_step(ratios[..., None, None] * spreads)
-        gradients = self.by_step(sums[..., 1:] - moves[..., None] * means)
-        ridge = RIDGE * (self.by_step(moves)[..., None, None] + 1e-3) * np.eye(means.shape[-1])
-        steps = np.linalg.solve(curvatures + ridge, gradients[..., None])[..., 0]
-        to_terms = self.basis.to_centred[1:, 1:]
-        steps *= damping(np.abs(steps @ to_terms.T) @ np.ptp(self.basis.ranges, axis=0)[1:])[
-            ..., None
-        ]
+        to_terms, _, spans = self.known_scales
+        gradients = self.by_step(sums[..., 1:] - moves[..., None] * means) @ to_terms
+        ridge = RIDGE * (self.by_step(moves)[..., None, None] + 1e-3) * np.eye(len(spans))
+        curvatures = self.curvatures(products, foreseen, ratios) + ridge
+        steps = np.linalg.solve(curvatures, gradients[..., None])[..., 0] @ to_terms.swapaxes(1, 2)
+        steps *= damping(np.abs(steps) @ spans)[..., None]
         of_origins = steps[:, (np.arange(len(pseudo_counts)) + n_clusters - 1) // n_clusters]
         tilts = np.exp(-(of_origins * means).sum(axis=-1))
-        slopes = self.slopes(previous) + to_terms @ steps.swapaxes(2, 3)
+        slopes = self.slopes(previous) + steps.swapaxes(2, 3)
         return chances * ratios * tilts + LEAST_CHANCE**2, slopes
 
 
@@ -297,13 +351,15 @@ class _Coordinates:
         moves, squares = chain.chances(statistics), np.empty(0)
         if chain.covariates:
             sums, products = chain.sums(statistics[None])
-            squares = chain.by_step(products.diagonal(axis1=3, axis2=4))[0, :, 1:, 1:]
+            curvatures = chain.curvatures(products, products[..., 0, 0] + LEAST_CHANCE, 1.0)
+            squares = curvatures[0, :, 1:].diagonal(axis1=2, axis2=3)
             moves, squares = sums[0, ..., 0], squares.swapaxes(1, 2).ravel()
         origins = np.indices(chances.shape)[0]
         design = against_modes(chances, origins)
         self._chances = LogLinear(chances, moves, pseudo_counts, origins, design)
-        to_terms = np.kron(chain.basis.to_centred[1:, 1:], np.eye(values.shape[1])[:, 1:])
-        to_slopes = sparse.csc_array(sparse.kron(sparse.eye_array(chain.n_steps), to_terms))
+        but_first = np.eye(values.shape[1])[:, 1:]
+        by_step = [np.kron(each, but_first) for each in chain.known_scales.to_terms]
+        to_slopes = sparse.csc_array(sparse.block_diag(by_step))
         self._slopes = Linear(values[len(chances) : -1], to_slopes, squares, lambda _, own: own)
         self.information = np.append(self._chances.information, self._slopes.information)
 
@@ -321,10 +377,17 @@ class _Coordinates:
             return self._chances.score(chances, chain.chances(statistics))
         sums, products = chain.sums(statistics)
         surplus = sums - products[..., 0]
-        of_terms = chain.by_step(surplus[..., 1:]) @ np.linalg.pinv(chain.basis.to_centred[1:, 1:])
-        of_slopes = self._slopes.score(values, of_terms.swapaxes(2, 3))
+        of_slopes = self._slopes.score(values, chain.by_step(surplus[..., 1:]).swapaxes(2, 3))
         return np.hstack((self._chances.score(chances, surplus[..., 0]), of_slopes))
 
 
-def _past_waves(summaries: Summaries, function: Callable[[Floats, Floats], Any]) -> list[Any]:
-    return summaries(lambda numbers, weights: function(numbers[1:], weights))
+def _at_waves(
+    summaries: Summaries, waves: Ints, function: Callable[[Floats, Floats], Any]
+) -> list[Any]:
+    """Summaries of the covariates."""
+
+    def of_some(numbers: Floats, weights: Floats) -> Any:
+        rows = np.isin(numbers[0], waves)
+        return function(numbers[1:, rows], weights[rows])
+
+    return summaries(of_some)

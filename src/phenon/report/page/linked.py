@@ -56,7 +56,7 @@ def transitions(diagnostics: Diagnostics) -> Section | None:
         "Each bar is a cluster's share at one wave, and each band the persons who move on from it. "
         "The table gives the probability of each next cluster, given the last."
         + " It is the same at every step." * chain.is_stationary
-        + " All figures are those of a person with the mean covariates." * bool(chain.covariates)
+        + " All figures are averaged over the persons' covariates." * bool(chain.covariates)
         + " Small figures are 95% intervals." * ("lower" in table)
     )
     blocks: list[Block] = [guide(how), drawn("The flow between clusters", plots.transitions, model)]

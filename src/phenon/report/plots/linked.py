@@ -33,7 +33,10 @@ def make_up(new_axes: NewAxes, model: FittedModel) -> Axes:
 def transitions(new_axes: NewAxes, model: FittedModel) -> Axes:
     chain, values, waves = chain_of(model), model.membership_values, model.schema.outside[0]
     shares = chain.wave_shares(values)[:MOST_WAVES]
-    moves = [own[:, None] * m for own, m in zip(shares[:-1], chain.matrices(values), strict=False)]
+    moves = [
+        own[:, None] * m
+        for own, m in zip(shares[:-1], chain.matrices(chain.reported(values)), strict=False)
+    ]
     labels = fitted_labels(list(map(str, waves.levels[:MOST_WAVES])), 10, n_lines=1)
     ax = flows(new_axes, labels, list(shares), moves)
     ax.set_xlabel(waves.name, fontsize=style.SIZE, **style.LITERAL)
