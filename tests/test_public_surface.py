@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator
 
 import phenon
 from phenon.cli import main
-from phenon.cli.app import app
+from phenon.cli.app import COMMANDS, program
 from phenon.datasets import make_survey
 
 RECORD = Path(__file__).with_name("public_surface.txt")
@@ -61,7 +61,7 @@ def python_names():
 
 
 def options_and_keys():
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in typer.main.get_command(program(COMMANDS)).commands.items():
         for each in command.params:
             yield from (f"phenon {name} {flag}" for flag in (*each.opts, *each.secondary_opts))
     with TemporaryDirectory() as folder, chdir(folder):

@@ -1,5 +1,6 @@
 """How ``phenon`` and ``binclass`` end: the last message and the exit status."""
 
+import gc
 import os
 import signal
 import sys
@@ -13,6 +14,15 @@ from phenon.errors import PhenonError
 # A shell reports 128 plus the number of the signal that ended a program. SIGPIPE is 13.
 _BY_SIGNAL = 128
 _CLOSED_PIPE = _BY_SIGNAL + 13
+
+
+def as_process(main: Callable[[], int]) -> int:
+    """Loading libraries makes a million objects and no garbage, so the collector is asked less
+    often, and not at all on the way out."""
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def run_program(command: Callable[[], object], error_status: int, memory_remedy: str) -> int:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from phenon._arrays import Bools, Floats, Ints, Values
 from phenon._checks import one_of
+from phenon._lazy import pd
 from phenon._words import counted
 from phenon.data.frames import as_array, as_weights
 from phenon.data.limits import require_memory
@@ -127,7 +127,10 @@ def label_codes(labels: Any) -> tuple[Ints, Values]:
     array = as_array(labels)
     if array.ndim != 1 or not len(array):
         raise PhenonError(f"A partition must be a list of labels, not of shape {array.shape}.")
-    codes, distinct = pd.factorize(array, sort=True)
+    if array.dtype.kind in "iu":  # which need not wait for pandas to load
+        distinct, codes = np.unique(array, return_inverse=True)
+    else:
+        codes, distinct = pd.factorize(array, sort=True)
     is_label = np.array([each != -1 for each in distinct.tolist()], dtype=bool)
     renumbered = np.append(np.where(is_label, np.cumsum(is_label) - 1, -1), -1)
     return renumbered[codes], np.asarray(distinct)[is_label]

@@ -1,9 +1,11 @@
 """How much the results of repeated searches, or of other orders of the rows, agree."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from phenon._arrays import Floats, Ints
 from phenon.analysis.concordance import Concordance
@@ -15,10 +17,17 @@ from phenon.learn.complexity.solution import Solution
 from phenon.learn.sequential.cumulative import classify
 from phenon.learn.sequential.intake import Intake
 from phenon.model.partition import count_rows, no_counts
-from phenon.model.scores import predictive_fit, stochastic_complexity
+from phenon.model.scores import (
+    item_log_evidence,
+    predictive_bits,
+    predictive_fit,
+    stochastic_complexity,
+)
 
 _MOST_PARTITIONS = 50
 _N_PARTITIONS = _N_ORDERS = 10
+
+_CELLS_A_BLOCK = 2**18
 
 
 def _intersect(first: Ints, second: Ints, weights: Floats) -> Ints:
@@ -94,10 +103,25 @@ def random_ordering(
 
 def history(intake: Intake, order: Ints, stride: int) -> Iterator[tuple[int, float, float]]:
     """The rows taken, the predictive fit and the complexity, after 1, 1 + stride... rows."""
-    dataset, n_clusters = intake.dataset, intake.counts.n_clusters
-    counts = intake.counts.like(np.zeros_like(intake.counts.values))
-    for end in range(1, len(order) + 1, stride):
-        rows = order[max(end - stride, 0) : end]
-        places, weights = dataset.places[rows], dataset.row_weights[rows]
-        counts += count_rows(dataset, places, weights, intake.labels[rows], n_clusters)
-        yield end, predictive_fit(counts), stochastic_complexity(counts)
+    dataset, labels = intake.dataset, intake.labels[order]
+    weights = dataset.row_weights[order] * (labels >= 0)
+    # An arrival changes only its own cluster's part of each score.
+    bits, nats, is_founder = np.zeros((3, len(order)))
+    for cluster in np.unique(labels[labels >= 0]):
+        own, before = np.flatnonzero(labels == cluster), np.zeros((len(intake.counts.values), 1))
+        for part in np.array_split(own, 1 + len(own) * len(before) // _CELLS_A_BLOCK):
+            added = count_rows(
+                dataset, dataset.places[order[part]], weights[part], np.arange(len(part)), len(part)
+            )
+            counts = added.like(np.hstack((before, added.values)).cumsum(axis=1))
+            bits[part] = np.diff(predictive_bits(counts).sum(axis=0))
+            nats[part] = np.diff(
+                item_log_evidence(counts).sum(axis=0) + gammaln(1 + counts.clusters)
+            )
+            before = counts.values[:, -1:]
+        is_founder[own[0]] = 1
+    n_rows, n_clusters = weights.cumsum(), is_founder.cumsum()
+    with np.errstate(invalid="ignore"):  # the first rows may have been rejected
+        evidence = nats.cumsum() + gammaln(n_clusters) - gammaln(n_clusters + n_rows)
+        scores = np.abs([bits.cumsum(), evidence / math.log(2)]) / n_rows
+    return zip(range(1, len(order) + 1, stride), *scores[:, ::stride].tolist(), strict=True)

@@ -28,7 +28,7 @@ class Sample:
 
     @cached_property
     def dataset(self) -> Dataset:
-        return prepare(replace(self.vectors.to_table(), reading=Reading(all_levels=True))).dataset
+        return prepare(replace(self.vectors.bit_table(), reading=Reading(all_levels=True))).dataset
 
     @cached_property
     def counts(self) -> Counts:

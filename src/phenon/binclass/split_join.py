@@ -1,6 +1,7 @@
 """The split and join commands."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -55,7 +56,8 @@ def _make_runs(job: Job, data: Sample, title: str, run: Callable[..., Iterator[S
             job.progress(
                 f"Run {number}, {classes_text(found.n_clusters)}", number / (split_join.N_RUNS + 1)
             )
-            mark = " B" if record.offer(found) is record.best else ""
+            kept = replace(found, counts=found.counts.of_items(np.arange(0)))  # to save memory
+            mark = " B" if record.offer(kept) is record.best else ""
             lines.append(
                 f"{found.n_clusters:3d}: sc = {found.complexity:.4f}, d = {found.error:.4f}{mark}"
             )

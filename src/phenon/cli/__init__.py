@@ -1,20 +1,14 @@
 """The ``phenon`` command."""
 
-import gc
 import io
 import sys
 from collections.abc import Sequence
 
-from phenon._program import run_program
+from phenon._program import as_process, run_program
 
 
 def run() -> int:
-    """The program itself. Loading libraries makes a million objects and no garbage, so the
-    collector is asked less often, and not at all on the way out."""
-    gc.set_threshold(200_000)
-    status = main()
-    gc.freeze()
-    return status
+    return as_process(main)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -24,8 +18,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
 
     def command() -> None:
-        from phenon.cli.app import app  # here, so that an early Ctrl-C is handled too
+        from phenon.cli import app  # here, so that an early Ctrl-C is handled too
 
-        app(arguments, prog_name="phenon")
+        app.run(sys.argv[1:] if arguments is None else arguments)
 
     return run_program(command, error_status=2, memory_remedy="Use fewer rows, items or clusters.")

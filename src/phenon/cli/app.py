@@ -1,19 +1,52 @@
 """The table of commands."""
 
+from collections.abc import Collection, Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from phenon import __version__
-from phenon.cli import apply, compare, export, fit, inspect, name, report, tree
-from phenon.cli.options import with_option_groups
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+# For each, its module and what it does.
+COMMANDS = {
+    "fit": ("fit", "Find the clusters, and how many there are."),
+    "inspect": ("inspect", "Show how a file and each of its columns would be read."),
+    "report": ("report", "Write the HTML report of a saved model."),
+    "name": ("name", "Name the clusters of a saved model, and in a fit's folder its tables too."),
+    "predict": ("apply", "Assign rows to the clusters of a saved model."),
+    "impute": ("apply", "Fill each missing cell of an item with its most probable level."),
+    "sample": ("apply", "Draw new rows from a saved model."),
+    "tree": ("tree", "Write the tree of a saved model's clusters, as Newick."),
+    "compare": ("compare", "Compare two partitions of the same rows."),
+    "export": ("export", "Write two-level items in BinClass's format. A second level becomes 1."),
+}
+
+
+def run(arguments: Sequence[str]) -> None:
+    program(loaded=[each for each in arguments if each in COMMANDS][:1])(
+        arguments, prog_name="phenon"
+    )
+
+
+def program(loaded: Collection[str]) -> typer.Typer:
+    """The other commands are only listed, since loading one takes a second."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name, (module, summary) in COMMANDS.items():
+        register = app.command(name, help=summary)
+        if name in loaded:
+            from phenon.cli.options import with_option_groups
+
+            register(with_option_groups(getattr(import_module(f"phenon.cli.{module}"), name)))
+        else:
+            register(lambda: None)
+    return app
 
 
 def _show_version(asked: bool) -> None:
@@ -22,7 +55,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool,
@@ -36,18 +68,3 @@ def _root(
     ] = False,
 ) -> None:
     """Find groups in categorical and binary data. Start with: phenon fit DATA"""
-
-
-for command in (
-    fit.fit,
-    inspect.inspect,
-    report.report,
-    name.name,
-    apply.predict,
-    apply.impute,
-    apply.sample,
-    tree.tree,
-    compare.compare,
-    export.export,
-):
-    app.command()(with_option_groups(command))

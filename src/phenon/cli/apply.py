@@ -44,7 +44,6 @@ def predict(
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
-    """Assign rows to the clusters of a saved model."""
     fitted = _load(model, output, data)
     rows = Pass(inputs.reader(data, file_options, jobs, fitted), fitted, count_threads(jobs))
     with _progress(output, quiet):
@@ -61,7 +60,6 @@ def impute(
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
-    """Fill each missing cell of an item with its most probable level."""
     fitted, n_filled = _load(model, output, data), 0
     rows = Pass(inputs.reader(data, file_options, jobs, fitted), fitted, count_threads(jobs))
 
@@ -95,7 +93,6 @@ def sample(
     seed: Seed = 0,
     output: OutputFile = None,
 ) -> None:
-    """Draw new rows from a saved model."""
     fitted, rng = _load(model, output), np.random.default_rng(as_seed(seed))
     n_rows = whole_number(n_rows, "The number of rows")
     table, clusters = prediction.sample(fitted, n_rows, rng)

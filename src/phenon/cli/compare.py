@@ -41,7 +41,6 @@ def compare(
     as_json: Annotated[bool, option("--json", help="Print one JSON object.")] = False,
     quiet: Quiet = False,
 ) -> None:
-    """Compare two partitions of the same rows."""
     files = [inputs.read(inputs.assignments_path(each), file_options) for each in (first, second)]
     a, b = _cells(files[0], first_column), _cells(files[1], second_column)
     if id is None:

@@ -57,7 +57,6 @@ def export(
     ] = False,
     quiet: Quiet = False,
 ) -> None:
-    """Write a table of two-level items in BinClass's format. An item's second level becomes 1."""
     if column_options.weights is not None:
         raise PhenonError("BinClass's files hold no weights. Drop --weights.")
     file = inputs.read(data, file_options)

@@ -139,7 +139,6 @@ def fit(
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
-    """Find the clusters, and how many there are."""
     wanted.require_sense(bool(membership.covariates), bool(design.columns))
     name, earlier = _method(chosen, needs_em=wanted.is_wanted or bool(membership.columns))
     link.require_sense(name, membership.groups, column_options.id)

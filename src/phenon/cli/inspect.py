@@ -33,7 +33,6 @@ def inspect(
         bool, option("--json", help="Print one JSON object, with all levels.")
     ] = False,
 ) -> None:
-    """Show how a file and each of its columns would be read."""
     whole = [*column_options.taken_whole, *kind_options.columns, *design.columns]
     file = inputs.reader(data, file_options, whole_columns=whole).whole()
     with inputs.naming(file):

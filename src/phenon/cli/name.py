@@ -39,7 +39,6 @@ def name(
     ],
     quiet: Quiet = False,
 ) -> None:
-    """Name the clusters of a saved model. Given a fit's folder, name them in its tables too."""
     path = Path(inputs.model_path(model))
     fitted = load_model(path).named(parse_names(names))
     writers = {path: text_writer(model_text(fitted))}

@@ -44,7 +44,6 @@ def report(
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
-    """Write the HTML report of a saved model."""
     from phenon.report.page import render_page
 
     path = inputs.model_path(model)

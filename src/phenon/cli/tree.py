@@ -31,7 +31,6 @@ def tree(
     ] = False,
     output: OutputFile = None,
 ) -> None:
-    """Write the tree of a saved model's clusters, as Newick."""
     path = inputs.model_path(model)
     check_outputs([output] if output else [], inputs=[path, data or path])
     fitted, rows = load_model(path), None

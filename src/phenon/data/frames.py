@@ -1,13 +1,15 @@
 """A ``Table`` from the containers of NumPy, SciPy, pandas, polars and Arrow."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from phenon._arrays import Floats, Values
+from phenon._lazy import pd
 from phenon.data.limits import require_columns
 from phenon.data.reading import Reading
 from phenon.data.table import (

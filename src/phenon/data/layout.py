@@ -13,6 +13,8 @@ from phenon.data.rows import DenseRows, Rows, SparseRows, item_entries
 _MOST_PATTERNS = 256
 # ...and each pattern, which costs work in every iteration, serves about this many rows.
 _ROWS_A_PATTERN = 8
+# Many items make a table that is far longer than the rows. Beyond this, smaller groups are quicker.
+_ENTRIES_IN_CACHE = 8000
 # In so many rows, finding which patterns occur costs more than entries for those that do not.
 _ROWS_FOR_ALL_PATTERNS = 2**15
 # A chunk folds a whole table into counts, so it needs many more look-ups than there are entries.
@@ -41,7 +43,11 @@ def lay_out(rows: Rows, n_numbers: int = 0) -> Layout:
     """``n_numbers`` is how many numeric items each row has beside these."""
     pairs: Ints = np.empty((0, 2), dtype=np.int64)
     if isinstance(rows, DenseRows):
-        rows, pairs = _pack(rows)
+        limit = _pattern_limit(len(rows))
+        packed, pairs = _pack(rows, limit)
+        if len(pairs) > max(2 * len(rows), _ENTRIES_IN_CACHE):
+            packed, pairs = _pack(rows, max(2, limit // 4))
+        rows = packed
     whole = np.array([0, len(rows)], dtype=np.int64)
     level_starts = np.array(rows.level_starts)  # a read-only one would compile a second kernel
     layout = Layout(level_starts, rows.baselines, pairs, rows.row_starts, rows.entries, whole)
@@ -72,10 +78,10 @@ def _pattern_limit(n_rows: int) -> int:
     return max(2, min(_MOST_PATTERNS, n_rows // _ROWS_A_PATTERN))
 
 
-def _pack(rows: DenseRows) -> tuple[SparseRows, Ints]:
+def _pack(rows: DenseRows, limit: int) -> tuple[SparseRows, Ints]:
     """Give each row one entry for each group of items. A baseline of "missing" divides by 1."""
     pairs: list[Ints] = [np.empty((0, 2), dtype=np.int64)]
-    groups = list(_groups(rows, pairs)) if len(rows.codes) else []
+    groups = list(_groups(rows, limit, pairs)) if len(rows.codes) else []
     entries = np.empty((len(rows), len(groups)), dtype=np.uint32)
     for first in range(0, len(rows), _BLOCK_ROWS):
         block = slice(first, first + _BLOCK_ROWS)
@@ -86,12 +92,11 @@ def _pack(rows: DenseRows) -> tuple[SparseRows, Ints]:
     return SparseRows(row_starts, entries.ravel(), missing, rows.level_starts), np.vstack(pairs)
 
 
-def _groups(rows: DenseRows, pairs: list[Ints]) -> Iterator[tuple[Ints, Ints]]:
+def _groups(rows: DenseRows, limit: int, pairs: list[Ints]) -> Iterator[tuple[Ints, Ints]]:
     """Yield (each row's pattern, each pattern's entry) by group, and add their pairs to ``pairs``.
 
     Where room runs out, only patterns that occur get an entry, so related items pack tightly.
     """
-    limit = _pattern_limit(len(rows))
     n_entries = int(rows.level_starts[-1]) + len(rows.codes)
     patterns, entry_of = rows.codes[0], item_entries(rows.level_starts, 0)
     for item in range(1, len(rows.codes)):

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from phenon._arrays import Ints, Values
+from phenon._lazy import pd
 from phenon.data.labels import as_number, case_key, label_text
 from phenon.data.table import Column, Table, object_array
 

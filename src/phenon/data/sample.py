@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from phenon._arrays import Bools, Floats, Ints
+from phenon._lazy import sparse
 from phenon.data.limits import require_memory
 
 _ROUNDING = 1e-10

@@ -29,7 +29,7 @@ _WORK_AN_ENTRY = 4
 _WORK_A_LEVEL = 40
 _WORK_A_NUMBER = 3
 _WORK_A_LINK = 10
-_WORK_A_THREAD = 250_000  # less is done before a second thread would wake
+_WORK_A_THREAD = 600_000  # less is done before a second thread would wake
 _CELLS_A_TASK = 2**17  # of rows by clusters, where each row has its own shares
 
 _NO_COUNTS = np.empty((0, 0, 0, 0))

@@ -10,7 +10,7 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -31,9 +31,19 @@ def keep_on_disk(compiled: Any) -> None:
         disk = FunctionCache(compiled.py_func)  # fails if no folder is writable
         if hasattr(disk, "_cache_file"):
             disk._cache_file = _Files(compiled.py_func, Path(disk.cache_path))
-            disk.load_overload = _optional(disk.load_overload)
+            disk.load_overload = _optional(partial(_load, disk))
             disk.save_overload = _optional(disk.save_overload)
             compiled._cache = disk
+
+
+def _load(disk: Any, signature: Any, context: Any) -> Any:
+    """numba would first import its whole compiler. Machine code needs only the allocator."""
+    from numba.core.runtime import rtsys
+
+    if not hasattr(disk, "_load_overload"):
+        return type(disk).load_overload(disk, signature, context)
+    rtsys.initialize(context)
+    return disk._load_overload(signature, context)
 
 
 def _optional(step: Callable[..., Any]) -> Callable[..., Any]:

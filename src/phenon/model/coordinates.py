@@ -1,13 +1,14 @@
 """The free parameters of one part of a model, near an estimate. Standard errors are about these."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import lapack
 
 from phenon._arrays import Floats, Ints
+from phenon._lazy import linalg, sparse
 from phenon.errors import PhenonError
 
 MOST_PARAMETERS = 4000
@@ -53,7 +54,7 @@ class LogLinear:
         require_few_parameters(len(free))
         if len(free):  # of parameters that repeat each other at a boundary, one is enough
             square = information.tocsr()[free][:, free].toarray()
-            _, pivots, rank, _ = lapack.dpstrf(square, tol=BOUNDARY_ROWS)
+            _, pivots, rank, _ = linalg.lapack.dpstrf(square, tol=BOUNDARY_ROWS)
             free = np.sort(free[pivots[:rank] - 1])
         self._design, self.information = design[:, free], information.diagonal()[free]
 

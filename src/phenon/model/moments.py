@@ -1,14 +1,15 @@
 """The means, standard deviations and covariances of a model's numeric items."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy.linalg import block_diag
 
 from phenon._arrays import Floats, Ints, Values
+from phenon._lazy import linalg, pd
 from phenon.data.table import object_array
 from phenon.model.families import Correlated
 from phenon.model.fitted import FittedModel
@@ -24,7 +25,7 @@ class Moments(NamedTuple):
     deviations: Floats
 
     @classmethod
-    def of(cls, specification: Specification, values: Floats) -> "Moments":
+    def of(cls, specification: Specification, values: Floats) -> Moments:
         spans, none = specification.numeric_spans, values[..., :0, :]
         by_family = [family.moments(values[..., span, :]) for family, span in spans]
         both = (
@@ -32,7 +33,7 @@ class Moments(NamedTuple):
         )
         return cls(*(each[..., _in_order(specification), :] for each in both))
 
-    def together(self, shares: Floats) -> "Moments":
+    def together(self, shares: Floats) -> Moments:
         """Of all clusters as one. The shares may be by item too."""
         parts = shares / np.maximum(shares.sum(axis=-1, keepdims=True), 1e-300)
         means = (parts * self.means).sum(axis=-1, keepdims=True)
@@ -54,7 +55,7 @@ def correlations(specification: Specification, values: Floats) -> Floats:
     by_family = [family.correlations(values[span]) for family, span in specification.numeric_spans]
     order = _in_order(specification)
     return np.array(
-        [block_diag(*each)[np.ix_(order, order)] for each in zip(*by_family, strict=True)]
+        [linalg.block_diag(*each)[np.ix_(order, order)] for each in zip(*by_family, strict=True)]
     )
 
 

@@ -41,8 +41,14 @@ def stochastic_complexity(counts: Counts, pseudo_count: float = 1.0) -> float:
 
 def predictive_fit(counts: Counts) -> float:
     """The bits a row that the rows cost under their own clusters' smoothed frequencies."""
-    smoothed = Prior.named("uniform", counts).estimate(counts).probabilities
-    return abs(float((counts.levels * np.log2(smoothed)).sum() / counts.clusters.sum()))
+    return abs(float(predictive_bits(counts).sum() / counts.clusters.sum()))
+
+
+def predictive_bits(counts: Counts) -> Floats:
+    """By level and cluster, what those rows cost there."""
+    return np.asarray(
+        -counts.levels * np.log2(Prior.named("uniform", counts).estimate(counts).probabilities)
+    )
 
 
 def posterior_entropy(mixture: Mixture, counts: Counts, log_likelihood: float) -> float:

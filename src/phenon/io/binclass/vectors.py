@@ -49,18 +49,21 @@ class Vectors:
         order = np.argsort(-sizes if by_size else sizes == 0, kind="stable")
         return replace(self, classes=np.append(np.argsort(order), TRASH)[classes])
 
-    def to_table(self) -> Table:
+    def bit_table(self) -> Table:
         columns = (
             Column(f"bit{position}", np.arange(2), codes, declared=True)
             for position, codes in enumerate(self.bits.T.copy(), start=1)
         )
+        return Table(tuple(columns), len(self))
+
+    def to_table(self) -> Table:
         labels = {"name": self.names, "id": self.ids}
         row_names = [
             column_from(key, object_array(map(_shown, each))) for key, each in labels.items()
         ]
         if self.n_classes:
             row_names.append(column_from("class", np.where(self.classes < 0, -1, self.classes + 1)))
-        return Table(tuple(columns), len(self), row_names=tuple(row_names))
+        return replace(self.bit_table(), row_names=tuple(row_names))
 
 
 def read_data(request: Request, layout: Fields) -> Vectors:

@@ -9,8 +9,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from phenon._lazy import pd
 from phenon.data.labels import as_number, label_text
 from phenon.data.schema import Item
 from phenon.data.table import MISSING, Column, Table, object_array

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from phenon._arrays import Floats
+from phenon._lazy import pa, pc
 
 _SIGNS = "%$\u20ac\u00a3\u00a5"
 _EXPONENT = r"([eE][-+]?[0-9]{1,3})?"

@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from phenon._arrays import Bools, Floats, Values, starts_of
+from phenon._lazy import pd
 from phenon._words import listed, quoted, shortened
 from phenon.data.labels import as_label, as_number, case_key, label_text
 from phenon.data.roles import non_items

@@ -3,8 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-import pyarrow as pa
-
+from phenon._lazy import pa
 from phenon.data.frames import column_from_arrow
 from phenon.data.limits import require_columns
 from phenon.data.table import Table

@@ -1,5 +1,6 @@
 """Searches that go from one K to the next by splitting a cluster or joining two."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,6 +16,7 @@ from phenon.model.mixture import Mixture
 
 N_RUNS = 10  # of a search that draws at random
 DEFAULT_THRESHOLD = 1.1
+_MANY_CLUSTERS, _CLUSTERS_A_JOIN = 100, 12
 
 
 def split_run(lloyd: Lloyd, last: int, patience: float, *, exact: bool) -> Iterator[Solution]:
@@ -44,15 +46,31 @@ def split_run(lloyd: Lloyd, last: int, patience: float, *, exact: bool) -> Itera
 
 
 def join_run(lloyd: Lloyd, centroids: Mixture, first: int, *, exact: bool) -> Iterator[Solution]:
-    """Down to ``first`` clusters, join the closest pair (PNN) or any with its nearest (RPNN)."""
+    """Down to ``first`` clusters, join the closest pair (PNN) or any with its nearest (RPNN).
+
+    While the clusters are many and each step gains, RPNN makes several joins at a time.
+    """
+    least = math.inf
     while True:
         solution = lloyd.run(centroids)
         yield solution
         if solution.n_clusters <= first:
             return
+        is_falling, least = solution.complexity < least, min(least, solution.complexity)
+        n_joins = 1
+        if is_falling and not exact and solution.n_clusters > _MANY_CLUSTERS:
+            n_joins = min(solution.n_clusters // _CLUSTERS_A_JOIN, solution.n_clusters - first)
         distances = centroid_distances(lloyd.centroids(solution.counts))
-        one = int(distances.min(axis=1).argmin() if exact else lloyd.rng.integers(len(distances)))
-        centroids = lloyd.centroids(solution.counts.merged(one, int(distances[one].argmin())))
+        groups = np.arange(len(distances))
+        for _ in range(n_joins):
+            one = int(
+                distances.min(axis=1).argmin() if exact else lloyd.rng.integers(len(distances))
+            )
+            kept, dropped = sorted(groups[[one, distances[one].argmin()]])
+            groups[groups == dropped] = kept
+        centroids = lloyd.centroids(
+            solution.counts.grouped(np.unique(groups, return_inverse=True)[1])
+        )
 
 
 def join_close_rows(geometry: Geometry, threshold: float, fewest: int = 1) -> Mixture:

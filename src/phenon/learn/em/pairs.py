@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import minimum_spanning_tree
 
 from phenon._arrays import Floats, Ints
+from phenon._lazy import sparse
 from phenon.data.dataset import Dataset
 from phenon.data.rows import item_entries
 from phenon.kernels import pairs
@@ -95,7 +94,7 @@ class PairCounts(NamedTuple):
 
 def best_forest(gains: Floats, items: Ints) -> Mapping[Pair, float]:
     """The pairs of the maximum spanning forest of the positive gains, with those."""
-    forest = minimum_spanning_tree(sparse.csr_array(np.minimum(-gains, 0.0))).tocoo()
+    forest = sparse.csgraph.minimum_spanning_tree(sparse.csr_array(np.minimum(-gains, 0.0))).tocoo()
     ends = items[np.sort([forest.row, forest.col], axis=0)].tolist()
     return dict(zip(zip(*ends, strict=True), (-forest.data).tolist(), strict=True))
 

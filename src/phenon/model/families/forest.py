@@ -5,6 +5,8 @@ A[level, cluster] * B[parent's level, level]. Otherwise every table is free.
 For an ordinal item, the log of A is linear in the level.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,9 +14,9 @@ from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
-from scipy import sparse
 
 from phenon._arrays import Bools, Floats, Ints, starts_of
+from phenon._lazy import sparse
 from phenon.data.schema import Schema
 from phenon.kernels import forest
 from phenon.model.families.gaps import cells_with_gaps

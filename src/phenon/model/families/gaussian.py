@@ -4,6 +4,8 @@ They are held in standard units: less a value near the item's median, over its s
 So no offset or scale costs precision, or changes the search.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,10 +13,10 @@ from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 from scipy.special import ndtr
 
 from phenon._arrays import Bools, Floats, Ints, aligned_zeros
+from phenon._lazy import sparse
 from phenon.data.schema import Kind, Schema
 from phenon.kernels import grouping, numeric
 from phenon.kernels.updates import MOST_SHRINKAGE

@@ -1,5 +1,7 @@
 """Families of items that are modelled by their numbers."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,9 +9,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from phenon._arrays import Floats, Ints, aligned_zeros, starts_of
+from phenon._lazy import sparse
 from phenon.data.bins import Bins
 from phenon.data.schema import Schema
 from phenon.kernels import numeric
@@ -116,7 +118,7 @@ class NumericFamily(Family):
         """What the items' units add to the log-likelihood."""
         return 0.0
 
-    def adapted(self, summaries: Summaries) -> "NumericFamily":
+    def adapted(self, summaries: Summaries) -> NumericFamily:
         """With what a search needs to know of the rows, and a model file does not hold."""
         return self
 

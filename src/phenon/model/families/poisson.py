@@ -1,15 +1,17 @@
 """Counts, each with a Poisson rate in each cluster."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 from scipy.special import gammaln, pdtr
 
 from phenon._arrays import Floats, Ints
+from phenon._lazy import sparse
 from phenon.data.schema import Kind, Schema
 from phenon.kernels import grouping, numeric
 from phenon.kernels.updates import MOST_SHRINKAGE

@@ -3,13 +3,15 @@
 These are adjacent-category logits. If the item has several tables, each has its own a.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from phenon._arrays import Floats, Ints
+from phenon._lazy import sparse
 from phenon.kernels.ordinal import fit_slopes
 
 

@@ -1,14 +1,16 @@
 """Families of items that are modelled by their levels."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
 
 from phenon._arrays import Bools, Floats, Ints, starts_of
+from phenon._lazy import sparse
 from phenon.data.schema import Schema
 from phenon.model.coordinates import Coordinates, LogLinear, against_modes
 from phenon.model.families.family import Family

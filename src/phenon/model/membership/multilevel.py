@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 from scipy.special import xlogy
 
 from phenon._arrays import Floats
+from phenon._lazy import sparse
 from phenon.kernels.units import LEAST_CHANCE, through_groups
 from phenon.kernels.updates import MOST_SHRINKAGE
 from phenon.model.coordinates import Coordinates, LogLinear, against_modes

@@ -10,10 +10,10 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
 from scipy.special import xlogy
 
 from phenon._arrays import Bools, Floats, Ints
+from phenon._lazy import sparse
 from phenon._words import listed, quoted
 from phenon.data.outside import term_matrix, term_names
 from phenon.data.schema import Item

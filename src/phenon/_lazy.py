@@ -1,0 +1,30 @@
+"""Libraries that load on first use, for the modules that ``binclass`` needs.
+
+Together they take longer to import than most of its commands take to run.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__all__ = ["linalg", "pa", "pc", "pd", "sparse"]
+
+
+class _Library:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, member: str) -> Any:
+        if member.startswith("__"):  # tools look for these in everything
+            raise AttributeError(member)
+        setattr(self, member, found := getattr(import_module(self._name), member))
+        return found
+
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    from scipy import linalg, sparse
+else:
+    pd, pa, pc = map(_Library, ("pandas", "pyarrow", "pyarrow.compute"))
+    linalg, sparse = map(_Library, ("scipy.linalg", "scipy.sparse"))
