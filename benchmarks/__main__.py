@@ -26,7 +26,7 @@ NAMES = (
     "simulation",
     "design",
     "bootstrap",
-    "startup",
+    "jobs",
     "reading",
     "report",
 )

@@ -137,3 +137,15 @@ def test_output_to_a_full_disk_is_one_error():
     with Path("/dev/full").open("wb") as full:
         done = start("binclass", ["help"], stdout=full, stderr=subprocess.PIPE)
     assert (done.returncode, done.stderr) == (1, b"Error: [Errno 28] No space left on device\n")
+
+
+@pytest.mark.parametrize(
+    ("code", "unwanted"),
+    [
+        ("from phenon.cli import main; main(['--help'])", "numpy"),
+        ("import phenon.binclass.commands", "pandas"),
+    ],
+)
+def test_a_program_starts_without_what_it_does_not_need(code, unwanted):
+    check = f"; import sys; sys.exit({unwanted!r} in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code + check], capture_output=True).returncode == 0

@@ -138,3 +138,10 @@ def test_each_kernel_is_compiled_for_one_signature(survey):
     kernels = [expectation.expect, updates.maximise, updates.log_prior, updates.extrapolate]
     kernels += [grouping.merge_losses, grouping.merge_greedily, grouping.relocate]
     assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
+
+
+def test_many_items_get_a_shorter_table_and_the_same_result():
+    rng, n_levels = np.random.default_rng(0), np.full(200, 2)
+    codes = random_codes(rng, 2100, n_levels, missing=0.0)
+    dataset = assert_matches_naive(codes, n_levels, random_mixture(rng, n_levels, 3), np.ones(2100))
+    assert dataset.layout.n_entries < 8000

@@ -1,4 +1,5 @@
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from phenon import MinimumComplexity, PhenonError, metrics, read_table, stability
+from phenon.analysis.stability import history
 from phenon.datasets import make_mixture
 from phenon.learn.complexity import annealing
 from phenon.learn.complexity.centroids import Geometry
@@ -15,7 +17,8 @@ from phenon.learn.complexity.local import STRATEGIES, Adaptation
 from phenon.learn.complexity.seeding import STARTS, draw_centroids
 from phenon.learn.complexity.solution import Solution
 from phenon.learn.complexity.split_join import join_close_rows
-from phenon.model.scores import log_evidence
+from phenon.model.partition import count_rows
+from phenon.model.scores import log_evidence, predictive_fit, stochastic_complexity
 from tests.support import TOY, dataset_of, random_codes, random_mixture
 
 pytestmark = pytest.mark.filterwarnings("ignore::phenon.PhenonWarning")
@@ -209,3 +212,26 @@ def test_the_bootstrap_of_search_results():
     assert line["correlation"] == pytest.approx(runs["dissimilarity"].corr(runs["complexity"]))
     assert result.details["correlation"].median() > 0.8
     assert result.summary().loc["complexity", "sd"] == pytest.approx(runs["complexity"].std(ddof=0))
+
+
+@pytest.mark.parametrize("stride", [1, 7])
+def test_the_history_is_that_of_each_beginning(stride):
+    dataset = dataset_of(random_codes(np.random.default_rng(0), 60, [2, 3, 4]), np.array([2, 3, 4]))
+    order, labels = np.random.default_rng(1).permutation(60), np.arange(60) % 5
+    counts = count_rows(dataset, dataset.places, np.ones(60), labels, 5)
+    intake = SimpleNamespace(dataset=dataset, labels=labels, counts=counts)
+    found = list(history(intake, order, stride))
+    assert len(found) == len(range(0, 60, stride))
+    for end, *scores in found:
+        rows = order[:end]
+        counts = count_rows(dataset, dataset.places[rows], np.ones(end), labels[rows], 5)
+        assert_allclose(scores, [predictive_fit(counts), stochastic_complexity(counts)])
+
+
+def test_joining_strides_through_many_clusters_and_misses_none_of_few():
+    data = make_mixture(220, 30, 4, random_state=0)[0]
+    model = MinimumComplexity(search="join", effort=0.1, random_state=0).fit(data)
+    tried = set(model.selection_["n_clusters"])
+    assert model.n_clusters_ == 4
+    assert set(range(1, 60)) <= tried
+    assert 0 < len(tried & set(range(120, 221))) < 70

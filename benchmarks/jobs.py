@@ -1,0 +1,107 @@
+"""Whole jobs, beside release 0.1.0"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from benchmarks.common import PUBLIC_DATA, has_public_data, print_table, seconds
+
+_RELEASE = "7986ca9"
+_ROOT = Path(__file__).parents[1]
+_N_ITEMS = {
+    "election.csv": 12,
+    "mushroom.csv.gz": 22,
+    "nltcs_train.csv": 16,
+    "plants_train.csv.gz": 69,
+}
+_SEARCH = """
+import json, sys, time, warnings
+from phenon import LatentClassModel, read_table
+warnings.simplefilter("ignore")
+data = read_table(sys.argv[1]).iloc[:, : int(sys.argv[2])]
+LatentClassModel(2).fit(data[:100])
+began = time.perf_counter()
+model = LatentClassModel(random_state=0, n_jobs=int(sys.argv[3])).fit(data)
+print(json.dumps([time.perf_counter() - began, model.bic()]))
+"""
+_BINCLASS = "import sys, phenon.binclass as b; sys.exit(getattr(b, 'run', b.main)())"
+
+
+class _Version:
+    """One copy of the source, with a cache of its own."""
+
+    def __init__(self, source: Path, folder: Path) -> None:
+        own = {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(folder / "kernels")}
+        self._environment = os.environ | own | {"PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+        self._environment.pop("PYTHONDONTWRITEBYTECODE", None)
+        self._folder = folder
+        shutil.copytree(PUBLIC_DATA / "binclass", folder, copy_function=shutil.copyfile)
+        folder.chmod(0o700)
+        for digit, name in (("", ""), ("1", ""), ("2", ".split")):
+            original = folder / "original-output" / f"vibrio{name}.partition"
+            shutil.copyfile(original, folder / f"vibrio.partition{digit}")
+        self.python("-c", "import phenon.cli.fit, phenon.report.page")  # as installing would
+
+    def python(self, *arguments: object) -> bytes:
+        command = [sys.executable, *map(str, arguments)]
+        return subprocess.run(
+            command, check=True, capture_output=True, env=self._environment, cwd=self._folder
+        ).stdout
+
+
+def main() -> None:
+    if not has_public_data():
+        return
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        archive = subprocess.run(
+            ["git", "archive", _RELEASE, "src"], check=True, capture_output=True, cwd=_ROOT
+        )
+        subprocess.run(["tar", "x"], input=archive.stdout, check=True, cwd=folder)
+        versions = (
+            _Version(folder / "src", folder / "release"),
+            _Version(_ROOT / "src", folder / "main"),
+        )
+        _commands(versions)
+        print()
+        _searches(versions)
+
+
+def _commands(versions: Sequence[_Version]) -> None:
+    fit = ["-m", "phenon", "fit"]
+    jobs: dict[str, tuple[list[object], int]] = {
+        "`phenon fit gss82.csv`, first run": ([*fit, PUBLIC_DATA / "gss82.csv"], 1),
+        "the same, later runs": ([*fit, PUBLIC_DATA / "gss82.csv"], 5),
+        "`phenon --help`": (["-m", "phenon", "--help"], 5),
+        "`phenon --version`": (["-m", "phenon", "--version"], 5),
+    }
+    for command in ("report", "centroids", "tree", "identify", "compare", "cumulative -I"):
+        jobs[f"`binclass {command}`"] = (["-c", _BINCLASS, *command.split(), "vibrio"], 5)
+    jobs["`phenon fit usps_train.csv.gz`"] = ([*fit, PUBLIC_DATA / "usps_train.csv.gz"], 1)
+    lines = []
+    for name, (arguments, n_rounds) in jobs.items():
+        rounds = [
+            [seconds(partial(v.python, *arguments)) for v in versions] for _ in range(n_rounds)
+        ]
+        before, now = map(min, zip(*rounds, strict=True))
+        lines.append([name, f"{before:.2f}", f"{now:.2f}", f"{before / now:.1f}"])
+    print_table(["Command", "0.1.0, s", "s", "Times faster"], lines)
+
+
+def _searches(versions: Sequence[_Version]) -> None:
+    lines = []
+    for name, n_items in _N_ITEMS.items():
+        (before, old_bic), (now, bic), (alone, _) = (
+            json.loads(version.python("-c", _SEARCH, PUBLIC_DATA / name, n_items, n_threads))
+            for version, n_threads in zip((*versions, versions[1]), (2, 2, 1), strict=True)
+        )
+        ratios = f"{before / now:.1f}", f"{alone / now:.1f}"
+        lines.append([name, f"{before:.1f}", f"{now:.1f}", *ratios, f"{bic - old_bic:+.1f}"])
+    header = ["Search", "0.1.0, s", "s", "Times faster", "Second thread's gain", "BIC less 0.1.0's"]
+    print_table(header, lines)
