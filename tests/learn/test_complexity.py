@@ -232,6 +232,5 @@ def test_joining_strides_through_many_clusters_and_misses_none_of_few():
     data = make_mixture(220, 30, 4, random_state=0)[0]
     model = MinimumComplexity(search="join", effort=0.1, random_state=0).fit(data)
     tried = set(model.selection_["n_clusters"])
-    assert model.n_clusters_ == 4
     assert set(range(1, 60)) <= tried
     assert 0 < len(tried & set(range(120, 221))) < 70

@@ -1,0 +1,170 @@
+"""``MultilevelModel``."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import pandas as pd
+
+from phenon.analysis.group_clusters import group_table
+from phenon.data.design import SurveyDesign
+from phenon.data.schema import DEFAULT_BINS, Link, Role
+from phenon.data.table import Table
+from phenon.errors import PhenonError
+from phenon.estimators._arguments import Outside
+from phenon.estimators._linked import LinkedEstimator
+from phenon.learn.em.fitting import DEFAULT_MAX_ITER
+from phenon.learn.methods import METHODS
+from phenon.model.fitted import FittedModel
+from phenon.pipeline import Fit
+from phenon.report import tables
+
+
+class MultilevelModel(LinkedEstimator):
+    """Latent classes of rows, in groups that fall into clusters of their own (Vermunt 2003).
+
+    The groups may be schools or clinics. Their clusters differ in the shares of their rows.
+
+    Parameters
+    ----------
+    n_clusters : "auto", int or range
+        Of the rows. The criterion counts the rows.
+    n_group_clusters : "auto", int or range
+        Of the groups. The criterion counts the groups; see ``group_selection_``.
+    prior, criterion, n_init, max_iter, tol, accelerate, dependence, association
+        As for ``LatentClassModel``.
+    kinds, variances, covariances, n_bins, categorical, random_state, n_jobs, verbose
+        Likewise.
+
+    Attributes
+    ----------
+    n_group_clusters_ : int
+    group_weights_ : ndarray
+        Each group cluster's share of the groups. They are numbered from 0 by decreasing share.
+    group_labels_ : Series
+        The most probable group cluster of each group of the fit.
+
+    Examples
+    --------
+    >>> from phenon.datasets import make_schools
+    >>> pupils, _ = make_schools(random_state=0)
+    >>> model = MultilevelModel(3, 2, random_state=0).fit(pupils, groups="school")
+    >>> model.group_shares_.shape
+    (2, 3)
+    """
+
+    _method = METHODS["multilevel"]
+
+    def __init__(
+        self,
+        n_clusters: int | str | Sequence[int] = "auto",
+        n_group_clusters: int | str | Sequence[int] = "auto",
+        *,
+        prior: str | float = "weak",
+        criterion: str = "bic",
+        n_init: int | str = "auto",
+        max_iter: int = DEFAULT_MAX_ITER,
+        tol: float | None = None,
+        accelerate: bool = True,
+        dependence: str | Sequence[tuple[Any, Any]] | None = None,
+        association: str = "shared",
+        kinds: str | Mapping[Any, Any] | None = None,
+        variances: str = "auto",
+        covariances: str = "none",
+        n_bins: int = DEFAULT_BINS,
+        categorical: Sequence[str | int] | None = None,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep_parameters(locals())
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        design: SurveyDesign | None = None,
+    ) -> Self:
+        """Find the clusters of the rows, and those of their groups.
+
+        Parameters
+        ----------
+        X : table
+        y : ignored
+        sample_weight : array-like, optional
+            How often each row stands in its group.
+        groups : name of a column, or array-like
+            The group of each row. None may be missing.
+        design : SurveyDesign, optional
+            A group's weight is the mean of its rows'. A PSU must hold whole groups.
+        """
+        if groups is None:
+            raise PhenonError("A multilevel model needs each row's group: fit(X, groups=...).")
+        return self._learn(
+            X, sample_weight, outside=Outside(groups=groups), design=design, linking=_in_groups
+        )
+
+    def predict(self, X: Any, *, groups: Any = None) -> Any:
+        """The most probable cluster of each row, given all the rows of its group in ``X``.
+
+        The groups may be new, and may be a column of ``X`` as in the fit.
+        """
+        return self._by_row("labels", X, Outside(groups=groups))
+
+    def predict_proba(self, X: Any, *, groups: Any = None) -> Any:
+        """The probability of each cluster, for each row."""
+        return self._by_row("posteriors", X, Outside(groups=groups))
+
+    def score_samples(self, X: Any, *, groups: Any = None) -> Any:
+        """Each row's part of its group's log-probability. The lowest are the anomalies."""
+        return self._by_row("log_probabilities", X, Outside(groups=groups))
+
+    def predict_groups(
+        self, X: Any, *, groups: Any = None, sample_weight: Any = None
+    ) -> pd.DataFrame:
+        """A row for each ``group``: its ``group_cluster``, and the probability of each."""
+        table = self._table(X)
+        rows = self._assign(table, Outside(groups=groups), self._frequencies(table, sample_weight))
+        return group_table(self._model, rows.dataset)
+
+    def standard_errors(
+        self,
+        X: Any,
+        method: str = "hessian",
+        *,
+        level: float = 0.95,
+        n_boot: int = 200,
+        groups: Any = None,
+        sample_weight: Any = None,
+    ) -> pd.DataFrame:
+        """As for ``LatentClassModel``, with the groups as the independent cases.
+
+        Rows with a ``group_cluster`` have each cluster's ``"(share)"`` in it, and its own
+        ``"(group share)"``.
+        """
+        return self._errors(X, method, level, n_boot, Outside(groups=groups), sample_weight)
+
+    @property
+    def group_shares_(self) -> pd.DataFrame:
+        """The shares, with a row for each group cluster and a column for each cluster."""
+        return tables.make_up(self._fitted())
+
+    @property
+    def group_selection_(self) -> pd.DataFrame:
+        """A row for each number of group clusters tried, with criteria that count the groups."""
+        return tables.group_selection(self._fitted())
+
+    def _adopt(self, model: FittedModel) -> None:
+        super()._adopt(model)
+        self.group_weights_ = tables.group_weights(model)
+        self.n_group_clusters_ = len(self.group_weights_)
+
+    def _keep_row_results(self, fit: Fit) -> None:
+        table = group_table(fit.model, fit.training.everyone)
+        self.group_labels_ = table.set_index("group")["group_cluster"]
+
+
+def _in_groups(table: Table, names: dict[Role, list[str]]) -> Link:
+    return Link(names.pop(Role.GROUPS)[0])
