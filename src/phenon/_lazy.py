@@ -16,8 +16,7 @@ class _Library:
     def __getattr__(self, member: str) -> Any:
         if member.startswith("__"):  # tools look for these in everything
             raise AttributeError(member)
-        setattr(self, member, found := getattr(import_module(self._name), member))
-        return found
+        return getattr(import_module(self._name), member)
 
 
 if TYPE_CHECKING:
