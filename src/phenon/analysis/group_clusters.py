@@ -14,11 +14,8 @@ from phenon.model.membership.linked import UnitRows
 
 def group_posteriors(model: FittedModel, dataset: Dataset) -> Floats:
     """By unit of the dataset, and group cluster."""
-    multilevel, (bare, mixture) = (
-        model.membership.find(Multilevel),
-        model.estimate.without_membership(),
-    )
-    assert multilevel is not None
+    multilevel = model.membership.part(Multilevel)
+    bare, mixture = model.estimate.without_membership()
     assert dataset.units is not None
     densities = MemorySource(dataset, 1, bare).posteriors(mixture)[0]
     rows = UnitRows.of(dataset.units, dataset.weights, dataset.numbers[:0])

@@ -3,23 +3,19 @@
 import json
 import shlex
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from phenon._checks import one_of, whole_number
+from phenon._checks import one_of
 from phenon._threads import count_threads
 from phenon._words import counted, listed, without_control_codes
-from phenon.analysis.concordance import label_codes
 from phenon.analysis.diagnostics import ThirdStep
-from phenon.analysis.group_clusters import group_table
-from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.cli import inference, inputs, links, outputs, results
-from phenon.cli.assigning import Assigned, Pass, assignment_lines, row_name
 from phenon.cli.design import DesignOptions
+from phenon.cli.fitting import DaskOptions, fit_in_batches, fit_whole
 from phenon.cli.inference import InferenceOptions
 from phenon.cli.kinds import KindOptions
 from phenon.cli.links import LinkOptions
@@ -37,32 +33,22 @@ from phenon.cli.options import (
     option,
     split_lists,
 )
-from phenon.cli.plan import ColumnPlan, cells_of, id_columns, plan_columns, set_aside
-from phenon.cli.results import Findings
-from phenon.data.links import row_names
-from phenon.data.pieces import LocalPieces, Pieces
+from phenon.cli.plan import ColumnPlan, plan_columns, set_aside
 from phenon.data.schema import Role
 from phenon.data.table import Table
-from phenon.data.weights import weights_in
 from phenon.errors import PhenonError
-from phenon.expectation.parts import Weighted
 from phenon.io.model_file import load_model
-from phenon.io.reader import Reader, TableFile
 from phenon.io.streams import plain_name
 from phenon.io.writing.files import check_outputs
 from phenon.learn.methods import METHODS
-from phenon.learn.progress import Progress
 from phenon.model.fitted import BY_EM, FittedModel
-from phenon.model.membership import Logit
 from phenon.pipeline import Pipeline
-from phenon.prediction import Batch
 from phenon.report.progress import progress_bar
 from phenon.report.summary import summarise
 from phenon.report.text import wrapped
 from phenon.report.wording import data_notes
 
 _model = partial(option, panel="Model")
-_dask = partial(option, panel="Several processes or machines (needs the extra 'dask')")
 
 
 @dataclass(frozen=True)
@@ -100,26 +86,6 @@ class OutputOptions:
     as_json: Annotated[bool, option("--json", help="Print one JSON object, not the summary.")] = (
         False
     )
-
-
-@dataclass(frozen=True)
-class DaskOptions:
-    scheduler: Annotated[
-        str | None, _dask("--scheduler", metavar="ADDRESS", help="Fit on this Dask cluster.")
-    ] = None
-    workers: Annotated[
-        int | None, _dask("--workers", metavar="N", help="Start this many local workers.")
-    ] = None
-
-    def __post_init__(self) -> None:
-        if self.scheduler is not None and self.workers is not None:
-            raise PhenonError("--workers starts a cluster of its own, so drop it or --scheduler.")
-        if self.workers is not None:
-            whole_number(self.workers, "The number of workers")
-
-    @property
-    def is_wanted(self) -> bool:
-        return self.scheduler is not None or self.workers is not None
 
 
 def fit(
@@ -217,9 +183,9 @@ def fit(
                 warn=warn_early,
             )
         if first.is_last and not dask.is_wanted:
-            found = _fit_whole(pipeline, first, plan, chosen.base, wanted, third)
+            found = fit_whole(pipeline, first, plan, chosen.base, wanted, third)
         else:
-            found = _fit_in_batches(pipeline, reader, first, plan, column_options.weights, dask)
+            found = fit_in_batches(pipeline, reader, first, plan, column_options.weights, dask)
         named, refusals = _named(replace(found.model, command=command), chosen.names)
         title = f"{title} and earlier rows" if title and earlier else title
         model, written = results.write_results(
@@ -248,86 +214,6 @@ def _third_step(
         )
     tables = {role: set_aside(table, plan, names, role) for role, names in given.items()}
     return inference.Outside(asked, {role: each for role, each in tables.items() if each})
-
-
-def _fit_whole(
-    pipeline: Pipeline,
-    file: TableFile,
-    plan: ColumnPlan,
-    base: str | None,
-    wanted: InferenceOptions,
-    third: inference.Outside,
-) -> Findings:
-    with inputs.naming(file):
-        labelled = None if base is None else label_codes(cells_of(file.table, base))
-        try:
-            table = replace(file.table, reading=plan.noted_in(file.reading))
-            training = pipeline.prepared(table, plan.weights)
-        except PhenonError as error:  # a note may well hold the remedy
-            raise PhenonError(" ".join([str(error), *plan.notes])) from None
-    fit, ids = pipeline.fit_table(training, labelled), id_columns(file, plan.id_column)
-    if wanted.is_wanted:
-        fit = pipeline.with_tests(fit, wanted.bootstrap)
-    if third.tables:
-        settings = {**fit.model.settings, "three_step": third.asked._asdict()}
-        fit = fit._replace(model=replace(fit.model, settings=settings))
-    name_of = row_names(pipeline.roles.link, partial(row_name, ids, 0))
-    batch = Batch(training.everyone, fit.assignment, training.weights, name_of)
-
-    def assigned(named: FittedModel) -> Iterator[Assigned]:
-        yield Assigned(file, batch, assignment_lines(named, batch, ids, 0))
-
-    findings = Findings(fit.model, plan, assigned)
-    if fit.model.method == "multilevel":
-        findings.frames["group_assignments"] = group_table(fit.model, training.everyone)
-    if wanted.is_wanted or fit.model.membership.find(Logit):
-        return inference.with_tables(
-            findings,
-            pipeline.fitted_rows(fit),
-            wanted.bootstrap,
-            (batch, third.tables),
-        )
-    return findings
-
-
-def _fit_in_batches(
-    pipeline: Pipeline,
-    reader: Reader,
-    first: TableFile,
-    plan: ColumnPlan,
-    weights: str | None,
-    dask: DaskOptions,
-) -> Findings:
-    used = {weights, *pipeline.roles.outside_names}
-    unused = [name for name in plan.ignored if name not in used]
-    with ExitStack() as stack:
-        batches: Pieces[Weighted]
-        if dask.is_wanted:
-            from phenon import distributed
-
-            stack.enter_context(distributed.connected(dask.scheduler, dask.workers))
-            recipes = reader.recipes(first, unused)
-            batches = distributed.DaskPieces.made_by(
-                partial(_made, each, weights) for each in recipes
-            )
-        else:
-            produce = partial(_read, reader, unused, weights, pipeline.progress)
-            batches = LocalPieces(produce, min(pipeline.n_threads, inputs.MOST_BATCHES))
-        with inputs.naming(first):
-            source, preparation = pipeline.prepared_batches(batches, first.table)
-        model = pipeline.fit_source(source, preparation)
-        rows = (
-            FittedRows.of_source(model, source)
-            if Role.COVARIATE in pipeline.roles.outside
-            else None
-        )
-
-    def assigned(named: FittedModel) -> Iterator[Assigned]:
-        every_row = Pass(reader, named, pipeline.n_threads)
-        return every_row.run(id=plan.id_column, weights=weights, unused=unused, with_text=True)
-
-    findings = Findings(replace(model, reading=plan.noted_in(first.reading)), plan, assigned)
-    return findings if rows is None else inference.with_tables(findings, rows, 0, None)
 
 
 def _tell(
@@ -388,20 +274,3 @@ def _named(model: FittedModel, names: list[str] | None) -> tuple[FittedModel, li
         return model.named(parse_names(split_lists(names))), []
     except PhenonError as refusal:
         return model, [f"--names was not used. {refusal} phenon name can name the saved model."]
-
-
-def _read(
-    reader: Reader, unused: Sequence[str], weights: str | None, progress: Progress
-) -> Iterator[Weighted]:
-    for file in reader.batches(unused):
-        progress(f"Read {counted(file.n_before, 'row')}", 0.0)
-        yield _weighted(file.table, weights, file.n_before)
-
-
-def _made(recipe: Callable[[], Table], weights: str | None) -> Weighted:
-    return _weighted(recipe(), weights, None)
-
-
-def _weighted(table: Table, name: str | None, n_before: int | None) -> Weighted:
-    weights = None if name is None else weights_in(table, name, n_before)
-    return (table, weights) if weights is None or weights.any() else None

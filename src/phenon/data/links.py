@@ -66,8 +66,7 @@ def arranged(
     units = unit_codes(link, table)
     if link.time is not None:
         require_one_weight(units, weights)
-        order = np.lexsort((_time_ranks(link, table), units))
-        _require_single_visits(link, table, order)
+        order = _order_of_visits(link, table, units)
         for name in covariates:
             if (column := table.outside_column(name)) is not None:
                 table = _with_outside(table, _filled(column, units, order))
@@ -285,15 +284,18 @@ def _has_clear_order(column: Column, item: Item) -> bool:
     return are_alike and (n_varying <= 1 or len(runs[0][0]) == 4)
 
 
-def _require_single_visits(link: Link, table: Table, order: Ints) -> None:
-    keys = np.stack((unit_codes(link, table), _time_ranks(link, table)))[:, order]
-    if len(again := np.flatnonzero(~np.diff(keys).any(axis=0))):
+def _order_of_visits(link: Link, table: Table, persons: Ints) -> Ints:
+    """The rows by person and then time, if no two have both the same."""
+    keys = np.stack((_time_ranks(link, table), persons))
+    order = np.lexsort(keys)
+    if len(again := np.flatnonzero(~np.diff(keys[:, order]).any(axis=0))):
         first, second = order[again[0] : again[0] + 2].tolist()
         person, time = (_cell(table, str(name), first) for name in (link.unit, link.time))
         raise PhenonError(
             f"Person {person!r} has two rows at time {time!r}: rows {first + 1} and {second + 1} "
             "of the data. Keep one row for each person and time."
         )
+    return np.asarray(order)
 
 
 def _filled(column: Column, persons: Ints, order: Ints) -> Column:

@@ -19,7 +19,7 @@ from phenon.estimators._arguments import Outside, column_names, free_names
 from phenon.estimators._linked import LinkedEstimator
 from phenon.learn.em.fitting import DEFAULT_MAX_ITER
 from phenon.learn.methods import METHODS
-from phenon.model.linked_frames import chain_of
+from phenon.model.membership import Transitions
 from phenon.pipeline import Fit
 from phenon.report import tables
 
@@ -193,7 +193,7 @@ class TransitionModel(LinkedEstimator):
         sample_weight: Any = None,
     ) -> pd.DataFrame:
         """``coef_``, with its errors by any method of ``standard_errors``."""
-        if not chain_of(self._fitted()).covariates:
+        if not self._fitted().membership.part(Transitions).covariates:
             raise PhenonError("The model has no coefficients. Fit it with covariates.")
         with self._fitted_rows(
             X, sample_weight, Outside(covariates, persons=id, times=time)
@@ -256,7 +256,7 @@ class TransitionModel(LinkedEstimator):
     @property
     def coef_(self) -> pd.DataFrame:
         """Each term's effect on a cluster's log-odds against cluster 0, at each ``wave``."""
-        if not chain_of(self._fitted()).covariates:
+        if not self._fitted().membership.part(Transitions).covariates:
             raise AttributeError("coef_ exists only after a fit with covariates.")
         return tables.coefficients(self._model)
 

@@ -24,7 +24,7 @@ def linked_frame(model: FittedModel, lines: Floats | None = None) -> pd.DataFram
         parts = [_by_cluster(shares, **kinds, item=SHARE), of_kinds]
         return pd.concat(parts, ignore_index=True).astype({"cluster": "Int64"})
 
-    chain, waves = chain_of(model), object_array(model.schema.outside[0].levels)
+    chain, waves = model.membership.part(Transitions), object_array(model.schema.outside[0].levels)
     own = chain.reported(own) if are_estimates else own
     origins = {"from": np.tile(np.arange(model.n_clusters), len(waves) - 1)}
     moves = chain.matrices(own).reshape(-1, model.n_clusters)
@@ -40,12 +40,6 @@ def linked_frame(model: FittedModel, lines: Floats | None = None) -> pd.DataFram
                 levels = np.tile(object_array(item.levels), len(waves))
                 parts.append(_by_cluster(np.vstack(list(tables)), **labels, level=levels))
     return pd.concat(parts, ignore_index=True).astype({"from": "Int64"})
-
-
-def chain_of(model: FittedModel) -> Transitions:
-    chain = model.membership.find(Transitions)
-    assert chain is not None
-    return chain
 
 
 def _by_cluster(lines: Floats, **labels: object) -> pd.DataFrame:

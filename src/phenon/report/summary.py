@@ -10,8 +10,7 @@ from phenon._words import counted, listed
 from phenon.analysis.associations import associations
 from phenon.analysis.relevance import item_relevance, ranked_items
 from phenon.model.fitted import FittedModel
-from phenon.model.linked_frames import chain_of
-from phenon.model.membership import Groups, Multilevel
+from phenon.model.membership import Groups, Multilevel, Transitions
 from phenon.report import tables, wording
 from phenon.report.labels import fitted_labels
 from phenon.report.text import aligned, one_line, wrapped
@@ -163,7 +162,11 @@ def _group_clusters(model: FittedModel) -> list[list[str]]:
 def _transitions(model: FittedModel) -> list[list[str]]:
     if not model.is_panel or model.n_clusters == 1:
         return []
-    chain, values, waves = chain_of(model), model.membership_values, model.schema.outside[0].levels
+    chain, values, waves = (
+        model.membership.part(Transitions),
+        model.membership_values,
+        model.schema.outside[0].levels,
+    )
     sections = [["Shares at each wave:", *_shares(model, waves, chain.wave_shares(values))]]
     for step, matrix in enumerate(
         chain.matrices(chain.reported(values))[: min(chain.n_steps - 1, _MOST_STEPS)]

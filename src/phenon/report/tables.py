@@ -12,8 +12,8 @@ from phenon.analysis.relevance import item_relevance
 from phenon.learn.choosing import criterion_loss, lowest
 from phenon.model.families import Correlated
 from phenon.model.fitted import FittedModel, Start
-from phenon.model.linked_frames import TRANSITION, chain_of, linked_frame
-from phenon.model.membership import Groups, Logit, Multilevel
+from phenon.model.linked_frames import TRANSITION, linked_frame
+from phenon.model.membership import Groups, Logit, Multilevel, Transitions
 from phenon.model.moments import covariance_frame, mean_frame
 from phenon.model.profiles import SHARE, group_profile_frame, profile_frame
 from phenon.model.scores import CRITERIA
@@ -89,9 +89,8 @@ def starts(model: FittedModel) -> pd.DataFrame:
 
 def coefficients(model: FittedModel) -> pd.DataFrame:
     if model.is_panel:
-        return with_names(model, slope_table(model, chain_of(model)))
-    logit = model.membership.find(Logit)
-    assert logit is not None
+        return with_names(model, slope_table(model, model.membership.part(Transitions)))
+    logit = model.membership.part(Logit)
     return with_names(model, logit_table(model, logit))
 
 
@@ -119,13 +118,13 @@ def group_shares(model: FittedModel) -> pd.DataFrame:
 
 
 def wave_shares(model: FittedModel) -> pd.DataFrame:
-    shares = chain_of(model).wave_shares(model.membership_values)
+    shares = model.membership.part(Transitions).wave_shares(model.membership_values)
     return _shares(shares, pd.Index(model.schema.outside[0].levels, name="wave"))
 
 
 def make_up(model: FittedModel) -> pd.DataFrame:
     """Of each group cluster."""
-    shares = _multilevel(model).halves(model.membership_values)[0]
+    shares = model.membership.part(Multilevel).halves(model.membership_values)[0]
     return _shares(shares, pd.RangeIndex(len(shares), name="group_cluster"))
 
 
@@ -134,18 +133,12 @@ def _shares(lines: Floats, index: pd.Index) -> pd.DataFrame:
 
 
 def group_weights(model: FittedModel) -> Floats:
-    return _multilevel(model).halves(model.membership_values)[1][:, 0].copy()
+    return model.membership.part(Multilevel).halves(model.membership_values)[1][:, 0].copy()
 
 
 def group_selection(model: FittedModel) -> pd.DataFrame:
-    frame = pd.DataFrame((multilevel := _multilevel(model)).selection)
+    frame = pd.DataFrame((multilevel := model.membership.part(Multilevel)).selection)
     return frame.assign(chosen=frame["n_group_clusters"] == multilevel.n_group_clusters)
-
-
-def _multilevel(model: FittedModel) -> Multilevel:
-    found = model.membership.find(Multilevel)
-    assert found is not None
-    return found
 
 
 def transitions(model: FittedModel) -> pd.DataFrame:

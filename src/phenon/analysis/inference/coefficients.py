@@ -86,8 +86,7 @@ def _tests(
 def with_errors(rows: FittedRows, errors: Errors, reference: int) -> Logit:
     """The model's logit, with these errors against cluster 0 and the reference, and its tests."""
     specification = rows.specification
-    logit = specification.membership.find(Logit)
-    assert logit is not None
+    logit = specification.membership.part(Logit)
     is_kept = logit.basis.is_kept
 
     def of_terms(lines: Floats) -> Floats:
@@ -122,8 +121,7 @@ def logit_table(model: FittedModel, logit: Logit) -> pd.DataFrame:
 def with_slope_errors(rows: FittedRows, errors: Errors) -> Transitions:
     """The model's transitions, with these errors of their slopes, and the tests at each step."""
     specification, values = rows.specification, rows.model.parameters.values
-    chain = specification.membership.find(Transitions)
-    assert chain is not None
+    chain = specification.membership.part(Transitions)
 
     def of_slopes(lines: Floats) -> Floats:
         return chain.slopes(specification.of_membership(lines))

@@ -68,8 +68,7 @@ def fit_transitions(
     source: Source, settings: TransitionSettings, progress: Progress = silent
 ) -> FitResult:
     specification, plain = source.specification, settings.of_latent_classes()
-    chain = specification.membership.find(Transitions)
-    assert chain is not None
+    chain = specification.membership.part(Transitions)
     chain = replace(chain, is_stationary=bool(settings.stationary)).adapted(source.summaries)
     found = fit_latent_classes(source.under(specification.with_membership(chain)), plain, progress)
     free = specification.find(ByGroup)
@@ -133,7 +132,9 @@ def fit_multilevel(
     These are the three steps of Lukočienė, Varriale and Vermunt (2010).
     """
     plain, specification = settings.of_latent_classes(), source.specification
-    candidates = _candidates(settings.n_group_clusters, round(_multilevel(specification).n_groups))
+    candidates = _candidates(
+        settings.n_group_clusters, round(specification.membership.part(Multilevel).n_groups)
+    )
 
     def fit(n_group_clusters: int) -> FitResult:
         under = _with_group_clusters(specification, n_group_clusters)
@@ -144,7 +145,7 @@ def fit_multilevel(
         rows = _tried(source, plain, found.model, settings.n_group_clusters, progress)
         if (best := lowest({n: _loss(row, plain.criterion) for n, row in rows.items()})) > 1:
             found = fit(best)
-    model, chosen = found.model, _multilevel(found.model.specification)
+    model, chosen = found.model, found.model.specification.membership.part(Multilevel)
     if all(row["n_clusters"] == model.n_clusters for row in rows.values()):
         rows[chosen.n_group_clusters] = _row(model.estimate, model.log_likelihood)
     rows.setdefault(chosen.n_group_clusters, _row(model.estimate, model.log_likelihood))
@@ -163,15 +164,9 @@ def fit_multilevel(
     return replace(found, model=model)
 
 
-def _multilevel(specification: Specification) -> Multilevel:
-    found = specification.membership.find(Multilevel)
-    assert found is not None
-    return found
-
-
 def _with_group_clusters(specification: Specification, number: int) -> Specification:
     return specification.with_membership(
-        replace(_multilevel(specification), n_group_clusters=number)
+        replace(specification.membership.part(Multilevel), n_group_clusters=number)
     )
 
 
@@ -189,7 +184,7 @@ def _tried(
     source: Source, plain: LatentClassSettings, first: FittedModel, given: Any, progress: Progress
 ) -> dict[int, dict[str, float]]:
     """By number of group clusters, its row of their selection."""
-    candidates = _candidates(given, round(_multilevel(first.specification).n_groups))
+    candidates = _candidates(given, round(first.specification.membership.part(Multilevel).n_groups))
     n_clusters, rows = first.n_clusters, dict[int, dict[str, float]]()
     if n_clusters == 1 and len(first.selection) > 1:  # the groups may show what the rows do not
         n_clusters = int(first.selection[1]["n_clusters"])
@@ -216,7 +211,10 @@ def _tried(
 
 def _row(estimate: Estimate, log_likelihood: float) -> dict[str, float]:
     """Its criteria count the groups."""
-    (specification, mixture), multilevel = estimate, _multilevel(estimate.specification)
+    (specification, mixture), multilevel = (
+        estimate,
+        estimate.specification.membership.part(Multilevel),
+    )
     shares = multilevel.halves(specification.of_membership(mixture.values))[1][:, 0]
     n_parameters = specification.n_parameters(mixture.n_clusters)
     return {
@@ -236,7 +234,10 @@ def _loss(row: dict[str, float], criterion: str) -> float:
 
 
 def _group_warnings(model: FittedModel) -> list[str]:
-    multilevel, row = _multilevel(model.specification), _row(model.estimate, model.log_likelihood)
+    multilevel, row = (
+        model.specification.membership.part(Multilevel),
+        _row(model.estimate, model.log_likelihood),
+    )
     size, warnings = multilevel.n_group_clusters, list[str]()
     if size > 1 and model.n_clusters == 1:
         return ["With one cluster of rows, the group clusters cannot differ. Use one of them."]

@@ -29,9 +29,8 @@ class MatchedSearch(Search):
 
 def _matched(run: Run) -> Mixture:
     specification, values = run.specification, run.mixture.values.copy()
-    family, chain = specification.find(ByGroup), specification.membership.find(Transitions)
+    family, chain = specification.find(ByGroup), specification.membership.part(Transitions)
     assert family is not None
-    assert chain is not None
     by_item = family.by_item(values)
     so_far, orders = np.zeros((family.n_levels.sum(), values.shape[1])), []
     for wave, tables in enumerate(np.concatenate(by_item, axis=1)):

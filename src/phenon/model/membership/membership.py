@@ -140,6 +140,12 @@ class Membership(ABC):
         """Itself or an inner membership, whichever is of this kind."""
         return self if isinstance(self, kind) else None
 
+    def part(self, kind: type[Kind]) -> Kind:
+        """Like ``find``, for a caller that knows it is there."""
+        found = self.find(kind)
+        assert found is not None, f"it has no {kind.__name__}"
+        return found
+
     def with_inner(self, inner: "Membership") -> "Membership":
         """With this in place of the innermost membership."""
         return inner

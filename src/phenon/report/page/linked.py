@@ -6,7 +6,7 @@ from phenon._words import counted, listed, quoted
 from phenon.analysis.diagnostics import Diagnostics
 from phenon.analysis.group_clusters import group_table
 from phenon.model.fitted import FittedModel
-from phenon.model.linked_frames import GROUP_SHARE, TRANSITION, chain_of, linked_frame
+from phenon.model.linked_frames import GROUP_SHARE, TRANSITION, linked_frame
 from phenon.model.membership import Multilevel, Transitions
 from phenon.model.profiles import SHARE
 from phenon.report import overview, wording
@@ -111,7 +111,11 @@ def _members(diagnostics: Diagnostics) -> list[Block]:
 
 
 def _transition_table(model: FittedModel, table: pd.DataFrame) -> list[Block]:
-    chain, waves, size = chain_of(model), model.schema.outside[0].levels, model.n_clusters
+    chain, waves, size = (
+        model.membership.part(Transitions),
+        model.schema.outside[0].levels,
+        model.n_clusters,
+    )
     n_steps = min(chain.n_steps, plots.MOST_WAVES) - 1
     rows: list[Row] = []
     for line, cells in enumerate(probability_cells(table.head(n_steps * size**2), size)):

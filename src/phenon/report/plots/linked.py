@@ -8,8 +8,7 @@ from matplotlib.patches import Patch
 
 from phenon._arrays import Floats
 from phenon.model.fitted import FittedModel
-from phenon.model.linked_frames import chain_of
-from phenon.model.membership import Multilevel
+from phenon.model.membership import Multilevel, Transitions
 from phenon.report.colours import cluster_colour
 from phenon.report.labels import fitted_labels
 from phenon.report.plots import style
@@ -23,15 +22,18 @@ _LEAST_FLOW, _LEAST_LABELLED = 0.001, 0.05
 
 
 def make_up(new_axes: NewAxes, model: FittedModel) -> Axes:
-    multilevel = model.membership.find(Multilevel)
-    assert multilevel is not None
+    multilevel = model.membership.part(Multilevel)
     shares, of_groups = multilevel.halves(model.membership_values)
     labels = [f"{kind}: {share:.0%} of groups" for kind, share in enumerate(of_groups[:, 0])]
     return stacked_shares(new_axes, model, labels, shares, "Share of the group cluster's rows")
 
 
 def transitions(new_axes: NewAxes, model: FittedModel) -> Axes:
-    chain, values, waves = chain_of(model), model.membership_values, model.schema.outside[0]
+    chain, values, waves = (
+        model.membership.part(Transitions),
+        model.membership_values,
+        model.schema.outside[0],
+    )
     shares = chain.wave_shares(values)[:MOST_WAVES]
     moves = [
         own[:, None] * m
