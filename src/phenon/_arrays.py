@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
+Singles: TypeAlias = NDArray[np.float32]
+Reals: TypeAlias = Floats | Singles
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Values: TypeAlias = NDArray[Any]
@@ -33,15 +35,17 @@ def are_whole(numbers: Floats | float) -> bool:
 
 
 def aligned_zeros(*shape: int) -> Floats:
-    return _aligned(np.zeros, shape)
+    return _aligned(np.zeros, shape, np.float64)
 
 
-def aligned_empty(*shape: int) -> Floats:
-    return _aligned(np.empty, shape)
+def aligned_empty(*shape: int, dtype: type = np.float64) -> Values:
+    return _aligned(np.empty, shape, dtype)
 
 
-def _aligned(allocate: Callable[[int], Floats], shape: tuple[int, ...]) -> Floats:
+def _aligned(
+    allocate: Callable[[int, type], Values], shape: tuple[int, ...], dtype: type
+) -> Values:
     """It begins a cache line, so that no vector straddles two."""
-    memory = allocate((size := math.prod(shape)) + CACHE_LINE)
-    first = -memory.__array_interface__["data"][0] // memory.itemsize % CACHE_LINE
+    memory = allocate((size := math.prod(shape)) + 2 * CACHE_LINE, dtype)
+    first = -memory.__array_interface__["data"][0] % (8 * CACHE_LINE) // memory.itemsize
     return memory[first : first + size].reshape(shape)

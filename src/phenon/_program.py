@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -15,14 +16,22 @@ from phenon.errors import PhenonError
 _BY_SIGNAL = 128
 _CLOSED_PIPE = _BY_SIGNAL + 13
 
+_started = threading.Event()
+
 
 def as_process(main: Callable[[], int]) -> int:
     """Loading libraries makes a million objects and no garbage, so the collector is asked less
     often, and not at all on the way out."""
+    _started.set()
     gc.set_threshold(200_000)
     status = main()
     gc.freeze()
     return status
+
+
+def is_ours() -> bool:
+    """Whether this process is one of our programs, and not a user's."""
+    return _started.is_set()
 
 
 def run_program(command: Callable[[], object], error_status: int, memory_remedy: str) -> int:

@@ -4,9 +4,10 @@ import math
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
+from itertools import count
 from numbers import Integral
 from queue import SimpleQueue
 from typing import TypeVar
@@ -16,7 +17,6 @@ from phenon.errors import PhenonError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-_Request = tuple[Callable[[], None], "SimpleQueue[BaseException | None]"]
 
 _cpu_quota = cache(_cgroups.cpu_quota)  # reading it costs more than a small prediction
 
@@ -51,50 +51,109 @@ def map_on_threads(
         yield from (future.result() for future in running)
 
 
+class _Job:
+    """Work that any number of threads may join, until it is closed."""
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        self._work: Callable[[], None] | None = work
+        self._n_joined = 0
+        self._lock = threading.Lock()
+        self._endings: SimpleQueue[BaseException | None] = SimpleQueue()
+
+    def join(self) -> None:
+        with self._lock:
+            if (work := self._work) is None:
+                return
+            self._n_joined += 1
+        try:
+            work()
+        except BaseException as error:
+            self._endings.put(error)
+        else:
+            self._endings.put(None)
+
+    def close(self) -> int:
+        """Returns how many have joined."""
+        with self._lock:
+            self._work = None
+            return self._n_joined
+
+    def wait_for(self, n_helpers: int) -> None:
+        for _ in range(n_helpers):
+            if (error := self._endings.get()) is not None:
+                raise error
+
+
 class _Pool:
     """Helper threads that wait on one queue.
 
     A pass over the rows can take under a millisecond, so the futures and conditions of
-    ``ThreadPoolExecutor`` would cost much of what a second thread gains.
+    ``ThreadPoolExecutor`` would cost much of what a second thread gains. The ``work`` that they are
+    given takes tasks until none is left, so it does not matter how many come.
     """
 
     def __init__(self) -> None:
         self.reset()
 
     def reset(self) -> None:
-        self._requests: SimpleQueue[_Request] = SimpleQueue()
+        self._jobs: SimpleQueue[_Job] = SimpleQueue()
         self._size = 0
 
     def run(self, work: Callable[[], None], n_threads: int) -> None:
-        """Call ``work`` on this thread and on ``n_threads - 1`` others, and wait for all."""
-        n_helpers = n_threads - 1
+        """Call ``work`` on this thread, and on up to ``n_threads - 1`` others that are free."""
+        if n_threads <= 1:
+            work()
+            return
+        job = self._post(work, n_threads - 1)
+        try:
+            work()
+        finally:
+            n_helpers = job.close()
+        job.wait_for(n_helpers)
+
+    def hand_over(self, work: Callable[[], None], n_threads: int) -> None:
+        """Call ``work`` on other threads only. One that is done then helps those that are not."""
+        job = self._post(work, n_threads)
+        try:
+            job.wait_for(1)
+        finally:
+            n_helpers = job.close()
+        job.wait_for(n_helpers - 1)
+
+    def _post(self, work: Callable[[], None], n_helpers: int) -> _Job:
         while self._size < n_helpers:
             self._size += 1
             threading.Thread(target=self._serve, name="phenon", daemon=True).start()
-        replies: SimpleQueue[BaseException | None] = SimpleQueue()
+        job = _Job(work)
         for _ in range(n_helpers):
-            self._requests.put((work, replies))
-        work()
-        for _ in range(n_helpers):
-            if (error := replies.get()) is not None:
-                raise error
+            self._jobs.put(job)
+        return job
 
     def _serve(self) -> None:
         while True:
-            self._answer(*self._requests.get())
-
-    @staticmethod
-    def _answer(work: Callable[[], None], replies: "SimpleQueue[BaseException | None]") -> None:
-        try:
-            work()
-        except BaseException as error:
-            replies.put(error)
-        else:
-            replies.put(None)
+            self._jobs.get().join()
 
 
 _pool = _Pool()
 run_on_threads = _pool.run
+
+
+def share_out(
+    tasks: Sequence[Callable[[], Result]], n_threads: int, *, nested: bool = False
+) -> list[Result]:
+    """The result of each task. Those that are ``nested`` are long, and use threads themselves."""
+    tickets, results = count(), dict[int, Result]()
+
+    def work() -> None:
+        while (ticket := next(tickets)) < len(tasks):
+            results[ticket] = tasks[ticket]()
+
+    if nested and min(n_threads, len(tasks)) > 1:
+        _pool.hand_over(work, n_threads)
+    else:
+        _pool.run(work, min(n_threads, len(tasks)))
+    return [results[ticket] for ticket in range(len(tasks))]
+
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.reset)  # a forked child inherits no threads

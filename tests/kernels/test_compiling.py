@@ -11,7 +11,7 @@ import pytest
 from llvmlite.binding import ExecutionEngine
 from numba.core import caching
 
-from phenon.kernels import cache
+from phenon.kernels import cache, helpers, updates
 from phenon.kernels.compiling import on_first_compilation
 
 KERNEL = """
@@ -172,3 +172,15 @@ def test_a_thread_that_is_compiling_gives_up_when_the_process_exits(tiny):
     command = [sys.executable, "-c", EXIT_WHILE_COMPILING]
     done = subprocess.run(command, cwd=tiny.folder.parent, capture_output=True, timeout=120)
     assert (done.returncode, done.stdout.strip(), done.stderr) == (0, b"[]", b"")
+
+
+def test_a_helper_is_waited_for_and_one_that_fails_is_not(monkeypatch):
+    helpers.start(["maximise"])
+    assert not helpers._helpers  # this process is not our program
+    monkeypatch.setattr("phenon._program.is_ours", lambda: True)
+    helpers.start(["maximise", "no such kernel"])
+    helpers.wait_for("maximise")
+    assert list(helpers._helpers) == ["no such kernel"]
+    assert not cache.awaits_compiling(updates.maximise)
+    helpers.wait_for("no such kernel")
+    assert not helpers._helpers

@@ -1,3 +1,6 @@
+import math
+
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +12,8 @@ from phenon.data.dataset import collapse
 from phenon.data.rows import DenseRows, SparseRows
 from phenon.data.schema import Item
 from phenon.expectation.source import MemorySource
-from phenon.kernels import expectation, grouping, updates
+from phenon.kernels import ahead, expectation
+from phenon.kernels.logarithms import logarithm
 from phenon.model.membership import Logit
 from phenon.model.mixture import Mixture
 from phenon.model.specification import Specification
@@ -135,9 +139,10 @@ def test_items_share_look_ups():
 def test_each_kernel_is_compiled_for_one_signature(survey):
     for settings in ({"n_init": "auto"}, {"algorithm": "cem"}, {"criterion": "cv"}):
         fit(survey, 2, **settings).predict(survey)
-    kernels = [expectation.expect, updates.maximise, updates.log_prior, updates.extrapolate]
-    kernels += [grouping.merge_losses, grouping.merge_greedily, grouping.relocate]
-    assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
+    fit(survey, 3, n_init="auto", dependence="auto")
+    assert len(expectation.expect.signatures) == 1
+    for kernel in ahead.SIGNATURES:
+        assert kernel.signatures == [ahead.argument_types(kernel)]
 
 
 def test_many_items_get_a_shorter_table_and_the_same_result():
@@ -145,3 +150,13 @@ def test_many_items_get_a_shorter_table_and_the_same_result():
     codes = random_codes(rng, 2100, n_levels, missing=0.0)
     dataset = assert_matches_naive(codes, n_levels, random_mixture(rng, n_levels, 3), np.ones(2100))
     assert dataset.layout.n_entries < 8000
+
+
+@given(st.floats(1e-300, 1e300))
+def test_the_quick_logarithm(x):
+    assert logarithm_of(x) == pytest.approx(math.log(x), rel=1e-15, abs=1e-16)
+
+
+@numba.njit
+def logarithm_of(x):
+    return logarithm(x)

@@ -69,7 +69,8 @@ def test_starts_record_how_each_ended(survey):
 
 def test_the_search_stops_once_the_best_is_replicated(survey):
     starts = fit(survey, 3, n_init="auto").starts_
-    assert starts["at_best"].sum() == 10
+    assert starts["at_best"].all()
+    assert 6 <= len(starts) <= 10
 
 
 @pytest.mark.parametrize("seed", [0, 5])

@@ -68,7 +68,7 @@ class PartedSource:
         specification: Specification,
     ) -> None:
         self.schema, self.specification = schema, specification
-        self._parts, self._n_threads = parts, n_threads
+        self._parts, self.n_threads = parts, n_threads
         # A worker has threads of its own, which take several parts at once.
         self._threads_a_part = n_threads if isinstance(parts, LocalPieces) else 1
         self._sizes = list(parts.results(_size))
@@ -106,7 +106,7 @@ class PartedSource:
         if is_same(specification, self.specification):
             return self
         parts = self._parts.kept(partial(_under, specification))
-        other = PartedSource(parts, self.schema, self._n_threads, specification)
+        other = PartedSource(parts, self.schema, self.n_threads, specification)
         if self.specification.is_classical:
             other.totals = self.totals
         return other
@@ -126,7 +126,7 @@ class PartedSource:
     def _gathered(self, points: list[Floats] | list[None]) -> MemorySource:
         datasets = self._parts.results(partial(_rows, self.schema), points)
         return MemorySource(
-            joined(list(filter(None, datasets))), self._n_threads, self.specification
+            joined(list(filter(None, datasets))), self.n_threads, self.specification
         )
 
 

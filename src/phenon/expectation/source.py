@@ -41,6 +41,10 @@ class Source(Protocol):
     def n_distinct(self) -> int:
         """How many different rows there are, or an upper bound."""
 
+    @property
+    def n_threads(self) -> int:
+        """How many this process may use."""
+
     def expect(self, mixtures: Mixture, hard: bool = False) -> Expectation:
         """The expected counts and log-likelihood of each mixture in a stack."""
 

@@ -140,7 +140,7 @@ def sweep(
     """The last two are filled, by start and row, if they are given."""
     values, n_chunks = mixtures.values, len(rows.layout.chunk_starts) - 1
     tables = values if rows.specification.is_classical else _tables(rows, mixtures)
-    counts = np.empty((n_chunks, *tables.shape))
+    counts = np.zeros((n_chunks, *tables.shape))
     log_likelihoods = np.empty((n_chunks, len(values)))
     outputs = (counts, log_likelihoods, posteriors, log_probabilities)
     if rows.chunks:

@@ -1,15 +1,30 @@
 """The two inner loops over a block of rows: gather from a table, scatter into its sums.
 
-Both work on a strip of up to 16 clusters at a time, which stays in registers for a whole row.
+Both work on a strip of clusters at a time, which stays in up to four registers for a whole row.
+Their arrays may be of either precision.
 """
 
 import numpy as np
 
-from phenon._arrays import Floats, Ints
+from phenon._arrays import Floats, Ints, Reals, Singles
 from phenon.kernels.compiling import subroutine
-from phenon.kernels.intrinsics import LANES, add, load, maximum, multiply, scale, store, total
+from phenon.kernels.intrinsics import (
+    LANES,
+    add,
+    any_above,
+    lanes,
+    load,
+    load_registers,
+    maximum,
+    multiply,
+    scale,
+    spread,
+    store,
+    total,
+)
 
-_STRIP = 16
+_STRIP = 4  # in registers
+_NEGLIGIBLE = np.float32(1e-6)
 
 
 @subroutine
@@ -20,87 +35,114 @@ def _positions(row_starts: Ints, row: int) -> range:
 
 @subroutine
 def _gather_strip(
-    width: int,
+    count: int,
     column: int,
-    table: Floats,
+    table: Reals,
     additive: bool,
     row_starts: Ints,
     entries: Ints,
-    joint: Floats,
-    totals: Floats,
+    joint: Reals,
+    totals: Reals,
 ) -> None:
-    root = load(table, table.shape[0] - 1, column, width)
+    root = load_registers(table, table.shape[0] - 1, column, count)
     for row in range(len(row_starts) - 1):
         strip = root
         if additive:
             for position in _positions(row_starts, row):
-                strip = add(strip, load(table, entries[position], column, width))
+                strip = add(strip, load_registers(table, entries[position], column, count))
         else:
             for position in _positions(row_starts, row):
-                strip = multiply(strip, load(table, entries[position], column, width))
+                strip = multiply(strip, load_registers(table, entries[position], column, count))
         store(joint, row, column, strip)
         totals[row] = totals[row] + total(strip) if column else total(strip)
 
 
 @subroutine
 def gather(
-    table: Floats, additive: bool, row_starts: Ints, entries: Ints, joint: Floats, totals: Floats
+    table: Reals, additive: bool, row_starts: Ints, entries: Ints, joint: Reals, totals: Reals
 ) -> None:
     """Multiply or add each row's entries into ``joint``, and sum that over clusters."""
-    for column in range(0, table.shape[1], _STRIP):
-        left = table.shape[1] - column
-        if left == 4:
-            _gather_strip(4, column, table, additive, row_starts, entries, joint, totals)
-        elif left == 8:
-            _gather_strip(8, column, table, additive, row_starts, entries, joint, totals)
-        elif left == 12:
-            _gather_strip(12, column, table, additive, row_starts, entries, joint, totals)
+    for column in range(0, table.shape[1], _STRIP * lanes(table)):
+        left = (table.shape[1] - column) // lanes(table)
+        if left == 1:
+            _gather_strip(1, column, table, additive, row_starts, entries, joint, totals)
+        elif left == 2:
+            _gather_strip(2, column, table, additive, row_starts, entries, joint, totals)
+        elif left == 3:
+            _gather_strip(3, column, table, additive, row_starts, entries, joint, totals)
         else:
-            _gather_strip(16, column, table, additive, row_starts, entries, joint, totals)
+            _gather_strip(4, column, table, additive, row_starts, entries, joint, totals)
 
 
 @subroutine
 def _scatter_strip(
-    width: int,
+    count: int,
     column: int,
-    joint: Floats,
-    factors: Floats,
+    joint: Reals,
+    factors: Reals,
     row_starts: Ints,
     entries: Ints,
-    sums: Floats,
+    sums: Reals,
 ) -> None:
-    root = load(sums, sums.shape[0] - 1, column, width)
+    root = load_registers(sums, sums.shape[0] - 1, column, count)
     for row in range(len(row_starts) - 1):
-        strip = scale(load(joint, row, column, width), factors[row])
+        strip = scale(load_registers(joint, row, column, count), factors[row])
         root = add(root, strip)
         for position in _positions(row_starts, row):
             entry = entries[position]
-            store(sums, entry, column, add(load(sums, entry, column, width), strip))
+            store(sums, entry, column, add(load_registers(sums, entry, column, count), strip))
     store(sums, sums.shape[0] - 1, column, root)
 
 
 @subroutine
-def scatter(joint: Floats, factors: Floats, row_starts: Ints, entries: Ints, sums: Floats) -> None:
+def scatter(joint: Reals, factors: Reals, row_starts: Ints, entries: Ints, sums: Reals) -> None:
     """Add each row of ``joint``, times its factor, to the sums of the row's entries."""
-    for column in range(0, sums.shape[1], _STRIP):
-        left = sums.shape[1] - column
-        if left == 4:
-            _scatter_strip(4, column, joint, factors, row_starts, entries, sums)
-        elif left == 8:
-            _scatter_strip(8, column, joint, factors, row_starts, entries, sums)
-        elif left == 12:
-            _scatter_strip(12, column, joint, factors, row_starts, entries, sums)
+    for column in range(0, sums.shape[1], _STRIP * lanes(sums)):
+        left = (sums.shape[1] - column) // lanes(sums)
+        if left == 1:
+            _scatter_strip(1, column, joint, factors, row_starts, entries, sums)
+        elif left == 2:
+            _scatter_strip(2, column, joint, factors, row_starts, entries, sums)
+        elif left == 3:
+            _scatter_strip(3, column, joint, factors, row_starts, entries, sums)
         else:
-            _scatter_strip(16, column, joint, factors, row_starts, entries, sums)
+            _scatter_strip(4, column, joint, factors, row_starts, entries, sums)
+
+
+@subroutine
+def scatter_likely(
+    joint: Singles, factors: Singles, row_starts: Ints, entries: Ints, sums: Singles
+) -> None:
+    """As ``scatter``, but past registers that are negligible beside a row's largest, which is 1.
+
+    In long rows most are.
+    """
+    for column in range(0, sums.shape[1], lanes(sums)):
+        root = spread(np.float32(0))
+        for row in range(len(row_starts) - 1):
+            strip = load_registers(joint, row, column, 1)
+            if any_above(strip, _NEGLIGIBLE):
+                strip = scale(strip, factors[row])
+                root = add(root, strip)
+                for position in _positions(row_starts, row):
+                    store(
+                        sums,
+                        entries[position],
+                        column,
+                        add(load_registers(sums, entries[position], column, 1), strip),
+                    )
+        store(
+            sums, len(sums) - 1, column, add(load_registers(sums, len(sums) - 1, column, 1), root)
+        )
 
 
 @subroutine
 def first_largest(joint: Floats, row: int, scratch: Floats) -> int:
     """The first column at which a row of ``joint`` is largest. ``scratch`` is one vector."""
-    lanes = load(joint, row, 0, LANES)
+    best = load(joint, row, 0, LANES)
     for column in range(LANES, joint.shape[1], LANES):
-        lanes = maximum(lanes, load(joint, row, column, LANES))
-    store(scratch, 0, 0, lanes)
+        best = maximum(best, load(joint, row, column, LANES))
+    store(scratch, 0, 0, best)
     largest = max(scratch[0, 0], scratch[0, 1], scratch[0, 2], scratch[0, 3])
     for column in range(joint.shape[1]):
         if joint[row, column] == largest:

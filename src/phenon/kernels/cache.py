@@ -36,6 +36,12 @@ def keep_on_disk(compiled: Any) -> None:
             compiled._cache = disk
 
 
+def awaits_compiling(compiled: Any) -> bool:
+    """Whether it has a cache, and nothing in it."""
+    files = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    return isinstance(files, _Files) and files.is_empty()
+
+
 def _load(disk: Any, signature: Any, context: Any) -> Any:
     """numba would first import its whole compiler. Machine code needs only the allocator."""
     from numba.core.runtime import rtsys
@@ -68,6 +74,9 @@ class _Files:
         self._name = f"{source.stem}.{function.__name__}"
         self._folder = folder
         self._version = _version_at_import()
+
+    def is_empty(self) -> bool:
+        return not any(self._folder.glob(f"{self._name}-{self._version}-*{_SUFFIX}"))
 
     def load(self, key: object) -> Any:
         content = self._path(key).read_bytes()

@@ -10,6 +10,7 @@ import numba
 from numba.core import event
 
 from phenon._signals import on_main_thread, signals_held_back
+from phenon.kernels import helpers
 from phenon.kernels.cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,7 +25,7 @@ def kernel(function: Function) -> Function:
     compiled = numba.njit(**_OPTIONS)(function)
     if compiled is not function:  # NUMBA_DISABLE_JIT leaves it as it is
         keep_on_disk(compiled)
-        compiled.compile = _interruptible()(compiled.compile)
+        compiled.compile = _interruptible(function.__name__)(compiled.compile)
     return cast(Function, compiled)
 
 
@@ -62,20 +63,21 @@ def on_first_compilation(announce: Callable[[], None]) -> Iterator[None]:
 
 
 @contextmanager
-def _interruptible() -> Iterator[None]:
+def _interruptible(name: str) -> Iterator[None]:
     """Let Ctrl-C through only between the compiler's passes.
 
     Within one, LLVM calls back into Python, where an interrupt is lost and the code with it.
     The lock comes first, so that a wait for another thread's compilation can be interrupted.
     """
-    with (
-        _compiling,
-        signals_held_back() as deliver_signals,
-        _before_each("numba:run_pass", deliver_signals),
-        _before_each("numba:run_pass", _give_up_if_exiting),
-    ):
-        _give_up_if_exiting()
-        yield
+    with _compiling:
+        helpers.wait_for(name)
+        with (
+            signals_held_back() as deliver_signals,
+            _before_each("numba:run_pass", deliver_signals),
+            _before_each("numba:run_pass", _give_up_if_exiting),
+        ):
+            _give_up_if_exiting()
+            yield
 
 
 def _give_up_if_exiting() -> None:

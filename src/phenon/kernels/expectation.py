@@ -152,7 +152,7 @@ def expect(
     posteriors: Floats,
     log_probabilities: Floats,
 ) -> None:
-    """Fill ``counts[chunk, mixture]`` and ``log_likelihoods[chunk, mixture]``.
+    """Add to ``counts[chunk, mixture]``, and fill ``log_likelihoods[chunk, mixture]``.
 
     Any number of threads may run this on the same arguments: they share out the tasks through
     ``tickets``, and a task's result does not depend on who does it. With ``hard``, a row goes

@@ -1,7 +1,8 @@
 """Grouping clusters by their counts alone, so as to lose the least log-likelihood.
 
-``parts[cluster]`` holds a count for each level, and then the rows and sums of each numeric item.
-``terms`` has a row for each of those: its form, and its first line.
+``parts[cluster]`` holds counts, and then the rows and sums of each numeric item. A count has one
+of the ``signs``: 1 for a level's, and -1 for the rows that observe an item. ``terms`` has a row for
+each numeric item: its form, and its first line.
 """
 
 import math
@@ -9,7 +10,8 @@ import math
 import numpy as np
 
 from phenon._arrays import Floats, Ints
-from phenon.kernels.compiling import kernel, subroutine
+from phenon.kernels.compiling import kernel, subroutine, summing
+from phenon.kernels.logarithms import logarithm
 
 _NO_COUNT = 1e-9  # what subtraction leaves of a count that is gone
 _NO_GAIN = 1e-12  # relative; a smaller one is rounding, and could make moves cycle
@@ -32,23 +34,17 @@ def _of_numbers(counts: Floats, sign: float, other: Floats, form: int, line: int
     return float(-n_rows / 2 * math.log((max(scatter, 0.0) + 1) / (n_rows + 1)))
 
 
-@subroutine
+@summing
 def _log_likelihood(
-    counts: Floats, sign: float, other: Floats, level_starts: Ints, terms: Ints
+    counts: Floats, sign: float, other: Floats, signs: Floats, terms: Ints
 ) -> float:
     """Of the rows counted in ``counts + sign * other``, at their own frequencies."""
     log_likelihood = 0.0
+    for line in range(len(signs)):
+        count = max(counts[line] + sign * other[line], 0.0)
+        log_likelihood += signs[line] * count * logarithm(count)
     for term in range(len(terms)):
         log_likelihood += _of_numbers(counts, sign, other, terms[term, 0], terms[term, 1])
-    for item in range(len(level_starts) - 1):
-        observed = 0.0
-        for level in range(level_starts[item], level_starts[item + 1]):
-            count = counts[level] + sign * other[level]
-            if count > _NO_COUNT:
-                log_likelihood += count * math.log(count)
-                observed += count
-        if observed > 0:
-            log_likelihood -= observed * math.log(observed)
     return log_likelihood
 
 
@@ -59,21 +55,19 @@ def _accumulate(counts: Floats, sign: float, other: Floats) -> None:
 
 
 @kernel
-def merge_losses(
-    parts: Floats, level_starts: Ints, terms: Ints, alone: Floats, losses: Floats
-) -> None:
+def merge_losses(parts: Floats, signs: Floats, terms: Ints, alone: Floats, losses: Floats) -> None:
     """Fill in each part's log-likelihood, and what merging it with each earlier part loses."""
     for late in range(len(parts)):
-        alone[late] = _log_likelihood(parts[late], 0.0, parts[late], level_starts, terms)
+        alone[late] = _log_likelihood(parts[late], 0.0, parts[late], signs, terms)
         for early in range(late):
-            together = _log_likelihood(parts[early], 1.0, parts[late], level_starts, terms)
+            together = _log_likelihood(parts[early], 1.0, parts[late], signs, terms)
             losses[early, late] = alone[early] + alone[late] - together
 
 
 @kernel
 def merge_greedily(
     parts: Floats,
-    level_starts: Ints,
+    signs: Floats,
     terms: Ints,
     alone: Floats,
     losses: Floats,
@@ -100,13 +94,13 @@ def merge_greedily(
             if leaders[other] == dropped:
                 leaders[other] = kept
             elif leaders[other] == other and other != kept:
-                together = _log_likelihood(parts[kept], 1.0, parts[other], level_starts, terms)
+                together = _log_likelihood(parts[kept], 1.0, parts[other], signs, terms)
                 losses[min(kept, other), max(kept, other)] = alone[kept] + alone[other] - together
 
 
 @kernel
 def relocate(
-    parts: Floats, level_starts: Ints, terms: Ints, n_groups: int, groups: Ints
+    parts: Floats, signs: Floats, terms: Ints, n_groups: int, groups: Ints
 ) -> tuple[float, int]:
     """Move parts between groups while that gains. Returns the log-likelihood, and the sweeps."""
     sums, scores = np.zeros((n_groups, parts.shape[1])), np.zeros(n_groups)
@@ -116,7 +110,7 @@ def relocate(
         sizes[groups[part]] += 1
     log_likelihood = 0.0
     for group in range(n_groups):
-        scores[group] = _log_likelihood(sums[group], 0.0, sums[group], level_starts, terms)
+        scores[group] = _log_likelihood(sums[group], 0.0, sums[group], signs, terms)
         log_likelihood += scores[group]
 
     n_sweeps, moved = 0, True
@@ -126,13 +120,11 @@ def relocate(
             home = target = groups[part]
             if sizes[home] == 1:
                 continue
-            leaving = (
-                _log_likelihood(sums[home], -1.0, parts[part], level_starts, terms) - scores[home]
-            )
+            leaving = _log_likelihood(sums[home], -1.0, parts[part], signs, terms) - scores[home]
             gain = _NO_GAIN * abs(log_likelihood) + 1e3 * _NO_COUNT
             for group in range(n_groups):
                 if group != home:
-                    joined = _log_likelihood(sums[group], 1.0, parts[part], level_starts, terms)
+                    joined = _log_likelihood(sums[group], 1.0, parts[part], signs, terms)
                     if leaving + joined - scores[group] > gain:
                         target, gain = group, leaving + joined - scores[group]
             if target != home:

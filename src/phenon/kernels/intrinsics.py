@@ -1,9 +1,12 @@
-"""Explicit vectors of doubles and of bytes, and an atomic counter.
+"""Explicit vectors of doubles, of singles and of bytes, and an atomic counter.
 
 LLVM vectorises short loops over the clusters poorly. These helpers use its portable
 ``<4 x double>`` type, several side by side: one ``<12 x double>`` would be split into scalars.
+From a table in single precision they load ``<8 x float>``, in registers of the same size.
 """
 
+import math
+import platform
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any, cast
@@ -14,9 +17,15 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_jitable, register_model
 
 LANES = 4  # tables are padded to a multiple of this many clusters
+SINGLE_LANES = 8
+FLUSH_TO_ZERO = 0x8000
 MANTISSA_BITS, BIAS = 52, 1023  # of a double
 _REGISTER = ir.VectorType(ir.DoubleType(), LANES)
+_SINGLE_REGISTER = ir.VectorType(ir.FloatType(), SINGLE_LANES)
 _INT32 = ir.IntType(32)
+_SINGLE_ROUNDER = 1.5 * 2.0**23  # adding it leaves a whole number in the last bits
+# 2 ** x from -1/2 to 1/2, by least squares at Chebyshev's points, and exact at 0.
+_POWER_SERIES = (0.00132186725, 0.00967169794, 0.0555089295, 0.24022238, 0.693146856, 1.0)
 
 
 def padded(n_clusters: int) -> int:
@@ -27,15 +36,16 @@ register_jitable(padded)  # so that kernels can call it too
 
 
 class Vector(types.Type):  # type: ignore[misc]
-    def __init__(self, width: int) -> None:
-        self.n_registers = width // LANES
-        super().__init__(name=f"Vector{width}")
+    def __init__(self, n_registers: int, number: Any = types.float64) -> None:
+        self.n_registers, self.number = n_registers, number
+        self.register = _REGISTER if number == types.float64 else _SINGLE_REGISTER
+        super().__init__(name=f"Vector({n_registers} of {number})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, ir.ArrayType(_REGISTER, vector.n_registers))
+        super().__init__(manager, vector, ir.ArrayType(vector.register, vector.n_registers))
 
 
 def _instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -47,7 +57,7 @@ def _addresses(context: Any, builder: Any, signature: Any, args: Any, vector: Ve
     table = context.make_array(signature.args[0])(context, builder, args[0])
     row, column = (context.cast(builder, args[i], signature.args[i], types.intp) for i in (1, 2))
     offset = builder.add(builder.mul(row, builder.extract_value(table.shape, 1)), column)
-    first = builder.bitcast(builder.gep(table.data, [offset]), _REGISTER.as_pointer())
+    first = builder.bitcast(builder.gep(table.data, [offset]), vector.register.as_pointer())
     return [builder.gep(first, [_INT32(register)]) for register in range(vector.n_registers)]
 
 
@@ -57,11 +67,30 @@ def _lanes(builder: Any, register: Any, positions: list[int]) -> Any:
 
 
 def _in_every_lane(builder: Any, number: Any) -> Any:
-    return _lanes(builder, builder.insert_element(_REGISTER(None), number, _INT32(0)), [0] * LANES)
+    register = _REGISTER if number.type == _REGISTER.element else _SINGLE_REGISTER
+    first = builder.insert_element(register(None), number, _INT32(0))
+    return _lanes(builder, first, [0] * register.count)
 
 
 def _larger(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _across_lanes(builder: Any, register: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    """Half against half, so that the order is the same on every processor."""
+    while (half := register.type.count // 2) > 1:
+        halves = (_lanes(builder, register, list(range(at, at + half))) for at in (0, half))
+        register = combine(*halves)
+    return combine(*(builder.extract_element(register, _INT32(lane)) for lane in (0, 1)))
+
+
+def _fused(builder: Any, left: Any, right: Any, addend: Any) -> Any:
+    kind = left.type
+    is_vector = isinstance(kind, ir.VectorType)
+    name = f"v{kind.count}{kind.element.intrinsic_name}" if is_vector else kind.intrinsic_name
+    signature = ir.FunctionType(kind, [kind] * 3)
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.{name}")
+    return builder.call(function, (left, right, addend))
 
 
 def _lane_by_lane(operation: str) -> Callable[..., Any]:
@@ -72,18 +101,34 @@ def _lane_by_lane(operation: str) -> Callable[..., Any]:
     return generate
 
 
-@_instruction
-def load(_: Any, table: Any, row: Any, column: Any, width: Any) -> Any:
-    """``table[row, column : column + width]``, for a width known when compiling."""
-    if not isinstance(width, types.IntegerLiteral):
-        return None
-    vector = Vector(width.literal_value)
-
+def _loading(vector: Vector, *arguments: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         addresses = _addresses(context, builder, signature, args, vector)
-        return cgutils.pack_array(builder, [builder.load(at, align=8) for at in addresses])
+        return cgutils.pack_array(builder, [builder.load(at, align=4) for at in addresses])
 
-    return vector(table, row, column, width), generate
+    return vector(*arguments), generate
+
+
+@_instruction
+def load(_: Any, table: Any, row: Any, column: Any, width: Any) -> Any:
+    """``table[row, column : column + width]`` of doubles, for a width known when compiling."""
+    if not isinstance(width, types.IntegerLiteral):
+        return None
+    return _loading(Vector(width.literal_value // LANES), table, row, column, width)
+
+
+@_instruction
+def load_registers(_: Any, table: Any, row: Any, column: Any, count: Any) -> Any:
+    """As much as fills this many registers, from a table of either precision."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    return _loading(Vector(count.literal_value, table.dtype), table, row, column, count)
+
+
+@_instruction
+def lanes(_: Any, table: Any) -> Any:
+    """How many of the table's numbers fill a register."""
+    return types.intp(table), lambda *_: cgutils.intp_t(Vector(1, table.dtype).register.count)
 
 
 @_instruction
@@ -93,7 +138,7 @@ def store(_: Any, table: Any, row: Any, column: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         addresses = _addresses(context, builder, signature, args, vector)
         for register, at in zip(cgutils.unpack_tuple(builder, args[3]), addresses, strict=True):
-            builder.store(register, at, align=8)
+            builder.store(register, at, align=4)
 
     return types.void(table, row, column, vector), generate
 
@@ -118,15 +163,10 @@ def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
     """``left * right + addend``, of numbers or vectors, in one step where the processor can."""
 
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        kind, name = (
-            (_REGISTER, f"v{LANES}f64") if isinstance(left, Vector) else (args[0].type, "f64")
-        )
-        signature = ir.FunctionType(kind, [kind] * 3)
-        fused = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.{name}")
         if not isinstance(left, Vector):
-            return builder.call(fused, args)
+            return _fused(builder, *args)
         registers = zip(*(cgutils.unpack_tuple(builder, vector) for vector in args), strict=True)
-        return cgutils.pack_array(builder, [builder.call(fused, each) for each in registers])
+        return cgutils.pack_array(builder, [_fused(builder, *each) for each in registers])
 
     return left(left, left, left), generate
 
@@ -140,29 +180,64 @@ def scale(_: Any, vector: Any, factor: Any) -> Any:
         registers = cgutils.unpack_tuple(builder, args[0])
         return cgutils.pack_array(builder, [builder.fmul(each, factors) for each in registers])
 
-    return vector(vector, types.float64), generate
+    return vector(vector, vector.number), generate
 
 
 @_instruction
 def total(_: Any, vector: Any) -> Any:
-    """The sum of the lanes, in an order that is the same on every processor."""
+    """The sum of the lanes."""
 
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        four = reduce(builder.fadd, cgutils.unpack_tuple(builder, args[0]))
-        two = builder.fadd(_lanes(builder, four, [0, 1]), _lanes(builder, four, [2, 3]))
-        return builder.fadd(*(builder.extract_element(two, _INT32(lane)) for lane in (0, 1)))
+        register = reduce(builder.fadd, cgutils.unpack_tuple(builder, args[0]))
+        return _across_lanes(builder, register, builder.fadd)
 
-    return types.float64(vector), generate
+    return vector.number(vector), generate
 
 
 @_instruction
 def spread(_: Any, number: Any) -> Any:
     """One register with the number in every lane."""
+    vector = Vector(1, number if number == types.float32 else types.float64)
 
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         return cgutils.pack_array(builder, [_in_every_lane(builder, args[0])])
 
-    return Vector(LANES)(types.float64), generate
+    return vector(vector.number), generate
+
+
+@_instruction
+def exponentials(_: Any, vector: Any) -> Any:
+    """Of one register of singles from -80 to 80, to their last digits."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        def every(number: float) -> Any:
+            return _SINGLE_REGISTER([number] * SINGLE_LANES)
+
+        integers = ir.VectorType(_INT32, SINGLE_LANES)
+        exponents = builder.fmul(builder.extract_value(args[0], 0), every(1 / math.log(2)))
+        shifted = builder.fadd(exponents, every(_SINGLE_ROUNDER))
+        rest = builder.fsub(exponents, builder.fsub(shifted, every(_SINGLE_ROUNDER)))
+        series = every(_POWER_SERIES[0])
+        for coefficient in _POWER_SERIES[1:]:
+            series = _fused(builder, series, rest, every(coefficient))
+        twos = builder.shl(builder.bitcast(shifted, integers), integers([23] * SINGLE_LANES))
+        powers = builder.add(builder.bitcast(series, integers), twos)
+        return cgutils.pack_array(builder, [builder.bitcast(powers, _SINGLE_REGISTER)])
+
+    return vector(vector), generate
+
+
+@_instruction
+def any_above(_: Any, vector: Any, bound: Any) -> Any:
+    """Whether any lane of one register exceeds the number."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        register, bounds = builder.extract_value(args[0], 0), _in_every_lane(builder, args[1])
+        bits = ir.IntType(register.type.count)
+        above = builder.bitcast(builder.fcmp_ordered(">", register, bounds), bits)
+        return builder.icmp_unsigned("!=", above, bits(0))
+
+    return types.boolean(vector, vector.number), generate
 
 
 @_instruction
@@ -198,11 +273,32 @@ def greatest(_: Any, vector: Any) -> Any:
     """The largest lane of one register."""
 
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        four = builder.extract_value(args[0], 0)
-        two = _larger(builder, _lanes(builder, four, [0, 1]), _lanes(builder, four, [2, 3]))
-        return _larger(builder, *(builder.extract_element(two, _INT32(lane)) for lane in (0, 1)))
+        return _across_lanes(builder, builder.extract_value(args[0], 0), partial(_larger, builder))
 
-    return types.float64(vector), generate
+    return vector.number(vector), generate
+
+
+@_instruction
+def set_underflow_mode(_: Any, mode: Any) -> Any:
+    """Returns the thread's earlier mode. On x86, subnormal numbers can be a hundred times slower,
+    and ``FLUSH_TO_ZERO`` avoids them. Elsewhere this does nothing."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        if platform.machine().lower() not in ("x86_64", "amd64"):
+            return args[0]
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
+        read, write = (
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{name}mxcsr")
+            for name in ("st", "ld")
+        )
+        slot = cgutils.alloca_once(builder, _INT32)
+        builder.call(read, [builder.bitcast(slot, cgutils.voidptr_t)])
+        before = builder.load(slot)
+        builder.store(builder.or_(builder.and_(before, _INT32(~FLUSH_TO_ZERO)), args[0]), slot)
+        builder.call(write, [builder.bitcast(slot, cgutils.voidptr_t)])
+        return builder.and_(before, _INT32(FLUSH_TO_ZERO))
+
+    return types.int32(types.int32), generate
 
 
 @_instruction

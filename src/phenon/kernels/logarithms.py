@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from phenon._arrays import Floats
-from phenon.kernels.compiling import subroutine
+from phenon.kernels.compiling import inlined, subroutine
 from phenon.kernels.intrinsics import (
     BIAS,
     MANTISSA_BITS,
@@ -17,6 +17,8 @@ _MOST_EXPONENT = 700.0
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves a whole number in the last bits
 _LOG2_HIGH, _LOG2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10  # Cody and Waite
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_ODD_RECIPROCALS = tuple(2 / power for power in range(19, 0, -2))
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 @subroutine
@@ -31,6 +33,19 @@ def exponential(x: float) -> float:
         series = multiply_add(series, rest, coefficient)
     power = np.int64(np.float64(shifted).view(np.int64) + BIAS << MANTISSA_BITS).view(np.float64)
     return 0.0 if is_zero else float(series * power)
+
+
+@inlined
+def logarithm(x: float) -> float:
+    """Likewise, of a normal number. Zero gives -709."""
+    bits = np.float64(x).view(np.int64)
+    twos = bits - _ROOT_HALF >> MANTISSA_BITS
+    near_one = np.int64(bits - (twos << MANTISSA_BITS)).view(np.float64)
+    ratio = (near_one - 1) / (near_one + 1)
+    series = 0.0
+    for coefficient in _ODD_RECIPROCALS:
+        series = multiply_add(series, ratio * ratio, coefficient)
+    return float(np.int32(twos) * math.log(2) + series * ratio)
 
 
 @subroutine

@@ -14,9 +14,9 @@ from typing import cast
 
 import numpy as np
 
-from phenon._arrays import Floats, Ints
+from phenon._arrays import Floats, Ints, Reals
 from phenon.kernels.compiling import subroutine
-from phenon.kernels.intrinsics import LANES, add, load, multiply, store
+from phenon.kernels.intrinsics import add, lanes, load_registers, multiply, store
 
 # What a table holds: probabilities; the logs of those that are not zero; how many are zero.
 # As plain ints these would be literals to numba, which would compile everything three times.
@@ -37,7 +37,7 @@ def _express(probability: float, form: int) -> float:
 
 @subroutine
 def fill_table(
-    table: Floats, form: int, mixture: Floats, level_starts: Ints, baselines: Ints, pairs: Ints
+    table: Reals, form: int, mixture: Floats, level_starts: Ints, baselines: Ints, pairs: Ints
 ) -> None:
     n_levels, n_clusters = mixture.shape[0] - 1, mixture.shape[1]
     n_items, root, width = len(baselines), table.shape[0] - 1, table.shape[1]
@@ -68,32 +68,32 @@ def fill_table(
                     table[level, cluster] = own + table[missing, cluster]
 
     for pair in range(len(pairs)):
-        for column in range(0, width, LANES):
-            left = load(table, pairs[pair, 0], column, LANES)
-            right = load(table, pairs[pair, 1], column, LANES)
+        for column in range(0, width, lanes(table)):
+            left = load_registers(table, pairs[pair, 0], column, 1)
+            right = load_registers(table, pairs[pair, 1], column, 1)
             both = multiply(left, right) if form == PRODUCTS else add(left, right)
             store(table, n_levels + n_items + pair, column, both)
 
 
 @subroutine
 def fold_sums(
-    sums: Floats, level_starts: Ints, baselines: Ints, pairs: Ints, counts: Floats
+    sums: Reals, level_starts: Ints, baselines: Ints, pairs: Ints, counts: Floats
 ) -> None:
-    """Turn the posteriors summed by entry into counts by level and cluster."""
+    """Add the posteriors summed by entry to the counts by level and cluster."""
     n_levels, n_clusters = counts.shape[0] - 1, counts.shape[1]
     n_items, root = len(baselines), sums.shape[0] - 1
     for pair in range(len(pairs) - 1, -1, -1):
-        for column in range(0, sums.shape[1], LANES):
-            both = load(sums, n_levels + n_items + pair, column, LANES)
+        for column in range(0, sums.shape[1], lanes(sums)):
+            both = load_registers(sums, n_levels + n_items + pair, column, 1)
             for side in range(2):
                 part = pairs[pair, side]
-                store(sums, part, column, add(load(sums, part, column, LANES), both))
+                store(sums, part, column, add(load_registers(sums, part, column, 1), both))
 
     for level in range(n_levels):
         for cluster in range(n_clusters):
-            counts[level, cluster] = sums[level, cluster]
+            counts[level, cluster] += sums[level, cluster]
     for cluster in range(n_clusters):
-        counts[n_levels, cluster] = sums[root, cluster]
+        counts[n_levels, cluster] += sums[root, cluster]
 
     for item in range(n_items):
         if baselines[item] < n_levels:
@@ -102,4 +102,4 @@ def fold_sums(
                 for level in range(level_starts[item], level_starts[item + 1]):
                     rest -= sums[level, cluster]
                 is_real = rest > _ROUNDING * sums[root, cluster]
-                counts[baselines[item], cluster] = rest if is_real else 0.0
+                counts[baselines[item], cluster] += rest if is_real else 0.0

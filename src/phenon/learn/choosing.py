@@ -12,8 +12,9 @@ from phenon.data.limits import MAX_CLUSTERS
 from phenon.errors import PhenonError
 from phenon.model.scores import HIGHER_IS_BETTER
 
-_PATIENCE = 3  # steps in a row without a better score
-_GROWTH = 6  # a step is one cluster, or this fraction of the clusters so far
+_PATIENCE = 3  # clusters beyond the best, reached in two steps or more
+_MOST_ONE_BY_ONE = 12
+_GROWTH = 4  # beyond those, a step is this fraction of the clusters so far
 
 
 def cluster_candidates(n_clusters: Any, n_distinct: int, fewest: int = 1) -> Sequence[int]:
@@ -41,24 +42,39 @@ def cluster_candidates(n_clusters: Any, n_distinct: int, fewest: int = 1) -> Seq
     return [int(each) for each in wanted if fewest <= each <= most]
 
 
-def scan(first: int, last: int, loss: Callable[[int], float]) -> None:
-    """Call ``loss`` on numbers from ``first`` up while it falls, then close in on the lowest."""
-    losses = {first: loss(first)}
-    latest = best = first
-    while latest < last and sum(tried > best for tried in losses) < _PATIENCE:
-        latest = min(latest + max(1, latest // _GROWTH), last)
-        losses[latest] = loss(latest)
-        best = lowest(losses)
+def scan(
+    first: int,
+    last: int,
+    loss: Callable[[int], float],
+    prepare: Callable[[list[int]], object] = lambda numbers: None,
+) -> None:
+    """Call ``loss`` on numbers from ``first`` up while it falls, then close in on the lowest.
 
-    while True:
-        best = lowest(losses)
-        below = max((tried for tried in losses if tried < best), default=best)
-        above = min((tried for tried in losses if tried > best), default=best)
-        farther = max(below, above, key=lambda tried: abs(tried - best))
-        if abs(farther - best) <= 1:
-            return
-        middle = (best + farther) // 2
-        losses[middle] = loss(middle)
+    ``prepare`` hears first of those that are next, so that it can fit them side by side.
+    """
+    losses: dict[int, float] = {}
+    numbers = [first]
+    while numbers:
+        prepare(numbers)
+        losses |= {number: loss(number) for number in numbers}
+        best, tried = lowest(losses), sorted(losses)
+        numbers = _further(best, tried, last) or _between(best, tried)
+
+
+def _further(best: int, tried: list[int], last: int) -> list[int]:
+    """Up to two more that are needed to see that none above ``best`` is better."""
+    ahead, n_beyond, latest = list[int](), sum(each > best for each in tried), tried[-1]
+    while latest < last and len(ahead) < 2 and (latest < best + _PATIENCE or n_beyond < 2):
+        latest = min(latest + (latest // _GROWTH if latest >= _MOST_ONE_BY_ONE else 1), last)
+        ahead.append(latest)
+        n_beyond += 1
+    return ahead
+
+
+def _between(best: int, tried: list[int]) -> list[int]:
+    """The middle of the gap on each side of ``best``."""
+    place = tried.index(best)
+    return [(best + e) // 2 for e in tried[max(place - 1, 0) : place + 2] if abs(e - best) > 1]
 
 
 def at_the_end(what: str, best: int) -> str:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from phenon._arrays import Bools, Floats, Ints, starts_of
+from phenon._arrays import Bools, Floats, Ints, Values, starts_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +96,10 @@ class Counts(_ByLevelAndCluster):
 
     def grouped(self, groups: Ints) -> "Counts":
         """Add up the clusters that have the same group number."""
-        sums = np.zeros((groups.max() + 1, len(self.values)))
-        np.add.at(sums, groups, self.values.T)
-        return self.like(sums.T.copy())
+        n_lines, n_groups = len(self.values), int(groups.max()) + 1
+        places = n_groups * np.arange(n_lines)[:, None] + groups
+        sums: Values = np.bincount(places.ravel(), self.values.ravel(), n_lines * n_groups)
+        return self.like(sums.reshape(n_lines, n_groups))
 
 
 class Mixture(_ByLevelAndCluster):

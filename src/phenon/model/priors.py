@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -68,7 +69,6 @@ class Prior:
     constant: float | None  # None: one imaginary average row, spread over the clusters
     overall: Floats  # each level's frequency in all rows, and last a 1 for the shares
     parts: Floats | float = 1.0  # of an imaginary row that each line gets
-    _latest: dict[int, Floats] = field(default_factory=dict)  # asked for twice an iteration
 
     @classmethod
     def named(cls, prior: str | float, totals: Counts) -> "Prior":
@@ -80,15 +80,15 @@ class Prior:
         return Prior(None, self.overall, self.parts)
 
     def pseudo_counts(self, n_clusters: int) -> Floats:
-        if n_clusters not in self._latest:
-            self._latest.clear()
-            if self.constant is None:
-                self._latest[n_clusters] = self.overall * self.parts / n_clusters
-            else:
-                self._latest[n_clusters] = np.full_like(self.overall, self.constant) * np.sign(
-                    self.parts
-                )
-        return self._latest[n_clusters]
+        if self.constant is None:
+            return self._of_all_clusters / n_clusters
+        return self._of_all_clusters
+
+    @cached_property
+    def _of_all_clusters(self) -> Floats:
+        if self.constant is None:
+            return self.overall * self.parts
+        return np.full_like(self.overall, self.constant) * np.sign(self.parts)
 
     def estimate(self, counts: Counts) -> Mixture:
         """The M-step, for one set of counts or a stack."""

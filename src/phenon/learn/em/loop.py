@@ -13,7 +13,8 @@ from phenon._arrays import Bools, Floats, Ints
 from phenon.data.limits import require_memory
 from phenon.expectation.source import Source
 from phenon.kernels import updates
-from phenon.learn.em import moves
+from phenon.kernels.climbing import HORIZON, NEAR, STEPS_A_LEAP, STRIDE_GROWTH
+from phenon.learn.em import moves, rough
 from phenon.model.families.numeric import Collapse
 from phenon.model.fitted import selection_row
 from phenon.model.mixture import Counts, Mixture
@@ -21,13 +22,9 @@ from phenon.model.priors import Prior
 from phenon.model.scores import count_occupied
 from phenon.model.specification import Specification
 
-_STEPS_A_LEAP = 3
-_STRIDE_GROWTH = 4.0
 _WORK_A_PASS = 200_000  # the interpreter's part, in the units of Source.work
 _COPIES_A_START = 16  # arrays of a mixture's size that are alive during a leap
 _STACK_BYTES = 2**28
-_HORIZON = 10  # a race drops a start that this many more cycles at its pace would not bring near
-_NEAR = 2.0  # in nats. On a flat likelihood, the start that wins may crawl this far behind for long
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,15 +99,24 @@ class EM:
     def lifted_prior(self) -> Prior:
         return self.specification.lifted_prior(self.prior)
 
+    @property
+    def races_roughly(self) -> bool:
+        """Whether ``race`` and ``sketch`` are compiled whole, and so leave the interpreter free."""
+        leaps = self.accelerate and not self.hard and self.max_iter >= STEPS_A_LEAP
+        return leaps and rough.suits(self.source)
+
     def under(self, specification: Specification) -> "EM":
         return replace(self, source=self.source.under(specification))
 
     def restart(self, counts: Counts, near: Mixture | None = None) -> Mixture:
         """A start from counts, which may have been merged, split or taken from other rows."""
-        smoothed = Counts.stack([self.specification.smoothed(counts, self.lifted_prior)])
-        return self.specification.estimate(
-            smoothed, self.lifted_prior, near and Mixture.stack([near])
-        )[0]
+        return self.restarts([counts], near and Mixture.stack([near]))[0]
+
+    def restarts(self, all_counts: Sequence[Counts], near: Mixture | None = None) -> list[Mixture]:
+        specification, prior = self.specification, self.lifted_prior
+        smoothed = Counts.stack([specification.smoothed(each, prior) for each in all_counts])
+        stack = specification.estimate(smoothed, prior, near)
+        return [stack[index] for index in range(len(all_counts))]
 
     def split(self, counts: Counts, n_splits: int, rng: np.random.Generator) -> Mixture:
         """A start with more clusters."""
@@ -123,7 +129,18 @@ class EM:
 
     def race(self, starts: Sequence[Mixture], tol: float, to_beat: float = -math.inf) -> Run:
         """The best of several starts, each dropped once it is too slow to catch up."""
-        return best_of(self.contest(starts, tol, to_beat))
+        if not self._may_be_rough(starts):
+            return best_of(self.contest(starts, tol, to_beat))
+        ends = self._climb_roughly(starts, max(tol, self.tol), self.max_iter, to_beat)
+        best = int(ends.objectives.argmax())
+        return self.at(ends.mixtures[best], int(ends.n_iters[best]), bool(ends.converged[best]))
+
+    def sketch(self, starts: Sequence[Mixture], n_steps: int) -> list[Counts]:
+        """Roughly the counts that each start has after a few steps."""
+        if not self._may_be_rough(starts):
+            return [run.counts for run in self.run(starts, n_steps)]
+        counts = self._climb_roughly(starts, self.tol, min(n_steps, self.max_iter), None).counts
+        return [counts[index] for index in range(len(starts))]
 
     def contest(
         self, starts: Sequence[Mixture], tol: float, to_beat: float, most_steps: float = math.inf
@@ -193,6 +210,18 @@ class EM:
         size = max(1, _STACK_BYTES // n_bytes)
         return [starts[first : first + size] for first in range(0, len(starts), size)]
 
+    def _may_be_rough(self, starts: Sequence[Mixture]) -> bool:
+        return self.races_roughly and len(self._groups(starts)) == 1
+
+    def _climb_roughly(
+        self, starts: Sequence[Mixture], tol: float, most_steps: int, to_beat: float | None
+    ) -> rough.Ends:
+        ends = rough.climb(self.source.whole(), self.prior, starts, tol, most_steps, to_beat)
+        n_passes = ends.n_iters + 1
+        self.work += _WORK_A_PASS * int(n_passes.max())
+        self.work += int(n_passes.sum()) * self.source.work(starts[0].n_clusters)
+        return ends
+
     def _climb(
         self,
         starts: Sequence[Mixture],
@@ -207,8 +236,8 @@ class EM:
         runs: dict[int, Run] = {}
         while len(positions):
             before = stack
-            if self.accelerate and not self.hard and n_iter + _STEPS_A_LEAP <= last_iter:
-                stack, n_iter = self._leap(stack, strides), n_iter + _STEPS_A_LEAP
+            if self.accelerate and not self.hard and n_iter + STEPS_A_LEAP <= last_iter:
+                stack, n_iter = self._leap(stack, strides), n_iter + STEPS_A_LEAP
             else:
                 stack, n_iter = self._step(stack), n_iter + 1
 
@@ -220,9 +249,9 @@ class EM:
             if to_beat is not None:
                 to_beat = max(to_beat, *objectives)
             for index, change in enumerate(self.changes(before, stack)):
-                reach = objectives[index] + _HORIZON * change * max(abs(objectives[index]), 1.0)
+                reach = objectives[index] + HORIZON * change * max(abs(objectives[index]), 1.0)
                 converged = bool(change < tol)
-                is_lost = to_beat is not None and reach < to_beat - _NEAR
+                is_lost = to_beat is not None and reach < to_beat - NEAR
                 is_lost |= objectives[index] == -math.inf
                 if converged or is_lost or n_iter >= last_iter:
                     runs[positions[index]] = stack.member(
@@ -257,11 +286,11 @@ class EM:
             self.specification.repair(path, strides, leaps)
         landed = self._step(self._evaluate(twice.like(leaps)))
 
-        longest[strides == longest] *= _STRIDE_GROWTH
+        longest[strides == longest] *= STRIDE_GROWTH
         failed = ~(landed.objectives >= once.objectives)
         if failed.any():
             landed.overwrite(failed, once)
-            longest[failed] = np.maximum(strides[failed] / _STRIDE_GROWTH, 1.0)
+            longest[failed] = np.maximum(strides[failed] / STRIDE_GROWTH, 1.0)
         return landed
 
 

@@ -19,6 +19,7 @@ import numpy as np
 from phenon._words import counted
 from phenon.learn.em import moves
 from phenon.learn.em.loop import EM, Run, require_room
+from phenon.learn.em.rough import MOST_CLUSTERS_TO_REPEAT
 from phenon.learn.em.starts import Starter
 from phenon.learn.progress import Progress, silent
 from phenon.model.fitted import Start
@@ -28,11 +29,14 @@ _N_SHORT_RUNS = 4
 _SHORT_RUN_STEPS = 9
 _MOST_EXTRA_CLUSTERS = 32
 _N_REARRANGEMENTS = 9
+_N_GLANCES = 3  # of work on the best, between two new starts that do not repeat it
 _PATIENCE = 4  # rounds of moves without a gain
 RACE_TOL = 1e-7
+_RUGGED_TOL = 3e-6
+_GLANCE_POLISH = 5e7  # of work
 _STARTS_AT_ONCE = 32
 
-# The search ends at many replications, or at a few once a part of the budget is spent.
+# A search ends at many replications or, as it spends a part of its budget, at only a few.
 # Where starts disagree, a poorer optimum may be as easy to reach, so "a few" is doubled.
 # Where most end elsewhere, optima are many and the best may be rare, so a few are not enough.
 _MANY_REPLICATIONS = 10
@@ -87,6 +91,11 @@ class Search:
         kept = (each for each in self._finished if each.objective > -math.inf)
         return [each._replace(at_best=same_optimum(each.objective, top)) for each in kept]
 
+    @property
+    def is_rugged(self) -> bool:
+        """Whether the optima may be so many that no two starts end at the same."""
+        return self.n_clusters > MOST_CLUSTERS_TO_REPEAT and self.em.races_roughly
+
     def run_plain(self, n_starts: int) -> None:
         """Take exactly this many starts to convergence, with no race and no moves."""
         for first in range(0, n_starts, _STARTS_AT_ONCE):
@@ -104,8 +113,14 @@ class Search:
             drawn = self._draw(
                 self.n_clusters + self._n_extra(), 1 if self.starter.is_costly else _N_SHORT_RUNS
             )
-            run = self.em.race(self._regrouped(drawn), RACE_TOL)
-            self._record(self._improve(run, began + budget - self._work, effort), self.starter.init)
+            run = self.em.race(self._regrouped(drawn), self._tol)
+            allowed = budget - self._work
+            if self.is_rugged:
+                allowed = min(allowed, self._budget(GLANCE))
+            earlier, run = self._best, self._improve(run, began + allowed, effort)
+            self._record(run, self.starter.init)
+            if earlier and self.is_rugged and not same_optimum(earlier.objective, run.objective):
+                self._persist(effort)
             self._work += self.em.work - began
 
     def borrow(self, neighbour: Run, effort: Effort) -> bool:
@@ -119,9 +134,9 @@ class Search:
         if n_lacking > 0:
             starts += self._split(neighbour, n_lacking)
         else:
-            starts.append(self.em.restart(self._regroup(neighbour.counts)))
+            starts += self._regroup([neighbour.counts])
         to_beat = self._best.objective if self._best else -math.inf
-        run = self.em.race(starts, RACE_TOL, to_beat)
+        run = self.em.race(starts, self._tol, to_beat)
         if better := beats(run.objective, to_beat):
             self._record(self._improve(run, began + self._budget(effort), effort), "neighbour")
         self._work += self.em.work - began
@@ -134,6 +149,10 @@ class Search:
             origin = self._finished[position].origin
             if not (run := self.em.resume(self.best)).has_collapsed:
                 self._best, self._finished[position] = run, self._ending(run, origin)
+
+    @property
+    def _tol(self) -> float:
+        return _RUGGED_TOL if self.is_rugged else RACE_TOL
 
     def _report(self, fraction: float) -> None:
         self.progress(
@@ -151,23 +170,34 @@ class Search:
             return max(len(self._finished) / _MANY_REPLICATIONS, spent)
         few = _FEW_REPLICATIONS * (1 if replications == len(self._finished) else 2)
         is_usual = 2 * replications >= len(self._finished)
-        early = min(replications / few, spent / _PART_OF_BUDGET) if is_usual else 0.0
-        return max(replications / _MANY_REPLICATIONS, early, spent)
+        of_many = replications / _MANY_REPLICATIONS
+        early = min(replications / few, of_many + spent / _PART_OF_BUDGET) if is_usual else 0.0
+        return max(of_many, early, spent)
 
     def _improve(self, run: Run, deadline: float, effort: Effort) -> Run:
         n_rounds, n_idle, numeric = 0, 0, self.em.specification.numeric_spans
         while n_idle < _PATIENCE and self.em.work < deadline and self.n_clusters > 1:
-            if n_rounds % 2:
+            if n_rounds % 2 != self.is_rugged:
                 starts = self._regrouped(self._split(run, self._n_extra()))
             else:
                 variations = moves.rearrange(run.counts, _N_REARRANGEMENTS, self.rng, numeric)
                 variations += self.em.specification.variations(run.counts, self.rng)
-                starts = list(map(self.em.restart, variations))
-            rival = self.em.race(starts, RACE_TOL, run.objective)
+                starts = self.em.restarts(variations)
+            rival = self.em.race(starts, self._tol, run.objective)
             n_rounds += 1
             n_idle = 0 if beats(rival.objective, run.objective) else n_idle + 1
             run = rival if rival.objective > run.objective else run
-        return self.em.resume(run, effort.n_iter)
+        n_steps = effort.n_iter
+        is_far = self.is_rugged and self._best and run.objective < 1.0001 * self._best.objective
+        if effort is GLANCE or is_far:  # where passes are long, the last digits can wait
+            n_steps = min(n_steps, 1 + int(_GLANCE_POLISH / self.em.source.work(self.n_clusters)))
+        return self.em.resume(run, n_steps)
+
+    def _persist(self, effort: Effort) -> None:
+        """Where starts do not repeat, more moves from the best gain more than a new start does."""
+        run = self._improve(self.best, self.em.work + _N_GLANCES * self._budget(GLANCE), effort)
+        if beats(run.objective, self.best.objective):
+            self._record(run, "continued")
 
     def _n_extra(self) -> int:
         most = min(2 * self.n_clusters, _MOST_EXTRA_CLUSTERS)
@@ -183,15 +213,13 @@ class Search:
         return [self.em.split(run.counts, n_splits, self.rng) for _ in range(_N_SHORT_RUNS)]
 
     def _regrouped(self, too_many: Sequence[Mixture]) -> list[Mixture]:
-        short_runs = self.em.run(too_many, _SHORT_RUN_STEPS)
-        return [self.em.restart(self._regroup(run.counts)) for run in short_runs]
+        return self._regroup(self.em.sketch(too_many, _SHORT_RUN_STEPS))
 
-    def _regroup(self, counts: Counts) -> Counts:
-        regrouped, work = moves.regroup(
-            counts, self.n_clusters, self.rng, self.em.specification.numeric_spans
-        )
+    def _regroup(self, too_many: Sequence[Counts]) -> list[Mixture]:
+        numeric, n_threads = self.em.specification.numeric_spans, self.em.source.n_threads
+        regrouped, work = moves.regroup(too_many, self.n_clusters, self.rng, numeric, n_threads)
         self.em.work += work
-        return regrouped
+        return self.em.restarts(regrouped)
 
     def _ending(self, run: Run, origin: str) -> Start:
         log_likelihood = self.em.softened(run).log_likelihood

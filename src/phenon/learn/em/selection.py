@@ -1,16 +1,21 @@
 """Searches at many numbers of clusters, which help their neighbours, and the choice among them."""
 
 import math
+import threading
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
+from phenon._threads import share_out
 from phenon.errors import PhenonError
 from phenon.learn.choosing import criterion_loss, lowest, scan
 from phenon.learn.em.loop import EM, Run
+from phenon.learn.em.pairs import penalty_of
 from phenon.learn.em.sampled_search import SampledSearch
-from phenon.learn.em.search import CHECK, GLANCE, THOROUGH, Search
+from phenon.learn.em.search import CHECK, GLANCE, THOROUGH, Search, beats
 from phenon.learn.em.starts import Starter
 from phenon.learn.progress import Progress
 from phenon.model.mixture import Mixture
@@ -28,26 +33,63 @@ class SearchesByK:
     search_type: Callable[..., Search] = Search
     pilot: EM | None = None  # on a sample, where the rows are too many to search in
     searches: dict[int, Search] = field(default_factory=dict)
+    _stopped: threading.Event = field(default_factory=threading.Event)
 
     def visit(self, n_clusters: int) -> Search:
         """The search at this number of clusters, after at least a first look."""
-        if n_clusters in self.searches:
-            return self.searches[n_clusters]
+        self.visit_all([n_clusters])
+        return self.searches[n_clusters]
+
+    def visit_all(self, numbers: Sequence[int]) -> None:
+        new = {number: self._begin(number) for number in numbers if number not in self.searches}
+        self.side_by_side([partial(self._glance, search) for search in reversed(new.values())])
+        self.searches |= new
+
+    def side_by_side(self, tasks: Sequence[Callable[[], object]]) -> None:
+        """Each may change one search, and reads no other that changes."""
+        is_free = self.search_type is Search and not (self.pilot or self.starter.is_costly)
+        is_free = is_free and self.n_init is None and self.em.races_roughly
+        if not is_free:  # threads would only contend for the interpreter
+            for task in tasks:
+                task()
+            return
+        try:
+            share_out(tasks, self.em.source.n_threads, nested=True)
+        except BaseException:
+            self._stopped.set()
+            raise
+
+    def _begin(self, n_clusters: int) -> Search:
+        """With an ``EM`` of its own, which counts its work alone."""
         rng = np.random.default_rng([*self.seed, n_clusters])
-        given = (self.starter, n_clusters, rng, self.progress)
+        em, given = copy(self.em), (self.starter, n_clusters, rng, self._report)
         if self.pilot is None:
-            search = self.search_type(self.em, *given)
-        else:
-            search = SampledSearch(self.em, *given, pilot=self.search_type(self.pilot, *given))
+            return self.search_type(em, *given)
+        return SampledSearch(em, *given, pilot=self.search_type(copy(self.pilot), *given))
+
+    def _report(self, task: str, fraction: float) -> None:
+        if self._stopped.is_set():  # the searches on other threads end with the one that failed
+            raise KeyboardInterrupt
+        self.progress(task, fraction)
+
+    def _glance(self, search: Search) -> None:
         if self.n_init is not None:
             search.run_plain(self.n_init)
-        else:
-            if self.searches and n_clusters > 1:
-                nearest = min(self.searches, key=lambda tried: abs(tried - n_clusters))
-                search.borrow(self.searches[nearest].best, GLANCE)
-            search.explore(GLANCE)
-        self.searches[n_clusters] = search
-        return search
+            return
+        if self.searches and search.n_clusters > 1:
+            search.borrow(self._lender(search.n_clusters), GLANCE)
+        search.explore(GLANCE)
+
+    def _lender(self, n_clusters: int) -> Run:
+        """Of the nearest solutions on each side, the better by BIC."""
+        below = max((tried for tried in self.searches if tried < n_clusters), default=None)
+        above = min((tried for tried in self.searches if tried > n_clusters), default=None)
+        penalty = penalty_of("bic", self.em.source.n_rows)
+
+        def score(run: Run) -> float:
+            return run.objective - penalty * run.specification.n_parameters(run.mixture.n_clusters)
+
+        return max((self.searches[tried].best for tried in (below, above) if tried), key=score)
 
 
 class Selection:
@@ -60,16 +102,18 @@ class Selection:
     def choose(self, candidates: Sequence[int], *, exhaustive: bool) -> Search:
         """Try all the candidates, or as many as it takes, and search hardest at the winner."""
         if exhaustive:
-            for n_clusters in candidates:
-                search = self.by_k.visit(n_clusters)
+            for first in range(0, len(candidates), 2):
+                self.by_k.visit_all(pair := candidates[first : first + 2])
                 if self.by_k.n_init is None:  # every row of such a table may be published
-                    search.explore(CHECK)
+                    searches = map(self.by_k.visit, reversed(pair))
+                    self.by_k.side_by_side([partial(each.explore, CHECK) for each in searches])
         else:
-            scan(candidates[0], candidates[-1], self.loss)
-        settled = set()
+            scan(candidates[0], candidates[-1], self.loss, self.by_k.visit_all)
+        settled: set[int] = set()
         while (best := self._leader()) not in settled:
+            rivals = [rival for rival in (best - 1, best + 1) if rival in candidates]
+            self._settle(best, rivals, is_first=not settled)
             settled.add(best)
-            self._settle(best, [rival for rival in (best - 1, best + 1) if rival in candidates])
         return self.by_k.searches[best]
 
     def table(self) -> list[dict[str, float]]:
@@ -81,16 +125,29 @@ class Selection:
         runs = {number: search.best for number, search in self.by_k.searches.items()}
         return {number: run for number, run in runs.items() if not run.has_collapsed}
 
-    def _settle(self, n_clusters: int, rivals: list[int]) -> None:
-        """Search hard here and less hard next door, so that the comparison is a fair one."""
-        search, neighbours = self.by_k.visit(n_clusters), list(map(self.by_k.visit, rivals))
-        if self.by_k.n_init is None:
-            search.explore(THOROUGH)
+    def _settle(self, n_clusters: int, rivals: list[int], *, is_first: bool) -> None:
+        """Search hard here and less hard next door, so that the comparison is a fair one.
+
+        Where optima are countless, any more search moves the lead, so only the first is long.
+        """
+        by_k = self.by_k
+        by_k.visit_all(rivals)
+        search, neighbours = by_k.visit(n_clusters), list(map(by_k.visit, rivals))
+
+        def check(neighbour: Search, leader: Run) -> None:
+            neighbour.borrow(leader, GLANCE)
+            neighbour.explore(CHECK)
+
+        if by_k.n_init is None:
+            effort = THOROUGH if is_first or not search.is_rugged else CHECK
+            checks = [partial(check, each, search.best) for each in neighbours]
+            before = search.best
+            by_k.side_by_side([partial(search.explore, effort), *checks])
+            if beats(search.best.objective, before.objective):
+                by_k.side_by_side([partial(e.borrow, search.best, GLANCE) for e in neighbours])
             for neighbour in neighbours:
-                neighbour.borrow(search.best, GLANCE)
-                neighbour.explore(CHECK)
-                if search.borrow(neighbour.best, CHECK):
-                    search.explore(THOROUGH)
+                if search.borrow(neighbour.best, GLANCE if search.is_rugged else CHECK):
+                    search.explore(effort)
         search.polish()
 
     def _leader(self) -> int:

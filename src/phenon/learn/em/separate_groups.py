@@ -46,7 +46,7 @@ class SeparateSearch(Search):
             source = self.em.source.whole()
             dataset, prior = (
                 source.dataset,
-                replace(self.em.prior, parts=1 / self._n_groups, _latest={}),
+                replace(self.em.prior, parts=1 / self._n_groups),
             )
             for group in np.unique(dataset.numbers[0, dataset.weights > 0]).astype(int).tolist():
                 rows = np.flatnonzero(dataset.numbers[0] == group)
