@@ -10,24 +10,27 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.common import PUBLIC_DATA, has_public_data, print_table, seconds
 
 _RELEASE = "7986ca9"
 _ROOT = Path(__file__).parents[1]
-_N_ITEMS = {
-    "election.csv": 12,
-    "mushroom.csv.gz": 22,
-    "nltcs_train.csv": 16,
-    "plants_train.csv.gz": 69,
+_ITEMS_AND_SEEDS = {
+    "election.csv": (12, 5),
+    "mushroom.csv.gz": (22, 5),
+    "nltcs_train.csv": (16, 5),
+    "plants_train.csv.gz": (69, 5),
+    "usps_train.csv.gz": (256, 1),
 }
 _SEARCH = """
 import json, sys, time, warnings
 from phenon import LatentClassModel, read_table
 warnings.simplefilter("ignore")
 data = read_table(sys.argv[1]).iloc[:, : int(sys.argv[2])]
-LatentClassModel(2).fit(data[:100])
+LatentClassModel(2).fit(data[:500])
 began = time.perf_counter()
-model = LatentClassModel(random_state=0, n_jobs=int(sys.argv[3])).fit(data)
+model = LatentClassModel(random_state=int(sys.argv[4]), n_jobs=int(sys.argv[3])).fit(data)
 print(json.dumps([time.perf_counter() - began, model.bic()]))
 """
 _BINCLASS = "import sys, phenon.binclass as b; sys.exit(getattr(b, 'run', b.main)())"
@@ -83,25 +86,29 @@ def _commands(versions: Sequence[_Version]) -> None:
     }
     for command in ("report", "centroids", "tree", "identify", "compare", "cumulative -I"):
         jobs[f"`binclass {command}`"] = (["-c", _BINCLASS, *command.split(), "vibrio"], 5)
-    jobs["`phenon fit usps_train.csv.gz`"] = ([*fit, PUBLIC_DATA / "usps_train.csv.gz"], 1)
     lines = []
     for name, (arguments, n_rounds) in jobs.items():
         rounds = [
             [seconds(partial(v.python, *arguments)) for v in versions] for _ in range(n_rounds)
         ]
-        before, now = map(min, zip(*rounds, strict=True))
-        lines.append([name, f"{before:.2f}", f"{now:.2f}", f"{before / now:.1f}"])
+        before, after = map(min, zip(*rounds, strict=True))
+        lines.append([name, f"{before:.2f}", f"{after:.2f}", f"{before / after:.1f}"])
     print_table(["Command", "0.1.0, s", "s", "Times faster"], lines)
 
 
 def _searches(versions: Sequence[_Version]) -> None:
-    lines = []
-    for name, n_items in _N_ITEMS.items():
-        (before, old_bic), (now, bic), (alone, _) = (
-            json.loads(version.python("-c", _SEARCH, PUBLIC_DATA / name, n_items, n_threads))
-            for version, n_threads in zip((*versions, versions[1]), (2, 2, 1), strict=True)
+    lines, runs = [], list(zip((*versions, versions[1]), (2, 2, 1), strict=True))
+    for name, (n_items, n_seeds) in _ITEMS_AND_SEEDS.items():
+        search = ("-c", _SEARCH, PUBLIC_DATA / name, n_items)
+        found = np.array(
+            [
+                [json.loads(each.python(*search, n_threads, seed)) for each, n_threads in runs]
+                for seed in range(n_seeds)
+            ]
         )
-        ratios = f"{before / now:.1f}", f"{alone / now:.1f}"
-        lines.append([name, f"{before:.1f}", f"{now:.1f}", *ratios, f"{bic - old_bic:+.1f}"])
-    header = ["Search", "0.1.0, s", "s", "Times faster", "Second thread's gain", "BIC less 0.1.0's"]
-    print_table(header, lines)
+        before, after, alone = found[..., 0].mean(axis=0)
+        bics = (f"{each.min():,.0f} to {each.max():,.0f}" for each in found[:, :2, 1].T)
+        ratios = f"{before / after:.1f}", f"{alone / after:.1f}"
+        lines.append([name, f"{before:.1f}", f"{after:.1f}", *ratios, *bics])
+    header = ["Search", "0.1.0, s", "s", "Times faster", "Second thread's gain"]
+    print_table([*header, "0.1.0's BIC", "BIC"], lines)

@@ -28,5 +28,11 @@ def main() -> None:
     if not has_public_data():
         return
     references = json.loads((PUBLIC_DATA / "reference.json").read_text())["fits"]
-    header = ["Fit", "poLCA", "Best known before", f"Phenon, worst of {N_SEEDS} seeds", "Seconds"]
+    header = [
+        "Fit",
+        "poLCA",
+        "Best of other programs",
+        f"Phenon, worst of {N_SEEDS} seeds",
+        "Seconds",
+    ]
     print_table(header, map(measure, references))

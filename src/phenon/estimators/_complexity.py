@@ -43,8 +43,8 @@ class MinimumComplexity(MixtureEstimator):
     patience : int
         How many further numbers of clusters are tried after the best.
     exact : bool
-        Split at the farthest pair of rows, and join the closest pair of clusters (PNN), instead
-        of starting from a random one (RPNN).
+        Split at the farthest pair of rows or from the most central, and join the closest pair of
+        clusters (PNN), instead of starting from a random one (RPNN).
     threshold : float
         Join first merges rows and centroids within this squared distance.
     rounded : bool

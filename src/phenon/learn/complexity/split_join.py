@@ -22,8 +22,9 @@ _MANY_CLUSTERS, _CLUSTERS_A_JOIN = 100, 12
 def split_run(lloyd: Lloyd, last: int, patience: float, *, exact: bool) -> Iterator[Solution]:
     """From one cluster, split the worst until ``patience`` steps bring no new best.
 
-    The new centroids are a random member and the one farthest from it or, if ``exact``, the two
-    members that are farthest apart.
+    The new centroids are a random member and the one farthest from it. If ``exact``, they are the
+    two that are farthest apart or, since those may be outliers, the most central and its farthest:
+    whichever ends better.
     """
     geometry = lloyd.geometry
     best = solution = lloyd.run(geometry.centroids(geometry.totals))
@@ -33,16 +34,21 @@ def split_run(lloyd: Lloyd, last: int, patience: float, *, exact: bool) -> Itera
         if worst is None:
             return
         members = np.flatnonzero(solution.labels == worst)
-        row = _outermost(geometry, members) if exact else geometry.random_row(lloyd.rng, members)
-        ends = geometry.centroids(
-            geometry.rows_as_counts(np.array([row, geometry.farthest(row, members)]))
-        )
-        values = lloyd.centroids(solution.counts).values
-        ends.shares[:] = values[-1, worst] / 2
-        values[:, worst] = ends.values[:, 0]
-        solution = lloyd.run(ends.like(np.column_stack((values, ends.values[:, 1]))))
+        rows = _extremes(geometry, members) if exact else [geometry.random_row(lloyd.rng, members)]
+        splits = [_split(lloyd, solution, worst, members, row) for row in rows]
+        solution = min(splits, key=lambda each: each.complexity)
         best = min(best, solution, key=lambda each: each.complexity)
         yield solution
+
+
+def _split(lloyd: Lloyd, solution: Solution, cluster: int, members: Ints, row: int) -> Solution:
+    geometry = lloyd.geometry
+    pair = np.array([row, geometry.farthest(row, members)])
+    ends = geometry.centroids(geometry.rows_as_counts(pair))
+    values = lloyd.centroids(solution.counts).values
+    ends.shares[:] = values[-1, cluster] / 2
+    values[:, cluster] = ends.values[:, 0]
+    return lloyd.run(ends.like(np.column_stack((values, ends.values[:, 1]))))
 
 
 def join_run(lloyd: Lloyd, centroids: Mixture, first: int, *, exact: bool) -> Iterator[Solution]:
@@ -115,7 +121,7 @@ def join_close_rows(geometry: Geometry, threshold: float, fewest: int = 1) -> Mi
     return geometry.centroids(geometry.totals.like(points[sizes > 0].T.copy()))
 
 
-def _outermost(geometry: Geometry, members: Ints) -> int:
-    """One end of the pair of these rows that is farthest apart."""
-    cells = geometry.dataset.cells.take(members)
-    return int(members[farthest_distances(cells).argmax()])
+def _extremes(geometry: Geometry, members: Ints) -> list[int]:
+    """One end of the farthest pair of these rows, and the row whose farthest is nearest."""
+    distances = farthest_distances(geometry.dataset.cells.take(members))
+    return [int(members[distances.argmax()]), int(members[distances.argmin()])]
