@@ -3,6 +3,8 @@
 The estimators and the command line only translate their arguments into a ``Pipeline``.
 """
 
+import re
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -13,10 +15,11 @@ import numpy as np
 from phenon._arrays import Ints, Values
 from phenon._checks import whole_number
 from phenon._words import quoted
-from phenon.analysis.cautions import with_cautions
+from phenon.analysis.cautions import tiny_clusters, with_cautions
 from phenon.analysis.inference.coefficients import with_coefficient_errors
 from phenon.analysis.inference.enumeration import with_tests
 from phenon.analysis.inference.fitted_rows import FittedRows
+from phenon.data.dataset import Dataset
 from phenon.data.kinds import Kinds
 from phenon.data.labels import label_text
 from phenon.data.links import coding_warnings
@@ -28,6 +31,7 @@ from phenon.data.training import Preparation, Roles, Training, prepare
 from phenon.errors import PhenonError
 from phenon.expectation.parts import Weighted, encode_in_parts
 from phenon.expectation.source import MemorySource, Source
+from phenon.learn.diagnosis import diagnosed
 from phenon.learn.em.kinds import numeric_families, rejected_kinds
 from phenon.learn.methods import Method
 from phenon.learn.progress import Progress, silent
@@ -36,8 +40,16 @@ from phenon.learn.sequential.continuing import Earlier
 from phenon.learn.sequential.inbiac import InbiacSettings
 from phenon.model.families import ByGroup
 from phenon.model.fitted import FittedModel, Sampling
-from phenon.model.membership import MEMBERSHIPS, Groups, Membership, Multilevel, Shares, Transitions
-from phenon.model.specification import Specification
+from phenon.model.membership import (
+    MEMBERSHIPS,
+    Groups,
+    Logit,
+    Membership,
+    Multilevel,
+    Shares,
+    Transitions,
+)
+from phenon.model.specification import Estimate, Specification
 from phenon.prediction import Assignment, assign
 
 
@@ -57,6 +69,7 @@ class Pipeline:
     roles: Roles = field(default_factory=Roles)
     free_items: Sequence[str] | str = ()  # whose probabilities differ by group, or "all"
     reference_cluster: int = 0
+    adopted: int | None = None  # the number of clusters to keep, whatever the criterion prefers
     earlier: FittedModel | None = None  # to which the rows are added
     growing: bool = False  # more rows may be added later
     n_threads: int = 1
@@ -149,7 +162,7 @@ class Pipeline:
         """With the tests of each K in the selection against K - 1, unless rows are linked."""
         if fit.model.schema.link:
             return fit
-        selection = with_tests(self.fitted_rows(fit), fit.details["estimates"], n_boot)
+        selection = with_tests(self.fitted_rows(fit), fit.model.estimates, n_boot)
         return fit._replace(model=replace(fit.model, selection=selection))
 
     @property
@@ -179,10 +192,14 @@ class Pipeline:
         model = replace(
             result.model, sampling=Sampling.of(design, source.whole().dataset) if design else None
         )
+        if self.adopted is not None and self.adopted != model.n_clusters:
+            model, result = (
+                diagnosed(model.at(self.adopted), source.summaries),
+                replace(result, labels=None),
+            )
         if source.schema.link:  # the method has settled what the membership is
             source = source.under(source.specification.with_membership(model.membership))
-        model = with_coefficient_errors(model, source, self.reference_cluster)
-        model = with_cautions(model, source, result.details.get("estimates", {}))
+        model = _examined(model, source, self.reference_cluster)
         return replace(result, model=model.prepared_by(preparation))
 
     def _membership(self, source: Source) -> Membership:
@@ -220,3 +237,40 @@ class Pipeline:
                 ByGroup(items, schema.n_levels[items], groups.sizes, ordinal=schema.ordinal)
             )
         return Specification.of(schema.level_starts, families, membership, schema.ordinal)
+
+
+def adopt(model: FittedModel, n_clusters: int, rows: Dataset | None, n_threads: int) -> FittedModel:
+    """With another of its solutions. ``rows`` are those of the fit that count, or a sample."""
+    if whole_number(n_clusters, "The number of clusters") == model.n_clusters:
+        return model
+    logit, model = model.membership.find(Logit), model.at(n_clusters)
+    model = replace(model, command=model.command and _adopting(model.command, model))
+    if rows is None:
+        if logit or (model.is_panel and model.required_names):
+            raise PhenonError("The errors of the coefficients need the rows of the fit. Give them.")
+        model = diagnosed(model)
+        return replace(model, warnings=[*model.warnings, *tiny_clusters(model)])
+    if not np.isclose(rows.n_cases, model.n_rows_used):
+        rows = rows.reweighted(rows.weights * model.n_rows_used / rows.n_cases)
+    source = MemorySource(rows, n_threads)
+    source = source.under(model.specification.adapted(source.summaries))
+    if model.special:
+        model = replace(model, special=Estimate(source.specification, model.parameters))
+    return _examined(diagnosed(model, source.summaries), source, logit.reference if logit else 0)
+
+
+def _examined(model: FittedModel, source: Source, reference_cluster: int) -> FittedModel:
+    return with_cautions(with_coefficient_errors(model, source, reference_cluster), source)
+
+
+def _adopting(command: str, model: FittedModel) -> str:
+    """The shell or Python line that repeats an adopted model. Names were those of another."""
+    if command.startswith("phenon."):
+        return re.sub(r"\.adopt\(\d+\)$", "", command) + f".adopt({model.n_clusters})"
+    words, kept = iter(shlex.split(command)), []
+    for word in words:
+        if word in ("--adopt", "--names"):
+            next(words, None)
+        else:
+            kept.append(word)
+    return shlex.join([*kept, "--adopt", str(model.n_clusters)])

@@ -17,6 +17,7 @@ from phenon._arrays import Ints
 from phenon._checks import one_of, whole_number
 from phenon.analysis.diagnostics import Diagnostics
 from phenon.analysis.inference.error_table import without_extras
+from phenon.analysis.neighbours import neighbourhood
 from phenon.analysis.relevance import ranked_items
 from phenon.data.schema import Kind
 from phenon.errors import PhenonError
@@ -26,7 +27,7 @@ from phenon.model.membership import Multilevel
 from phenon.model.scores import CRITERIA
 from phenon.report import tables
 from phenon.report.colours import cluster_colour
-from phenon.report.plots import checks, linked, outside, overview, pairs
+from phenon.report.plots import checks, flows, linked, outside, overview, pairs
 from phenon.report.plots import means as of_numbers
 from phenon.report.plots import profiles as drawings
 from phenon.report.plots import ratings as of_ratings
@@ -38,6 +39,7 @@ __all__ = [
     "cluster_colors",
     "coefficients",
     "distribution",
+    "flow",
     "forest",
     "group_clusters",
     "means",
@@ -94,7 +96,8 @@ def profiles(
 
     Parameters
     ----------
-    kind : {"auto", "lines", "bars", "heatmap"}
+    kind : {"auto", "lines", "across", "bars", "heatmap"}
+        ``"across"`` is the plot that papers print: the items along the bottom, with one level each.
         ``"auto"`` takes lines for a few binary items, stacked bars for a few items with several
         levels, and otherwise a heat map.
     items : list of str, optional
@@ -129,13 +132,16 @@ def profiles(
         if chosen
         else drawings.telling_levels(fitted, min(n_lines, drawings.MOST_ROWS))
     )
+    if kind == "across":
+        levels = drawings.one_level_each(fitted, chosen)
     if kind == "heatmap":
         return _draw(ax, drawings.heatmap, fitted, levels, shown)
     if errors is not None:
         _require_table(errors, "standard_errors", "lower")
         errors = without_extras(errors)
         _require_table(errors, "standard_errors", "lower", fitted.mixture.values.size)
-    return _draw(ax, drawings.lines, fitted, levels, shown, drawings.bounds_of(fitted, errors))
+    draw = drawings.across if kind == "across" else drawings.lines
+    return _draw(ax, draw, fitted, levels, shown, drawings.bounds_of(fitted, errors))
 
 
 def means(
@@ -182,6 +188,16 @@ def ratings(
     fitted = _fitted(model)
     (position,) = _items(fitted, [item], fitted.schema.of_kind(Kind.ORDINAL), "ordinal item")
     return _draw(ax, of_ratings.ratings, fitted, position, _clusters(fitted, clusters))
+
+
+def flow(
+    model: MixtureEstimator, X: Any = None, *, sample_weight: Any = None, ax: Axes | None = None
+) -> Axes:
+    """How rows move between the solutions near the model's. ``X`` is as for ``report``."""
+    near = neighbourhood(_diagnostics(model, X, sample_weight))
+    if not near.moves:
+        raise PhenonError("The model holds no other solution. Fit a range of numbers of clusters.")
+    return _draw(ax, flows.between_solutions, near)
 
 
 def relevance(model: MixtureEstimator, n_items: int = 20, *, ax: Axes | None = None) -> Axes:

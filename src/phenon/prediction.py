@@ -87,6 +87,9 @@ class Batch:
     weights: Floats  # of the input rows; a row of weight zero is passed over
     name_of: Callable[[int], str] = str  # a row, by its position in the batch
 
+    def counting_rows(self) -> Dataset:
+        return self.dataset.keep_rows(self.weights > 0, self.weights[self.weights > 0])
+
 
 def assign(model: FittedModel, dataset: Dataset, n_threads: int) -> Assignment:
     """A cumulative model may reject some rows, as -1."""

@@ -2,7 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.cluster.hierarchy import is_valid_linkage
@@ -61,6 +61,7 @@ def test_the_binclass_data_sets(shared, name, as_one, by_name, n_names):
 
 
 @given(seed=st.integers(0, 10**6), a=st.sampled_from([1.0, 0.5, 0.3]))
+@example(seed=1000, a=1.0)  # it has an empty row, which does not count
 def test_any_levels_missing_cells_and_weights(seed, a):
     rng, n_levels = np.random.default_rng(seed), [2, 3, 4]
     codes, weights, labels = (
@@ -69,7 +70,7 @@ def test_any_levels_missing_cells_and_weights(seed, a):
         rng.integers(-1, 3, 30),
     )
     codes[:4], labels[:3] = np.arange(4)[:, None] % n_levels, range(3)
-    members = np.eye(4)[labels, :3] * weights[:, None]
+    members = np.eye(4)[labels, :3] * (weights * (codes >= 0).any(axis=1))[:, None]
     tallies = [
         members.sum(axis=0),
         *(tally for t in naive.counts(codes, n_levels, members) for tally in t.T),

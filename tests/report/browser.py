@@ -18,13 +18,21 @@ FAULTS = """(() => {
   for (const svg of document.querySelectorAll("svg")) {
     const frame = svg.getBoundingClientRect();
     const texts = [...svg.querySelectorAll("text")]
-      .map(t => [t.textContent, t.getBoundingClientRect()]);
-    texts.forEach(([text, a], i) => {
+      .map(t => [t.textContent, t.getBoundingClientRect(), t]);
+    // Slanted labels have wide boxes, so they are measured across their own direction.
+    const slanted = t => {
+      const m = t.getScreenCTM(), box = t.getBBox(), scale = Math.hypot(m.a, m.b);
+      const top = new DOMPoint(box.x, box.y).matrixTransform(m);
+      return Math.abs(m.a * m.b) > 0.1 && [(top.y * m.a - top.x * m.b) / scale, box.height * scale];
+    };
+    texts.forEach(([text, a, own], i) => {
       const beside = Math.min(a.left - frame.left, frame.right - a.right);
       if (Math.min(beside, a.top - frame.top, frame.bottom - a.bottom) < -2)
         faults.push(`clipped: ${text}`);
       if (Math.max(a.width, a.height) < 8) faults.push(`tiny: ${text}`);
-      for (const [other, b] of texts.slice(0, i)) {
+      for (const [other, b, theirs] of texts.slice(0, i)) {
+        const [u, v] = [slanted(own), slanted(theirs)];
+        if (u && v && Math.abs(u[0] - v[0]) > 0.8 * u[1]) continue;
         const across = Math.min(a.right, b.right) - Math.max(a.left, b.left);
         const down = Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top);
         if (across > 1 && down > 0.35 * Math.min(a.height, b.height))

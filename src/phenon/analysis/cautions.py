@@ -14,7 +14,6 @@ from phenon.model.families.forest import Pair
 from phenon.model.fitted import FittedModel
 from phenon.model.membership import Groups
 from phenon.model.scores import penalised_scores
-from phenon.model.specification import Estimate
 
 _LEAST_EFFECT = 1.1
 _FEWEST_DF = 8  # below which the US health statistics office asks for a review
@@ -24,10 +23,7 @@ _FEWEST_ROWS = 30
 _SMALL_PART = 0.1  # of all rows where they are few, and of an even share where they are many
 
 
-def with_cautions(
-    model: FittedModel, source: Source, estimates: Mapping[int, Estimate]
-) -> FittedModel:
-    """``estimates`` are those of the other numbers of clusters that were tried."""
+def with_cautions(model: FittedModel, source: Source) -> FittedModel:
     found = [
         *_unequal_weights(model),
         *_few_psus(model, source),
@@ -35,9 +31,7 @@ def with_cautions(
         *numeric_cautions(model, source),
         *tiny_clusters(model),
     ]
-    if model.settings.get("dependence") is None and (
-        pairs := telling_pairs(model, source, estimates)
-    ):
+    if model.settings.get("dependence") is None and (pairs := telling_pairs(model, source)):
         found.insert(0, _related_items(model, pairs))
     return replace(model, warnings=[*model.warnings, *found])
 

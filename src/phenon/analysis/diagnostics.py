@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from phenon._arrays import Floats
 from phenon.analysis.digest import Digest
 from phenon.analysis.inference import fit_tests
 from phenon.analysis.inference.error_table import errors_table, without_extras
@@ -45,6 +46,13 @@ class Diagnostics:
     def errors(self) -> pd.DataFrame | None:
         """Of the profiles and the shares."""
         return None if self._all_errors is None else without_extras(self._all_errors)
+
+    @property
+    def share_bounds(self) -> Floats | None:
+        """The lower and upper ends of the shares' intervals."""
+        if self.errors is None:
+            return None
+        return np.asarray(self.errors[["lower", "upper"]].to_numpy()[-self.model.n_clusters :].T)
 
     @property
     def group_errors(self) -> pd.DataFrame | None:
@@ -113,6 +121,12 @@ class Diagnostics:
         if METHODS[model.method].can_continue:  # its log-likelihood may be a lower bound
             return bool(np.isclose(digest.n_rows, model.n_rows_used))
         return bool(np.isclose(digest.log_likelihood, model.log_likelihood, rtol=1e-8))
+
+    def require_training_rows(self) -> None:
+        if self.digest and not self.has_training_rows:
+            raise PhenonError(
+                "These are not the rows that the model was fitted to. Give those, as in the fit."
+            )
 
     @cached_property
     def _rows(self) -> FittedRows | None:

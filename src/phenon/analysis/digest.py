@@ -82,7 +82,7 @@ class Digest:
             return
         self.whole = None
         if len(batch.dataset) <= _SAMPLE_ROWS:
-            dataset = batch.dataset.keep_rows(counting, batch.weights[counting])
+            dataset = batch.counting_rows()
             dataset = dataset if before is None else joined([before, dataset])
             self.whole = dataset if len(dataset) <= _SAMPLE_ROWS else None
 

@@ -20,7 +20,6 @@ from phenon.model.families.forest import Pair
 from phenon.model.fitted import FittedModel
 from phenon.model.mixture import Mixture
 from phenon.model.priors import Prior
-from phenon.model.specification import Estimate
 
 LEAST_EFFECT = 0.1  # Cohen's w; in many rows, even a trifling dependence is significant
 
@@ -36,11 +35,9 @@ def items_to_check(model: FittedModel) -> Ints:
     return np.sort(ranked[np.cumsum(n_levels[ranked]) <= _MOST_LEVELS][:_MOST_ITEMS])
 
 
-def telling_pairs(
-    model: FittedModel, source: Source, estimates: Mapping[int, Estimate]
-) -> list[Pair]:
+def telling_pairs(model: FittedModel, source: Source) -> list[Pair]:
     """The worst first; none unless they improve on the best BIC and AIC that were found."""
-    size = model.n_clusters
+    size, estimates = model.n_clusters, model.estimates
     items = np.intersect1d(items_to_check(model), source.specification.independent_items)
     if len(items) < 2 or size > _MOST_CLUSTERS:
         return []
@@ -51,7 +48,9 @@ def telling_pairs(
         counts = run.counts if model.special else model.counts
         run, estimates = next(em.run([em.restart(counts)])), {}
 
-    scores = {int(row["n_clusters"]): row for row in model.selection if estimates}
+    scores = {
+        int(row["n_clusters"]): row for row in model.selection if row["n_clusters"] in estimates
+    }
     scores = scores or {size: {"aic": 0.0, "bic": 0.0}}
     counter = PairCounter.of(rows.dataset, items)
 

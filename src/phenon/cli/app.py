@@ -10,16 +10,24 @@ from phenon import __version__
 
 # For each, its module and what it does.
 COMMANDS = {
-    "fit": ("fit", "Find the clusters, and how many there are."),
-    "inspect": ("inspect", "Show how a file and each of its columns would be read."),
-    "report": ("report", "Write the HTML report of a saved model."),
-    "name": ("name", "Name the clusters of a saved model, and in a fit's folder its tables too."),
-    "predict": ("apply", "Assign rows to the clusters of a saved model."),
-    "impute": ("apply", "Fill each missing cell of an item with its most probable level."),
-    "sample": ("apply", "Draw new rows from a saved model."),
-    "tree": ("tree", "Write the tree of a saved model's clusters, as Newick."),
-    "compare": ("compare", "Compare two partitions of the same rows."),
-    "export": ("export", "Write two-level items in BinClass's format. A second level becomes 1."),
+    "fit": ("cli.fit", "Find the clusters, and how many there are."),
+    "app": ("app.command", "Do it all on a local page in your browser."),
+    "inspect": ("cli.inspect", "Show how a file and each of its columns would be read."),
+    "report": ("cli.report", "Write the HTML report of a saved model."),
+    "adopt": ("cli.adopt", "Take another number of clusters of a fit, without searching again."),
+    "name": (
+        "cli.name",
+        "Name the clusters of a saved model, and in a fit's folder its tables too.",
+    ),
+    "predict": ("cli.apply", "Assign rows to the clusters of a saved model."),
+    "impute": ("cli.apply", "Fill each missing cell of an item with its most probable level."),
+    "sample": ("cli.apply", "Draw new rows from a saved model."),
+    "tree": ("cli.tree", "Write the tree of a saved model's clusters, as Newick."),
+    "compare": ("cli.compare", "Compare two partitions of the same rows."),
+    "export": (
+        "cli.export",
+        "Write two-level items in BinClass's format. A second level becomes 1.",
+    ),
 }
 
 
@@ -43,7 +51,7 @@ def program(loaded: Collection[str]) -> typer.Typer:
         if name in loaded:
             from phenon.cli.options import with_option_groups
 
-            register(with_option_groups(getattr(import_module(f"phenon.cli.{module}"), name)))
+            register(with_option_groups(getattr(import_module(f"phenon.{module}"), name)))
         else:
             register(lambda: None)
     return app

@@ -14,6 +14,7 @@ from phenon._threads import count_threads
 from phenon._words import counted
 from phenon.cli import inputs, outputs
 from phenon.cli.assigning import Pass
+from phenon.cli.exports import SaveData, save_data
 from phenon.cli.options import (
     DataArgument,
     FileOptions,
@@ -30,6 +31,7 @@ from phenon.data.table import MISSING
 from phenon.errors import PhenonError
 from phenon.io.model_file import load_model
 from phenon.io.reader import FORMATS
+from phenon.io.writing.data import data_format
 from phenon.io.writing.files import check_outputs, lines_writer
 from phenon.model.fitted import FittedModel
 from phenon.report.progress import progress_bar
@@ -40,12 +42,22 @@ def predict(
     data: DataArgument,
     file_options: FileOptions,
     output: OutputFile = None,
+    own_table: SaveData = None,
     id: IdColumn = None,
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
     fitted = _load(model, output, data)
-    rows = Pass(inputs.reader(data, file_options, jobs, fitted), fitted, count_threads(jobs))
+    reader = inputs.reader(data, file_options, jobs, fitted)
+    if own_table:
+        data_format(own_table)
+        check_outputs(filter(None, (output, own_table)), inputs=[inputs.model_path(model), data])
+        warnings = save_data(fitted, reader, data, own_table)
+        if output is None:
+            outputs.remark("Warning", warnings)
+            outputs.remark("Note", [] if quiet else [f"Wrote {own_table}."])
+            return
+    rows = Pass(reader, fitted, count_threads(jobs))
     with _progress(output, quiet):
         lines = (line for each in rows.run(id=id, with_text=True) for line in each.text)
         outputs.emit(lines_writer(lines), output)
@@ -105,7 +117,9 @@ def sample(
 
 def _load(model: str, output: Path | None, *other_inputs: str) -> FittedModel:
     if output and any(output.suffix.lower() in each.suffixes.split() for each in FORMATS.values()):
-        raise PhenonError(f"The output is CSV, so {output.name} would mislead. Name it .csv.")
+        raise PhenonError(
+            f"The output is CSV, so {output.name} would mislead. Name it .csv, or see --save-data."
+        )
     path = inputs.model_path(model)
     check_outputs([output] if output else [], inputs=[path, *other_inputs])
     return load_model(path)

@@ -1,32 +1,42 @@
 """Passing over a file with a model: its rows assigned, batch by batch."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
-from phenon._arrays import Values
 from phenon._threads import map_on_threads
-from phenon.analysis.group_clusters import group_posteriors
 from phenon.cli import inputs, outputs
 from phenon.cli.plan import first_identifier, id_columns
 from phenon.data import roles
 from phenon.data.labels import label_text
 from phenon.data.links import repeated
-from phenon.data.schema import Link
-from phenon.data.table import MISSING, Column, object_array
+from phenon.data.table import MISSING, Column
 from phenon.data.weights import weights_in
 from phenon.io.reader import Reader, TableFile
+from phenon.io.writing.csv import Cells, csv_parts
 from phenon.model.fitted import FittedModel
 from phenon.prediction import Batch, Mismatches, assign_table
+from phenon.report.assignments import assignment_cells
 
 
 @dataclass(frozen=True, eq=False)
 class Assigned:
     file: TableFile
     batch: Batch
-    text: Iterable[bytes]  # its lines of assignments.csv
+    columns: Callable[[], Cells]  # of assignments.csv
+    text: Iterable[bytes]  # its lines there
+
+    @classmethod
+    def of(cls, model: FittedModel, file: TableFile, batch: Batch, ids: Sequence[Column]) -> Self:
+        columns = partial(assignment_columns, model, batch, ids, file.n_before)
+
+        def text() -> Iterator[bytes]:
+            yield from csv_parts(columns(), len(batch.weights), header=not file.n_before)
+
+        return cls(file, batch, columns, text())
 
 
 class Pass:
@@ -74,8 +84,8 @@ class Pass:
                     weights=counts,
                     name_of=partial(row_name, ids, file.n_before),
                 )
-            text = assignment_lines(self._model, batch, ids, file.n_before) if with_text else ()
-            return Assigned(file, batch, text if is_whole else list(text))
+            each = Assigned.of(self._model, file, batch, ids)
+            return replace(each, text=list(each.text)) if with_text and not is_whole else each
 
         for each in map_on_threads(assigned, named(), min(self._n_threads, inputs.MOST_BATCHES)):
             self.mismatches.add(each.batch)
@@ -83,38 +93,19 @@ class Pass:
             yield each
 
 
-def assignment_lines(
+def assignment_columns(
     model: FittedModel, batch: Batch, ids: Sequence[Column], n_before: int
-) -> Iterator[bytes]:
-    assignment, n_rows = batch.assignment, len(batch.weights)
-    link = model.schema.link
+) -> Cells:
+    n_rows, link = len(batch.weights), model.schema.link
     n_each = len(link.waves) if link and link.waves else 1  # lines, for a row of the file
     numbers = n_before + np.arange(n_rows) // n_each + 1
-    added: dict[str, Column | Values] = {} if ids else {"row": numbers}
+    added: Cells = {} if ids else {"row": numbers}
+    added |= assignment_cells(model, batch)
     if link:
-        added |= _link_cells(model, batch, link)
-        ids = [repeated(each, n_rows // n_each, n_each) for each in ids if each.name not in added]
-    added["cluster"] = assignment.labels
-    if model.cluster_names:
-        names = object_array(model.cluster_names.get(each, "") for each in range(model.n_clusters))
-        added["cluster_name"] = Column("", names, assignment.labels)
-    added["probability"] = assignment.probabilities
-    added |= {
-        f"posterior_{cluster}": cells for cluster, cells in enumerate(assignment.posteriors.T)
-    }
-    added["log_probability"] = assignment.log_probabilities
-    return outputs.table_lines(ids, n_rows, added, header=not n_before)
-
-
-def _link_cells(model: FittedModel, batch: Batch, link: Link) -> dict[str, Column | Values]:
-    """Each row's wave, or its group and that one's cluster."""
-    dataset, units = batch.dataset, batch.dataset.units
-    assert units is not None
-    if units.labels is None:
-        waves = dataset.numbers[0].astype(np.intp)[dataset.places]
-        return {str(link.time): Column("", model.schema.outside[0].values(), waves)}
-    groups, kinds = units.of_rows[dataset.places], group_posteriors(model, dataset).argmax(axis=1)
-    return {link.unit: Column("", units.labels, groups), "group_cluster": kinds[groups]}
+        ids = [
+            repeated(e, n_rows // n_each, n_each) for e in ids if e.name != (link.time or link.unit)
+        ]
+    return outputs.side_by_side(ids, added)
 
 
 def row_name(ids: Sequence[Column], n_before: int, row: int) -> str:

@@ -1,32 +1,32 @@
 """``phenon fit``: from its options to a pipeline, and from the fit to the terminal."""
 
-import json
 import shlex
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from phenon._checks import one_of
 from phenon._threads import count_threads
-from phenon._words import counted, listed, without_control_codes
+from phenon._words import listed
 from phenon.analysis.diagnostics import ThirdStep
 from phenon.cli import inference, inputs, links, outputs, results
 from phenon.cli.design import DesignOptions
+from phenon.cli.exports import ExportOptions, Exports
 from phenon.cli.fitting import DaskOptions, fit_in_batches, fit_whole
 from phenon.cli.inference import InferenceOptions
 from phenon.cli.kinds import KindOptions
 from phenon.cli.links import LinkOptions
 from phenon.cli.membership import MembershipOptions
 from phenon.cli.method_options import MethodOptions
-from phenon.cli.name import parse_names
+from phenon.cli.name import with_names
 from phenon.cli.options import (
     ColumnOptions,
     DataArgument,
     FileOptions,
     Jobs,
+    Names,
     Quiet,
     Seed,
     as_arguments,
@@ -34,6 +34,7 @@ from phenon.cli.options import (
     split_lists,
 )
 from phenon.cli.plan import ColumnPlan, plan_columns, set_aside
+from phenon.cli.results import OutputOptions
 from phenon.data.schema import Role
 from phenon.data.table import Table
 from phenon.errors import PhenonError
@@ -44,9 +45,6 @@ from phenon.learn.methods import METHODS
 from phenon.model.fitted import BY_EM, FittedModel
 from phenon.pipeline import Pipeline
 from phenon.report.progress import progress_bar
-from phenon.report.summary import summarise
-from phenon.report.text import wrapped
-from phenon.report.wording import data_notes
 
 _model = partial(option, panel="Model")
 
@@ -56,9 +54,10 @@ class ModelOptions:
     method: Annotated[
         str | None, _model("--method", metavar="NAME", help=f"{listed(list(METHODS), 9, 'or')}.")
     ] = None
-    names: Annotated[
-        list[str] | None,
-        _model("--names", metavar="A,B", help="Name each cluster, or some as 2=NAME."),
+    names: Names = None
+    adopt: Annotated[
+        int | None,
+        _model("--adopt", metavar="K", help="Of the numbers of clusters tried, keep this one."),
     ] = None
     add_to: Annotated[
         str | None, _model("--add-to", metavar="MODEL", help="Add the rows to a saved model.")
@@ -74,23 +73,10 @@ class ModelOptions:
     ] = None
 
 
-@dataclass(frozen=True)
-class OutputOptions:
-    output: Annotated[
-        Path | None,
-        option(
-            "-o", "--output", metavar="DIR", help="The folder for results; phenon-NAME by default."
-        ),
-    ] = None
-    no_report: Annotated[bool, option("--no-report", help="Do not write report.html.")] = False
-    as_json: Annotated[bool, option("--json", help="Print one JSON object, not the summary.")] = (
-        False
-    )
-
-
 def fit(
     data: DataArgument,
     out: OutputOptions,
+    wanted_files: ExportOptions,
     chosen: ModelOptions,
     method_options: MethodOptions,
     column_options: ColumnOptions,
@@ -116,7 +102,7 @@ def fit(
         )
     method, inherited = METHODS[name], earlier.settings if earlier else {}
     settings = method_options.settings(name, {**inherited, "random_state": seed})
-    can_take_batches = method.takes_any_source and not wanted.is_wanted and not design.columns
+    can_take_batches = method.takes_any_source and not (wanted.is_wanted or design.columns)
     if dask.is_wanted and not can_take_batches:
         raise PhenonError(
             "Workers fit by em, cem or ema, without inference or a survey design. Drop those "
@@ -128,14 +114,14 @@ def fit(
     if not out.no_report:
         files.append(inputs.REPORT_FILE)
     if wanted.is_wanted or membership.columns:
-        files += inference.FILES
+        files += results.INFERENCE_FILES
     if name in BY_EM and name != "em":
         files += links.FILES
     if method_options.dependence:
         files.append("dependence.csv")
     if kind_options.kinds or kind_options.columns:
         files += results.NUMERIC_FILES
-    check_outputs((folder / each for each in files), inputs=[data])
+    check_outputs([*(folder / each for each in files), *wanted_files.paths(folder)], inputs=[data])
     groups = (
         chosen,
         method_options,
@@ -176,6 +162,7 @@ def fit(
                 ),
                 free_items=membership.free_names(first.table),
                 reference_cluster=in_fit.reference_cluster,
+                adopted=chosen.adopt,
                 earlier=earlier,
                 growing=method.can_continue,
                 n_threads=count_threads(jobs),
@@ -186,19 +173,13 @@ def fit(
             found = fit_whole(pipeline, first, plan, chosen.base, wanted, third)
         else:
             found = fit_in_batches(pipeline, reader, first, plan, column_options.weights, dask)
-        named, refusals = _named(replace(found.model, command=command), chosen.names)
+        named, refusals = with_names(replace(found.model, command=command), chosen.names)
         title = f"{title} and earlier rows" if title and earlier else title
-        model, written = results.write_results(
-            replace(found, model=named), folder, title, not out.no_report, progress
-        )
-    _tell(
-        replace(model, warnings=[*model.warnings, *refusals]),
-        folder,
-        written,
-        found.frames,
-        early,
-        out.as_json,
-        quiet,
+        exports = Exports(wanted_files, named, reader, data, folder, out.report(folder), title)
+        model, written = results.write_results(replace(found, model=named), exports, progress)
+    model = replace(model, warnings=[*model.warnings, *refusals, *exports.warnings])
+    results.tell(
+        model, folder, written, found.frames, early=early, json_wanted=out.as_json, quiet=quiet
     )
 
 
@@ -214,37 +195,6 @@ def _third_step(
         )
     tables = {role: set_aside(table, plan, names, role) for role, names in given.items()}
     return inference.Outside(asked, {role: each for role, each in tables.items() if each})
-
-
-def _tell(
-    model: FittedModel,
-    folder: Path,
-    written: list[str],
-    frames: dict[str, Any],
-    early: list[str],
-    as_json: bool,
-    quiet: bool,
-) -> None:
-    if not quiet:
-        outputs.remark("Note", data_notes(model))
-    if as_json:
-        print(json.dumps(results.as_json(model, folder, frames), allow_nan=False))
-    elif not quiet:
-        print(summarise(model, with_remarks=False), end="\n\n")
-        wrote = without_control_codes(f"Wrote {listed(written, 20)} to {folder}")
-        print(wrapped(wrote) if sys.stdout.isatty() else wrote, flush=True)
-        if early and sys.stderr.isatty():  # they have scrolled away
-            outputs.remark(
-                "Warning", [f"Read the {counted(len(early), 'warning')} above the summary first."]
-            )
-    outputs.remark("Warning", [each for each in model.warnings if each not in early])
-    others = [
-        name
-        for name in (inputs.REPORT_FILE, *inference.FILES, *links.FILES, *results.NUMERIC_FILES)
-        if name not in written
-    ]
-    if stale := [name for name in others if (folder / name).exists()]:
-        outputs.remark("Warning", [f"Left in {folder} from an earlier fit: {listed(stale, 9)}."])
 
 
 def _method(chosen: ModelOptions, *, needs_em: bool) -> tuple[str, FittedModel | None]:
@@ -266,11 +216,3 @@ def _method(chosen: ModelOptions, *, needs_em: bool) -> tuple[str, FittedModel |
             f"Inference, covariates, groups and known labels need --method em, not {method}."
         )
     return method, earlier
-
-
-def _named(model: FittedModel, names: list[str] | None) -> tuple[FittedModel, list[str]]:
-    """Names that do not suit the result are no reason to lose it."""
-    try:
-        return model.named(parse_names(split_lists(names))), []
-    except PhenonError as refusal:
-        return model, [f"--names was not used. {refusal} phenon name can name the saved model."]

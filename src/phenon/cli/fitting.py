@@ -12,7 +12,7 @@ from phenon.analysis.concordance import label_codes
 from phenon.analysis.group_clusters import group_table
 from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.cli import inference, inputs
-from phenon.cli.assigning import Assigned, Pass, assignment_lines, row_name
+from phenon.cli.assigning import Assigned, Pass, row_name
 from phenon.cli.inference import InferenceOptions
 from phenon.cli.options import (
     option,
@@ -81,9 +81,9 @@ def fit_whole(
     batch = Batch(training.everyone, fit.assignment, training.weights, name_of)
 
     def assigned(named: FittedModel) -> Iterator[Assigned]:
-        yield Assigned(file, batch, assignment_lines(named, batch, ids, 0))
+        yield Assigned.of(named, file, batch, ids)
 
-    findings = Findings(fit.model, plan, assigned)
+    findings = Findings(fit.model, assigned, plan.noted_in)
     if fit.model.method == "multilevel":
         findings.frames["group_assignments"] = group_table(fit.model, training.everyone)
     if wanted.is_wanted or fit.model.membership.find(Logit):
@@ -132,7 +132,9 @@ def fit_in_batches(
         every_row = Pass(reader, named, pipeline.n_threads)
         return every_row.run(id=plan.id_column, weights=weights, unused=unused, with_text=True)
 
-    findings = Findings(replace(model, reading=plan.noted_in(first.reading)), plan, assigned)
+    findings = Findings(
+        replace(model, reading=plan.noted_in(first.reading)), assigned, plan.noted_in
+    )
     return findings if rows is None else inference.with_tables(findings, rows, 0, None)
 
 

@@ -25,20 +25,6 @@ from phenon.model.coordinates import MOST_PARAMETERS
 from phenon.model.membership import Groups
 from phenon.prediction import Batch
 
-FILES = tuple(
-    f"{name}.csv"
-    for name in (
-        "errors",
-        "fit",
-        "residuals",
-        "classification",
-        "coefficients",
-        "outcomes",
-        "comparisons",
-        "groups",
-        "invariance",
-    )
-)
 _inference = partial(option, panel="Inference (each also writes errors, residuals and tests)")
 
 

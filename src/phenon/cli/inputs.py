@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from phenon.cli.options import FileOptions, split_lists
-from phenon.data.reading import Reading
 from phenon.errors import PhenonError
 from phenon.io.precedent import Precedent
 from phenon.io.reader import Reader, TableFile
@@ -67,6 +66,5 @@ def reader(
         n_jobs=jobs,
     )
     if model is not None:
-        rules = model.reading or Reading(exact_labels=True)  # Python takes values as given
-        options = replace(options, precedent=Precedent(model.schema, rules, model.schema.outside))
+        options = replace(options, precedent=Precedent.of(model))
     return Reader(data, options)

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
-from phenon._words import counted
+from phenon._words import Advice, counted
 from phenon.cli import inputs
 from phenon.cli.design import DesignOptions
 from phenon.cli.kinds import KindOptions
@@ -42,7 +42,9 @@ def inspect(
     notes = [*file.reading.notes, *plan.notes]
     if as_json:
         found = {"n_rows": file.table.n_rows, **file.reading.found}
-        print(json.dumps({**found, "columns": columns, "notes": notes, "warnings": warnings}))
+        remarks = {"notes": notes, "warnings": warnings, "remedies": _remedies([*warnings, *notes])}
+        split = list(file.reading.derived.splits)
+        print(json.dumps({**found, "columns": columns, "split": split, **remarks}))
         return
 
     n_items = sum(column["role"] == "item" for column in columns)
@@ -65,6 +67,11 @@ def inspect(
         print("", *(wrapped(f"Note: {note}", "  ") for note in notes), sep="\n")
     if warnings:
         print("", *(wrapped(f"Warning: {each}", "  ") for each in warnings), sep="\n")
+
+
+def _remedies(messages: Sequence[str]) -> list[dict[str, Any]]:
+    advice = (each for each in messages if isinstance(each, Advice))
+    return [{"message": e, **vars(e)} for e in advice if e.values or e.option != "--ignore"]
 
 
 def _screened(table: Table, plan: ColumnPlan) -> tuple[Sequence[Item], Sequence[str]]:

@@ -9,10 +9,13 @@ import typer
 
 from phenon._words import listed
 from phenon.cli import inputs, outputs
-from phenon.cli.options import ModelArgument, Quiet
+from phenon.cli.exports import WORKBOOK_FILE
+from phenon.cli.options import ModelArgument, Quiet, split_lists
+from phenon.errors import PhenonError
 from phenon.io.model_file import load_model, model_text
 from phenon.io.writing.csv import with_column_after
 from phenon.io.writing.files import lines_writer, text_writer, write_files
+from phenon.model.fitted import FittedModel
 from phenon.report import tables
 
 _TABLES = (
@@ -53,10 +56,20 @@ def name(
     write_files(writers)
     notes = [f"Named the clusters in {listed([each.name for each in writers], 12)}."]
     if (path.parent / inputs.REPORT_FILE).exists():
-        notes.append(f"To have the names in the report too, run: phenon report {model} DATA")
+        excel = " --excel" * (path.parent / WORKBOOK_FILE).exists()
+        notes.append(f"To have the names in the report too, run: phenon report {model} DATA{excel}")
     outputs.remark("Note", [] if quiet else notes)
 
 
 def parse_names(names: Sequence[str]) -> Sequence[str] | dict[int, str]:
     numbered = [re.fullmatch(r"([0-9]{1,9})=(.*)", each, re.DOTALL) for each in names]
     return {int(each[1]): each[2] for each in numbered if each} if all(numbered) else names
+
+
+def with_names(model: FittedModel, names: list[str] | None) -> tuple[FittedModel, list[str]]:
+    """Names that do not suit the result are no reason to lose it. Also returns warnings."""
+    whole = [each for each in names or () if re.match(r"[0-9]+=(?!.*,\s*[0-9]+=)", each, re.DOTALL)]
+    try:
+        return model.named(parse_names(split_lists(names, whole))), []
+    except PhenonError as refusal:
+        return model, [f"--names was not used. {refusal} phenon name can name the saved model."]

@@ -37,6 +37,13 @@ OutputFile = Annotated[
 IdColumn = Annotated[
     str | None, _column("--id", metavar="COL", help="The column that names the rows in the output.")
 ]
+Names = Annotated[
+    list[str] | None,
+    option("--names", metavar="A,B", help="Name each cluster, or some as 2=NAME.", panel="Model"),
+]
+WeightsAsInFit = Annotated[
+    str | None, _column("--weights", metavar="COL", help="By default as in the fit.")
+]
 Seed = Annotated[int, option("--seed", metavar="N", help="The same seed gives the same result.")]
 Jobs = Annotated[
     int | None, option("--jobs", metavar="N", help="How many threads; all cores by default.")

@@ -9,7 +9,7 @@ import pandas as pd
 from phenon._arrays import Values
 from phenon._words import without_control_codes
 from phenon.data.table import Column, unique_names
-from phenon.io.writing.csv import csv_parts
+from phenon.io.writing.csv import Cells, csv_parts
 from phenon.io.writing.files import Writer, lines_writer, write_files
 from phenon.report.text import wrapped
 
@@ -35,10 +35,13 @@ def table_lines(
     *,
     header: bool = True,
 ) -> Iterator[bytes]:
+    return csv_parts(side_by_side(columns, added or {}), n_rows, header=header)
+
+
+def side_by_side(columns: Sequence[Column], added: Mapping[str, Column | Values]) -> Cells:
     """The columns and then ``added``, whose names win where a column has the same."""
-    added = added or {}
     names = unique_names([*added, *(column.name for column in columns)])[len(added) :]
-    return csv_parts({**dict(zip(names, columns, strict=True)), **added}, n_rows, header=header)
+    return {**dict(zip(names, columns, strict=True)), **added}
 
 
 def frame_writer(frame: pd.DataFrame) -> Writer:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phenon._arrays import Floats, Values, are_whole
-from phenon._words import counted, quoted, suggestion
+from phenon._words import Advice, counted, quoted, suggestion
 from phenon.cli.kinds import KindOptions
 from phenon.cli.options import ColumnOptions
 from phenon.data import roles
@@ -93,7 +93,14 @@ def plan_columns(
         )
     modelled = [column for column in table.columns if column.name not in ignored]
     if given.weights is None and not given.items and (name := _frequency_column(table, modelled)):
-        notes.append(f"If {name!r} says how often each row counts, add --weights {name}.")
+        notes.append(
+            Advice.of(
+                f"If {name!r} says how often each row counts, add --weights {name}.",
+                "Use it as frequencies",
+                "--weights",
+                [name],
+            )
+        )
     if len(table.columns) == 1:
         notes.append(
             "The file has a single column. Set --separator, or --baskets if each line lists items."

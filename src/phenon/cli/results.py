@@ -1,91 +1,142 @@
 """The files and the JSON that a fit leaves."""
 
-from collections.abc import Callable, Iterator
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Annotated, Any
 
 import pandas as pd
 
-from phenon._words import counted
+from phenon._words import counted, listed, without_control_codes
 from phenon.analysis.diagnostics import Diagnostics
-from phenon.analysis.digest import Digest
-from phenon.cli import outputs
+from phenon.cli import links, outputs
 from phenon.cli.assigning import Assigned
+from phenon.cli.exports import FIGURES, WORKBOOK_FILE, Exports
 from phenon.cli.inputs import ASSIGNMENTS_FILE, MODEL_FILE, REPORT_FILE
-from phenon.cli.plan import ColumnPlan
+from phenon.cli.options import option
 from phenon.data.labels import as_label
+from phenon.data.reading import Reading
 from phenon.io.model_file import model_text
 from phenon.io.writing.files import Writer, text_writer, write_files
 from phenon.learn.progress import Progress
 from phenon.model.fitted import FittedModel
 from phenon.model.json_fields import plain
 from phenon.report import tables
+from phenon.report.summary import summarise
+from phenon.report.text import wrapped
 from phenon.report.wording import data_notes
 
 FILES = (MODEL_FILE, ASSIGNMENTS_FILE, "profiles.csv", "selection.csv")
+INFERENCE_FILES = tuple(
+    f"{name}.csv"
+    for name in (
+        *("errors", "fit", "residuals", "classification", "coefficients"),
+        *("outcomes", "comparisons", "groups", "invariance"),
+    )
+)
 NUMERIC_FILES = ("means.csv", "covariances.csv")
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    output: Annotated[
+        Path | None,
+        option(
+            "-o",
+            "--output",
+            metavar="DIR",
+            help="The folder for results; named for you by default.",
+        ),
+    ] = None
+    no_report: Annotated[bool, option("--no-report", help="Do not write report.html.")] = False
+    as_json: Annotated[bool, option("--json", help="Print one JSON object, not the summary.")] = (
+        False
+    )
+
+    def report(self, folder: Path) -> Path | None:
+        return None if self.no_report else folder / REPORT_FILE
 
 
 @dataclass(frozen=True)
 class Findings:
     model: FittedModel
-    plan: ColumnPlan
     assigned: Callable[[FittedModel], Iterator[Assigned]]  # all rows, for the model as named
+    completed: Callable[[Reading], Reading] | None = None  # with the notes on all rows so far
     frames: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
 class _Writers:
     """The pass that writes the assignments also completes the notes, and what the report needs."""
 
-    def __init__(
-        self, findings: Findings, title: str | None, with_report: bool, progress: Progress
-    ) -> None:
-        self.model, self._findings, self._title, self._progress = (
-            findings.model,
-            findings,
-            title,
-            progress,
-        )
-        self._digest = Digest(self.model) if with_report else None
+    def __init__(self, findings: Findings, exports: Exports, progress: Progress) -> None:
+        self.model, self._findings = findings.model, findings
+        self._exports, self._progress = exports, progress
 
     def assignments(self, file: IO[bytes]) -> None:
         for each in self._findings.assigned(self.model):
             n_before = each.file.n_before
-            self._progress(f"Wrote {counted(n_before, 'row')}", n_before / self.model.n_rows)
+            task = f"Wrote {counted(n_before, 'row')}" if n_before else "Assigning the rows"
+            self._progress(task, n_before / self.model.n_rows)
             file.writelines(each.text)
-            self.model = replace(
-                self.model, reading=self._findings.plan.noted_in(each.file.reading)
-            )
-            if self._digest:
-                self._digest.add(each.batch)
+            if completed := self._findings.completed:
+                self.model = replace(self.model, reading=completed(each.file.reading))
+            self._exports.add(each)
 
     def model_file(self, file: IO[bytes]) -> None:
         text_writer(model_text(self.model))(file)
 
-    def report(self, file: IO[bytes]) -> None:
-        from phenon.report.page import render_page
-
-        self._progress("Writing the report", 0.0)
-        diagnostics = Diagnostics(self.model, self._digest, self._findings.frames)
-        text_writer(render_page(diagnostics, self._title))(file)
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return Diagnostics(self.model, self._exports.digest, self._findings.frames)
 
 
 def write_results(
-    findings: Findings, folder: Path, title: str | None, with_report: bool, progress: Progress
+    findings: Findings, exports: Exports, progress: Progress
 ) -> tuple[FittedModel, list[str]]:
     """Returns the model with the notes on all rows, and the names of the files."""
-    model, writers = findings.model, _Writers(findings, title, with_report, progress)
+    model, folder, writers = findings.model, exports.folder, _Writers(findings, exports, progress)
     frames = {"profiles": tables.profiles(model), "selection": tables.selection(model)}
     frames |= tables.beyond_classical(model) | findings.frames
-    after_the_pass: dict[str, Writer] = {MODEL_FILE: writers.model_file}
+    files: dict[Path, Writer] = {folder / ASSIGNMENTS_FILE: writers.assignments}
+    files[folder / MODEL_FILE] = writers.model_file
     for name, frame in frames.items():
-        after_the_pass[f"{name}.csv"] = outputs.frame_writer(tables.with_names(model, frame))
-    if with_report:
-        after_the_pass[REPORT_FILE] = writers.report
-    in_order = [(ASSIGNMENTS_FILE, writers.assignments), *after_the_pass.items()]
-    write_files({folder / name: writer for name, writer in in_order})
-    return writers.model, list(dict.fromkeys([*FILES, *after_the_pass]))
+        files[folder / f"{name}.csv"] = outputs.frame_writer(tables.with_names(model, frame))
+    write_files(files := files | exports.writers(lambda: writers.diagnostics, progress))
+    paths = [*files, *exports.write_others(writers.diagnostics, progress)]
+    names = [each.name if each.parent == folder else str(each) for each in paths]
+    return writers.model, list(dict.fromkeys([*FILES, *names]))
+
+
+def tell(
+    model: FittedModel,
+    folder: Path,
+    written: list[str],
+    frames: dict[str, Any],
+    *,
+    early: Sequence[str] = (),
+    json_wanted: bool,
+    quiet: bool,
+) -> None:
+    """``early`` are the warnings that have been shown already."""
+    if not quiet:
+        outputs.remark("Note", data_notes(model))
+    if json_wanted:
+        print(json.dumps(as_json(model, folder, frames), allow_nan=False))
+    elif not quiet:
+        print(summarise(model, with_remarks=False), end="\n\n")
+        wrote = without_control_codes(f"Wrote {listed(written, 20)} to {folder}")
+        print(wrapped(wrote) if sys.stdout.isatty() else wrote, flush=True)
+        if early and sys.stderr.isatty():  # they have scrolled away
+            outputs.remark(
+                "Warning", [f"Read the {counted(len(early), 'warning')} above the summary first."]
+            )
+    outputs.remark("Warning", [each for each in model.warnings if each not in early])
+    optional = (REPORT_FILE, WORKBOOK_FILE, FIGURES, *INFERENCE_FILES, *links.FILES, *NUMERIC_FILES)
+    if stale := [name for name in optional if name not in written and (folder / name).exists()]:
+        outputs.remark("Warning", [f"Left in {folder} from an earlier fit: {listed(stale, 9)}."])
 
 
 def as_json(model: FittedModel, folder: Path, frames: dict[str, pd.DataFrame]) -> Any:
@@ -102,6 +153,7 @@ def as_json(model: FittedModel, folder: Path, frames: dict[str, pd.DataFrame]) -
             "n_rows_used": as_label(model.n_rows_used),
             **model.scores,
             "method": model.method,
+            "selected": model.selected or model.n_clusters,
             "items": {e.name: () if e.is_numeric else e.levels for e in model.schema.items},
             "kinds": tables.kinds(model),
             "ignored": dict(model.schema.ignored),

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -46,12 +47,19 @@ from phenon.estimators._arguments import (
 from phenon.estimators._call import repeating_call
 from phenon.io.in_memory import table_as_in_fit
 from phenon.io.model_file import model_text
-from phenon.io.writing.files import text_writer, write_files
+from phenon.io.precedent import Precedent
+from phenon.io.reader import Reader
+from phenon.io.request import ReadOptions
+from phenon.io.writing.data import data_format
+from phenon.io.writing.files import check_outputs, text_writer, write_files
+from phenon.io.writing.variables import variables_of, variables_of_file
 from phenon.learn.methods import Method
 from phenon.model.fitted import FittedModel
-from phenon.pipeline import Fit, Pipeline
+from phenon.pipeline import Fit, Pipeline, adopt
 from phenon.prediction import Batch, Mismatches, assign, assign_sample, assign_table, by_row
 from phenon.report import tables
+from phenon.report.assignments import AssignmentSheet, assignment_cells, own_data_writer
+from phenon.report.blocks import figure_formats
 from phenon.report.progress import verbose_progress
 from phenon.report.summary import summarise
 
@@ -169,9 +177,9 @@ class MixtureEstimator(
         return self
 
     def _finish(self, model: FittedModel, pipeline: Pipeline) -> None:
-        """Adopt a new model, with the call that repeats it."""
+        """Hold a new model, with the call that repeats it."""
         self._rows = None
-        self._adopt(replace(model, command=repeating_call(self, model, pipeline)))
+        self._hold(replace(model, command=repeating_call(self, model, pipeline)))
 
     def _keep_row_results(self, fit: Fit) -> None:
         """Set the attributes that describe the training rows, and so are in no model file."""
@@ -239,7 +247,7 @@ class MixtureEstimator(
         """Parameters that act at prediction, and so may be changed after a fit."""
         return {}
 
-    def _adopt(self, model: FittedModel) -> None:
+    def _hold(self, model: FittedModel) -> None:
         self._model = model
         self._n_features_out = self.n_clusters_ = model.n_clusters
         self.weights_ = model.mixture.shares.copy()
@@ -374,6 +382,114 @@ class MixtureEstimator(
         page = render_page(self._diagnostics(X, sample_weight, covariates, outcomes))
         write_files({Path(path).expanduser(): text_writer(page)})
 
+    def to_excel(
+        self,
+        path: str | os.PathLike[str],
+        X: Any = None,
+        *,
+        sample_weight: Any = None,
+        covariates: Any = None,
+        outcomes: Any = None,
+    ) -> None:
+        """Write a workbook of captioned tables for a paper, and each row's cluster.
+
+        Parameters
+        ----------
+        path : str or path
+        X, sample_weight, covariates, outcomes : optional
+            As for ``report``.
+        """
+        from phenon.report.workbook import workbook_writer
+
+        assignments = AssignmentSheet()
+
+        def note(batch: Batch) -> None:
+            names = object_array(map(batch.name_of, range(len(batch.weights))))
+            assignments.add({"row": names, **assignment_cells(self._model, batch)})
+
+        diagnostics = self._diagnostics(X, sample_weight, covariates, outcomes, note)
+        write_files({Path(path).expanduser(): workbook_writer(diagnostics, assignments)})
+
+    def save_figures(
+        self,
+        folder: str | os.PathLike[str],
+        X: Any = None,
+        *,
+        formats: str | Sequence[str] = "svg",
+        sample_weight: Any = None,
+        covariates: Any = None,
+        outcomes: Any = None,
+    ) -> list[Path]:
+        """Write each figure of the report to a file of its own, and return the paths.
+
+        Parameters
+        ----------
+        folder : str or path
+        X, sample_weight, covariates, outcomes : optional
+            As for ``report``.
+        formats : "svg", "pdf", "png" or a list of them
+        """
+        from phenon.report.figures import figure_writers
+
+        wanted = figure_formats([formats] if isinstance(formats, str) else formats)
+        diagnostics = self._diagnostics(X, sample_weight, covariates, outcomes)
+        write_files(writers := figure_writers(diagnostics, Path(folder).expanduser(), wanted))
+        return list(writers)
+
+    def save_data(self, path: str | os.PathLike[str], data: Any) -> None:
+        """Write your own table, with each row's cluster and its probability added.
+
+        Parameters
+        ----------
+        path : str or path
+            It ends in ``.csv``, ``.xlsx``, ``.sav`` or ``.dta``.
+        data : str, path or table
+            Given the file itself, SPSS's and Stata's labels and codes are kept too.
+        """
+        model, kind = self._current(), data_format(output := Path(path).expanduser())
+        if isinstance(data, str | os.PathLike):
+            check_outputs([output], inputs=[os.fspath(data)])
+            file = Reader(data, ReadOptions(precedent=Precedent.of(model))).whole()
+            table, own = file.table, variables_of_file(file, os.fspath(data), kind)
+        else:
+            table, own = self._table(data), variables_of(as_table(data))
+        write_files({output: own_data_writer(kind, own, model, self._assign(table))})
+
+    def adopt(
+        self, n_clusters: int, X: Any = None, *, sample_weight: Any = None, covariates: Any = None
+    ) -> Self:
+        """A copy with the solution at another number of clusters in ``selection_``.
+
+        Nothing is searched again. The copy has no names for its clusters.
+
+        Parameters
+        ----------
+        n_clusters : int
+        X, sample_weight, covariates : optional
+            The rows of the fit, as for ``report``. A loaded model needs them for ``labels_``, for
+            the errors of coefficients, and to warn of related items.
+        """
+        digest = (diagnostics := self._diagnostics(X, sample_weight, covariates)).digest
+        diagnostics.require_training_rows()
+        model = adopt(
+            self._model, n_clusters, digest.rows() if digest else None, count_threads(self.n_jobs)
+        )
+        other = copy(self)
+        other._rows = self._rows
+        if model is self._model:
+            return other
+        other._hold(model)
+        if hasattr(other, "labels_"):
+            del other.labels_
+        if self._rows:
+            dataset, weights, _, name_of = self._rows
+            other.labels_ = assign(model, replace(dataset), count_threads(self.n_jobs)).labels
+            other._rows = dataset, weights, other.labels_, name_of
+        elif X is not None:
+            other.labels_ = other._by_row("labels", X, Outside(covariates))
+        warn(model.warnings[model.n_general_warnings :])
+        return other
+
     def name_clusters(self, names: Sequence[str | None] | Mapping[int, str | None]) -> Self:
         """Name every cluster in order, or some by number. None removes a name.
 
@@ -437,7 +553,12 @@ class MixtureEstimator(
         return {name: each for name, each in super().__getstate__().items() if name != "_rows"}
 
     def _diagnostics(
-        self, X: Any, sample_weight: Any, covariates: Any = None, outcomes: Any = None
+        self,
+        X: Any,
+        sample_weight: Any,
+        covariates: Any = None,
+        outcomes: Any = None,
+        on_batch: Callable[[Batch], object] = id,
     ) -> Diagnostics:
         model = self._fitted()
         digest, known = Digest(model), dict[str, pd.DataFrame]()
@@ -445,6 +566,7 @@ class MixtureEstimator(
             raise PhenonError("Weights, covariates and outcomes belong to rows. Give X too.")
         for batch in self._batches(X, sample_weight, covariates):
             digest.add(batch)
+            on_batch(batch)
             if outcomes is not None:
                 notices: list[str] = []
                 outside = outside_table(outcomes, self._table(X))[0]

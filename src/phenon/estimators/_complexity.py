@@ -124,6 +124,6 @@ class MinimumComplexity(MixtureEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _adopt(self, model: FittedModel) -> None:
-        super()._adopt(model)
+    def _hold(self, model: FittedModel) -> None:
+        super()._hold(model)
         self.complexity_ = model.scores["complexity"]

@@ -93,8 +93,8 @@ class CumulativeClustering(StreamingEstimator):
             raise PhenonError(f"The base has {len(labelled[0]):,} labels for {n_rows:,} rows.")
         return self._learn(X, sample_weight, growing=True, base=labelled)
 
-    def _adopt(self, model: FittedModel) -> None:
-        super()._adopt(model)
+    def _hold(self, model: FittedModel) -> None:
+        super()._hold(model)
         self.complexity_ = model.scores["complexity"]
         self.predictive_fit_ = model.scores["predictive_fit"]
 

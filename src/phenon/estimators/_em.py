@@ -139,7 +139,7 @@ class EMEstimator(MixtureEstimator):
             *fit, model.scores.get("n_effective_parameters", self.n_parameters_)
         )
 
-    def _adopt(self, model: FittedModel) -> None:
-        super()._adopt(model)
+    def _hold(self, model: FittedModel) -> None:
+        super()._hold(model)
         self.converged_ = model.converged
         self.n_iter_ = model.n_iter

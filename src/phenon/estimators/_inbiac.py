@@ -89,6 +89,6 @@ class INBIAC(StreamingEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _adopt(self, model: FittedModel) -> None:
-        super()._adopt(model)
+    def _hold(self, model: FittedModel) -> None:
+        super()._hold(model)
         self.confidence_ = model.scores.get("confidence", float("nan"))

@@ -38,5 +38,5 @@ def load(path: str | os.PathLike[str]) -> MixtureEstimator:
     estimator = _ESTIMATORS[model.method]()
     known = estimator.get_params()
     estimator.set_params(**{name: each for name, each in model.settings.items() if name in known})
-    estimator._adopt(model)
+    estimator._hold(model)
     return estimator

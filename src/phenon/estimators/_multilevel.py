@@ -156,8 +156,8 @@ class MultilevelModel(LinkedEstimator):
         """A row for each number of group clusters tried, with criteria that count the groups."""
         return tables.group_selection(self._fitted())
 
-    def _adopt(self, model: FittedModel) -> None:
-        super()._adopt(model)
+    def _hold(self, model: FittedModel) -> None:
+        super()._hold(model)
         self.group_weights_ = tables.group_weights(model)
         self.n_group_clusters_ = len(self.group_weights_)
 

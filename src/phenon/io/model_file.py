@@ -25,6 +25,7 @@ from phenon.model.fitted import (
     SELECTION_SCORES,
     FittedModel,
     Sampling,
+    Solution,
     Start,
 )
 from phenon.model.json_fields import Field, Malformed, plain
@@ -38,6 +39,7 @@ FORMAT = "phenon-model"
 FORMAT_VERSION = 2
 _CLASSICAL_VERSION = 1  # which every release reads
 _METHOD_SCORES = {"complexity": ("complexity",), "cumulative": ("complexity", "predictive_fit")}
+_MOST_OTHER_CELLS = 1_000_000  # of levels by clusters; each takes 40 bytes
 _BYTES_A_BYTE = 10  # of memory, to parse the file
 
 
@@ -60,6 +62,8 @@ def model_text(model: FittedModel) -> str:
             "converged": model.converged,
             "n_iter": model.n_iter,
             "warnings": model.warnings,
+            "n_general_warnings": model.n_general_warnings,
+            "selected": model.selected,
             "cluster_names": model.listed_names,
             "shares": model.mixture.shares,
             "sizes": model.counts.clusters,
@@ -87,7 +91,30 @@ def model_text(model: FittedModel) -> str:
         }
         for item, span in zip(schema.items, spans, strict=True)
     ]
+    document["solutions"] = [_solution_fields(model.at(each)) for each in _saved_others(model)]
     return "{\n" + ",\n".join(_line(key, value) for key, value in document.items()) + "\n}\n"
+
+
+def _saved_others(model: FittedModel) -> list[int]:
+    """Their numbers of clusters. Where they would swell the file, only the nearest."""
+    nearest = sorted(model.solutions, key=lambda number: abs(number - model.n_clusters))[1:]
+    n_cells = np.cumsum(nearest) * len(model.mixture.values)
+    return sorted(nearest[: n_cells.searchsorted(_MOST_OTHER_CELLS, "right")])
+
+
+def _solution_fields(model: FittedModel) -> dict[str, Any]:
+    fields = {
+        "n_clusters": model.n_clusters,
+        "log_likelihood": model.log_likelihood,
+        "converged": model.converged,
+        "n_iter": model.n_iter,
+        "shares": model.mixture.shares,
+        "sizes": model.counts.clusters,
+        **_special_fields(model),
+        "starts": [start._asdict() for start in model.starts],
+    }
+    tables = {"probabilities": model.mixture.probabilities, "counts": model.counts.levels}
+    return {**plain(fields), **{name: each.T.tolist() for name, each in tables.items()}}
 
 
 def load_model(path: str | os.PathLike[str]) -> FittedModel:
@@ -175,10 +202,31 @@ def _model(root: Field) -> FittedModel:
         reading=root.optional("reading", _reading),
         command=root.optional("command", Field.text),
         sampling=root.optional("design", _sampling),
+        selected=root.optional("selected", Field.count),
+        n_general_warnings=root.optional("n_general_warnings", Field.count) or 0,
     )
-    model = _with_special(model, root)
+    others = [_solution(model, each) for each in root.optional("solutions", list) or ()]
+    model = replace(_with_special(model, root), others=others)
     _require_own_link(model, root)
     return root.optional("cluster_names", partial(_named, model)) or model
+
+
+def _solution(model: FittedModel, field: Field) -> Solution:
+    size, starts = field["n_clusters"].count(), model.schema.level_starts
+    is_other = size != model.n_clusters and any(e["n_clusters"] == size for e in model.selection)
+    field["n_clusters"].require(is_other, "must be another one in the selection")
+    chances, counts = (field[e].amounts(size, starts[-1]).T for e in ("probabilities", "counts"))
+    mixture = Mixture.of(field["shares"].distributions(size), chances, starts)
+    field["probabilities"].require(np.allclose(mixture.per_item(chances), 1), "must add up to 1")
+    solution = Solution(
+        mixture,
+        Counts(np.vstack((counts, field["sizes"].amounts(size))), starts),
+        field["log_likelihood"].number(),
+        field["converged"].flag(),
+        field["n_iter"].count(),
+        [_start(each) for each in field["starts"]],
+    )
+    return _with_special(replace(model, **solution._asdict()), field).solution
 
 
 def _named(model: FittedModel, field: Field) -> FittedModel:
@@ -287,8 +335,8 @@ def _with_special(model: FittedModel, root: Field) -> FittedModel:
         family = FAMILIES[field["kind"].text()].from_json(field, items, schema)
         values[family] = family.values_from_json(field, model.n_clusters)
     numeric = [item for each in values if isinstance(each, NumericFamily) for item in each.items]
-    root["items"].require(
-        sorted(numeric) == list(schema.numeric), "lack a family for their numbers"
+    root.require(
+        sorted(numeric) == list(schema.numeric), "has items that lack a family for their numbers"
     )
     specification = Specification.of(schema.level_starts, list(values), membership)
     if specification.is_classical:

@@ -9,12 +9,16 @@ import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from phenon.data.reading import Form, Reading
 from phenon.data.schema import Item, Schema
 from phenon.data.table import Table, unique_names
 from phenon.errors import PhenonError
 from phenon.io.cells.cleaning import clean
+
+if TYPE_CHECKING:
+    from phenon.model.fitted import FittedModel
 
 _FOREIGN_WORD = re.compile(r"\w*[^\x00-\x7f](?:\w|[^\x00-\x7f])*")
 
@@ -24,6 +28,11 @@ class Precedent:
     schema: Schema
     reading: Reading
     covariates: Sequence[Item] = ()  # a numeric one has no levels
+
+    @classmethod
+    def of(cls, model: "FittedModel") -> "Precedent":
+        rules = model.reading or Reading(exact_labels=True)  # Python takes values as given
+        return cls(model.schema, rules, model.schema.outside)
 
     @property
     def form(self) -> Form:

@@ -1,6 +1,6 @@
 """Model-based agglomerative clustering, from settings and data to a fitted model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -65,11 +65,15 @@ def fit_agglomerative(
         hierarchy.counts(n_clusters), hierarchy.cut(n_clusters)
     )
     plain = results.plain_settings(settings, random_state=seed)
-    model = results.partition_model("agglomerative", plain, source, prior, counts, selection)
+    tried = (int(row["n_clusters"]) for row in selection)
+    others = [hierarchy.counts(number) for number in tried if number != n_clusters]
+    model = results.partition_model(
+        "agglomerative", plain, source, prior, counts, selection, others
+    )
     leaves = _leaves(dataset.places, weights) if warnings else np.arange(len(dataset.places))
     linkage = hierarchy.linkage(np.searchsorted(sampled, dataset.places[leaves]))
     return FitResult(
-        replace(model, warnings=[*warnings, *model.warnings]),
+        model.with_general_warnings(warnings),
         labels[dataset.places],
         {"linkage": linkage, "leaves": leaves},
     )

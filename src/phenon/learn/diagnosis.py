@@ -1,14 +1,28 @@
 """What a user should know before trusting a fit."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
 from phenon._words import counted, listed
 from phenon.data.schema import MOST_UNBINNED_VALUES
+from phenon.errors import PhenonError
 from phenon.learn.identification import n_undetermined
 from phenon.model.fitted import FittedModel
+from phenon.model.membership.membership import Summaries
 from phenon.model.moments import moments
 
 _SAME_PROBABILITY = 1e-3
+
+
+def diagnosed(model: FittedModel, summaries: Summaries | None = None) -> FittedModel:
+    """With the warnings of its solution, and any names that known labels give the clusters."""
+    membership, lines = model.membership, model.membership_values
+    with suppress(PhenonError):  # labels that differ only in blanks cannot serve as names
+        model = model.named(membership.cluster_names(lines))
+    of_membership = membership.warnings(lines, summaries) if summaries else []
+    return replace(model, warnings=[*model.warnings, *diagnose(model), *of_membership])
 
 
 def diagnose(model: FittedModel) -> list[str]:
@@ -32,6 +46,11 @@ def _unreplicated(model: FittedModel) -> str | None:
         or model.settings.get("n_init", 1) == 1
     ):
         return None
+    if model.selected:
+        return (
+            "The search only glanced at this number of clusters, or reached this fit only once. "
+            "Before you publish it, fit with that number alone, which searches it in full."
+        )
     return (
         f"The best fit was reached only once in {counted(len(model.starts), 'start')}, so a "
         "better one may exist. Fit again with other seeds and compare the log-likelihoods."
@@ -41,6 +60,8 @@ def _unreplicated(model: FittedModel) -> str | None:
 def _unconverged(model: FittedModel) -> str | None:
     if model.converged:
         return None
+    if model.selected:
+        return "This solution was not taken to convergence. Fit with its number of clusters alone."
     return (
         f"The fit did not converge in {counted(model.n_iter, 'iteration')}. "
         "Allow more iterations, or use fewer clusters."

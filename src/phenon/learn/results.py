@@ -1,7 +1,7 @@
 """What a method hands back, and how a method that yields partitions makes a model of one."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from phenon._checks import is_auto, one_of
 from phenon._words import quoted
 from phenon.expectation.source import MemorySource
 from phenon.learn.choosing import cluster_candidates, criterion_loss, lowest, scan
-from phenon.learn.diagnosis import diagnose
-from phenon.model.fitted import FittedModel, selection_row
+from phenon.learn.diagnosis import diagnosed
+from phenon.model.fitted import FittedModel, Solution, selection_row
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import Prior
 from phenon.model.scores import CRITERIA
@@ -39,8 +39,7 @@ def plain_settings(settings: Any, **resolved: Any) -> dict[str, Any]:
 
 def with_idle_warning(model: FittedModel, names: Sequence[str], why: str) -> FittedModel:
     """Name the settings that were given and had no effect, if any."""
-    warnings = [f"Ignored {quoted(names)}: {why}."] if names else []
-    return replace(model, warnings=[*warnings, *model.warnings])
+    return model.with_general_warnings([f"Ignored {quoted(names)}: {why}."] if names else [])
 
 
 def changed(settings: Any, names: Iterable[str]) -> list[str]:
@@ -83,23 +82,32 @@ def partition_model(
     prior: Prior,
     counts: Counts,
     selection: Sequence[Mapping[str, float]],
+    others: Iterable[Counts] = (),
 ) -> FittedModel:
-    row = next(row for row in selection if row["n_clusters"] == counts.n_clusters)
+    """``others`` are the partitions at the selection's other numbers of clusters."""
+    log_likelihoods = {row["n_clusters"]: row["log_likelihood"] for row in selection}
+
+    def solution(own: Counts) -> Solution:
+        return Solution(prior.estimate(own), own, log_likelihoods[own.n_clusters])
+
     model = FittedModel(
         method,
         settings,
         source.dataset.schema,
-        prior.estimate(counts),
-        counts,
         n_rows_used=source.n_rows,
-        log_likelihood=row["log_likelihood"],
         selection=selection,
+        **solution(counts)._asdict(),
+        others=[solution(each.select(_order_by_size(each))) for each in others],
     )
-    return replace(model, warnings=diagnose(model))
+    return diagnosed(model)
+
+
+def _order_by_size(counts: Counts) -> Ints:
+    return np.argsort(-counts.clusters, kind="stable")
 
 
 def by_size(counts: Counts, labels: Ints) -> tuple[Counts, Ints]:
     """The same partition, with its clusters numbered by decreasing size."""
-    order = np.argsort(-counts.clusters, kind="stable")
+    order = _order_by_size(counts)
     renumbered = np.where(labels < 0, labels, np.argsort(order)[np.maximum(labels, 0)])
     return counts.select(order), renumbered

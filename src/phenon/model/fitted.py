@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phenon._arrays import Floats
-from phenon._words import counted, quoted, single_line
+from phenon._words import counted, listed, quoted, single_line
 from phenon.data.dataset import Dataset
 from phenon.data.design import SurveyDesign
 from phenon.data.reading import Reading
@@ -75,6 +75,18 @@ class Start(NamedTuple):
     at_best: bool = False
 
 
+class Solution(NamedTuple):
+    """The fields of a ``FittedModel`` that belong to one number of clusters."""
+
+    mixture: Mixture
+    counts: Counts
+    log_likelihood: float
+    converged: bool = True
+    n_iter: int = 0
+    starts: Sequence[Start] = ()
+    special: Estimate | None = None
+
+
 class Sampling(NamedTuple):
     """What a model remembers of its survey design."""
 
@@ -115,18 +127,66 @@ class FittedModel:
     command: str | None = None  # the shell or Python line that repeats the fit
     n_empty_rows: float = 0.0
     sampling: Sampling | None = None
+    others: Sequence[Solution] = ()  # at the other numbers of clusters that were tried
+    selected: int | None = None  # the criterion's number of clusters, if the user adopted another
+    n_general_warnings: int = 0  # the first so many hold for any number of clusters
+
+    @property
+    def solution(self) -> Solution:
+        return Solution(*(getattr(self, name) for name in Solution._fields))
+
+    @property
+    def solutions(self) -> dict[int, Solution]:
+        """All, by ascending number of clusters."""
+        found = {each.mixture.n_clusters: each for each in (*self.others, self.solution)}
+        return dict(sorted(found.items()))
+
+    @property
+    def estimates(self) -> dict[int, Estimate]:
+        return {number: self.at(number).estimate for number in self.solutions}
+
+    def at(self, n_clusters: int) -> "FittedModel":
+        """With another of its solutions, and nothing that described the present one."""
+        if n_clusters == self.n_clusters:
+            return self
+        others = self.solutions
+        if n_clusters not in others:
+            raise PhenonError(
+                f"The model holds no solution with {counted(n_clusters, 'cluster')}, only with "
+                f"{listed(list(others), 40)}. Fit with that number."
+            )
+        selected = self.selected or self.n_clusters
+        return replace(
+            self,
+            **others.pop(n_clusters)._asdict(),
+            others=list(others.values()),
+            selected=None if selected == n_clusters else selected,
+            warnings=self.warnings[: self.n_general_warnings],
+            cluster_names={},
+        )
+
+    def with_each_estimate(self, change: Callable[[Estimate], Estimate]) -> "FittedModel":
+        """Of a model that is not classical."""
+        own, *others = (
+            each._replace(special=each.special and change(each.special))
+            for each in (self.solution, *self.others)
+        )
+        return replace(self, special=own.special, others=others)
+
+    def with_general_warnings(self, warnings: Sequence[str]) -> "FittedModel":
+        n_general = self.n_general_warnings + len(warnings)
+        return replace(self, warnings=(*warnings, *self.warnings), n_general_warnings=n_general)
 
     def prepared_by(self, preparation: Preparation) -> "FittedModel":
         categorical = list(preparation.roles.categorical) or None
         return replace(
-            self,
+            self.with_general_warnings(preparation.warnings),
             settings={
                 **self.settings,
                 "n_bins": preparation.roles.n_bins,
                 "categorical": categorical,
                 **({"kinds": preparation.roles.kinds.given} if preparation.roles.kinds else {}),
             },
-            warnings=(*preparation.warnings, *self.warnings),
             reading=preparation.reading,
             n_empty_rows=self.n_empty_rows + preparation.n_empty_rows,
         )

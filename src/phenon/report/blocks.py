@@ -1,23 +1,42 @@
 """What HTML is built from. The templates escape every text in these."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+from phenon._checks import one_of
 
 
 @dataclass(frozen=True)
 class Note:
     text: str
-    kind: str = "plain"  # or "guide" (how to read), "omission", "warning" or "code"
+    kind: str = "plain"  # or "guide", "omission", "warning", "typing" or "code"
     title: str = ""
+
+
+class Drawing(NamedTuple):
+    svg: str
+    width: float  # in points
 
 
 @dataclass(frozen=True)
 class Plot:
-    svg: str
-    width: float  # in points
+    as_svg: Callable[[], Drawing]
+    draw_alone: Callable[[Any], Any]  # for a file of its own, given how to make the axes
     description: str  # for a reader who cannot see it
     title: str = ""
+
+    @cached_property
+    def drawing(self) -> Drawing:
+        return self.as_svg()
+
+
+@dataclass(frozen=True)
+class Key:
+    """The colour of each label in the plots below."""
+
+    entries: Sequence[tuple[str, str]]
 
 
 @dataclass(frozen=True)
@@ -67,7 +86,7 @@ class Cards:
     members: Sequence[Card]
 
 
-Block: TypeAlias = Note | Plot | Plots | Grid | Cards
+Block: TypeAlias = Note | Key | Plot | Plots | Grid | Cards
 
 
 class Section(NamedTuple):
@@ -81,3 +100,7 @@ def guide(text: str) -> Note:
 
 def omission(text: str) -> Note:
     return Note(text, "omission")
+
+
+def figure_formats(given: Iterable[str]) -> list[str]:
+    return [one_of(str(each).lower(), ("svg", "pdf", "png"), "format") for each in given]

@@ -9,6 +9,7 @@ PALETTE = (
     *("#0072b2", "#e69f00", "#009e73", "#882255", "#56b4e9"),
     *("#d55e00", "#332288", "#cc79a7", "#ddcc77", "#000000"),
 )
+_LEVELS = np.array([[243, 234, 205], [168, 198, 184], [92, 134, 158], [44, 52, 88]])
 _LUMA = np.array([0.299, 0.587, 0.114])
 
 
@@ -20,12 +21,8 @@ def lightness_of(channels: ArrayLike) -> float:
     return float(np.asarray(channels) @ _LUMA)
 
 
-def shade(colour: str, lightness: float) -> str:
-    """The colour mixed with white or black until it is as light as this grey."""
-    channels = np.frombuffer(bytes.fromhex(colour[1:]), np.uint8) / 255
-    own = lightness_of(channels)
-    if lightness > own:
-        channels += (1 - channels) * (lightness - own) / (1 - own)
-    else:
-        channels *= lightness / own
-    return "#" + bytes(np.round(255 * channels).astype(np.uint8)).hex()
+def level_colours(n_levels: int) -> list[str]:
+    """From light to dark, in hues that are duller than any cluster's."""
+    places = np.linspace(0, len(_LEVELS) - 1, n_levels)
+    channels = [np.interp(places, range(len(_LEVELS)), each) for each in _LEVELS.T]
+    return ["#" + bytes(each).hex() for each in np.round(channels).astype(np.uint8).T]

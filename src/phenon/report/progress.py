@@ -3,18 +3,32 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from phenon.kernels.compiling import on_first_compilation
 from phenon.learn.progress import Progress, silent
 
 _COMPILING = "Compiling for this computer. This takes some seconds, the first time only."
 
+_listener: ContextVar[Progress | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def progress_to(listener: Progress) -> Iterator[None]:
+    """Within the block, it hears what a bar would show."""
+    earlier = _listener.set(listener)
+    try:
+        with on_first_compilation(lambda: listener(_COMPILING, 0.0)):
+            yield
+    finally:
+        _listener.reset(earlier)
+
 
 @contextmanager
 def progress_bar(*, shown: bool = True) -> Iterator[Progress]:
     """A bar on a terminal, which leaves no trace. Elsewhere, nothing."""
     if not (shown and sys.stderr.isatty()):
-        yield silent
+        yield _listener.get() or silent
         return
     from rich import progress
     from rich.console import Console

@@ -24,7 +24,7 @@ _CRITERION_NAMES = {
 }
 USUAL_CRITERIA = ("aic", "bic", "sabic", "caic")
 _TESTS = {"vuong_p_value": "the Vuong test", "bootstrap_p_value": "the bootstrap test"}
-_P_VALUES = {
+P_VALUES = {
     "vuong_p_value": "Vuong p",
     "vuong_p_value_mplus": "VLMR p",
     "vuong_adjusted_p_value_mplus": "LMR p",
@@ -81,7 +81,7 @@ def group_selection_cells(multilevel: Multilevel) -> list[list[str]]:
             f"{row['n_group_clusters']}",
             f"{row['log_likelihood']:,.2f}",
             f"{row['n_parameters']:,}",
-            *(_figure(row[each], each) for each in ("aic", "bic")),
+            *(criterion_text(row[each], each) for each in ("aic", "bic")),
             share_text(row["smallest_share"]),
         ]
         for row in multilevel.selection
@@ -104,7 +104,7 @@ def fit_sentences(model: FittedModel) -> list[str]:
         criterion, other = criterion_of(model), "equal" if gaussian.varies[0] else "varying"
         sentence = f"The Gaussian items have {variances_text(model)}"
         if gaussian.lead is not None:
-            behind = _figure(gaussian.lead, criterion)
+            behind = criterion_text(gaussian.lead, criterion)
             sentence += f"; {other} ones are {behind} behind in {criterion_name(criterion)}"
         sentences.append(f"{sentence}.")
     if model.sampling:
@@ -169,6 +169,14 @@ def choice_sentence(model: FittedModel) -> str:
         return "The search saw no other number of clusters."
     if len(tried) == 1:
         return "The number of clusters was given, not chosen."
+    if model.selected:
+        row = next(row for row in tried if row["n_clusters"] == model.selected)
+        lag = criterion_text(abs(row[criterion] - model.chosen_row[criterion]), criterion)
+        return (
+            f"Of {len(tried)} numbers of clusters tried, {model.n_clusters} was adopted by the "
+            f"user. It is {lag} behind {model.selected}, which has the best "
+            f"{criterion_name(criterion)}."
+        )
     sign = -1 if criterion in HIGHER_IS_BETTER else 1
     sentence = (
         f"Of {len(tried)} numbers of clusters tried, {model.n_clusters} has the "
@@ -180,7 +188,7 @@ def choice_sentence(model: FittedModel) -> str:
     if rivals:
         second = min(rivals, key=lambda row: sign * row[criterion])
         gap = abs(second[criterion] - model.chosen_row[criterion])
-        sentence += f"; {second['n_clusters']} comes next, {_figure(gap, criterion)} behind"
+        sentence += f"; {second['n_clusters']} comes next, {criterion_text(gap, criterion)} behind"
     return sentence + (", all without the covariates." if model.own_scores else ".")
 
 
@@ -228,9 +236,9 @@ def selection_cells(
         "parameters",
         *(each if each == "complexity" else each.upper() for each in criteria),
     ]
-    tests = [name for name in _P_VALUES if all(name in row for row in rows)]
+    tests = [name for name in P_VALUES if all(name in row for row in rows)]
     tests = [name for name in tests if len(criteria) > 1 or name in _TESTS]  # a terminal is narrow
-    header += map(_P_VALUES.__getitem__, tests)
+    header += map(P_VALUES.__getitem__, tests)
     lines = [[*header, "entropy", "smallest", "starts at best"]]
     for row in rows:
         entropy = row["relative_entropy"]
@@ -239,7 +247,7 @@ def selection_cells(
                 f"{row['n_clusters']}",
                 f"{row['log_likelihood']:,.2f}",
                 f"{row['n_parameters']:,}",
-                *(_figure(row[criterion], criterion) for criterion in criteria),
+                *(criterion_text(row[criterion], criterion) for criterion in criteria),
                 *(p_text(row[name]) for name in tests),
                 "" if math.isnan(entropy) else f"{entropy:.2f}",
                 share_text(row["smallest_share"]),
@@ -249,7 +257,7 @@ def selection_cells(
     return lines if any(row["n_starts"] for row in rows) else [line[:-1] for line in lines]
 
 
-def _figure(value: float, criterion: str) -> str:
+def criterion_text(value: float, criterion: str) -> str:
     return f"{value:.4f}" if criterion == "complexity" else f"{value:,.1f}"
 
 

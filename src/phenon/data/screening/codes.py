@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 
 from phenon._arrays import Bools, Floats
-from phenon._words import counted, listed, quoted
+from phenon._words import Advice, counted, listed, quoted
 from phenon.data.labels import as_number, label_text
 from phenon.data.reading import Reading
 from phenon.data.table import Column, Table
@@ -143,11 +143,16 @@ class SuspectedCodes:
         else:
             option = f"{exact} or --missing auto" if is_typable else "--missing auto"
             in_python = "'auto'"
-        return (
-            "These look like codes for no answer, and can form a cluster of their own: "
-            f"{self.described()}. To read them as missing, add {option} "
-            f"(in Python, read_table(..., missing={in_python})). {against_auto}"
-        ).rstrip()
+        return Advice.of(
+            (
+                "These look like codes for no answer, and can form a cluster of their own: "
+                f"{self.described()}. To read them as missing, add {option} "
+                f"(in Python, read_table(..., missing={in_python})). {against_auto}"
+            ).rstrip(),
+            "Read them as missing",
+            "--missing",
+            tokens if against_auto or is_typable else ["auto"],
+        )
 
 
 def _ends_in_code(column: Column) -> bool:

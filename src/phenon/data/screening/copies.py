@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import entr
 
 from phenon._arrays import Ints
-from phenon._words import listed, quoted
+from phenon._words import Advice, listed, quoted
 from phenon.data.schema import Item
 from phenon.data.table import MISSING, Column
 
@@ -62,10 +62,15 @@ def copy_warnings(copies: dict[str, list[str]], columns: list[str]) -> list[str]
     words = [_typable(name, columns) for name in dropped[:_MOST_NAMED]]
     option = f"--ignore {shlex.quote(','.join(words))}"
     return [
-        "Some columns repeat others, and one answer stored twice forms clusters of its own: "
-        f"{listed(parts, 4, 'and also')}. Leave out the copies"
-        f"{f', first these {_MOST_NAMED}' if len(dropped) > _MOST_NAMED else ''}: {option} "
-        "(in Python, drop those columns)."
+        Advice.of(
+            "Some columns repeat others, and one answer stored twice forms clusters of its own: "
+            f"{listed(parts, 4, 'and also')}. Leave out the copies"
+            f"{f', first these {_MOST_NAMED}' if len(dropped) > _MOST_NAMED else ''}: {option} "
+            "(in Python, drop those columns).",
+            "Leave out the copies",
+            "--ignore",
+            dropped,
+        )
     ]
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from phenon._arrays import Ints
-from phenon._words import listed, quoted
+from phenon._words import Advice, listed, quoted
 from phenon.data.labels import label_text
 from phenon.data.table import MISSING, Column, object_array
 
@@ -44,9 +44,14 @@ def dummy_warnings(sets: list[list[str]]) -> list[str]:
     if not sets:
         return []
     return [
-        "Some columns are one question split into dummies, and form clusters of their own: "
-        f"{listed([f'({quoted(names, 4)})' for names in sets], 3)}. To make one item of each set, "
-        "add --join-dummies (in Python, read_table(..., join_dummies=True) or pandas.from_dummies)."
+        Advice.of(
+            "Some columns are one question split into dummies, and form clusters of their own: "
+            f"{listed([f'({quoted(names, 4)})' for names in sets], 3)}. To make one item of each "
+            "set, add --join-dummies (in Python, read_table(..., join_dummies=True) or "
+            "pandas.from_dummies).",
+            "Join the dummies",
+            "--join-dummies",
+        )
     ]
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from phenon._arrays import Floats
-from phenon._words import counted, quoted
+from phenon._arrays import Bools, Floats
+from phenon._words import Advice, counted, quoted
 from phenon.data.dataset import Dataset
 from phenon.data.reading import Reading
 from phenon.data.schema import USED_BESIDE_ITEMS, Role, Schema
@@ -81,9 +81,22 @@ def skipping_warnings(dataset: Dataset) -> list[str]:
     if not is_usual or n_rows < max(10, _MANY_ROWS * np.sum(weights)):
         return []
     return [
-        f"{counted(n_rows, 'row')} ({n_rows / weights.sum():.0%}) answered almost nothing: at most "
-        f"{most} of {n_items:,} items. Their clusters rest on those few answers. If they broke off "
-        "or were screened out, leave them out: give them 0 in a column for --weights COL (in "
-        f"Python, fit X.dropna(thresh={most + 1}), where X holds the items). Or leave out the "
-        "items that everyone was asked, with --ignore."
+        Advice.of(
+            f"{counted(n_rows, 'row')} ({n_rows / weights.sum():.0%}) answered almost nothing: at "
+            f"most {most} of {n_items:,} items. Their clusters rest on those few answers. If they "
+            "broke off or were screened out, leave them out: give them 0 in a column for "
+            f"--weights COL (in Python, fit X.dropna(thresh={most + 1}), where X holds the "
+            "items). Or leave out the items that everyone was asked, with --ignore.",
+            "Leave out the items that they answered",
+            "--ignore",
+            _answered_by(dataset, n_answered <= most),
+        )
     ]
+
+
+def _answered_by(dataset: Dataset, rows: Bools) -> list[str]:
+    """The items that most of these rows have."""
+    codes = dataset.rows.take(np.flatnonzero(rows)).to_dense().codes
+    n_answers = (codes < dataset.schema.n_levels[:, None]) @ dataset.weights[rows]
+    usual = np.flatnonzero(n_answers > dataset.weights[rows].sum() / 2)
+    return [dataset.schema.items[item].name for item in usual]

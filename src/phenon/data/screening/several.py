@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, takewhile
 
-from phenon._words import quoted, shortened
+from phenon._words import Advice, quoted, shortened
 from phenon.data.labels import label_text, natural_key
 from phenon.data.table import Column
 
@@ -121,9 +121,14 @@ def several_warnings(columns: Sequence[Column], n_rows: int) -> list[str]:
     example = min(map(label_text, found[0].values), key=lambda text: abs(len(text) - 30))
     option = " ".join(f"--split {shlex.quote(column.name)}" for column in found)
     return [
-        f"The cells of {quoted(column.name for column in found)} seem to hold several answers, as "
-        f"in {shortened(example, 40)!r}. For an item for each option, add {option} "
-        "(in Python, read_table(..., split=[...]))."
+        Advice.of(
+            f"The cells of {quoted(column.name for column in found)} seem to hold several "
+            f"answers, as in {shortened(example, 40)!r}. For an item for each option, add "
+            f"{option} (in Python, read_table(..., split=[...])).",
+            "Make an item of each option",
+            "--split",
+            (column.name for column in found),
+        )
     ]
 
 

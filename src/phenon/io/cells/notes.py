@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phenon._words import listed, quoted, shortened, suggestion
+from phenon._words import Advice, listed, quoted, shortened, suggestion
 from phenon.data.table import MISSING, Column, Table
 from phenon.io.cells.cleaning import clean
 from phenon.io.request import Request
@@ -32,8 +32,12 @@ def cell_notes(request: Request, as_found: Table, table: Table) -> Iterator[str]
     if request.options.precedent is None:
         if boxes := [each.name for each in table.columns if is_tick_box(request, each)]:
             yield (
-                f"Each of {quoted(boxes, 4)} has one value and gaps. If a gap means "
-                '"not ticked", add --tick-boxes.'
+                Advice.of(
+                    f"Each of {quoted(boxes, 4)} has one value and gaps. If a gap means "
+                    '"not ticked", add --tick-boxes.',
+                    "Read gaps as not ticked",
+                    "--tick-boxes",
+                )
             )
         for token in request.options.missing:
             name, is_for_one, _ = token.partition("=")

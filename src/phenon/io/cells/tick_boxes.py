@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from phenon._words import counted, listed, quoted, shortened
+from phenon._words import Advice, counted, listed, quoted, shortened
 from phenon.data import tick_boxes
 from phenon.data.schema import Item
 from phenon.data.table import Table
@@ -66,7 +66,10 @@ class TickBoxes:
                 if self.missing_if_blank
                 else "If those people never saw the question, add --blank-blocks-missing."
             )
-            notes.append(f"{self._blank_blocks()} {remedy}")
+            note = f"{self._blank_blocks()} {remedy}"
+            if not self.missing_if_blank:
+                note = Advice.of(note, "Read them as missing", "--blank-blocks-missing")
+            notes.append(note)
         elif self._request.options.blank_blocks_missing is True and not self._blocks:
             notes.append("--blank-blocks-missing has no effect: there is no block of tick boxes.")
         return notes

@@ -13,7 +13,12 @@ from pathlib import Path
 from typing import Any
 
 READY = b"\0phenon's reader is ready\0"
-LIBRARIES = {"workbook": "python_calamine", "statistical": "pyreadstat", "catalogue": "pyreadstat"}
+LIBRARIES = {
+    "workbook": "python_calamine",
+    "statistical": "pyreadstat",
+    "declared": "pyreadstat",
+    "catalogue": "pyreadstat",
+}
 
 Range = tuple[int, int, int, int]  # of merged cells: its top, left, bottom and right among the rows
 Sheet = tuple[list[str], str | None, list[list[Any]], list[Range]]
@@ -100,6 +105,16 @@ def statistical(
         )
         ranges = declared.missing_ranges
     return columns, labels, about.column_names_to_labels, ranges
+
+
+def declared(path: Path, reader: str, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The cells with the codes of missing values left in, and all that the file says of them."""
+    import pyreadstat
+
+    cells, about = getattr(pyreadstat, reader)(
+        path, user_missing=True, output_format="dict", **options
+    )
+    return cells, vars(about)
 
 
 def catalogue(path: Path) -> dict[str, Any]:

@@ -18,6 +18,8 @@ from phenon.data.labels import label_text
 from phenon.data.table import MISSING, Column
 from phenon.errors import PhenonError
 
+Cells = dict[str, Column | Values]  # by the name of their column
+
 _CELLS_A_PART = 2**18
 _PLAIN = r"^\w[\w .:/@-]*$"
 _NEEDS_QUOTES = re.compile(r'[,;"\n\r\t]')

@@ -83,7 +83,8 @@ def fit_complexity(
     ]
     counts, labels = results.by_size(record.best.counts, record.best.labels)
     plain = results.plain_settings(settings, random_state=seed)
-    model = results.partition_model("complexity", plain, source, prior, counts, selection)
+    others = [each.counts for each in record.by_size.values() if each is not record.best]
+    model = results.partition_model("complexity", plain, source, prior, counts, selection, others)
     idle = [name for name, users in _SEARCHES_OF.items() if settings.search not in users]
     model = results.with_idle_warning(
         model, results.changed(settings, idle), f"not used by the search {settings.search!r}"

@@ -1,7 +1,6 @@
 """Latent class analysis from end to end: settings and data in, fitted model out."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,7 +12,7 @@ from phenon.errors import PhenonError
 from phenon.expectation.source import Source
 from phenon.kernels.ahead import compile_ahead
 from phenon.learn.choosing import at_the_end, cluster_candidates
-from phenon.learn.diagnosis import diagnose
+from phenon.learn.diagnosis import diagnosed
 from phenon.learn.em import rough
 from phenon.learn.em.averaging import COMBINATIONS, EMA, AveragingSearch
 from phenon.learn.em.forest_search import Forester, ForestSearch, with_gains
@@ -29,7 +28,7 @@ from phenon.learn.progress import Progress, silent
 from phenon.learn.results import FitResult, plain_settings
 from phenon.model.families import ByGroup, Gaussian
 from phenon.model.families.forest import ASSOCIATIONS
-from phenon.model.fitted import FittedModel
+from phenon.model.fitted import FittedModel, Solution
 from phenon.model.priors import Prior, averaging_prior
 from phenon.model.scores import CRITERIA
 from phenon.model.specification import Estimate, Specification
@@ -96,6 +95,36 @@ def fit_latent_classes(
     (selection, search, lead), remarks = with_best_variances(
         source, settings.variances, settings.covariances, choose
     )
+    solutions = {
+        number: _solution(
+            selection.by_k.searches[number],
+            source,
+            criterion,
+            lead if number == search.n_clusters else None,
+        )
+        for number in selection.best_runs
+    }
+    model = FittedModel(
+        method=settings.algorithm,
+        settings=plain_settings(settings, random_state=seed),
+        schema=source.schema,
+        n_rows_used=source.n_rows,
+        selection=selection.table(),
+        **solutions.pop(search.n_clusters)._asdict(),
+        others=list(solutions.values()),
+    )
+    model = diagnosed(model, source.summaries).with_general_warnings(remarks)
+    if len(candidates) > 1 and model.n_clusters == candidates[-1] < source.n_distinct:
+        model = replace(model, warnings=[*model.warnings, at_the_end("clusters", model.n_clusters)])
+    if selection.by_k.pilot and settings.algorithm == "ema" and settings.combine == "uniform":
+        model = model.with_general_warnings(
+            ["Ignored 'combine': after a search on a sample, the likeliest start is kept."]
+        )
+    return FitResult(model)
+
+
+def _solution(search: Search, source: Source, criterion: str, lead: float | None) -> Solution:
+    """With its clusters by decreasing share. ``lead`` is that of its form of the variances."""
     run = search.best
     specification = with_gains(run, source, criterion)
     if gaussian := specification.find(Gaussian):
@@ -104,35 +133,15 @@ def fit_latent_classes(
     in_order, counts = specification.reordered(run.mixture, by_share), run.counts.select(by_share)
     mixture, parameters = specification.margins(in_order, counts), specification.finished(in_order)
     parameters.shares[:] = mixture.shares
-    model = FittedModel(
-        method=settings.algorithm,
-        settings=plain_settings(settings, random_state=seed),
-        schema=source.schema,
-        mixture=mixture,
-        counts=specification.margin_counts(counts),
-        special=None if specification.is_classical else Estimate(specification, parameters),
-        n_rows_used=source.n_rows,
-        log_likelihood=search.em.softened(run).log_likelihood,
-        converged=run.converged,
-        n_iter=run.n_iter,
-        selection=selection.table(),
-        starts=search.starts,
+    return Solution(
+        mixture,
+        specification.margin_counts(counts),
+        search.em.softened(run).log_likelihood,
+        run.converged,
+        run.n_iter,
+        search.starts,
+        None if specification.is_classical else Estimate(specification, parameters),
     )
-    own_lines = model.membership_values
-    with suppress(PhenonError):  # labels that differ only in blanks cannot serve as names
-        model = model.named(model.membership.cluster_names(own_lines))
-    warnings = [*remarks, *diagnose(model), *model.membership.warnings(own_lines, source.summaries)]
-    if len(candidates) > 1 and model.n_clusters == candidates[-1] < source.n_distinct:
-        warnings.append(at_the_end("clusters", model.n_clusters))
-    if selection.by_k.pilot and settings.algorithm == "ema" and settings.combine == "uniform":
-        warnings.append(
-            "Ignored 'combine': after a search on a sample, the likeliest start is kept."
-        )
-    estimates = {
-        number: Estimate(each.specification, each.mixture)
-        for number, each in selection.best_runs.items()
-    }
-    return FitResult(replace(model, warnings=warnings), None, {"estimates": estimates})
 
 
 def _with_given_pairs(source: Source, settings: LatentClassSettings) -> Source:

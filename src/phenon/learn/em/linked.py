@@ -74,18 +74,16 @@ def fit_transitions(
     free = specification.find(ByGroup)
     names = None if free is None else [source.schema.items[item].name for item in free.items]
     own = plain_settings(settings, random_state=plain.random_state, free_items=names)
-    warnings = [*_wave_warnings(source.whole().dataset, found.model, chain), *found.model.warnings]
-    model = replace(found.model, method="transitions", settings=own, warnings=warnings)
-    if chain.covariates:
-        specification, stack = model.specification, Mixture.stack([model.parameters])
-        averaged = specification.averaged(stack, source.under(specification).expect(stack).counts)
-        chain = replace(
-            chain, averages=chain.chances(specification.of_membership(averaged.values[0]))
-        )
-        model = replace(
-            model, special=Estimate(specification.with_membership(chain), model.parameters)
-        )
-    return replace(found, model=model)
+    model = replace(found.model, method="transitions", settings=own)
+    model = model.with_general_warnings(_wave_warnings(source.whole().dataset, model, chain))
+
+    def averaged(estimate: Estimate) -> Estimate:
+        specification, stack = estimate.specification, Mixture.stack([estimate.parameters])
+        means = specification.averaged(stack, source.under(specification).expect(stack).counts)
+        known = replace(chain, averages=chain.chances(specification.of_membership(means.values[0])))
+        return Estimate(specification.with_membership(known), estimate.parameters)
+
+    return replace(found, model=model.with_each_estimate(averaged) if chain.covariates else model)
 
 
 def _wave_warnings(dataset: Dataset, model: FittedModel, chain: Transitions) -> list[str]:
@@ -151,10 +149,11 @@ def fit_multilevel(
     rows.setdefault(chosen.n_group_clusters, _row(model.estimate, model.log_likelihood))
     chosen = replace(chosen, selection=[rows[each] for each in sorted(rows)])
     model = replace(
-        model,
+        model.with_each_estimate(
+            lambda each: Estimate(each.specification.with_membership(chosen), each.parameters)
+        ),
         method="multilevel",
         settings=plain_settings(settings, random_state=plain.random_state),
-        special=Estimate(model.specification.with_membership(chosen), model.parameters),
         warnings=[*model.warnings, *_group_warnings(model)],
     )
     if len(candidates) > 1 and chosen.n_group_clusters == candidates[-1] < chosen.n_groups:

@@ -165,13 +165,14 @@ class Logit(Membership):
         return self.basis.warnings(self.terms, least)
 
     def to_json(self, values: Floats) -> dict[str, Any]:
+        errors = self.errors or {0: np.full_like(values[:-1], np.inf)}  # until it is adopted
         fields = {
             "covariates": list(map(variable_fields, self.variables)),
             "coefficients": values[:-1].T,
-            "errors": self.errors[0].T,
+            "errors": errors[0].T,
             "tests": self.tests,
             "reference": self.reference,
-            "reference_errors": self.errors[self.reference].T,
+            "reference_errors": errors[self.reference].T,
         }
         return {self.key: fields}
 

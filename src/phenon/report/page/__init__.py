@@ -3,6 +3,7 @@
 from phenon import __version__
 from phenon.analysis.diagnostics import Diagnostics
 from phenon.report import wording
+from phenon.report.blocks import Section
 from phenon.report.html import render
 from phenon.report.page import (
     checks,
@@ -11,6 +12,7 @@ from phenon.report.page import (
     groups,
     linked,
     means,
+    neighbours,
     outside,
     pairs,
     profiles,
@@ -26,6 +28,7 @@ _PARTS = (
     means.means,
     profiles.profiles,
     pairs.pairs,
+    neighbours.neighbours,
     checks.relevance,
     checks.classification,
     checks.residuals,
@@ -41,12 +44,16 @@ _PARTS = (
 )
 
 
+def sections_of(diagnostics: Diagnostics) -> list[Section]:
+    return [section for part in _PARTS if (section := part(diagnostics))]
+
+
 def render_page(diagnostics: Diagnostics, source: str | None = None) -> str:
     """``source`` is the name of the data's file."""
     return render(
         "page.html",
         headline=wording.headline(diagnostics.model),
         source=source,
-        sections=[section for part in _PARTS if (section := part(diagnostics))],
+        sections=sections_of(diagnostics),
         version=__version__,
     )

@@ -6,12 +6,25 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from phenon.report.blocks import Plot
+from phenon.report.blocks import Drawing, Plot
 from phenon.report.plots.svg import as_svg
 
 
-def drawn(description: str, draw: Callable[..., Axes], *arguments: Any, title: str = "") -> Plot:
-    """The description must be the only one of its wording on the page."""
+def drawn(
+    description: str,
+    draw: Callable[..., Axes],
+    *arguments: Any,
+    title: str = "",
+    alone: Callable[..., Axes] | None = None,
+) -> Plot:
+    """The description must be the only one of its wording on the page.
+
+    ``alone`` draws it for a file of its own, if on the page it relies on a shared key.
+    """
     name = f"p{zlib.crc32(description.encode(errors='replace')):x}"
-    svg, width = as_svg(lambda new_axes: draw(new_axes, *arguments), name)
-    return Plot(svg, width, description, title)
+    return Plot(
+        lambda: Drawing(*as_svg(lambda new_axes: draw(new_axes, *arguments), name)),
+        lambda new_axes: (alone or draw)(new_axes, *arguments),
+        description,
+        title,
+    )

@@ -1,6 +1,7 @@
 """The probability of each level in each cluster, as plots and as a table."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,12 +12,14 @@ from phenon.analysis.diagnostics import Diagnostics
 from phenon.analysis.relevance import ranked_items
 from phenon.model.fitted import FittedModel
 from phenon.report import overview, wording
-from phenon.report.blocks import Block, Cell, Grid, Plots, Row, Section, guide, omission
+from phenon.report.blocks import Block, Cell, Grid, Key, Plots, Row, Section, guide, omission
+from phenon.report.colours import PALETTE, level_colours
 from phenon.report.page.drawing import drawn
 from phenon.report.plots import profiles as plots
 from phenon.report.plots import ratings
 from phenon.report.plots.style import NewAxes
 
+_Draw = Callable[[NewAxes, int], Axes]
 _CLUSTERS_A_MAP, _MOST_MAPS = 24, 3
 _MOST_TABLE_LEVELS, _MOST_OPEN_LEVELS, _LEVELS_AN_ITEM = 200, 30, 30
 
@@ -27,6 +30,11 @@ def profiles(diagnostics: Diagnostics) -> Section | None:
         return None
     bounds, scales = plots.bounds_of(model, diagnostics.errors), _rating_scales(model)
     blocks = _ratings(model, scales) if scales else []
+    is_lined = (
+        not scales and plots.suitable_kind(model, range(n_items), model.n_clusters) == "lines"
+    )
+    if not is_lined and n_items > 1 and 1 < model.n_clusters <= len(PALETTE):
+        blocks = [*_across(model, [], None), *blocks]
     if others := sorted(set(range(n_items)) - set(scales)):
         blocks += _pictures(model, others, bounds)
     return Section("Profiles", [*blocks, *_table(diagnostics, bounds)])
@@ -57,24 +65,55 @@ def _pictures(model: FittedModel, items: list[int], bounds: Floats | None) -> li
     clusters = range(model.n_clusters)
     kind = plots.suitable_kind(model, items, len(clusters))
     if kind == "lines":
-        how = "Each line is a cluster, and shows how likely its rows are to have each level."
-        how += " The pale bands are 95% intervals." * (bounds is not None)
-        levels = plots.own_levels(model.schema, items)
-        return [guide(how), drawn("Profiles", plots.lines, model, levels, clusters, bounds)]
+        return _across(model, items, bounds)
     if kind == "bars":
         how = "Each bar is a cluster, divided by how likely its rows are to have each level."
-        panels = _panels(
-            model, items, lambda axes, i: plots.bars(axes, model, [i], clusters, False)
-        )
-        return [guide(f"{how} The levels run from light to dark."), panels]
+        return [guide(how), *_bars(model, items)]
     return _heat_maps(model)
 
 
-def _panels(model: FittedModel, items: list[int], draw: Callable[[NewAxes, int], Axes]) -> Plots:
+def _across(model: FittedModel, items: list[int], bounds: Floats | None) -> list[Block]:
+    """Without ``items``, an overview."""
+    how = "Each line is a cluster, and shows how likely its rows are to have "
+    how += "each level." if items else "one telling level of each of the main items."
+    how += " The pale bands are 95% intervals." * (bounds is not None)
+    levels, description = (
+        plots.one_level_each(model, items),
+        "Profiles" + " at a glance" * (not items),
+    )
+    clusters = range(model.n_clusters)
+    return [guide(how), drawn(description, plots.across, model, levels, clusters, bounds)]
+
+
+def _bars(model: FittedModel, items: list[int]) -> list[Block]:
+    """Items with the same levels stand together, under one key."""
+    alike: dict[tuple[object, ...], list[int]] = {}
+    for item in items:
+        alike.setdefault(model.schema.items[item].levels, []).append(item)
+
+    def draw(new_axes: NewAxes, item: int, keyed: bool = True) -> Axes:
+        return plots.bars(new_axes, model, [item], range(model.n_clusters), False, keyed)
+
+    blocks: list[Block] = []
+    for levels, own in alike.items():
+        if len(own) > 1:
+            key = Key(list(zip(map(str, levels), level_colours(len(levels)), strict=True)))
+            blocks += [key, _panels(model, own, partial(draw, keyed=False), draw)]
+    lone = [own[0] for own in alike.values() if len(own) == 1]
+    return [*blocks, *([_panels(model, lone, draw)] if lone else [])]
+
+
+def _panels(model: FittedModel, items: list[int], draw: _Draw, alone: _Draw | None = None) -> Plots:
     names = {item: model.schema.items[item].name for item in items}
     return Plots(
         [
-            drawn(f"Profiles of {name}", draw, item, title=wording.item_title(model, name))
+            drawn(
+                f"Profiles of {name}",
+                draw,
+                item,
+                title=wording.item_title(model, name),
+                alone=alone,
+            )
             for item, name in names.items()
         ]
     )
@@ -102,9 +141,7 @@ def _heat_maps(model: FittedModel) -> list[Block]:
 
 
 def share_row(diagnostics: Diagnostics) -> Row:
-    shares, errors = diagnostics.model.mixture.shares, diagnostics.errors
-    ends = None if errors is None else errors[["lower", "upper"]].to_numpy()[-len(shares) :].T
-    return ["Share", "", *_chances(shares, ends)]
+    return ["Share", "", *_chances(diagnostics.model.mixture.shares, diagnostics.share_bounds)]
 
 
 def _chances(by_cluster: Floats, ends: Floats | None) -> list[Cell]:

@@ -76,7 +76,7 @@ def methods(diagnostics: Diagnostics) -> Section:
     model = diagnostics.model
     blocks: list[Block] = [
         guide("A paragraph to adapt for a paper, and what it takes to repeat the fit."),
-        Note(" ".join(_paragraph(diagnostics))),
+        Note(" ".join(methods_paragraph(diagnostics))),
     ]
     if model.command:
         blocks.append(Note(model.command, "code"))
@@ -84,7 +84,7 @@ def methods(diagnostics: Diagnostics) -> Section:
     return Section("Methods", [*blocks, Grid([], settings, "<<", folded="All settings")])
 
 
-def _paragraph(diagnostics: Diagnostics) -> list[str]:
+def methods_paragraph(diagnostics: Diagnostics) -> list[str]:
     model = diagnostics.model
     kind = _MODELS.get(model.method, "latent class")
     but = " but for some pairs" if model.specification.pairs else ""
@@ -108,8 +108,10 @@ def _paragraph(diagnostics: Diagnostics) -> list[str]:
         criterion = wording.criterion_name(wording.criterion_of(model))
         sentences.append(
             f"Models with {numbers[0]} to {numbers[-1]} clusters ({len(numbers)} in all) were "
-            f"compared by their {criterion}, which selected {model.n_clusters}."
+            f"compared by their {criterion}, which selected {model.selected or model.n_clusters}."
         )
+    if model.selected:
+        sentences.append(f"The model with {model.n_clusters} was adopted on other grounds.")
     sentences += [
         *_tests(model),
         *_pairs(model),

@@ -1,7 +1,6 @@
 """Plots of numeric items: the clusters' standardised means, and an item's distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from phenon.model.moments import moments
 from phenon.report.colours import cluster_colour
 from phenon.report.labels import fitted_labels
 from phenon.report.plots import style
-from phenon.report.plots.style import FAINT, GREY, SIZE, NewAxes
+from phenon.report.plots.style import GREY, SIZE, NewAxes
 from phenon.report.wording import item_title
 
 MOST_ITEMS = 16
@@ -47,32 +46,21 @@ def means(
     items: Ints,
     clusters: Sequence[int],
     bounds: Floats | None = None,
+    colours: Sequence[int] | None = None,
 ) -> Axes:
     found, lines = moments(model), np.searchsorted(model.schema.numeric, items)
     centres, units = found.together(model.mixture.shares)
-    ax = style.plain(new_axes(float(np.clip(0.62 * len(items), 2.6, 5.6)), 2.4))
-    ax.axhline(0, color=GREY, linewidth=0.8)
-    step = 0 if bounds is None else min(0.07, 0.5 / len(clusters))  # keeps the intervals apart
-    drawn, heights = [], ((found.means - centres) / units)[lines][:, list(clusters)]
-    for position, cluster in enumerate(clusters):
-        places = np.arange(len(items)) + step * (position - (len(clusters) - 1) / 2)
-        colour, marker = cluster_colour(cluster), style.cluster_marker(cluster)
-        drawn += ax.plot(places, heights[:, position], color=colour, marker=marker, markersize=5)
-        if bounds is not None:
-            ends = ((bounds - centres) / units)[:, lines, cluster]
-            lower, upper = np.where(
-                np.isfinite(ends), np.clip(ends, heights.min() - 1, heights.max() + 1), np.nan
-            )
-            ax.vlines(places, lower, upper, colors=colour, alpha=0.4, linewidth=3)
+    heights = ((found.means - centres) / units)[lines]
+    if bounds is not None:
+        ends, shown = ((bounds - centres) / units)[:, lines], heights[:, list(clusters)]
+        bounds = np.where(
+            np.isfinite(ends), np.clip(ends, shown.min() - 1, shown.max() + 1), np.nan
+        )
     labels = fitted_labels([item_title(model, model.schema.items[i].name) for i in items], 20, 1)
-    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-    is_roomy = len(items) <= 9 and max(map(len, labels)) <= 7
-    ax.set_xticks(range(len(items)), labels, **style.LITERAL | ({} if is_roomy else slant))
-    ax.set_xlim(-0.5, len(items) - 0.5)
+    ax = style.lines_across(new_axes, model, labels, heights, clusters, bounds, colours)
+    ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
     ax.set_ylabel("Standardised mean", fontsize=SIZE)
     ax.yaxis.set_major_locator(style.round_ticks(6))
-    ax.grid(axis="y", color=FAINT)
-    style.key(ax, drawn, style.cluster_labels(model, clusters), room=48)
     return ax
 
 

@@ -1,4 +1,4 @@
-"""Three ways to draw the probabilities of the levels: lines, stacked bars and a heat map."""
+"""The probabilities of the levels as lines down or across, stacked bars, or a heat map."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,13 +18,13 @@ from phenon._arrays import Floats, Ints
 from phenon.analysis.relevance import ranked_items
 from phenon.data.schema import Schema
 from phenon.model.fitted import FittedModel
-from phenon.report.colours import PALETTE, cluster_colour, lightness_of, shade
+from phenon.report.colours import PALETTE, cluster_colour, level_colours, lightness_of
 from phenon.report.labels import fitted_labels
 from phenon.report.plots import style
-from phenon.report.plots.style import FAINT, GREY, INK, LINE, SIZE, NewAxes
+from phenon.report.plots.style import FAINT, INK, LINE, SIZE, NewAxes
 from phenon.report.wording import item_title, level_text
 
-KINDS = ("lines", "bars", "heatmap")
+KINDS = ("lines", "across", "bars", "heatmap")
 MOST_LINES, MOST_BARS, MOST_ROWS = 24, 16, 40  # items, items and levels
 _MOST_LINED_CLUSTERS = 6
 _MOST_SHADES = 7
@@ -106,50 +106,100 @@ def lines(
     return ax
 
 
+def one_level_each(model: FittedModel, items: Sequence[int] = (), most: int = MOST_LINES) -> Ints:
+    """Of these items or the most relevant, the level in which the clusters differ most.
+
+    Items with the same levels get the same one, and of two levels it is the second.
+    """
+    schema, mixture = model.schema, model.mixture
+    items = items or np.sort(ranked_items(model)[:most]).tolist()
+    spreads: dict[tuple[object, ...], Floats] = {}
+    for item in items:
+        chances, levels = mixture.of_item(item), schema.items[item].levels
+        own = (chances - (chances @ mixture.shares)[:, None]) ** 2 @ mixture.shares
+        spreads[levels] = spreads.get(levels, 0) + own
+    best = {levels: 1 if len(levels) == 2 else each.argmax() for levels, each in spreads.items()}
+    return np.array([schema.level_starts[each] + best[schema.items[each].levels] for each in items])
+
+
+def across(
+    new_axes: NewAxes,
+    model: FittedModel,
+    levels: Ints,
+    clusters: Sequence[int],
+    bounds: Floats | None = None,
+    colours: Sequence[int] | None = None,
+) -> Axes:
+    """The plot that papers print. ``colours`` has the number whose colour each cluster takes."""
+    names, values = zip(*_texts(model, levels), strict=True)
+    labels, title = fitted_labels(names, 22, 1), "Probability"
+    if len(set(values)) == 1:
+        title += f" of “{fitted_labels(values, 22, 1)[0]}”"
+    else:
+        labels = list(map(": ".join, zip(labels, fitted_labels(values, 16, 1), strict=True)))
+    heights = model.mixture.probabilities[levels]
+    ends = None if bounds is None else bounds[:, levels]
+    ax = style.lines_across(new_axes, model, labels, heights, clusters, ends, colours)
+    ax.set_ylim(-0.03, 1.03)
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.set_ylabel(title, fontsize=SIZE, **style.LITERAL)
+    return ax
+
+
 def bars(
     new_axes: NewAxes,
     model: FittedModel,
     items: Sequence[int],
     clusters: Sequence[int],
     titled: bool = True,
+    keyed: bool = True,
 ) -> Axes:
-    """For each item, its key and then a bar for each cluster, in shades of the cluster's colour."""
-    titles = fitted_labels(
-        [item_title(model, model.schema.items[item].name) for item in items], 48, n_lines=1
-    )
+    """For each item, a bar for each cluster. A key stands above it where the levels change."""
+    shown = [model.schema.items[item] for item in items]
+    titles = fitted_labels([item_title(model, each.name) for each in shown], 48, n_lines=1)
     keys = [
-        fitted_labels(list(map(str, model.schema.items[item].levels)), 40, n_lines=1)
-        for item in items
+        fitted_labels(list(map(str, each.levels)), 40, n_lines=1)
+        if keyed and (before is None or before.levels != each.levels)
+        else []
+        for before, each in zip([None, *shown], shown, strict=False)
     ]
-    heads = [0.4 + 0.9 * (titled + style.key_lines(labels, _KEY_ROOM)) for labels in keys]
+    n_lines = [titled + (style.key_lines(labels, _KEY_ROOM) if labels else 0) for labels in keys]
+    heads = [0.4 + 0.9 * each if each else 0.0 for each in n_lines]
     tops = np.cumsum(np.add(heads, len(clusters))) - len(clusters)
     ax = style.plain(new_axes(2.8, LINE * (tops[-1] + len(clusters))))
     for item, title, labels, top in zip(items, titles, keys, tops, strict=True):
-        lightness = np.linspace(0.88, 0.42 - 0.035 * len(labels), len(labels)).tolist()
+        colours = level_colours(int(model.schema.n_levels[item]))
         for row, cluster in enumerate(clusters):
-            colours = [shade(cluster_colour(cluster), each) for each in lightness]
             chances = model.mixture.of_item(item)[:, cluster]
             stacked_bar(ax, top + row, 0.0, chances, colours, _LEAST_LABELLED)
-        style.key(
-            ax,
-            [Patch(color=shade(GREY, each)) for each in lightness],
-            labels,
-            _KEY_ROOM,
-            title=title if titled else None,
-            loc="lower left",
-            bbox_to_anchor=(0, top - 0.5),
-            bbox_transform=ax.transData,
-            handlelength=0.9,
-        )
+        if labels or titled:
+            style.key(
+                ax,
+                [Patch(color=each) for each in colours[: len(labels)]],
+                labels,
+                _KEY_ROOM,
+                title=title if titled else None,
+                loc="lower left",
+                bbox_to_anchor=(0, top - 0.5),
+                bbox_transform=ax.transData,
+                handlelength=0.9,
+            )
     rows = np.add.outer(tops, np.arange(len(clusters))).ravel()
+    ax.barh(rows, 0.025, 0.84, -0.04, color=list(map(cluster_colour, clusters)) * len(items))
     ax.set_yticks(rows, style.cluster_labels(model, clusters, 14) * len(items), **style.LITERAL)
-    ax.set(xlim=(0, 1), ylim=(rows[-1] + 0.6, -0.5), xticks=[])
+    ax.set(xlim=(-0.04, 1), ylim=(rows[-1] + 0.6, -0.5), xticks=[])
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     return ax
 
 
-def heatmap(new_axes: NewAxes, model: FittedModel, levels: Ints, clusters: Sequence[int]) -> Axes:
+def heatmap(
+    new_axes: NewAxes,
+    model: FittedModel,
+    levels: Ints,
+    clusters: Sequence[int],
+    colours: Sequence[int] | None = None,
+) -> Axes:
     width = len(clusters) * float(np.clip(2.6 / len(clusters), 0.215, 0.5))
     ax = style.row_axes(new_axes, _labels(model, levels), "", width=width)
     columns, rows = np.arange(len(clusters) + 1) - 0.5, np.arange(len(levels) + 1) - 0.5
@@ -162,7 +212,9 @@ def heatmap(new_axes: NewAxes, model: FittedModel, levels: Ints, clusters: Seque
         Rectangle((-0.5, -0.5), len(clusters), len(levels), fill=False, color=FAINT, clip_on=False)
     )
     ax.grid(False)
-    ax.bar(columns[1:] - 0.5, -0.45, 0.92, -0.6, color=list(map(cluster_colour, clusters)))
+    ax.bar(
+        columns[1:] - 0.5, -0.45, 0.92, -0.6, color=list(map(cluster_colour, colours or clusters))
+    )
     names = style.cluster_labels(model, clusters, 18)
     rotation = 90 if max(map(len, names)) > 2 else 0
     ax.xaxis.tick_top()
@@ -200,13 +252,17 @@ def stacked_bar(
     ax.add_collection(PolyCollection(boxes, facecolors=colours, edgecolors="white", linewidths=0.6))
 
 
-def _labels(model: FittedModel, levels: Ints) -> list[str]:
+def _texts(model: FittedModel, levels: Ints) -> list[tuple[str, str]]:
     starts = model.schema.level_starts
     items = model.mixture.items_of(levels)
-    texts = [
+    return [
         level_text(model, item, level - starts[item])
         for item, level in zip(items.tolist(), levels.tolist(), strict=True)
     ]
+
+
+def _labels(model: FittedModel, levels: Ints) -> list[str]:
+    texts = _texts(model, levels)
     names = fitted_labels([name for name, _ in texts], 26)
     values = fitted_labels([value for _, value in texts], 22, n_lines=1)
     return list(map(_joined, names, values))

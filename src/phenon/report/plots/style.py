@@ -3,12 +3,15 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from rich.cells import cell_len
 
+from phenon._arrays import Floats
 from phenon.model.fitted import FittedModel
+from phenon.report.colours import cluster_colour
 from phenon.report.labels import fitted_labels
 from phenon.report.wording import cluster_tag
 
@@ -18,6 +21,7 @@ INK, GREY, FAINT = "#1c2430", "#6b7480", "#e3e6ea"
 WIDTH = 3.0  # with its labels, a plot still fits a telephone
 LINE = 0.2  # the height of a line of labels
 SIZE = "small"
+_LETTERS_AN_INCH = 12
 MARKERS = "osD^vPX<>h"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # users' text is no formula
 
@@ -42,6 +46,43 @@ def row_axes(
     ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     ax.grid(axis="x", color=FAINT)
+    return ax
+
+
+def lines_across(
+    new_axes: NewAxes,
+    model: FittedModel,
+    labels: Sequence[str],
+    heights: Floats,
+    clusters: Sequence[int],
+    bounds: Floats | None,
+    colours: Sequence[int] | None,
+) -> Axes:
+    """A line for each cluster, whose key has its share. The arrays are by label and cluster."""
+    width = float(np.clip(0.28 * len(labels), 3.2, 5.6))
+    ax = plain(new_axes(width, 2.3))
+    step = 0 if bounds is None else min(0.07, 0.5 / len(clusters))  # keeps the intervals apart
+    drawn = []
+    for position, cluster in enumerate(clusters):
+        places = np.arange(len(labels)) + step * (position - (len(clusters) - 1) / 2)
+        number = colours[cluster] if colours else cluster
+        colour, marker = cluster_colour(number), cluster_marker(number)
+        drawn += ax.plot(places, heights[:, cluster], color=colour, marker=marker, markersize=5)
+        if bounds is not None:
+            lower, upper = bounds[:, :, cluster]
+            ax.vlines(places, lower, upper, colors=colour, alpha=0.4, linewidth=3)
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    is_roomy = len(labels) * (1 + max(map(len, labels))) <= _LETTERS_AN_INCH * width
+    ax.set_xticks(range(len(labels)), labels, **LITERAL | ({} if is_roomy else slant))
+    ax.set_xlim(-0.5, len(labels) - 0.5)
+    ax.grid(axis="y", color=FAINT)
+    names = zip(cluster_labels(model, clusters), model.mixture.shares[list(clusters)], strict=True)
+    key(
+        ax,
+        drawn,
+        [f"{name} ({share:.0%})" for name, share in names],
+        room=int(_LETTERS_AN_INCH * width) + 10,
+    )
     return ax
 
 
@@ -77,7 +118,7 @@ def key(
         ax,
         handles,
         labels,
-        ncols=-(-len(labels) // key_lines(labels, room)),
+        ncols=max(1, -(-len(labels) // key_lines(labels, room))),
         frameon=False,
         fontsize=SIZE,
         title_fontproperties={"size": SIZE, "weight": "bold"},

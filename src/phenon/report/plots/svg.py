@@ -3,19 +3,22 @@
 import io
 import re
 import warnings
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
+from phenon.report.blocks import Drawing
 from phenon.report.plots.style import INK, NewAxes
 
 _SETTINGS: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "phenon",  # so that a rerun gives the same file
+    "pdf.fonttype": 42,  # journals refuse the default, type 3
     "font.size": 10.8,
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), INK),
 }
@@ -26,19 +29,20 @@ _REFERENCE = re.compile(r'( id="|href="#|url\(#)')
 _DIGITS = re.compile(r"(?<=\.\d\d)\d+")
 
 
-class Drawing(NamedTuple):
-    svg: str
-    width: float  # in points
-
-
-def as_svg(draw: Callable[[NewAxes], Axes], name: str) -> Drawing:
-    """``name`` sets the drawing's identifiers apart from those of others on the page."""
+@contextmanager
+def drawing_style() -> Iterator[None]:
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(_SETTINGS)
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def as_svg(draw: Callable[[NewAxes], Axes], name: str) -> Drawing:
+    """``name`` sets the drawing's identifiers apart from those of others on the page."""
+    with drawing_style():
         text = io.StringIO()
-        figure = draw(_new_axes).get_figure(root=True)
+        figure = draw(filling_axes).get_figure(root=True)
         assert figure is not None
         frame = figure.get_tightbbox().padded(0.06)  # asking savefig for this would draw twice
         figure.savefig(text, format="svg", bbox_inches=frame, metadata=_NO_METADATA)
@@ -52,6 +56,6 @@ def as_svg(draw: Callable[[NewAxes], Axes], name: str) -> Drawing:
     return Drawing(" ".join(svg.split()), float(svg.split('width="')[1].split("pt")[0]))
 
 
-def _new_axes(width: float, height: float) -> Axes:
+def filling_axes(width: float, height: float) -> Axes:
     """The axes fill the figure, which then grows to take in their labels."""
     return FigureCanvasSVG(Figure((width, height), dpi=72)).figure.add_axes((0, 0, 1, 1))

@@ -1,0 +1,276 @@
+"""The parts of the page that show a file or a result. ``tags`` escapes every text in them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from htmltools import HTML, Tag, TagChild, tags
+from shiny import ui
+
+from phenon._words import counted, shortened
+from phenon.app.choices import ITEM, KINDS, UNUSED, USES, Choices, Inspection, Reading
+from phenon.cli.inputs import REPORT_FILE
+from phenon.report.colours import cluster_colour
+from phenon.report.labels import fitted_labels
+from phenon.report.wording import share_text
+
+DATA_FORMATS = {"sav": "SPSS", "dta": "Stata", "xlsx": "Excel", "csv": "CSV"}
+_MOST_LEVELS, _MOST_NAMED, _LONGEST_NAME = 6, 100, 100
+_SECTION = re.compile(r"<section [^>]*>\n(<h2>(.*?)</h2>.*?)</section>", re.DOTALL)
+_ON_K = ("Number of clusters", "Neighbouring solutions")
+_IN_PYTHON = re.compile(r" ?\(in Python, (?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)")
+
+
+@dataclass(frozen=True)
+class Result:
+    choices: Choices
+    inspection: Inspection
+    search: Path  # the folder of the fit itself
+    folder: Path  # that of the solution on show, as it is named
+    summary: Mapping[str, Any]  # the command's JSON
+
+    def sections(self) -> dict[str, str]:
+        """Those of the report, whose template has escaped the users' text."""
+        page = (self.folder / REPORT_FILE).read_text(encoding="utf-8")
+        return {title: section for section, title in _SECTION.findall(page)}
+
+
+def button(
+    label: TagChild, action: str, value: object = "", look: str = "outline-primary", **others: str
+) -> Tag:
+    """``app.js`` tells the server of a click."""
+    names = {"id": f"{action}-{value}", "data_action": action, "data_value": str(value)}
+    return tags.button(label, {**names, **others}, type="button", class_=f"btn btn-sm btn-{look}")
+
+
+def welcome() -> TagChild:
+    return tags.div(
+        tags.h2("Find the groups in your data"),
+        tags.p("Drop a table with a row for each person or specimen, or try an example."),
+        tags.p("You will see how each column was read, and can then tick those to cluster on."),
+        class_="empty",
+    )
+
+
+def no_result() -> TagChild:
+    return tags.p("Nothing is here until you press “Find the clusters”.", class_="empty")
+
+
+def problem(message: str) -> TagChild:
+    return tags.p(message, class_="alert alert-danger")
+
+
+def staleness() -> TagChild:
+    text = "You have changed the settings since this fit. Press “Find the clusters” to use them."
+    return tags.div(text, class_="remark note")
+
+
+def progress(task: str, done: float) -> TagChild:
+    return [tags.progress(value=f"{min(done, 1):.2f}", max=1, aria_hidden="true"), tags.small(task)]
+
+
+def code(command: str, python: str) -> TagChild:
+    return [
+        tags.div(
+            tags.div(
+                tags.b(title), tags.button("Copy", data_copy=name, class_="btn btn-sm btn-link")
+            ),
+            tags.pre(text, id=name, tabindex=0, aria_label=title),
+        )
+        for name, title, text in (
+            ("command", "The command", command),
+            ("python", "In Python", python),
+        )
+    ]
+
+
+def remarks(choices: Choices, inspection: Inspection, applied: Sequence[Reading]) -> TagChild:
+    n_items = sum(each["role"] == ITEM for each in inspection["columns"])
+    remedies = {
+        each["message"]: (at, each["label"]) for at, each in enumerate(inspection["remedies"])
+    }
+
+    def remark(message: str, look: str) -> Tag:
+        at, label = remedies.get(message, (None, ""))
+        text = tags.span(_IN_PYTHON.sub("", message))
+        return tags.div(text, label and button(label, "remedy", at), class_=f"remark {look}")
+
+    others = [each for each in inspection["notes"] if each not in remedies]
+    size = f"{counted(inspection['n_rows'], 'row')}, {counted(n_items, 'item')}"
+    return [
+        tags.h2(f"{choices.file}: {size}", id="heading", tabindex=-1),
+        [remark(each, "warning") for each in inspection["warnings"]],
+        [remark(each, "note") for each in inspection["notes"] if each in remedies],
+        tags.p(_IN_PYTHON.sub("", " ".join(others)), class_="notes"),
+        undoing(applied),
+    ]
+
+
+def undoing(applied: Sequence[Reading]) -> TagChild:
+    texts = (shortened(" ".join([option, *values]), 44) for option, values in applied)
+    buttons = [button(f"Undo {e}", "undo", at, "outline-secondary") for at, e in enumerate(texts)]
+    return tags.div(buttons, class_="applied")
+
+
+def columns(choices: Choices, inspection: Inspection) -> TagChild:
+    titles = ("Item", "Column", "Read as", "Missing", "Kind", "Other use")
+    own = [each for each in inspection["columns"] if each["number"]]
+    labels = fitted_labels([each["name"] for each in own], _LONGEST_NAME, n_lines=1)
+    rows = [_column_row(choices, *each) for each in zip(own, labels, strict=True)]
+    return [
+        tags.div(
+            tags.input(
+                id="filter",
+                type="search",
+                placeholder="Find columns",
+                aria_label="Find columns",
+                class_="form-control form-control-sm",
+            ),
+            [
+                tags.button(
+                    label, id=name, type="button", class_="btn btn-sm btn-outline-secondary"
+                )
+                for name, label in (("tick", "Tick all shown"), ("untick", "Untick all shown"))
+            ],
+            tags.small("↑ and ↓ move between the ticks, and Esc leaves the table."),
+            class_="tools",
+        ),
+        tags.table(
+            tags.thead(tags.tr([tags.th(each, scope="col") for each in titles])),
+            tags.tbody(rows),
+            id="table",
+            class_="table table-sm",
+        ),
+    ]
+
+
+def reading_of(choices: Choices, column: Mapping[str, Any]) -> str:
+    if not column["kind"]:
+        why = column["reason"] if column["reason"] not in (None, "by request") else "not used"
+        why = USES.get(choices.role(column["name"]), why).lower()
+        return f"{why}; {counted(column['n_values'], 'distinct value')}"
+    if not (levels := column["levels"]):
+        return f"{column['kind']}; {counted(column['n_values'], 'distinct value')}"
+    shown = [shortened(str(each), 24) for each in levels[:_MOST_LEVELS]]
+    between = " < " if column["kind"] == "ordinal" else " · "
+    size = counted(len(levels), "bin" if column["binned"] else "level")
+    return f"{column['kind']}, {size}: {between.join(shown)}{' …' * (len(levels) > len(shown))}"
+
+
+def _column_row(choices: Choices, column: Mapping[str, Any], title: str) -> Tag:
+    name, role = column["name"], choices.role(column["name"])
+    is_replaced, tick = column["reason"] in ("split", "joined"), f"tick-{column['number']}"
+
+    def select(what: str, options: Mapping[str, str], chosen: str | None) -> Tag:
+        own = [tags.option(text, value=e, selected=e == chosen) for e, text in options.items()]
+        label = f"{what} of {title}"
+        return tags.select(
+            own, aria_label=label, disabled=is_replaced, class_="form-select form-select-sm"
+        )
+
+    return tags.tr(
+        tags.td(
+            tags.input(
+                id=tick,
+                type="checkbox",
+                checked=role == ITEM,
+                disabled=is_replaced,
+                class_="form-check-input",
+            )
+        ),
+        tags.td(
+            tags.label(title, for_=tick, title=name),
+            column["question"] and tags.small(column["question"]),
+        ),
+        tags.td(reading_of(choices, column), class_="reading"),
+        tags.td(f"{column['n_missing']:,}"),
+        tags.td(select("Kind", {"": "default", **{e: e for e in KINDS}}, choices.kinds.get(name))),
+        tags.td(select("Other use", {UNUSED: "none", **USES}, role)),
+        data_number=column["number"],
+    )
+
+
+def clusters(result: Result) -> TagChild:
+    shares, names = result.summary["shares"], result.summary["cluster_names"]
+    fields = [
+        tags.label(
+            tags.i(class_="swatch", style=f"background:{cluster_colour(cluster)}"),
+            f"Cluster {cluster}, {share_text(share)}",
+            tags.input(
+                id=f"name-{cluster}",
+                value=name or "",
+                maxlength=60,
+                class_="form-control form-control-sm",
+            ),
+        )
+        for cluster, (share, name) in enumerate(zip(shares[:_MOST_NAMED], names, strict=False))
+    ]
+    naming = tags.form(
+        tags.h2("Name the clusters"),
+        tags.div(fields),
+        tags.button("Use these names", id="name", class_="btn btn-sm btn-outline-primary"),
+        id="names",
+    )
+    first, *others = (HTML(e) for title, e in result.sections().items() if title not in _ON_K)
+    return _with_result(result, _offer(result), first, naming, others)
+
+
+def _offer(result: Result) -> TagChild:
+    if result.choices.finds_pairs or not any(
+        "--dependence" in e for e in result.summary["warnings"]
+    ):
+        return None
+    text = "Some questions are related beyond the clusters, which can make false clusters."
+    return tags.div(
+        tags.span(text), button("Allow for that, and fit again", "pairs"), class_="remark warning"
+    )
+
+
+def compare(result: Result) -> TagChild:
+    own, selected = result.summary["n_clusters"], result.summary["selected"]
+    buttons = [
+        button(
+            f"{number}{' (best by BIC)' * (number == selected)}",
+            "adopt",
+            number,
+            "primary" if number == own else "outline-primary",
+            aria_pressed=str(number == own).lower(),
+        )
+        for number in (row["n_clusters"] for row in result.summary["selection"])
+    ]
+    choice = tags.div(tags.b("Use the solution with"), buttons, "clusters.", class_="tools")
+    sections = [HTML(each) for title, each in result.sections().items() if title in _ON_K]
+    return _with_result(result, choice, sections[::-1])
+
+
+def downloads(result: Result) -> TagChild:
+    offers = {
+        "report": ("Report", "One page with everything, to read or to send."),
+        "workbook": ("Workbook", "Tables for a paper, and each row's cluster, for Excel."),
+        "figures": ("Figures", "Each as SVG, PDF and PNG, in one zip file."),
+        "model": ("Model", "To assign new rows later, with phenon predict."),
+    }
+    rows = [
+        tags.div(ui.download_button(name, label, class_="btn-outline-primary"), about)
+        for name, (label, about) in offers.items()
+    ]
+    of_data = [
+        ui.download_button(f"data_{kind}", label, class_="btn-outline-primary")
+        for kind, label in DATA_FORMATS.items()
+    ]
+    data = [tags.h2("Your data, with the cluster added"), tags.div(of_data)]
+    return _with_result(result, tags.div(rows, data, class_="downloads"))
+
+
+def _with_result(result: Result, *content: TagChild) -> Tag:
+    summary = result.summary
+    found = (
+        f"{counted(summary['n_clusters'], 'cluster')} in {counted(summary['n_rows_used'], 'row')}"
+    )
+    return tags.div(
+        tags.h2(f"{result.choices.file}: {found}", class_="found"),
+        *content,
+        class_="phenon",
+    )

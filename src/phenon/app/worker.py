@@ -1,0 +1,105 @@
+"""A process that runs ``phenon`` commands, so that one can be cancelled, or crash, alone.
+
+It reads each command as a line of JSON, and answers with lines of progress and then an outcome.
+"""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from importlib import import_module
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from phenon import cli
+from phenon._program import as_process
+from phenon.report.progress import progress_to
+
+_CANCELLED = -1
+_CRASHED = "The job ended without a result, perhaps for lack of memory. Try fewer rows or items."
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def is_cancelled(self) -> bool:
+        return self.status == _CANCELLED
+
+    @property
+    def error(self) -> str | None:
+        """As the command line words it."""
+        return self.err.rpartition("Error: ")[2].strip() or _CRASHED if self.status else None
+
+
+class Worker:
+    def __init__(self) -> None:
+        self.progress: tuple[str, float] = ("Starting", 0.0)
+        self._process: subprocess.Popen[str] | None = None
+        self._turn = threading.Lock()
+
+    def start(self) -> "subprocess.Popen[str]":
+        """It takes a second to load, which can pass while the user reads."""
+        if self._process is None or self._process.poll() is not None:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
+                start_new_session=True,  # Ctrl-C is for the server, which then ends it
+            )
+        return self._process
+
+    def run(self, folder: Path, arguments: Sequence[str]) -> Outcome:
+        """It blocks until the command has ended, or ``stop`` is called."""
+        with self._turn:
+            self.progress, process = ("Starting", 0.0), self.start()
+            assert process.stdin is not None
+            assert process.stdout is not None
+            with suppress(OSError, ValueError):
+                print(json.dumps([str(folder), arguments]), file=process.stdin, flush=True)
+                for message in map(json.loads, process.stdout):
+                    if "status" in message:
+                        return Outcome(**message)
+                    self.progress = message["task"], message["done"]
+            return Outcome(1 if process is self._process else _CANCELLED, "", "")
+
+    def stop(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            process.kill()
+            process.wait()
+
+
+def _serve(answers: IO[str]) -> int:
+    lock = threading.Lock()  # searches side by side report from their own threads
+
+    def answer(**message: object) -> None:
+        with lock:
+            print(json.dumps(message), file=answers, flush=True)
+
+    for name in ("fit", "inspect"):
+        import_module(f"phenon.cli.{name}")
+    for folder, arguments in map(json.loads, sys.stdin):
+        os.chdir(folder)  # so that messages name the file as the user knows it
+        with (
+            redirect_stdout(io.StringIO()) as out,
+            redirect_stderr(io.StringIO()) as err,
+            progress_to(lambda task, done: answer(task=task, done=done)),
+        ):
+            status = cli.main(arguments)
+        os.chdir(os.sep)
+        answer(status=status, out=out.getvalue(), err=err.getvalue())
+    return 0
+
+
+if __name__ == "__main__":
+    with os.fdopen(os.dup(1), "w") as pipe:
+        os.dup2(2, 1)  # so that nothing a library prints gets into the answers
+        as_process(lambda: _serve(pipe))

@@ -1,0 +1,155 @@
+"""Writing workbooks. Text is always written as text, so that no cell is a formula or a link."""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from functools import cache
+from itertools import chain, islice
+from typing import IO, Any, NamedTuple
+
+from phenon._words import without_control_codes
+
+MOST_ROWS, MOST_COLUMNS = 2**20 - 8, 2**14  # Excel's limits, less a caption and a note
+_LONGEST_TEXT = 32_767
+_ROWS_MEASURED = 200
+_NARROWEST, _LEAST_TABLE = 9, 70  # in letters
+_LINE = 14.5  # in points
+
+
+class Number(NamedTuple):
+    """One that is not shown as the rest of its column is."""
+
+    value: float
+    form: str
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """With a ``caption`` it is set as a table in a paper, and otherwise as data."""
+
+    name: str
+    header: Sequence[str]
+    rows: Iterable[Sequence[Any]]
+    forms: Sequence[str] = ()  # Excel's number format for each column; "@" for text
+    caption: str = ""
+    note: str = ""
+    bold: Collection[int] = ()  # rows
+    above: Sequence[tuple[str, int]] = ()  # a header over the header: texts and how far each spans
+    widest: int = 48  # of a column, in letters
+
+
+def write_workbook(sheets: Iterable[Sheet], file: IO[bytes]) -> None:
+    from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
+
+    book = Workbook(file, {"constant_memory": True, "use_zip64": True, "remove_timezone": True})
+    book.set_properties({"created": datetime(2000, 1, 1)})  # so that a rerun gives the same file
+    style = cache(lambda **look: book.add_format(look))
+    for sheet in sheets:
+        _SheetWriter(book.add_worksheet(sheet.name), style, sheet).write()
+    try:
+        book.close()
+    except FileCreateError as failure:
+        raise failure.args[0] from None
+
+
+class _SheetWriter:
+    def __init__(self, page: Any, style: Any, sheet: Sheet) -> None:
+        self._page, self._style, self._sheet = page, style, sheet
+        self._forms = [*sheet.forms, *["General"] * (len(sheet.header) - len(sheet.forms))]
+        first = list(islice(rows := iter(sheet.rows), _ROWS_MEASURED))
+        self._rows = chain(first, rows)
+        columns = zip(sheet.header, *first, strict=True)
+        self._widths = [min(_width(title, cells), sheet.widest) for title, *cells in columns]
+
+    def write(self) -> None:
+        for column, width in enumerate(self._widths):
+            self._page.set_column(column, column, width)
+        if self._sheet.caption:
+            self._write_table()
+            return
+        self._page.freeze_panes(1, 0)
+        for column, title in enumerate(self._sheet.header):
+            self._write(0, column, title, bold=True)
+        for row, cells in enumerate(self._rows, start=1):
+            for column, (cell, form) in enumerate(zip(cells, self._forms, strict=True)):
+                self._write(row, column, cell, num_format=form)
+
+    def _write_table(self) -> None:
+        """With three rules and no grid, as journals ask."""
+        sheet, page, row = self._sheet, self._page, 1
+        page.hide_gridlines(2)
+        page.fit_to_pages(1, 0)
+        if sum(self._widths) > 100:
+            page.set_landscape()
+        self._paragraph(0, sheet.caption, bold=True)
+        if sheet.above:
+            column, row = 0, 2
+            page.set_row(1, _height([(text, 20) for text, _ in sheet.above]))
+            for text, span in sheet.above:
+                self._span(1, column, span, text, top=1, bottom=int(bool(text)), align="center")
+                column += span
+        self._write_row(row, sheet.header, top=int(not sheet.above), bottom=1, valign="bottom")
+        for position, cells in enumerate(self._rows):
+            self._write_row(row := row + 1, cells, bold=position in sheet.bold, valign="top")
+        for column in range(len(self._widths)):
+            self._write(row + 1, column, None, top=1)
+        page.set_row(row + 1, 4)
+        if sheet.note:
+            self._paragraph(row + 2, f"Note. {sheet.note}", font_size=10)
+
+    def _write_row(self, row: int, cells: Sequence[Any], **look: Any) -> None:
+        texts = [each for each in zip(cells, self._widths, strict=True) if isinstance(each[0], str)]
+        self._page.set_row(row, _height(texts))
+        for column, (cell, form) in enumerate(zip(cells, self._forms, strict=True)):
+            side = "left" if form == "@" else "right"
+            self._write(row, column, cell, num_format=form, align=side, text_wrap=True, **look)
+
+    def _paragraph(self, row: int, text: str, **look: Any) -> None:
+        """Over the table's width, or more if that is narrow, but within a screen."""
+        span, width = 0, 0
+        while width < _LEAST_TABLE or (span < len(self._widths) and width < 1.5 * _LEAST_TABLE):
+            span, width = (
+                span + 1,
+                width + [*self._widths, _NARROWEST][min(span, len(self._widths))],
+            )
+        self._page.set_row(row, _height([(text, width)]) + 4)
+        self._span(row, 0, span, text, valign="top", **look)
+
+    def _span(self, row: int, column: int, span: int, text: str, **look: Any) -> None:
+        if span > 1:
+            style = self._style(text_wrap=True, **look)
+            self._page.merge_range(row, column, row, column + span - 1, "", style)
+        self._write(row, column, text, text_wrap=True, **look)
+
+    def _write(self, row: int, column: int, cell: Any, **look: Any) -> None:
+        if isinstance(cell, Number):
+            cell, look["num_format"] = cell
+        if isinstance(cell, date | time):
+            is_day = isinstance(cell, date) and not isinstance(cell, datetime)
+            look["num_format"] = "yyyy-mm-dd " * isinstance(cell, date) + "hh:mm:ss" * (not is_day)
+            self._page.write_datetime(row, column, cell, self._style(**look))
+        elif isinstance(cell, int | float) and math.isfinite(cell):
+            self._page.write_number(row, column, cell, self._style(**look))
+        elif cell is None or cell == "" or cell != cell:
+            self._page.write_blank(row, column, None, self._style(**look))
+        else:
+            text = without_control_codes(str(cell))[:_LONGEST_TEXT]
+            self._page.write_string(row, column, text, self._style(**look))
+
+
+def _width(title: str, column: Sequence[Any]) -> int:
+    """A long title may take two lines."""
+    lengths = [
+        len(f"{cell:,.3f}" if isinstance(cell, float) else str(cell or ""))
+        for cell in (each.value if isinstance(each, Number) else each for each in column)
+    ]
+    longest = max([min(len(title), 14), len(title) // 2 + 2, *map(len, title.split()), *lengths])
+    return max(longest + 3, _NARROWEST)
+
+
+def _height(texts_and_widths: Iterable[tuple[str, int]]) -> float:
+    """Excel fits no row to its text where cells are merged, and LibreOffice does so late."""
+    n_lines = (math.ceil(1.08 * len(text) / width) for text, width in texts_and_widths)
+    return min(_LINE * max([1, *n_lines]) + 1, 409)
