@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # pip compiles nothing here, which is quicker, so Python must keep what it compiles on import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test bench reproduce
+.PHONY: demo test docs bench reproduce
 
 demo: $(VENV)/with-core  ## Fit a generated example survey
 	$(BIN)/python -c "from phenon.datasets import make_survey; \
@@ -18,6 +18,9 @@ test: $(VENV)/with-dev  ## Run every check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n auto
+
+docs: $(VENV)/with-docs  ## Build the manual into build/docs
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs build/docs
 
 bench: $(VENV)/with-bench  ## Time Phenon beside its peers; ONLY=iteration runs one benchmark
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     )
     from phenon.io.read_table import read_table
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "INBIAC",
     "AgglomerativeMixture",

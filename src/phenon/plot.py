@@ -59,12 +59,24 @@ _LEAST_LINE = 0.14  # inches for a line of labels
 
 
 def cluster_colors(model: MixtureEstimator) -> list[str]:
-    """The colour of each cluster, for plots of your own. They repeat after ten clusters."""
+    """The colour of each cluster, for plots of your own. They repeat after ten clusters.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    """
     return list(map(cluster_colour, range(_fitted(model).n_clusters)))
 
 
 def shares(model: MixtureEstimator, *, ax: Axes | None = None) -> Axes:
-    """The share of each cluster."""
+    """The share of each cluster.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    ax : Axes, optional
+        By default a new figure.
+    """
     return _draw(ax, overview.shares, _fitted(model))
 
 
@@ -75,6 +87,13 @@ def selection(
 
     ``criteria`` are columns of ``selection_``; by default the one that chose, with AIC, BIC, SABIC
     and CAIC if it is on their scale. Values far worse than the best run off the axes.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    criteria : str or list of str, optional
+    ax : Axes, optional
+        By default a new figure.
     """
     fitted = _fitted(model)
     wanted = [one_of(name, (*CRITERIA, "complexity"), "criterion") for name in _listed(criteria)]
@@ -96,6 +115,7 @@ def profiles(
 
     Parameters
     ----------
+    model : fitted estimator
     kind : {"auto", "lines", "across", "bars", "heatmap"}
         ``"across"`` is the plot that papers print: the items along the bottom, with one level each.
         ``"auto"`` takes lines for a few binary items, stacked bars for a few items with several
@@ -106,6 +126,8 @@ def profiles(
         By number or name; all by default.
     errors : DataFrame, optional
         The result of ``standard_errors``. Lines then show its intervals.
+    ax : Axes, optional
+        By default a new figure.
 
     Examples
     --------
@@ -152,7 +174,20 @@ def means(
     errors: pd.DataFrame | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The standardised means of Gaussian and count items. The arguments are as for ``profiles``."""
+    """The standardised means of Gaussian and count items.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    items : list of str, optional
+        By default the most relevant.
+    clusters : list of int or str, optional
+        By number or name; all by default.
+    errors : DataFrame, optional
+        The result of ``standard_errors``, to show its intervals.
+    ax : Axes, optional
+        By default a new figure.
+    """
     fitted = _fitted(model)
     chosen = _items(fitted, items, fitted.schema.numeric, "Gaussian or count item")
     if errors is not None:
@@ -170,7 +205,19 @@ def distribution(
     sample_weight: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A numeric item in each cluster, over a histogram of any rows. ``X`` is as for ``report``."""
+    """A numeric item in each cluster, over a histogram of any rows.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    item : str
+    X : table, optional
+        By default the rows of the fit.
+    sample_weight : array-like, optional
+        How often each row counts.
+    ax : Axes, optional
+        By default a new figure.
+    """
     fitted = _fitted(model)
     (position,) = _items(fitted, [item], fitted.schema.numeric, "Gaussian or count item")
     digest = model._diagnostics(X, sample_weight).digest
@@ -184,7 +231,17 @@ def ratings(
     clusters: int | str | Sequence[int | str] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """An ordinal item as diverging bars, one for each cluster."""
+    """An ordinal item as diverging bars, one for each cluster.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    item : str
+    clusters : list of int or str, optional
+        By number or name; all by default.
+    ax : Axes, optional
+        By default a new figure.
+    """
     fitted = _fitted(model)
     (position,) = _items(fitted, [item], fitted.schema.of_kind(Kind.ORDINAL), "ordinal item")
     return _draw(ax, of_ratings.ratings, fitted, position, _clusters(fitted, clusters))
@@ -193,7 +250,18 @@ def ratings(
 def flow(
     model: MixtureEstimator, X: Any = None, *, sample_weight: Any = None, ax: Axes | None = None
 ) -> Axes:
-    """How rows move between the solutions near the model's. ``X`` is as for ``report``."""
+    """How rows move between the solutions near the model's.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    X : table, optional
+        By default the rows of the fit.
+    sample_weight : array-like, optional
+        How often each row counts.
+    ax : Axes, optional
+        By default a new figure.
+    """
     near = neighbourhood(_diagnostics(model, X, sample_weight))
     if not near.moves:
         raise PhenonError("The model holds no other solution. Fit a range of numbers of clusters.")
@@ -201,14 +269,34 @@ def flow(
 
 
 def relevance(model: MixtureEstimator, n_items: int = 20, *, ax: Axes | None = None) -> Axes:
-    """The items that tell most about the cluster, by their mutual information with it."""
+    """The items that tell most about the cluster, by their mutual information with it.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    n_items : int
+        The most to show.
+    ax : Axes, optional
+        By default a new figure.
+    """
     return _draw(ax, overview.relevance, _fitted(model), whole_number(n_items, "n_items"))
 
 
 def classification(
     model: MixtureEstimator, X: Any = None, *, sample_weight: Any = None, ax: Axes | None = None
 ) -> Axes:
-    """By assigned cluster, the mean probability of each cluster. ``X`` is as for ``report``."""
+    """By assigned cluster, the mean probability of each cluster.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    X : table, optional
+        By default the rows of the fit.
+    sample_weight : array-like, optional
+        How often each row counts.
+    ax : Axes, optional
+        By default a new figure.
+    """
     if (table := _diagnostics(model, X, sample_weight).classification) is None:
         raise PhenonError("The clusters are too many for this plot.")
     return _draw(ax, checks.classification, _fitted(model), table)
@@ -222,14 +310,36 @@ def residuals(
     sample_weight: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The largest bivariate residuals among the most relevant items. ``X`` is as for ``report``."""
+    """The largest bivariate residuals among the most relevant items.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    X : table, optional
+        By default the rows of the fit.
+    n_pairs : int
+        The most to show.
+    sample_weight : array-like, optional
+        How often each row counts.
+    ax : Axes, optional
+        By default a new figure.
+    """
     if (found := _diagnostics(model, X, sample_weight).residuals) is None:
         raise PhenonError("Residuals need two or more items, of at most 100 levels.")
     return _draw(ax, checks.residuals, found.pairs.head(whole_number(n_pairs, "n_pairs")))
 
 
 def forest(model: MixtureEstimator, n_pairs: int = 30, *, ax: Axes | None = None) -> Axes:
-    """The pairs of ``dependence_`` with the most gain."""
+    """The pairs of ``dependence_`` with the most gain.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    n_pairs : int
+        The most to show.
+    ax : Axes, optional
+        By default a new figure.
+    """
     if not _fitted(model).specification.pairs:
         raise PhenonError("The model has no pair of dependent items. Fit it with dependence.")
     return _draw(ax, pairs.forest, _fitted(model), whole_number(n_pairs, "n_pairs"))
@@ -238,14 +348,33 @@ def forest(model: MixtureEstimator, n_pairs: int = 30, *, ax: Axes | None = None
 def tree(
     model: MixtureEstimator, criterion: str = "complexity", X: Any = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The order in which ``model.tree(criterion, X)`` merges the clusters."""
+    """The order in which ``model.tree(criterion, X)`` merges the clusters.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    criterion : str
+        As for ``model.tree``.
+    X : table, optional
+        As for ``model.tree``.
+    ax : Axes, optional
+        By default a new figure.
+    """
     return _draw(ax, overview.tree, _fitted(model), model.tree(criterion, X))
 
 
 def coefficients(
     model: MixtureEstimator, table: pd.DataFrame | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The covariates' coefficients with 95% intervals: ``coef_``, or a ``three_step`` table."""
+    """The covariates' coefficients with 95% intervals: ``coef_``, or a ``three_step`` table.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    table : DataFrame, optional
+    ax : Axes, optional
+        By default a new figure.
+    """
     fitted = _fitted(model)
     if table is not None:
         _require_table(table, "three_step with covariates", "term")
@@ -259,7 +388,17 @@ def coefficients(
 def outcome(
     model: MixtureEstimator, table: pd.DataFrame, name: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """An outcome by cluster, with 95% intervals. ``table`` is from ``three_step``."""
+    """An outcome by cluster, with 95% intervals. ``table`` is from ``three_step``.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    table : DataFrame
+    name : str, optional
+        By default the first outcome.
+    ax : Axes, optional
+        By default a new figure.
+    """
     _require_table(table, "three_step with outcomes", "outcome")
     names = list(dict.fromkeys(table["outcome"]))
     name = names[0] if name is None else one_of(name, names, "outcome")
@@ -267,14 +406,28 @@ def outcome(
 
 
 def group_clusters(model: MixtureEstimator, *, ax: Axes | None = None) -> Axes:
-    """The shares of the clusters in each group cluster of a ``MultilevelModel``."""
+    """The shares of the clusters in each group cluster of a ``MultilevelModel``.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    ax : Axes, optional
+        By default a new figure.
+    """
     if _fitted(model).membership.find(Multilevel) is None:
         raise PhenonError("Only a MultilevelModel has group clusters.")
     return _draw(ax, linked.make_up, _fitted(model))
 
 
 def transitions(model: MixtureEstimator, *, ax: Axes | None = None) -> Axes:
-    """The flow between the clusters of a ``TransitionModel``, over its first eight waves."""
+    """The flow between the clusters of a ``TransitionModel``, over its first eight waves.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    ax : Axes, optional
+        By default a new figure.
+    """
     if not _fitted(model).is_panel:
         raise PhenonError("Only a TransitionModel has transitions.")
     return _draw(ax, linked.transitions, _fitted(model))

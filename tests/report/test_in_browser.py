@@ -70,7 +70,8 @@ def test_awkward_labels_stay_readable_text(chromium, run, tmp_path):
     assert {each[-9:] for each in plotted} >= {"(walking)", "(running)"}
     assert chromium.evaluate("document.querySelectorAll('script, img').length") == 0
     assert chromium.evaluate("[...document.querySelectorAll('h2')].map(h => h.innerText)") == [
-        *("The clusters", "Number of clusters", "Profiles", "Item relevance"),
+        *("The clusters", "Number of clusters", "Profiles", "Neighbouring solutions"),
+        "Item relevance",
         *("Quality of classification", "Bivariate residuals", "Tree of clusters", "Covariates"),
         *("Outcomes", "Typical rows", "Unusual rows", "The data", "Methods"),
     ]

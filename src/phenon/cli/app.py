@@ -51,7 +51,8 @@ def program(loaded: Collection[str]) -> typer.Typer:
         if name in loaded:
             from phenon.cli.options import with_option_groups
 
-            register(with_option_groups(getattr(import_module(f"phenon.{module}"), name)))
+            own = import_module(f"phenon.{module}")
+            register(with_option_groups(getattr(own, name), getattr(own, "EVERYDAY_OPTIONS", ())))
         else:
             register(lambda: None)
     return app

@@ -46,6 +46,11 @@ from phenon.model.fitted import BY_EM, FittedModel
 from phenon.pipeline import Pipeline
 from phenon.report.progress import progress_bar
 
+EVERYDAY_OPTIONS = (
+    *("n_clusters", "items", "ignore", "missing", "dependence", "kinds", "covariates"),
+    *("outcomes", "sampling_weights", "inference", "excel", "output"),
+)
+
 _model = partial(option, panel="Model")
 
 
@@ -75,17 +80,17 @@ class ModelOptions:
 
 def fit(
     data: DataArgument,
-    out: OutputOptions,
-    wanted_files: ExportOptions,
-    chosen: ModelOptions,
-    method_options: MethodOptions,
     column_options: ColumnOptions,
     kind_options: KindOptions,
-    file_options: FileOptions,
     membership: MembershipOptions,
-    link: LinkOptions,
     design: DesignOptions,
     wanted: InferenceOptions,
+    wanted_files: ExportOptions,
+    out: OutputOptions,
+    file_options: FileOptions,
+    chosen: ModelOptions,
+    method_options: MethodOptions,
+    link: LinkOptions,
     dask: DaskOptions,
     seed: Seed = 0,
     jobs: Jobs = None,

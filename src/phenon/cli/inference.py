@@ -30,7 +30,9 @@ _inference = partial(option, panel="Inference (each also writes errors, residual
 
 @dataclass(frozen=True)
 class InferenceOptions:
-    inference: Annotated[bool, _inference("--inference", help="Write those tables.")] = False
+    inference: Annotated[
+        bool, _inference("--inference", help="Write errors, residuals and tests.")
+    ] = False
     outcomes: Annotated[
         list[str] | None,
         _inference("--outcomes", metavar="Z", help="Compare the clusters on these."),

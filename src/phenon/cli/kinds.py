@@ -21,7 +21,11 @@ Names = list[str] | None
 class KindOptions:
     kinds: Annotated[
         str | None,
-        _kind("--kinds", metavar="KIND", help="auto, or one for all: ordinal, count or gaussian."),
+        _kind(
+            "--kinds",
+            metavar="KIND",
+            help="Use order and numbers: auto, ordinal, count or gaussian.",
+        ),
     ] = None
     ordinal: Annotated[
         Names, _kind("--ordinal", metavar="A,B", help="Their levels have an order.")

@@ -34,7 +34,7 @@ class MethodOptions:
             "-k",
             "--clusters",
             metavar="K",
-            help="A number, a range such as 2..8, or auto (default).",
+            help="How many: a number, a range such as 2..8, or auto (default).",
         ),
     ] = None
     prior: Annotated[

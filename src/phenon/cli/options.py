@@ -2,12 +2,14 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, get_args, get_type_hints
 
 import typer
+from typer.models import OptionInfo
 
 from phenon.data.schema import DEFAULT_BINS
 
@@ -168,8 +170,13 @@ def as_arguments(group: Any) -> list[str]:
     return arguments
 
 
-def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of each dataclass parameter as options of their own."""
+def with_option_groups(
+    command: Callable[..., None], everyday: Sequence[str] = ()
+) -> Callable[..., None]:
+    """Show typer the fields of each dataclass parameter as options of their own.
+
+    The help lists any ``everyday`` parameters first, in a panel by themselves.
+    """
     own = inspect.signature(command).parameters
     groups: dict[str, Any] = {
         name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
@@ -182,8 +189,29 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
             values[name] = group(**{field: values.pop(field) for field in members[name]})
         command(**values)
 
-    parameters = [each for name, each in own.items() if name not in groups]
-    parameters += [each for group in members.values() for each in group.values()]
+    parameters = [
+        member.replace(kind=member.KEYWORD_ONLY)
+        for name, each in own.items()
+        for member in (members[name].values() if name in groups else [each])
+    ]
+    if everyday:
+        parameters = _everyday_first(parameters, everyday)
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     expanded.__annotations__ = {each.name: each.annotation for each in parameters}
     return expanded
+
+
+def _everyday_first(
+    parameters: Sequence[inspect.Parameter], everyday: Sequence[str]
+) -> list[inspect.Parameter]:
+    def placed(parameter: inspect.Parameter) -> inspect.Parameter:
+        kind, declared = get_args(parameter.annotation)
+        if isinstance(declared := copy(declared), OptionInfo):
+            is_everyday = parameter.name in everyday
+            declared.rich_help_panel = (
+                None if is_everyday else declared.rich_help_panel or "Running"
+            )
+        return parameter.replace(annotation=Annotated[kind, declared])
+
+    ranks = {name: rank for rank, name in enumerate(everyday)}
+    return sorted(map(placed, parameters), key=lambda each: ranks.get(each.name, len(ranks)))

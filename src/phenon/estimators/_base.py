@@ -185,23 +185,51 @@ class MixtureEstimator(
         """Set the attributes that describe the training rows, and so are in no model file."""
 
     def predict(self, X: Any) -> Any:
-        """The most probable cluster of each row. For a Dask DataFrame, the result is lazy."""
+        """The most probable cluster of each row. For a Dask DataFrame, the result is lazy.
+
+        Parameters
+        ----------
+        X : table
+        """
         return self._by_row("labels", X)
 
     def predict_proba(self, X: Any) -> Any:
-        """The probability of each cluster, for each row."""
+        """The probability of each cluster, for each row.
+
+        Parameters
+        ----------
+        X : table
+        """
         return self._by_row("posteriors", X)
 
     def transform(self, X: Any) -> Any:
-        """The same as ``predict_proba``, for use in a pipeline."""
+        """The same as ``predict_proba``, for use in a pipeline.
+
+        Parameters
+        ----------
+        X : table
+        """
         return self.predict_proba(X)
 
     def score_samples(self, X: Any) -> Any:
-        """The log-probability of each row's observed cells. The lowest are the anomalies."""
+        """The log-probability of each row's observed cells. The lowest are the anomalies.
+
+        Parameters
+        ----------
+        X : table
+        """
         return self._by_row("log_probabilities", X)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """The mean log-probability of the rows that have an observed item."""
+        """The mean log-probability of the rows that have an observed item.
+
+        Parameters
+        ----------
+        X : table
+        y : ignored
+        sample_weight : array-like, optional
+            How often each row counts.
+        """
         log_likelihood, n_rows = self._log_likelihood(X, sample_weight)
         return log_likelihood / n_rows
 
@@ -211,6 +239,10 @@ class MixtureEstimator(
         A Gaussian item gets its expected value, a count that value rounded, and a binned item the
         median of its most probable bin. An item that comes as codes, where the file of the fit had
         labels for them, is returned as those labels.
+
+        Parameters
+        ----------
+        X : table
         """
         model, given = self._fitted(), as_table(X)
         table = self._as_in_fit(given)
@@ -220,6 +252,11 @@ class MixtureEstimator(
 
     def sample(self, n_samples: int = 1, *, random_state: Any = None) -> tuple[Any, Ints]:
         """Draw new rows, with the estimator's ``random_state`` unless one is given.
+
+        Parameters
+        ----------
+        n_samples : int
+        random_state : int, Generator or None
 
         Returns
         -------
@@ -495,6 +532,10 @@ class MixtureEstimator(
 
         The names go into the tables, plots, report and model file. ``predict`` still returns
         numbers, and a new fit drops the names.
+
+        Parameters
+        ----------
+        names : list, or dict by number
         """
         self._model = self._fitted().named(names)
         return self
@@ -525,7 +566,12 @@ class MixtureEstimator(
         return model_tree(self._fitted(), criterion, rows)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as JSON, for ``phenon.load`` and the command line."""
+        """Write the model as JSON, for ``phenon.load`` and the command line.
+
+        Parameters
+        ----------
+        path : str or path
+        """
         write_files({Path(path).expanduser(): text_writer(model_text(self._fitted()))})
 
     @property
@@ -608,5 +654,12 @@ class StreamingEstimator(MixtureEstimator):
         A block may bring new levels; bin edges stay those of the first. ``labels_`` describes
         the latest block. From the second block on, ``log_likelihood_`` is that of all rows
         together with their clusters, a lower bound that needs no earlier row.
+
+        Parameters
+        ----------
+        X : table
+        y : ignored
+        sample_weight : array-like, optional
+            How often each row counts.
         """
         return self._learn(X, sample_weight, growing=True, earlier=getattr(self, "_model", None))

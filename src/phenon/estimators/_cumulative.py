@@ -87,6 +87,14 @@ class CumulativeClustering(StreamingEstimator):
 
         ``base`` has a label for each row that is already classified, and None, NaN or -1 for the
         others. Its clusters are numbered in the sorted order of its labels, and named by them.
+
+        Parameters
+        ----------
+        X : table
+        y : ignored
+        sample_weight : array-like, optional
+            How often each row counts.
+        base : array-like, optional
         """
         labelled = None if base is None else label_codes(base)
         if labelled and len(labelled[0]) != (n_rows := as_table(X).n_rows):

@@ -62,17 +62,42 @@ class EMEstimator(MixtureEstimator):
         return tables.starts(self._fitted())
 
     def bic(self, X: Any = None, sample_weight: Any = None) -> float:
-        """The Bayesian information criterion on ``X``, by default on the training rows."""
+        """The Bayesian information criterion on ``X``, by default on the training rows.
+
+        Parameters
+        ----------
+        X : table, optional
+            By default the rows of the fit.
+        sample_weight : array-like, optional
+            How often each row counts.
+        """
         return self._penalised(X, sample_weight)["bic"]
 
     def aic(self, X: Any = None, sample_weight: Any = None) -> float:
-        """Akaike's information criterion on ``X``, by default on the training rows."""
+        """Akaike's information criterion on ``X``, by default on the training rows.
+
+        Parameters
+        ----------
+        X : table, optional
+            By default the rows of the fit.
+        sample_weight : array-like, optional
+            How often each row counts.
+        """
         return self._penalised(X, sample_weight)["aic"]
 
     def classification_table(
         self, X: Any, *, covariates: Any = None, sample_weight: Any = None
     ) -> pd.DataFrame:
-        """By assigned cluster: the mean posteriors, and the odds of correct classification."""
+        """By assigned cluster: the mean posteriors, and the odds of correct classification.
+
+        Parameters
+        ----------
+        X : table
+        covariates : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
+        sample_weight : array-like, optional
+            How often each row counts.
+        """
         rows = self._weighted(X, sample_weight, covariates)
         confusion = Confusion.of(rows.assignment.posteriors, rows.weights)
         return tables.with_names(self._model, confusion.table(self.weights_))

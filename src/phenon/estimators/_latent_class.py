@@ -220,15 +220,35 @@ class LatentClassModel(EMEstimator):
 
         Covariates and groups may also be columns of ``X``. If it has the column of known labels,
         a labelled row stays in its label's cluster.
+
+        Parameters
+        ----------
+        X : table
+        covariates, groups : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
         """
         return self._by_row("labels", X, Outside(covariates, groups))
 
     def predict_proba(self, X: Any, *, covariates: Any = None, groups: Any = None) -> Any:
-        """The probability of each cluster, for each row."""
+        """The probability of each cluster, for each row.
+
+        Parameters
+        ----------
+        X : table
+        covariates, groups : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
+        """
         return self._by_row("posteriors", X, Outside(covariates, groups))
 
     def score_samples(self, X: Any, *, covariates: Any = None, groups: Any = None) -> Any:
-        """The log-probability of each row's observed cells. The lowest are the anomalies."""
+        """The log-probability of each row's observed cells. The lowest are the anomalies.
+
+        Parameters
+        ----------
+        X : table
+        covariates, groups : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
+        """
         return self._by_row("log_probabilities", X, Outside(covariates, groups))
 
     @property
@@ -276,6 +296,18 @@ class LatentClassModel(EMEstimator):
 
         With a survey design, the first three methods all give the design's errors, and the
         bootstrap resamples its PSUs. Numeric items add rows with a ``parameter`` and ``estimate``.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the fit.
+        method : {"hessian", "opg", "sandwich", "bootstrap"}
+        level : float
+            Of the confidence intervals.
+        n_boot : int
+            How many data sets the bootstrap draws.
+        covariates, sample_weight : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
         """
         return self._errors(X, method, level, n_boot, Outside(covariates), sample_weight)
 
@@ -292,6 +324,18 @@ class LatentClassModel(EMEstimator):
         """``coef_``, with its errors by any method of ``standard_errors``.
 
         ``reference_cluster`` is a number or a name; by default it is that of the fit.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the fit.
+        method : {"hessian", "opg", "sandwich", "bootstrap"}
+        n_boot : int
+            How many data sets the bootstrap draws.
+        covariates, sample_weight : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
+        reference_cluster : int or str
+            The cluster that the others are compared with.
         """
         if (logit := self._fitted().membership.find(Logit)) is None:
             raise PhenonError("The model has no coefficients. Fit it with covariates.")
@@ -311,6 +355,15 @@ class LatentClassModel(EMEstimator):
         The chi-squared p-values are NaN where there are more possible patterns than rows. The
         columns that start with ``mcar_`` test that cells are missing completely at random. Where
         the gaps are too many to test that apart, they are NaN, and the others cover both.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the fit.
+        n_boot : int
+            How many data sets the bootstrap draws.
+        sample_weight : optional
+            As for ``fit``.
         """
         with self._fitted_rows(X, sample_weight) as rows:
             return fit_tests.goodness_of_fit(rows, n_boot)
@@ -321,6 +374,15 @@ class LatentClassModel(EMEstimator):
         """For each pair of items, Pearson's statistic over its ``df``, the largest first.
 
         A large ``residual`` marks a pair that is related in a way the clusters do not explain.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the fit.
+        n_boot : int
+            How many data sets the bootstrap draws.
+        sample_weight : optional
+            As for ``fit``.
         """
         with self._fitted_rows(X, sample_weight) as rows:
             return residuals.bivariate_residuals(rows, n_boot)
@@ -338,6 +400,16 @@ class LatentClassModel(EMEstimator):
 
         One row, with the ``statistic``, its ``p_value`` and the 5% ``critical_value``. Each
         simulated data set is fitted from ``n_init`` starts.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the fit.
+        n_boot : int
+            How many data sets the bootstrap draws.
+        n_init : int
+        covariates, sample_weight : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
         """
         with self._fitted_rows(X, sample_weight, Outside(covariates)) as rows:
             fit_tests.require_bootstrap_test(rows)
@@ -354,6 +426,13 @@ class LatentClassModel(EMEstimator):
         One row, with the likelihood ratio ``statistic`` and Vuong's ``p_value``. ``p_value_mplus``
         and ``adjusted_p_value_mplus`` are those of Mplus's TECH11, which can differ widely.
         ``mean`` and ``sd`` describe the distribution that each form refers the statistic to.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the fit.
+        covariates, sample_weight : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
         """
         with self._fitted_rows(X, sample_weight, Outside(covariates)) as rows:
             fewer = Information(rows.under(one_fewer(rows, rows.model.estimate)))
@@ -364,6 +443,13 @@ class LatentClassModel(EMEstimator):
 
         The first row, whose ``item`` is ``"(all)"``, frees all items by group, and each other row
         one. It has the likelihood ratio ``statistic`` against no free item, ``df`` and ``p_value``.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the fit.
+        sample_weight : optional
+            As for ``fit``.
         """
         with self._fitted_rows(X, sample_weight) as rows:
             return invariance.invariance_test(rows)
@@ -394,6 +480,22 @@ class LatentClassModel(EMEstimator):
         ``"varying"`` between the clusters. The numbers of a variable in ``categorical``, here or
         in the estimator, are labels. ``reference_levels`` and ``reference_cluster`` are as in
         ``fit``.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the fit.
+        covariates : names of columns of ``X``, or a table, optional
+        outcomes : names of columns of ``X``, or a table, optional
+        correction : {"bch", "ml", "none"}
+        sample_weight : optional
+            As for ``fit``.
+        variances : {"equal", "varying"}
+        categorical : list of str
+        reference_levels : dict, optional
+        reference_cluster : int or str
+            The cluster that the others are compared with.
+        pairwise : bool
         """
         if (covariates is None) == (outcomes is None):
             raise PhenonError("Give either covariates or outcomes.")

@@ -30,6 +30,10 @@ def load(path: str | os.PathLike[str]) -> MixtureEstimator:
     The estimator predicts exactly as the saved one did. It has no ``labels_``, because the file
     holds no rows.
 
+    Parameters
+    ----------
+    path : str or path
+
     Examples
     --------
     >>> load("model.json").predict_proba(new_rows)  # doctest: +SKIP

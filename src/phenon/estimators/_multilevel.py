@@ -110,21 +110,50 @@ class MultilevelModel(LinkedEstimator):
         """The most probable cluster of each row, given all the rows of its group in ``X``.
 
         The groups may be new, and may be a column of ``X`` as in the fit.
+
+        Parameters
+        ----------
+        X : table
+        groups : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
         """
         return self._by_row("labels", X, Outside(groups=groups))
 
     def predict_proba(self, X: Any, *, groups: Any = None) -> Any:
-        """The probability of each cluster, for each row."""
+        """The probability of each cluster, for each row.
+
+        Parameters
+        ----------
+        X : table
+        groups : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
+        """
         return self._by_row("posteriors", X, Outside(groups=groups))
 
     def score_samples(self, X: Any, *, groups: Any = None) -> Any:
-        """Each row's part of its group's log-probability. The lowest are the anomalies."""
+        """Each row's part of its group's log-probability. The lowest are the anomalies.
+
+        Parameters
+        ----------
+        X : table
+        groups : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
+        """
         return self._by_row("log_probabilities", X, Outside(groups=groups))
 
     def predict_groups(
         self, X: Any, *, groups: Any = None, sample_weight: Any = None
     ) -> pd.DataFrame:
-        """A row for each ``group``: its ``group_cluster``, and the probability of each."""
+        """A row for each ``group``: its ``group_cluster``, and the probability of each.
+
+        Parameters
+        ----------
+        X : table
+        groups : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
+        sample_weight : array-like, optional
+            How often each row counts.
+        """
         table = self._table(X)
         rows = self._assign(table, Outside(groups=groups), self._frequencies(table, sample_weight))
         return group_table(self._model, rows.dataset)
@@ -143,6 +172,18 @@ class MultilevelModel(LinkedEstimator):
 
         Rows with a ``group_cluster`` have each cluster's ``"(share)"`` in it, and its own
         ``"(group share)"``.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the fit.
+        method : {"hessian", "opg", "sandwich", "bootstrap"}
+        level : float
+            Of the confidence intervals.
+        n_boot : int
+            How many data sets the bootstrap draws.
+        groups, sample_weight : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
         """
         return self._errors(X, method, level, n_boot, Outside(groups=groups), sample_weight)
 

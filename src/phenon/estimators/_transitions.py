@@ -140,6 +140,12 @@ class TransitionModel(LinkedEstimator):
 
         ``X`` has the form of the fit. If that is wide, the result is by person and wave, and covers
         missed waves too.
+
+        Parameters
+        ----------
+        X : table
+        id, time, covariates : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
         """
         return self._by_person(
             self._by_row("labels", X, Outside(covariates, persons=id, times=time))
@@ -148,14 +154,28 @@ class TransitionModel(LinkedEstimator):
     def predict_proba(
         self, X: Any, *, id: Any = None, time: Any = None, covariates: Any = None
     ) -> Any:
-        """Like ``predict``, with a last axis for the probability of each cluster."""
+        """Like ``predict``, with a last axis for the probability of each cluster.
+
+        Parameters
+        ----------
+        X : table
+        id, time, covariates : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
+        """
         outside = Outside(covariates, persons=id, times=time)
         return self._by_person(self._by_row("posteriors", X, outside))
 
     def score_samples(
         self, X: Any, *, id: Any = None, time: Any = None, covariates: Any = None
     ) -> Any:
-        """The log-probability of each row: a person's, or a wave's given the waves before."""
+        """The log-probability of each row: a person's, or a wave's given the waves before.
+
+        Parameters
+        ----------
+        X : table
+        id, time, covariates : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
+        """
         outside = Outside(covariates, persons=id, times=time)
         scores = self._by_person(self._by_row("log_probabilities", X, outside))
         return scores.reshape(len(scores), -1).sum(axis=1)
@@ -176,6 +196,18 @@ class TransitionModel(LinkedEstimator):
 
         Rows with a ``wave`` have the first wave's ``"(share)"``, each ``"(transition)"`` ``from`` a
         cluster, and the free items.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the fit.
+        method : {"hessian", "opg", "sandwich", "bootstrap"}
+        level : float
+            Of the confidence intervals.
+        n_boot : int
+            How many data sets the bootstrap draws.
+        id, time, covariates, sample_weight : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
         """
         return self._errors(
             X, method, level, n_boot, Outside(covariates, persons=id, times=time), sample_weight
@@ -192,7 +224,18 @@ class TransitionModel(LinkedEstimator):
         covariates: Any = None,
         sample_weight: Any = None,
     ) -> pd.DataFrame:
-        """``coef_``, with its errors by any method of ``standard_errors``."""
+        """``coef_``, with its errors by any method of ``standard_errors``.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the fit.
+        method : {"hessian", "opg", "sandwich", "bootstrap"}
+        n_boot : int
+            How many data sets the bootstrap draws.
+        id, time, covariates, sample_weight : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
+        """
         if not self._fitted().membership.part(Transitions).covariates:
             raise PhenonError("The model has no coefficients. Fit it with covariates.")
         with self._fitted_rows(
@@ -214,6 +257,13 @@ class TransitionModel(LinkedEstimator):
 
         The first row, whose ``item`` is ``"(all)"``, frees all items by wave, and each other row
         one. It has the likelihood ratio ``statistic`` against no free item, ``df`` and ``p_value``.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the fit.
+        id, time, covariates, sample_weight : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
         """
         with self._fitted_rows(
             X, sample_weight, Outside(covariates, persons=id, times=time)
@@ -229,7 +279,15 @@ class TransitionModel(LinkedEstimator):
         covariates: Any = None,
         sample_weight: Any = None,
     ) -> pd.DataFrame:
-        """Whether all steps have the same transitions: ``statistic``, ``df`` and ``p_value``."""
+        """Whether all steps have the same transitions: ``statistic``, ``df`` and ``p_value``.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the fit.
+        id, time, covariates, sample_weight : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
+        """
         with self._fitted_rows(
             X, sample_weight, Outside(covariates, persons=id, times=time)
         ) as rows:
