@@ -19,6 +19,7 @@ ODD = 'odd, "one" *: it\'s'
         {"roles": {"n": "--weights", "age": "--outcomes", ODD: "unused", "gym": "unused"}},
         {"roles": {"n": "--sampling-weights", "site": "--psu", ODD: "--covariates"}},
         {"roles": {ODD: "--groups", "n": "unused"}, "finds_pairs": True},
+        {"roles": {"n": "--covariates"}, "kinds": {"n": "nominal"}},
         {"roles": {"id": "item"}, "kinds": {"id": "gaussian", "n": "count"}, "finds_kinds": True},
         {"reading": (("--missing", ("3, 4",)), ("--skip", ("0",)), ("--tick-boxes", ()))},
     ],
@@ -39,5 +40,7 @@ def test_the_command_and_the_python_agree(run, survey, given):
     run(*choices.fit_arguments(), "-o", "out", "--no-report")
     exec(choices.python(inspected(choices)) + "\nmodel.save('python.json')", {})
     ours, theirs = (json.loads(Path(e).read_text()) for e in ("out/model.json", "python.json"))
+    if "--covariates" in choices.roles.values():  # codes too get a term for each level
+        assert ours["regression"]["covariates"][0]["levels"]
     assert ours["items"] == theirs["items"]
     assert ours["log_likelihood"] == theirs["log_likelihood"]

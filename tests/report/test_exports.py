@@ -182,3 +182,31 @@ def test_the_command_writes_figures_in_each_format(run, survey):
     run("report", "out", "--figures", "pdf,png")
     starts = {each.suffix: each.read_bytes()[:4] for each in Path("out/figures").iterdir()}
     assert starts == {".pdf": b"%PDF", ".png": b"\x89PNG"}
+
+
+def test_no_cell_changes_its_meaning(run, survey):
+    battery = "Please say how you view each of the following characters, from love to hate" * 2
+    own = {
+        "code": ["1.10", "1.1"],
+        "well": ["12E3", "1E5"],
+        "Größe": ["1.50", "2"],
+        "day": ["2020-01-01", "2021-02-03"],
+        "moment": ["2020-01-01 10:11:12", "2021-02-03"],
+        "done": ["True", "False"],
+        f"{battery} - Han": ["a", "b"],
+        f"{battery} - Leia": ["b", "a"],
+    }
+    data = survey.assign(**{name: np.resize(cells, len(survey)) for name, cells in own.items()})
+    data.to_csv("s.csv", index=False)
+    run("fit", "s.csv", *QUICK, "--items", "1:8", "--save-data", "own.xlsx")
+    run("predict", "out", "s.csv", "--save-data", "own.csv")
+    assert pd.read_csv("own.csv", dtype=str)[list(own)][:2].to_dict("list") == own
+    moments = [datetime.datetime(2020, 1, 1), datetime.datetime(2020, 1, 1, 10, 11, 12)]
+    assert lines(openpyxl.load_workbook("own.xlsx").active)[1][8:14] == [
+        *("1.10", "12E3", 1.5, *moments, True)
+    ]
+    run("predict", "out", "own.xlsx", "--save-data", "own.dta")
+    frame, about = pyreadstat.read_dta("own.dta")
+    assert frame.loc[0, ["code", "Größe", "moment"]].tolist() == ["1.10", 1.5, moments[1]]
+    assert [each[-4:] for each in about.column_names[14:16]] == ["_Han", "Leia"]
+    assert [each[-4:] for each in about.column_labels[14:16]] == [" Han", "Leia"]

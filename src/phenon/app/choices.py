@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 from phenon.errors import PhenonError
 
@@ -21,7 +21,7 @@ USES = {
     "--psu": "PSU",
     "--id": "Identifier",
 }
-_FOR_SEVERAL = ("--covariates", "--outcomes")
+FOR_SEVERAL = ("--covariates", "--outcomes")
 _COUNTS = ("--skip", "--header-rows")
 _OF_DESIGN = {"--sampling-weights": "weights", "--strata": "strata", "--psu": "psu"}
 KINDS = {
@@ -34,6 +34,17 @@ _LONGEST_LIST = 70  # of names in one option; a longer one goes by the columns' 
 
 Reading = tuple[str, tuple[str, ...]]  # an option for reading the file, and its values
 Inspection = Mapping[str, Any]  # the JSON of ``phenon inspect``
+
+
+class Remedy(NamedTuple):
+    label: str
+    option: str
+    values: tuple[str, ...]
+
+    @property
+    def role(self) -> str | None:
+        """That which it gives to the columns that it names, unless it is for reading."""
+        return {"--ignore": UNUSED, "--weights": "--weights"}.get(self.option)
 
 
 @dataclass(frozen=True)
@@ -52,9 +63,12 @@ class Choices:
     def role(self, name: str) -> str:
         return self.roles.get(name, ITEM if self.found[name] else UNUSED)
 
+    def has_categories(self, name: str) -> bool:
+        return self.kinds.get(name) in ("nominal", "ordinal")
+
     def with_roles(self, changes: Mapping[str, str]) -> "Choices":
         """A use that takes one column is taken from any that had it."""
-        lone = set(changes.values()).intersection(USES).difference(_FOR_SEVERAL)
+        lone = set(changes.values()).intersection(USES).difference(FOR_SEVERAL)
         kept = {name: UNUSED if role in lone else role for name, role in self.roles.items()}
         return replace(self, roles={**kept, **changes})
 
@@ -123,9 +137,10 @@ class Choices:
     def _own_kinds(self) -> dict[str, str]:
         return {name: self.kinds[name] for name in self._with_role(ITEM) if self.kinds.get(name)}
 
-    def _overruled(self) -> list[str]:
-        """Items that would be set aside. Giving one a kind keeps it too."""
-        return [e for e in self._with_role(ITEM) if not (self.found[e] or self.kinds.get(e))]
+    def _categorical(self) -> list[str]:
+        """Items that would be set aside unless they have a kind, and codes beside the items."""
+        overruled = [e for e in self._with_role(ITEM) if not (self.found[e] or self.kinds.get(e))]
+        return overruled + list(filter(self.has_categories, self._with_role(*FOR_SEVERAL)))
 
     def _clusters(self) -> tuple[str, str]:
         """For ``-k``, and for Python."""
@@ -140,7 +155,7 @@ class Choices:
 
     def _column_arguments(self) -> list[str]:
         named = {"--ignore": [each for each in self._with_role(UNUSED) if self.found[each]]}
-        named["--categorical"] = self._overruled()
+        named["--categorical"] = self._categorical()
         words = [word for option in USES for word in self._naming(option, self._with_role(option))]
         for kind, option in KINDS.items():
             named[option] = [name for name, own in self._own_kinds().items() if own == kind]
@@ -176,7 +191,7 @@ class Choices:
         if self.finds_kinds:
             kinds = {**kinds, "*": "auto"} if kinds else "auto"
         given = {"dependence": self.finds_pairs and "auto", "kinds": kinds}
-        return _literals(given | {"categorical": self._overruled()}) | {"random_state": "0"}
+        return _literals(given | {"categorical": self._categorical()}) | {"random_state": "0"}
 
     def _of_fit(self) -> dict[str, str]:
         def lone(option: str) -> str | None:

@@ -10,7 +10,7 @@ from htmltools import TagChild
 from shiny import App, Inputs, Outputs, Session, reactive, render, req, ui
 
 from phenon.app import layout, views
-from phenon.app.choices import ITEM, KINDS, UNUSED, USES, Choices, Inspection, Reading
+from phenon.app.choices import ITEM, KINDS, UNUSED, USES, Choices, Inspection, Reading, Remedy
 from phenon.app.examples import EXAMPLES, Example
 from phenon.app.guard import too_large
 from phenon.app.views import Result
@@ -73,7 +73,7 @@ class _Visit:
         self._most_megabytes = most
         self._example: Example | None = None
         self._file = reactive.value[tuple[str, object] | None](None)  # each upload is new
-        self._applied = reactive.value[tuple[Reading, ...]](())  # the remedies for reading
+        self._applied = reactive.value[tuple[Remedy, ...]](())
         self._columns = reactive.value[Choices | None](None)  # what the table says
         self._table = reactive.value[tuple[Choices, Inspection] | None](None)  # as it was drawn
         self._checked = reactive.value[tuple[Choices, Inspection] | None](None)
@@ -156,30 +156,30 @@ class _Visit:
                 self._columns.set(_changed(columns, rows))
             case {"action": "remedy", "value": at} if checked := self._checked():
                 for remedy in checked[1]["remedies"][int(at) :][:1]:
-                    self._apply(remedy["option"], tuple(remedy["values"]))
+                    self._apply(Remedy(remedy["label"], remedy["option"], tuple(remedy["values"])))
             case {"action": "undo", "value": at}:
-                self._applied.set(self._applied()[: int(at)] + self._applied()[int(at) + 1 :])
+                for remedy in self._applied()[int(at) :][:1]:
+                    self._undo(remedy)
             case {"action": "pairs"}:
                 ui.update_checkbox("finds_pairs", value=True)
                 self._fit(finds_pairs=True)
             case {"action": "adopt", "value": number} if result := self._result():
-                self._revise(result, int(number), {})
+                self._revise(result, int(number), result.names.get(int(number), {}))
             case {"action": "names", "value": names} if result := self._result():
                 given = {k: " ".join(e.split()) for k, e in enumerate(names) if e.strip()}
                 if len(set(given.values())) < len(given):
                     raise PhenonError("Several clusters would have the same name. Tell them apart.")
                 self._revise(result, result.summary["n_clusters"], given)
 
-    def _apply(self, option: str, values: tuple[str, ...]) -> None:
-        columns, table = self._columns(), self._table()
-        if option in ("--ignore", "--weights") and columns and table:
-            columns = columns.with_roles(
-                dict.fromkeys(values, UNUSED if option == "--ignore" else option)
-            )
-            self._columns.set(columns)
-            self._table.set((columns, table[1]))
-        elif (option, values) not in self._applied():
-            self._applied.set((*self._applied(), (option, values)))
+    def _apply(self, remedy: Remedy) -> None:
+        if remedy.role and (columns := self._columns()):
+            self._columns.set(columns.with_roles(dict.fromkeys(remedy.values, remedy.role)))
+        self._applied.set((*(each for each in self._applied() if each != remedy), remedy))
+
+    def _undo(self, remedy: Remedy) -> None:
+        if remedy.role and (columns := self._columns()):
+            self._columns.set(columns.with_roles(dict.fromkeys(remedy.values, ITEM)))
+        self._applied.set(tuple(each for each in self._applied() if each != remedy))
 
     def _fit(self, **changes: Any) -> None:
         if (choices := self._choices()) is None:
@@ -207,10 +207,11 @@ class _Visit:
         if (file := self._file()) is None:
             return
         typed = {f"--{e.replace('_', '-')}": self._input[e]().strip() for e in layout.READING}
-        given = tuple((option, (text,)) for option, text in typed.items() if text)
-        self._reading.start(
-            partial(self._workspace.inspect, Choices(file[0], given + self._applied()))
+        given: tuple[Reading, ...] = tuple(
+            (option, (text,)) for option, text in typed.items() if text
         )
+        given += tuple((each.option, each.values) for each in self._applied() if not each.role)
+        self._reading.start(partial(self._workspace.inspect, Choices(file[0], given)))
 
     def _have_read(self, found: tuple[Choices, Inspection]) -> None:
         choices, inspection = found

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
 from typing import Any
 
 from htmltools import HTML, Tag, TagChild, tags
 from shiny import ui
 
-from phenon._words import counted, shortened
-from phenon.app.choices import ITEM, KINDS, UNUSED, USES, Choices, Inspection, Reading
+from phenon._words import counted, quoted, shortened
+from phenon.app.choices import FOR_SEVERAL, ITEM, KINDS, UNUSED, USES, Choices, Inspection, Remedy
 from phenon.cli.inputs import REPORT_FILE
 from phenon.report.colours import cluster_colour
 from phenon.report.labels import fitted_labels
@@ -30,6 +31,7 @@ class Result:
     search: Path  # the folder of the fit itself
     folder: Path  # that of the solution on show, as it is named
     summary: Mapping[str, Any]  # the command's JSON
+    names: Mapping[int, dict[int, str]] = field(default_factory=dict)  # by number of clusters
 
     def sections(self) -> dict[str, str]:
         """Those of the report, whose template has escaped the users' text."""
@@ -77,7 +79,7 @@ def code(command: str, python: str) -> TagChild:
             tags.div(
                 tags.b(title), tags.button("Copy", data_copy=name, class_="btn btn-sm btn-link")
             ),
-            tags.pre(text, id=name, tabindex=0, aria_label=title),
+            tags.pre(_unbroken(text), id=name, tabindex=0, aria_label=title),
         )
         for name, title, text in (
             ("command", "The command", command),
@@ -86,7 +88,14 @@ def code(command: str, python: str) -> TagChild:
     ]
 
 
-def remarks(choices: Choices, inspection: Inspection, applied: Sequence[Reading]) -> TagChild:
+def _unbroken(text: str) -> HTML:
+    """A line must not break between the hyphens of an option."""
+    return HTML(
+        re.sub(r"(?<= )--?[a-z-]+", r'<span class="text-nowrap">\g<0></span>', escape(text))
+    )
+
+
+def remarks(choices: Choices, inspection: Inspection, applied: Sequence[Remedy]) -> TagChild:
     n_items = sum(each["role"] == ITEM for each in inspection["columns"])
     remedies = {
         each["message"]: (at, each["label"]) for at, each in enumerate(inspection["remedies"])
@@ -108,10 +117,12 @@ def remarks(choices: Choices, inspection: Inspection, applied: Sequence[Reading]
     ]
 
 
-def undoing(applied: Sequence[Reading]) -> TagChild:
-    texts = (shortened(" ".join([option, *values]), 44) for option, values in applied)
-    buttons = [button(f"Undo {e}", "undo", at, "outline-secondary") for at, e in enumerate(texts)]
-    return tags.div(buttons, class_="applied")
+def undoing(applied: Sequence[Remedy]) -> TagChild:
+    def line(at: int, remedy: Remedy) -> Tag:
+        text = f"Done: {remedy.label.lower()} {quoted(remedy.values, 4)}".strip() + "."
+        return tags.div(tags.span(text), button("Undo", "undo", at), class_="remark note")
+
+    return [line(*each) for each in enumerate(applied)]
 
 
 def columns(choices: Choices, inspection: Inspection) -> TagChild:
@@ -149,7 +160,11 @@ def columns(choices: Choices, inspection: Inspection) -> TagChild:
 def reading_of(choices: Choices, column: Mapping[str, Any]) -> str:
     if not column["kind"]:
         why = column["reason"] if column["reason"] not in (None, "by request") else "not used"
-        why = USES.get(choices.role(column["name"]), why).lower()
+        why = USES.get(role := choices.role(column["name"]), why).lower()
+        if role in FOR_SEVERAL and choices.has_categories(column["name"]):
+            why += ", as categories"
+        elif role in FOR_SEVERAL:
+            why += " (if its numbers are codes, make its kind nominal)"
         return f"{why}; {counted(column['n_values'], 'distinct value')}"
     if not (levels := column["levels"]):
         return f"{column['kind']}; {counted(column['n_values'], 'distinct value')}"

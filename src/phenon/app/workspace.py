@@ -72,7 +72,13 @@ class Workspace:
         summary = await self._run(self.fitter, *words, "-o", folder, "--json")
         if result.folder != result.search:
             shutil.rmtree(result.folder, ignore_errors=True)
-        return replace(result, choices=choices, folder=folder, summary=summary)
+        return replace(
+            result,
+            choices=choices,
+            folder=folder,
+            summary=summary,
+            names={**result.names, n_clusters: names},
+        )
 
     async def export(self, result: Result, what: str) -> bytes:
         """The workbook, the figures, or the data in the format of that suffix."""

@@ -489,7 +489,7 @@ class MixtureEstimator(
             file = Reader(data, ReadOptions(precedent=Precedent.of(model))).whole()
             table, own = file.table, variables_of_file(file, os.fspath(data), kind)
         else:
-            table, own = self._table(data), variables_of(as_table(data))
+            table, own = self._table(data), variables_of(as_table(data), kind)
         write_files({output: own_data_writer(kind, own, model, self._assign(table))})
 
     def adopt(

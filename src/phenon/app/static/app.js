@@ -32,7 +32,7 @@ function changeRow(row, control) {
         other.value = "unused";
       }
     }
-  } else if (control === tickOf(row) || (control === kind && kind.value)) {
+  } else if (control === tickOf(row) || (control === kind && kind.value && use.value === "unused")) {
     tick(row, control === kind || control.checked);
   }
   sendRows([row]);

@@ -3,7 +3,6 @@
 import re
 import shutil
 import tempfile
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -24,6 +23,7 @@ from phenon.io.writing.files import Writer, lines_writer
 from phenon.io.writing.variables import Variable
 
 DATA_FORMATS = ("csv", "xlsx", "sav", "dta")
+_ROOM_FOR_A_NUMBER = 6  # at the end of a name, in bytes
 
 
 class _Rules(NamedTuple):
@@ -45,9 +45,7 @@ _RULES = {
         120,
     ),
     "dta": _Rules(
-        re.compile(
-            r"(?!(byte|double|float|if|in|int|long|str[0-9L].*|using|with)$)[A-Za-z][A-Za-z0-9_]*"
-        ),
+        re.compile(r"(?!(byte|double|float|if|in|int|long|str[0-9L].*|using|with)$)[^\W\d_]\w*"),
         32,
         80,
         32_000,
@@ -96,10 +94,10 @@ def _write_statistical(kind: str, given: Sequence[Variable], file: IO[bytes]) ->
         described["column_labels"][name] = _cut(label, rules.longest_label) or None
         if each.value_labels:
             described["variable_value_labels"][name] = {
-                code: _cut(text, rules.longest_value_label)
+                code: _cut(str(text), rules.longest_value_label)
                 for code, text in each.value_labels.items()
             }
-        for argument, value in each.declared.items():
+        for argument, value in {**_spss_format(each, kind), **each.declared}.items():
             described.setdefault(argument, {})[name] = value
     frame = pd.DataFrame({name: _series(each) for name, each in variables.items()})
     with tempfile.TemporaryDirectory() as folder:  # the library writes only to a path
@@ -111,6 +109,15 @@ def _write_statistical(kind: str, given: Sequence[Variable], file: IO[bytes]) ->
             ) from None
         with path.open("rb") as written:
             shutil.copyfileobj(written, file)
+
+
+def _spss_format(variable: Variable, kind: str) -> dict[str, str]:
+    """Or whole numbers would show with two decimals."""
+    if kind != "sav" or not variable.is_numeric:
+        return {}
+    numbers = np.abs(np.nan_to_num(variable.cells))
+    width = len(f"{numbers.max():.0f}") + 1
+    return {"variable_format": f"F{width}.0"} if are_whole(numbers) and width < 20 else {}
 
 
 def _storable(variable: Variable, kind: str) -> Variable:
@@ -148,17 +155,23 @@ def _allowed_names(names: Sequence[str], rules: _Rules) -> list[str]:
     for position in sorted(range(len(names)), key=lambda each: not is_allowed(names[each])):
         name = stem = names[position]
         if not is_allowed(name):
-            plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-            stem = "_".join(re.findall("[A-Za-z0-9]+", plain))[:24].rstrip("_")
-            name = stem = stem if is_allowed(stem) else f"v{stem or position + 1}"
+            words = "_".join(re.findall(r"[^\W_]+", name))
+            stem = _cut(words, rules.longest_name - _ROOM_FOR_A_NUMBER, "_")
+            tries = (stem, f"v{stem or position + 1}", f"v{position + 1}")
+            name = stem = next(filter(is_allowed, tries))
         number = 1
         while name.casefold() in taken:
             number += 1
-            name = f"{_cut(stem, 25)}_{number}"
+            name = f"{_cut(stem, rules.longest_name - _ROOM_FOR_A_NUMBER, '_')}_{number}"
         allowed[position] = name
         taken.add(name.casefold())
     return [allowed[position] for position in range(len(names))]
 
 
-def _cut(text: str, n_bytes: int) -> str:
-    return without_control_codes(text).encode()[:n_bytes].decode(errors="ignore")
+def _cut(text: str, n_bytes: int, gap: str = "...") -> str:
+    """It keeps more of the end, which is where the questions of a battery differ."""
+    if len(whole := without_control_codes(text).encode()) <= n_bytes:
+        return whole.decode()
+    n_first = n_bytes // 3
+    ends = whole[:n_first], whole[n_first + len(gap) - n_bytes :]
+    return gap.join(each.decode(errors="ignore") for each in ends)

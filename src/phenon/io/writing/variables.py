@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from datetime import date, datetime, time
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,10 @@ from phenon.io.reader import TableFile
 from phenon.io.request import ReadOptions, Request
 from phenon.io.streams import Stream
 
-_NOT_A_QUANTITY = re.compile(r"0[0-9]|\+|[0-9]{16}")  # such as a postcode or a long identifier
+# Such as a postcode, a long identifier, or the well 12E3.
+_NOT_A_QUANTITY = re.compile(r"0[0-9]|\+|[0-9]{16}|[0-9]+[eE][0-9]")
+_DAY, _TIME = r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}", r"[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]{1,6})?"
+_MOMENTS: dict[str, Any] = {_DAY: date, _TIME: time, f"{_DAY}( {_TIME})?": datetime}
 # Of a file's description, what its own format takes back, by the writer's name for it.
 _OWN_FORMAT = {
     "sav": {
@@ -38,7 +43,7 @@ class Variable:
     name: str
     cells: Values  # floats with NaN for a gap, or any objects with None
     label: str = ""
-    value_labels: Mapping[Any, str] = field(default_factory=dict)
+    value_labels: Mapping[Any, str | bool] = field(default_factory=dict)
     declared: Mapping[str, Any] = field(default_factory=dict)  # by an argument of pyreadstat's
 
     @property
@@ -63,38 +68,48 @@ def variables_of_file(file: TableFile, path: str, kind: str) -> list[Variable]:
     made = {*derived.joins, *(name for each in derived.splits.values() for name in each.columns)}
     found = file.as_found
     own = replace(found, columns=tuple(each for each in found.columns if each.name not in made))
-    return variables_of(own, file.table)
+    return variables_of(own, kind, file.table)
 
 
-def variables_of(table: Table, as_read: Table | None = None) -> list[Variable]:
-    """Text that was read as numbers is written as numbers."""
+def variables_of(table: Table, kind: str, as_read: Table | None = None) -> list[Variable]:
+    """CSV gets each cell as it was spelt. The other formats get numbers and dates as such."""
     reading = (as_read or table).reading
-    questions = reading.questions if reading else {}
-    variables = [_variable(each, None, table.n_rows) for each in table.row_names]
-    for column in table.columns:
-        read = as_read[column.name] if as_read and column.name in as_read else None
-        variable = _variable(column, read, table.n_rows)
+    questions, variables = reading.questions if reading else {}, []
+    for column in (*table.row_names, *table.columns):
+        read = as_read[column.name] if as_read and column.name in as_read else column
+        texts = list(map(label_text, column.values))
+        variable = Variable(
+            column.name, object_array([*texts, None])[column.all_codes(table.n_rows)]
+        )
+        if kind != "csv":
+            variable = _with_type(column, texts, read, table.n_rows) or variable
         variables.append(replace(variable, label=questions.get(column.name, column.question)))
     return variables
 
 
-def _variable(column: Column, read: Column | None, n_rows: int) -> Variable:
-    codes, texts = column.all_codes(n_rows), list(map(label_text, column.values))
+def _with_type(column: Column, texts: list[str], read: Column, n_rows: int) -> Variable | None:
+    """None for text, and wherever a type would lose something."""
+    codes = column.all_codes(n_rows)
+    if texts and {*texts} <= {"False", "True"}:
+        truths = np.append(column.numbers(), np.nan)[codes]
+        return Variable(column.name, truths, value_labels={0: False, 1: True})
     if column.declared and column.values.dtype == object:
         numbers = np.where(codes == MISSING, np.nan, codes + 1.0)
         return Variable(column.name, numbers, value_labels=dict(enumerate(texts, start=1)))
-    if column.values.dtype.kind in "iuf":
-        is_quantity = column.values.dtype.kind == "f" or not any(map(_NOT_A_QUANTITY.match, texts))
-        read = read if read and read.is_numeric else column
-    else:
-        is_quantity = bool(read and read.is_numeric) and not any(map(_NOT_A_QUANTITY.match, texts))
-    if not is_quantity or read is None:
-        return Variable(column.name, object_array([*texts, None])[codes])
+    for pattern, moment in _MOMENTS.items():
+        if texts and all(re.fullmatch(pattern, each) for each in texts):
+            with suppress(ValueError):
+                moments = object_array([*map(moment.fromisoformat, texts), None])
+                return Variable(column.name, moments[codes])
+    is_code = column.values.dtype.kind != "f" and any(map(_NOT_A_QUANTITY.match, texts))
+    if is_code or not read.is_numeric:
+        return None
     # A code that the fit took as missing is still the user's answer.
     numbers, spelt = plain_cells(read, n_rows).astype(np.float64), column.numbers()
-    return Variable(
-        column.name, np.where(np.isnan(numbers), np.append(spelt, np.nan)[codes], numbers)
-    )
+    numbers = np.where(np.isnan(numbers), np.append(spelt, np.nan)[codes], numbers)
+    is_number = ~np.isnan(numbers)
+    are_distinct = len(np.unique(numbers[is_number])) == len(np.unique(codes[is_number]))
+    return Variable(column.name, numbers) if are_distinct else None  # 1.1 and 1.10 are not
 
 
 def _declared(file: TableFile, path: str, source: str, is_same_format: bool) -> list[Variable]:

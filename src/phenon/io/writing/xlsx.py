@@ -130,6 +130,8 @@ class _SheetWriter:
             is_day = isinstance(cell, date) and not isinstance(cell, datetime)
             look["num_format"] = "yyyy-mm-dd " * isinstance(cell, date) + "hh:mm:ss" * (not is_day)
             self._page.write_datetime(row, column, cell, self._style(**look))
+        elif isinstance(cell, bool):
+            self._page.write_boolean(row, column, cell, self._style(**look))
         elif isinstance(cell, int | float) and math.isfinite(cell):
             self._page.write_number(row, column, cell, self._style(**look))
         elif cell is None or cell == "" or cell != cell:

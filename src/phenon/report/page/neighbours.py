@@ -46,9 +46,7 @@ def _profiles(near: Neighbourhood, position: int) -> Plot:
     size, colours = counted(model.n_clusters, "cluster"), near.lineages[position]
     criterion = wording.criterion_of(own)
     score = wording.criterion_text(model.chosen_row[criterion], criterion)
-    title = (
-        f"{size}{' (this report)' * (model is own)}: {wording.criterion_name(criterion)} {score}"
-    )
+    title = f"{size}{' (chosen)' * (model is own)}: {wording.criterion_name(criterion)} {score}"
     clusters, name = range(model.n_clusters), f"Profiles with {size}"
     if len(model.schema.numeric) > len(model.schema.categorical):
         items = means.telling_items(judge, _MOST_ITEMS)
