@@ -1,4 +1,4 @@
-"""Short names for array types."""
+"""Short names for array types, and a few helpers for arrays."""
 
 import math
 from collections.abc import Callable

@@ -110,6 +110,8 @@ def connected(scheduler: str | None, n_workers: int | None) -> Iterator[None]:
             client = stack.enter_context(Client(target, timeout=_PATIENCE))
             client.wait_for_workers(1, timeout=_PATIENCE)
         except (OSError, ValueError, TimeoutError) as error:
+            if scheduler is None:
+                raise PhenonError(f"Dask's workers did not start: {error}. Use fewer.") from None
             raise PhenonError(
                 f"Found no Dask scheduler with a worker at {scheduler}: {error}. Check the "
                 "address, which looks like tcp://HOST:8786."

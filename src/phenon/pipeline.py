@@ -263,11 +263,14 @@ def _examined(model: FittedModel, source: Source, reference_cluster: int) -> Fit
     return with_cautions(with_coefficient_errors(model, source, reference_cluster), source)
 
 
-def _adopting(command: str, model: FittedModel) -> str:
+def _adopting(command: str, model: FittedModel) -> str | None:
     """The shell or Python line that repeats an adopted model. Names were those of another."""
     if command.startswith("phenon."):
         return re.sub(r"\.adopt\(\d+\)$", "", command) + f".adopt({model.n_clusters})"
-    words, kept = iter(shlex.split(command)), []
+    try:
+        words, kept = iter(shlex.split(command)), []
+    except ValueError:  # a model file may hold any text
+        return None
     for word in words:
         if word in ("--adopt", "--names"):
             next(words, None)

@@ -74,8 +74,12 @@ class Assignment:
 
 def total_score(log_probabilities: Floats, weights: Floats) -> tuple[float, float]:
     """The log-likelihood of some rows, and the weight of those that are not empty."""
-    counts = (weights > 0) & (np.abs(log_probabilities) > 1e-12)  # only an empty row is certain
-    return float(weights[counts] @ log_probabilities[counts]), float(weights[counts].sum())
+    counted_rows = (weights > 0) & (
+        np.abs(log_probabilities) > 1e-12
+    )  # only an empty row is certain
+    return float(weights[counted_rows] @ log_probabilities[counted_rows]), float(
+        weights[counted_rows].sum()
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,10 +129,10 @@ def assign_sample(
     table = links.arranged_for(model.schema, table, None)[0]
     given = weighted(model.sampling.design, table, model.schema.link)
     dataset = replace(encode(table, model.schema), sample=given.sample)
-    return _assigned(model, dataset, given.among(_counts(model, dataset)), n_threads, name_of)
+    return _assigned(model, dataset, given.among(_is_counted(model, dataset)), n_threads, name_of)
 
 
-def _counts(model: FittedModel, dataset: Dataset) -> Bools:
+def _is_counted(model: FittedModel, dataset: Dataset) -> Bools:
     has_required = model.specification.has_required(dataset)
     return dataset.is_answered & (has_required | ~has_required.any())
 
@@ -140,7 +144,7 @@ def _assigned(
     n_threads: int,
     name_of: Callable[[int], str],
 ) -> Batch:
-    weights = (dataset.row_weights if weights is None else weights) * _counts(model, dataset)
+    weights = (dataset.row_weights if weights is None else weights) * _is_counted(model, dataset)
     if dataset.units:  # each row's weight bears on the others of its unit
         dataset = dataset.weighted(weights, dataset.sample)
     name_of = links.row_names(model.schema.link, name_of)

@@ -142,7 +142,8 @@ def bootstrap_search(
     training, draw, rng = _searches(X, n_clusters, sample_weight, random_state, _LLOYD | settings)
     trials = [draw() for _ in range(whole_number(n_trials, "The number of trials", least=2))]
     best = min(trials, key=lambda each: each.complexity)
-    figures = stability.trial_figures(trials, best, training.dataset.weights)
+    epsilon = settings.get("epsilon", ComplexitySettings.epsilon)
+    figures = stability.trial_figures(trials, best, training.dataset.weights, epsilon)
     n_resamples = whole_number(n_resamples, "The number of resamples")
     correlations = stability.resampled_correlations(
         figures["dissimilarity"], figures["complexity"], n_resamples, rng

@@ -151,3 +151,24 @@ def test_a_damaged_solution_is_refused(survey, tmp_path):
     path.write_text(json.dumps(document))
     with pytest.raises(PhenonError, match=r"damaged: solutions.*add up to 1"):
         load(path)
+
+
+def test_a_linked_models_labels_follow_the_adopted_solution(people):
+    model, data = fitted("multilevel", people)
+    two = model.adopt(2)
+    assert model.n_clusters_ != 2
+    expected = two.predict_groups(data).set_index("group")["group_cluster"]
+    assert two.group_labels_.equals(expected)
+    wide = people.iloc[:, :8]
+    panel = phenon.TransitionModel([2, 3], **QUICK).fit(wide, waves=[[0, 1], [2, 3]])
+    other = panel.adopt(5 - panel.n_clusters_)
+    assert_array_equal(other.labels_, other.predict(wide))
+
+
+def test_adopting_claims_nothing_and_repeats_nothing(run, people):
+    people.assign(age=people["age"].mask(people.index < 3)).to_csv("p.csv", index=False)
+    first = fit_json(run, "p.csv", "-k", "1..3", "--items", "1:8", "--outcomes", "age", "-o", "out")
+    assert "too little evidence" not in run("adopt", "out", 1, "p.csv", "--no-report").out
+    again = run("adopt", "out", first["n_clusters"], "p.csv", "--no-report", "--json").out
+    assert json.loads(again)["warnings"] == first["warnings"] != []
+    assert "an input" in run("adopt", "out", 2, "p.csv", "-o", "out", status=2).err

@@ -22,7 +22,10 @@ from phenon.model.priors import Prior
 _MOST_ITEMS, _MOST_ROWS = 40, 10_000
 _NARROW, _MOST_AT_A_VALUE = 0.5, 2 / 3  # of the overall deviation, and of a cluster
 _LEAST_CORRELATION = 0.2
-_FEWEST_ROWS, _MOST_OF_VARIANCE = 30, 0.5  # in so many rows, one should not give this part of it
+_ROWS_FOR_OUTLIERS, _MOST_OF_VARIANCE = (
+    30,
+    0.5,
+)  # in so many rows, one should not give this part of it
 
 
 def numeric_cautions(model: FittedModel, source: Source) -> Iterator[str]:
@@ -70,7 +73,7 @@ def _outliers(gaussian: Gaussian, source: Source) -> dict[int, float]:
     n_rows, lows, highs = np.swapaxes(source.summaries(partial(_rows_and_ends, gaussian)), 0, 1)
     n_rows, ends = n_rows.sum(axis=0), np.column_stack((lows.min(axis=0), highs.max(axis=0)))
     squares = (gaussian.in_own_units(ends) - gaussian.blocks(gaussian.average_row[:, None])[1]) ** 2
-    is_far = (n_rows >= _FEWEST_ROWS) & (squares.max(axis=1) > _MOST_OF_VARIANCE * n_rows)
+    is_far = (n_rows >= _ROWS_FOR_OUTLIERS) & (squares.max(axis=1) > _MOST_OF_VARIANCE * n_rows)
     return {
         int(gaussian.items[i]): float(ends[i, squares[i].argmax()]) for i in np.flatnonzero(is_far)
     }

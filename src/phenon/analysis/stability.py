@@ -59,12 +59,16 @@ def cores_by_order(
         yield core
 
 
-def trial_figures(trials: Sequence[Solution], best: Solution, weights: Floats) -> dict[str, Floats]:
+def trial_figures(
+    trials: Sequence[Solution], best: Solution, weights: Floats, epsilon: float
+) -> dict[str, Floats]:
     """Each trial's complexity, codelength and dissimilarity to the best."""
     tables = (Concordance.of(best.labels, each.labels, weights) for each in trials)
     return {
         "complexity": np.array([each.complexity for each in trials]),
-        "codelength": np.array([partition_scores(each.counts)["codelength"] for each in trials]),
+        "codelength": np.array(
+            [partition_scores(each.counts, epsilon)["codelength"] for each in trials]
+        ),
         "dissimilarity": np.array([table.dissimilarity(1) for table in tables]),
     }
 

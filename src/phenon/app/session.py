@@ -15,6 +15,7 @@ from phenon.app.examples import EXAMPLES, Example
 from phenon.app.guard import too_large
 from phenon.app.views import Result
 from phenon.app.workspace import CancelledJobError, Workspace
+from phenon.cli.exports import WORKBOOK_FILE
 from phenon.cli.inputs import MODEL_FILE, REPORT_FILE
 from phenon.errors import PhenonError
 
@@ -112,7 +113,7 @@ class _Visit:
         for name, part in parts.items():
             is_heavy = name in ("clusters", "compare")
             output(suspend_when_hidden=is_heavy)(render.ui(_named(name, part)))
-        files = {"report": REPORT_FILE, "model": MODEL_FILE, "workbook": "results.xlsx"}
+        files = {"report": REPORT_FILE, "model": MODEL_FILE, "workbook": WORKBOOK_FILE}
         files |= {
             "figures": "figures.zip",
             **{f"data_{e}": f"data.{e}" for e in views.DATA_FORMATS},

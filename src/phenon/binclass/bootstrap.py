@@ -21,7 +21,7 @@ def bootstrap(job: Job) -> None:
     trials = Trials(lloyd, chosen_start(job, lloyd), progress=job.progress)
     found = [trials.visit(n_classes) for _ in range(given["N"])]
     best = trials.record.best
-    figures = trial_figures(found, best, data.dataset.weights)
+    figures = trial_figures(found, best, data.dataset.weights, given["E"])
     complexities, distances = figures["complexity"], figures["dissimilarity"]
     codelengths = figures["codelength"]
 

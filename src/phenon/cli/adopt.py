@@ -51,11 +51,11 @@ def adopt(
     stem = re.sub(r"-k[0-9]+$", "", earlier.name) or "phenon"
     folder = out.output or earlier.parent / f"{stem}-k{n_clusters}"
     files = [*(folder / each for each in results.FILES), *wanted_files.paths(folder)]
-    check_outputs(files, inputs=[data])
+    check_outputs(files, inputs=[path, data])
     rows = RowsAgain(inputs.reader(data, file_options, jobs, fitted), id, weights, jobs)
     with progress_bar(shown=not quiet) as progress:
         progress("Reading", 0.0)
-        found = _adopted(fitted, n_clusters, rows)
+        found = _adopted(fitted, n_clusters, rows, (earlier / "errors.csv").exists())
         named, refusals = with_names(found.model, names)
         title = inputs.title_of(data)
         exports = Exports(wanted_files, named, rows.reader, data, folder, out.report(folder), title)
@@ -64,7 +64,7 @@ def adopt(
     results.tell(fitted, folder, written, found.frames, json_wanted=out.as_json, quiet=quiet)
 
 
-def _adopted(fitted: FittedModel, n_clusters: int, rows: RowsAgain) -> Findings:
+def _adopted(fitted: FittedModel, n_clusters: int, rows: RowsAgain, had_errors: bool) -> Findings:
     """With the tables that the fit had, but for those by bootstrap."""
     digest = Digest(fitted)
     for each in rows.assigned(fitted):
@@ -81,8 +81,9 @@ def _adopted(fitted: FittedModel, n_clusters: int, rows: RowsAgain) -> Findings:
             pass
         found.frames.update(rows.three_step_tables(model))
         found = replace(found, model=replace(model, warnings=[*model.warnings, *rows.warnings]))
-    if "smallest_n_assigned" in model.chosen_row or model.membership.find(Logit):
+    if had_errors or "smallest_n_assigned" in model.chosen_row or model.membership.find(Logit):
         part = min(dataset.n_cases / model.n_rows_used, 1.0) if digest.n_batches > 1 else 1.0
         fitted_rows = FittedRows(model, dataset, n_threads=rows.n_threads, sampled_part=part)
         found = inference.with_tables(found, fitted_rows, 0, None)
-    return found
+    once_each = list(dict.fromkeys(found.model.warnings))  # the fit's own K has them already
+    return replace(found, model=replace(found.model, warnings=once_each))

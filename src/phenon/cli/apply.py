@@ -117,9 +117,7 @@ def sample(
 
 def _load(model: str, output: Path | None, *other_inputs: str) -> FittedModel:
     if output and any(output.suffix.lower() in each.suffixes.split() for each in FORMATS.values()):
-        raise PhenonError(
-            f"The output is CSV, so {output.name} would mislead. Name it .csv, or see --save-data."
-        )
+        raise PhenonError(f"The output is CSV, so {output.name} would mislead. Name it .csv.")
     path = inputs.model_path(model)
     check_outputs([output] if output else [], inputs=[path, *other_inputs])
     return load_model(path)

@@ -123,7 +123,7 @@ def fit(
     if name in BY_EM and name != "em":
         files += links.FILES
     if method_options.dependence:
-        files.append("dependence.csv")
+        files.append(results.PAIRS_FILE)
     if kind_options.kinds or kind_options.columns:
         files += results.NUMERIC_FILES
     check_outputs([*(folder / each for each in files), *wanted_files.paths(folder)], inputs=[data])

@@ -37,6 +37,7 @@ INFERENCE_FILES = tuple(
         *("outcomes", "comparisons", "groups", "invariance"),
     )
 )
+PAIRS_FILE = "dependence.csv"
 NUMERIC_FILES = ("means.csv", "covariances.csv")
 
 
@@ -134,7 +135,15 @@ def tell(
                 "Warning", [f"Read the {counted(len(early), 'warning')} above the summary first."]
             )
     outputs.remark("Warning", [each for each in model.warnings if each not in early])
-    optional = (REPORT_FILE, WORKBOOK_FILE, FIGURES, *INFERENCE_FILES, *links.FILES, *NUMERIC_FILES)
+    optional = (
+        REPORT_FILE,
+        WORKBOOK_FILE,
+        FIGURES,
+        *INFERENCE_FILES,
+        *links.FILES,
+        *NUMERIC_FILES,
+        PAIRS_FILE,
+    )
     if stale := [name for name in optional if name not in written and (folder / name).exists()]:
         outputs.remark("Warning", [f"Left in {folder} from an earlier fit: {listed(stale, 9)}."])
 

@@ -309,11 +309,6 @@ def _filled(column: Column, persons: Ints, order: Ints) -> Column:
 
 
 def _with_outside(table: Table, column: Column) -> Table:
-    def swapped(own: Table) -> Table:
-        return replace(
-            own, columns=tuple(column if e.name == column.name else e for e in own.columns)
-        )
-
     if table.outside and column.name in table.outside:
-        return replace(table, outside=swapped(table.outside))
-    return swapped(table)
+        return replace(table, outside=table.outside.with_columns([column]))
+    return table.with_columns([column])

@@ -16,7 +16,7 @@ def named_columns(table: Table, words: Iterable[str]) -> list[str]:
 
 def parted(table: Table, words: Iterable[str]) -> list[str]:
     parts = (each for word in words for each in ([word] if word in table else word.split(",")))
-    return [part.strip() for part in parts if part.strip()]
+    return [part if part in table else part.strip() for part in parts if part.strip()]
 
 
 def single_column(table: Table, word: str) -> str | None:

@@ -64,7 +64,7 @@ def numbers_of(variables: Sequence[Item], table: Table) -> Floats:
         if (column := table.outside_column(variable.name)) is not None:
             by_value = column.numbers()
             if variable.levels:
-                levels = variable.locate(column, table.reading is not None)
+                levels = variable.locate(column, table.ignores_case)
                 by_value = np.where(levels < len(variable.levels), levels, np.nan)
             by_value = np.where(np.isfinite(by_value), by_value, np.nan)
             own[:] = np.append(by_value, np.nan)[column.all_codes(table.n_rows)]

@@ -126,6 +126,12 @@ class Table:
             return self.outside[name]
         return self._by_name.get(name)
 
+    def with_columns(self, changed: Iterable[Column]) -> "Table":
+        """With these in place of the columns that have their names."""
+        if not (by_name := {column.name: column for column in changed}):
+            return self
+        return replace(self, columns=tuple(by_name.get(each.name, each) for each in self.columns))
+
     def emptied(self, names: Container[str] | None = None) -> "Table":
         """With only the names of these columns, by default of all, and of those that name rows."""
         columns = tuple(

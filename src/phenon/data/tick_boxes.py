@@ -30,12 +30,6 @@ def question_stem(name: str, option: str = "") -> str:
     return stem[0] if (stem := _STEM.match(name)) else ""
 
 
-def gaps_in(column: Column, n_rows: int) -> Bools:
-    """Also in a column that the rules for cells have not seen."""
-    is_blank = [not label_text(value).strip() for value in column.values]
-    return np.array([*is_blank, True])[column.all_codes(n_rows)]
-
-
 def blocks_of(table: Table, boxes: Collection[str], typed: Collection[str]) -> list[Block]:
     """Neighbouring boxes whose names begin alike, or whose names tell nothing."""
     used = [each for each in table.columns if len(each.values) and each.name not in typed]
@@ -61,14 +55,14 @@ def with_gaps_filled(table: Table, boxes: Iterable[str]) -> Table:
         codes = column.all_codes(table.n_rows).astype(np.int32) + 1
         return Column(column.name, values, codes.astype(code_type(len(values))), declared=True)
 
-    return _with_columns(table, [filled(table[name]) for name in boxes if name in table])
+    return table.with_columns([filled(table[name]) for name in boxes if name in table])
 
 
 def blank_rows(table: Table, block: Sequence[str]) -> Bools:
     """Those with no tick and no text in a block whose gaps have been filled."""
     blank = np.ones(table.n_rows, dtype=bool)
     for column in (table[name] for name in block if name in table):
-        blank &= column.codes <= 0 if _is_filled(column) else gaps_in(column, table.n_rows)
+        blank &= column.codes <= 0 if _is_filled(column) else column.is_blank(table.n_rows)
     return blank
 
 
@@ -79,7 +73,7 @@ def with_blank_blocks_missing(table: Table, blocks: Sequence[Sequence[str]]) -> 
         for column in (table[name] for name in block if name in table):
             if _is_filled(column):
                 changed.append(replace(column, codes=np.where(blank, MISSING, column.codes)))
-    return _with_columns(table, changed)
+    return table.with_columns(changed)
 
 
 def ticked_as_in_fit(table: Table, trained: Reading | None) -> Table:
@@ -93,10 +87,3 @@ def ticked_as_in_fit(table: Table, trained: Reading | None) -> Table:
 
 def _is_filled(column: Column) -> bool:
     return column.declared and column.values[:1].tolist() == [NOT_TICKED]
-
-
-def _with_columns(table: Table, changed: Sequence[Column]) -> Table:
-    if not changed:
-        return table
-    by_name = {column.name: column for column in changed}
-    return replace(table, columns=tuple(by_name.get(each.name, each) for each in table.columns))

@@ -24,9 +24,7 @@ def labelled_as_in_fit(table: Table, trained: Reading | None, variables: Iterabl
             swaps = {code: label for code, label in labels.items() if label in item.levels}
         if swaps and item.name in table:
             changed[item.name] = _swapped(table[item.name], swaps)
-    if not changed:
-        return table
-    return replace(table, columns=tuple(changed.get(each.name, each) for each in table.columns))
+    return table.with_columns(changed.values())
 
 
 def _swapped(column: Column, swaps: Mapping[str, str]) -> Column:

@@ -55,7 +55,7 @@ class WeightTally(NamedTuple):
         is_large = self.n_listed >= _FEWEST_ROWS and self.n_rare < _FEW_RARE * self.n_listed
         if not self.n_fractional and (is_full_table or not is_large):
             return []
-        why = "are not whole numbers" if self.n_fractional else "are all large"
+        why = "are not whole numbers" if self.n_fractional else "are nearly all large"
         return [
             f"The weights of {self.n_listed:,} rows add up to {as_count(total)}, which is taken as "
             f"the sample size. But they {why}, and so do not look like counts of rows. If they are "

@@ -9,7 +9,7 @@ from phenon._arrays import Bools, Ints
 from phenon._checks import as_seed, non_negative, whole_number
 from phenon.data.limits import require_memory
 from phenon.errors import PhenonError
-from phenon.model.mixture import Mixture
+from phenon.model.mixture import draw_levels
 
 
 def make_selective(
@@ -108,6 +108,5 @@ def make_network(
         for parent in model_rng.choice(item, n_parents, replace=False):
             cases, n_cases = cases * n_levels[parent] + codes[parent], n_cases * n_levels[parent]
         chances = model_rng.dirichlet(np.ones(size), n_cases).T
-        by_case = Mixture.of(np.ones(n_cases), chances, np.array([0, size]))
-        codes[item] = by_case.draw_levels(0, cases, row_rng)
+        codes[item] = draw_levels(chances, cases, row_rng)
     return pd.DataFrame(codes.T).add_prefix("item"), clusters, is_relevant

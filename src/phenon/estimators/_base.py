@@ -183,6 +183,10 @@ class MixtureEstimator(
 
     def _keep_row_results(self, fit: Fit) -> None:
         """Set the attributes that describe the training rows, and so are in no model file."""
+        self._describe_rows(fit.training.everyone)
+
+    def _describe_rows(self, rows: Dataset) -> None:
+        """Those of them that differ from one solution to the next, beside ``labels_``."""
 
     def predict(self, X: Any) -> Any:
         """The most probable cluster of each row. For a Dask DataFrame, the result is lazy.
@@ -516,14 +520,17 @@ class MixtureEstimator(
         if model is self._model:
             return other
         other._hold(model)
-        if hasattr(other, "labels_"):
-            del other.labels_
+        for name in {"labels_", "group_labels_"}.intersection(vars(other)):
+            delattr(other, name)
         if self._rows:
             dataset, weights, _, name_of = self._rows
             other.labels_ = assign(model, replace(dataset), count_threads(self.n_jobs)).labels
             other._rows = dataset, weights, other.labels_, name_of
-        elif X is not None:
-            other.labels_ = other._by_row("labels", X, Outside(covariates))
+            other._describe_rows(replace(dataset))
+        elif X is not None and not is_lazy(X):
+            batch = other._weighted(X, sample_weight, covariates)
+            other.labels_ = batch.assignment.labels
+            other._describe_rows(batch.dataset)
         warn(model.warnings[model.n_general_warnings :])
         return other
 

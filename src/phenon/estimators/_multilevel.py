@@ -6,6 +6,7 @@ from typing import Any, Self
 import pandas as pd
 
 from phenon.analysis.group_clusters import group_table
+from phenon.data.dataset import Dataset
 from phenon.data.design import SurveyDesign
 from phenon.data.schema import DEFAULT_BINS, Link, Role
 from phenon.data.table import Table
@@ -15,7 +16,6 @@ from phenon.estimators._linked import LinkedEstimator
 from phenon.learn.em.fitting import DEFAULT_MAX_ITER
 from phenon.learn.methods import METHODS
 from phenon.model.fitted import FittedModel
-from phenon.pipeline import Fit
 from phenon.report import tables
 
 
@@ -202,8 +202,8 @@ class MultilevelModel(LinkedEstimator):
         self.group_weights_ = tables.group_weights(model)
         self.n_group_clusters_ = len(self.group_weights_)
 
-    def _keep_row_results(self, fit: Fit) -> None:
-        table = group_table(fit.model, fit.training.everyone)
+    def _describe_rows(self, rows: Dataset) -> None:
+        table = group_table(self._model, rows)
         self.group_labels_ = table.set_index("group")["group_cluster"]
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from phenon.analysis.inference import invariance
 from phenon.analysis.inference.coefficients import slope_table, with_slope_errors
 from phenon.analysis.inference.standard_errors import standard_errors
+from phenon.data.dataset import Dataset
 from phenon.data.design import SurveyDesign
 from phenon.data.links import wide_link
 from phenon.data.schema import DEFAULT_BINS, Link, Role
@@ -20,7 +21,6 @@ from phenon.estimators._linked import LinkedEstimator
 from phenon.learn.em.fitting import DEFAULT_MAX_ITER
 from phenon.learn.methods import METHODS
 from phenon.model.membership import Transitions
-from phenon.pipeline import Fit
 from phenon.report import tables
 
 
@@ -326,7 +326,7 @@ class TransitionModel(LinkedEstimator):
             else by_row
         )
 
-    def _keep_row_results(self, fit: Fit) -> None:
+    def _describe_rows(self, rows: Dataset) -> None:
         self.labels_ = self._by_person(self.labels_)
 
 

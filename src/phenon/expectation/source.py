@@ -52,7 +52,7 @@ class Source(Protocol):
         """Minus the sum of r ln r over all posteriors r."""
 
     def summaries(self, function: Callable[[Floats, Floats], Any]) -> list[Any]:
-        """A function of the outside variables and the weights, for each part of the rows."""
+        """A function of the ``numbers`` and the weights, for each part of the rows."""
 
     def under(self, specification: Specification) -> "Source":
         """The same rows, for mixtures of that kind."""

@@ -314,14 +314,14 @@ class _ByChunk:
         rows, membership = self.rows, self.rows.specification.membership
         below = rows.specification.of_membership(self.mixtures.values[stack])
         counts, weights = self.counts[position, stack], rows.weights[span]
-        by_row = [self.posteriors, self.log_probabilities]
+        of_rows = [self.posteriors, self.log_probabilities]
         if len(self.log_probabilities):
-            by_row = [np.empty_like(each[stack, span]) for each in by_row]
+            of_rows = [np.empty_like(each[stack, span]) for each in of_rows]
 
         def expect(chances: Floats, members: Floats, counts: Floats) -> None:
             ends = rows.layout.chunk_starts[position : position + 2]
             inputs = (self.tables[stack], self.hard, *rows.layout[:-1], ends, rows.weights)
-            totals = (counts, self.log_likelihoods[position, stack][None], *by_row)
+            totals = (counts, self.log_likelihoods[position, stack][None], *of_rows)
             expectation.expect(
                 np.zeros(1, np.intp), *inputs, chances, densities, logs, members, *totals
             )
@@ -329,13 +329,13 @@ class _ByChunk:
         if isinstance(membership, Linked):
             members = aligned_empty(len(below), len(weights), padded(below.shape[2]))
             expect(_NO_LINES, members, _NO_COUNTS)
-            totals = (self.log_likelihoods[position, stack], by_row[1])
+            totals = (self.log_likelihoods[position, stack], of_rows[1])
             statistics = [membership.link(below, rows.unit_rows[position], members, *totals)]
             cells = (rows.layout.row_starts[span.start : span.stop + 1], rows.layout.entries)
             expectation.count(*rows.layout[:3], *cells, weights, members, counts)
             posteriors = members[..., : below.shape[2]]
             if len(self.posteriors):
-                by_row[0] = posteriors
+                of_rows[0] = posteriors
             if len(densities):
                 np.multiply(posteriors.swapaxes(1, 2), weights, out=densities)
         elif membership.varies_by_row:
@@ -346,5 +346,5 @@ class _ByChunk:
             expect(_NO_LINES, _NO_LINES, counts[None])
             statistics = []
         if len(self.log_probabilities):
-            self.posteriors[stack, span], self.log_probabilities[stack, span] = by_row
+            self.posteriors[stack, span], self.log_probabilities[stack, span] = of_rows
         return statistics

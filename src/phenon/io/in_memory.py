@@ -16,7 +16,7 @@ from phenon.io.precedent import Precedent
 def table_as_in_fit(schema: Schema, trained: Reading | None, rows: Any) -> Table:
     table = as_table(rows)
     if trained and trained.codebook:
-        found = Precedent(schema, trained, schema.outside).variables_at(table.names, table.named)
+        found = Precedent(schema, trained).variables_at(table.names, table.named)
         known = {name: each for name, each in zip(table.names, found, strict=True) if each}
         table = with_codes_read(table, trained, known)
     table = ticked_as_in_fit(table, trained)

@@ -27,12 +27,11 @@ _FOREIGN_WORD = re.compile(r"\w*[^\x00-\x7f](?:\w|[^\x00-\x7f])*")
 class Precedent:
     schema: Schema
     reading: Reading
-    covariates: Sequence[Item] = ()  # a numeric one has no levels
 
     @classmethod
     def of(cls, model: "FittedModel") -> "Precedent":
         rules = model.reading or Reading(exact_labels=True)  # Python takes values as given
-        return cls(model.schema, rules, model.schema.outside)
+        return cls(model.schema, rules)
 
     @property
     def form(self) -> Form:
@@ -40,7 +39,7 @@ class Precedent:
 
     @property
     def variables(self) -> list[Item]:
-        return [*self.schema.items, *self.covariates]
+        return [*self.schema.items, *self.schema.outside]
 
     @property
     def had_no_header(self) -> bool:
@@ -72,7 +71,7 @@ class Precedent:
             matched = [column.name for column in self.schema.match(outline)]
         except PhenonError:
             return [None] * len(names)
-        by_name = {each.name: each for each in self.covariates}
+        by_name = {each.name: each for each in self.schema.outside}
         by_name.update(zip(matched, self.schema.items, strict=True))
         return list(map(by_name.get, outline.names))
 

@@ -112,7 +112,7 @@ def read_table(
         exact_labels=exact_labels,
         tick_boxes=bool(tick_boxes),
         blank_blocks_missing=bool(blank_blocks_missing),
-        split=[split] if isinstance(split, str) else list(map(str, split)),
+        split=[split] if isinstance(split, str) else list(map(str, () if split is None else split)),
         join_dummies=bool(join_dummies),
     )
     file = Reader(path, options).whole()
@@ -125,6 +125,8 @@ def read_table(
 
 
 def _tokens(missing: Any) -> list[str]:
+    if missing is None:
+        return []
     if isinstance(missing, Mapping):
         return [f"{name}={token}" for name, tokens in missing.items() for token in _tokens(tokens)]
     is_several = isinstance(missing, Iterable) and not isinstance(missing, str)

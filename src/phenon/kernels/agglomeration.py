@@ -17,7 +17,7 @@ _STALE = -1
 _N_REMEMBERED = 64
 
 
-class Forest(NamedTuple):
+class Merger(NamedTuple):
     sizes: Floats  # 0 once a cluster has been merged into another
     scores: Floats  # each cluster's log-likelihood
     spans: Ints  # where each cluster's list starts and ends in the next two
@@ -58,37 +58,37 @@ def _item_term(
 
 
 @subroutine
-def _spread(forest: Forest, cluster: int, sign: float, spread: _Spread) -> None:
+def _spread(merger: Merger, cluster: int, sign: float, spread: _Spread) -> None:
     """Add the cluster to an empty ``spread`` or, with a sign of 0, empty it again."""
-    for cell in range(forest.spans[cluster, 0], forest.spans[cluster, 1]):
-        entry, count = forest.entries[cell], sign * forest.counts[cell]
-        item = forest.item_of[entry]
+    for cell in range(merger.spans[cluster, 0], merger.spans[cluster, 1]):
+        entry, count = merger.entries[cell], sign * merger.counts[cell]
+        item = merger.item_of[entry]
         spread.by_entry[entry] = count
         spread.listed[item] = sign * spread.listed[item] + count
-        if entry >= forest.n_levels:
+        if entry >= merger.n_levels:
             spread.missing[item] = count
     for size in range(_N_REMEMBERED):
         spread.remembered[size] = math.nan
 
 
 @subroutine
-def _diluted_score(forest: Forest, cluster: int, size: float, spread: _Spread) -> float:
+def _diluted_score(merger: Merger, cluster: int, size: float, spread: _Spread) -> float:
     """The spread cluster's score, were rows of baselines added until it had this size."""
     score, previous = 0.0, -1
-    for cell in range(forest.spans[cluster, 0], forest.spans[cluster, 1]):
-        item = forest.item_of[forest.entries[cell]]
-        if forest.entries[cell] < forest.n_levels:
-            score += _xlogx(forest.counts[cell], forest.xlogx)
+    for cell in range(merger.spans[cluster, 0], merger.spans[cluster, 1]):
+        item = merger.item_of[merger.entries[cell]]
+        if merger.entries[cell] < merger.n_levels:
+            score += _xlogx(merger.counts[cell], merger.xlogx)
         if item != previous:
-            has_baseline, previous = forest.has_baseline[item], item
+            has_baseline, previous = merger.has_baseline[item], item
             score += _item_term(
-                size, spread.listed[item], spread.missing[item], has_baseline, forest.xlogx
+                size, spread.listed[item], spread.missing[item], has_baseline, merger.xlogx
             )
     return score
 
 
 @subroutine
-def _compare(forest: Forest, cluster: int, first: int, spread: _Spread) -> None:
+def _compare(merger: Merger, cluster: int, first: int, spread: _Spread) -> None:
     """Find the cluster's nearest later one, and offer it to the earlier ones from ``first`` on."""
     (
         sizes,
@@ -102,20 +102,20 @@ def _compare(forest: Forest, cluster: int, first: int, spread: _Spread) -> None:
         has_baseline,
         n_levels,
         table,
-    ) = forest
+    ) = merger
     by_entry, all_listed, all_missing, remembered = spread
-    _spread(forest, cluster, 1.0, spread)
-    scores[cluster] = _diluted_score(forest, cluster, sizes[cluster], spread)
+    _spread(merger, cluster, 1.0, spread)
+    scores[cluster] = _diluted_score(merger, cluster, sizes[cluster], spread)
     bounds[cluster] = math.inf
     for other in range(first, len(sizes)):
         if sizes[other] == 0 or other == cluster:
             continue
         size, key = sizes[cluster] + sizes[other], int(min(sizes[other], _N_REMEMBERED - 1))
         if key != sizes[other]:
-            union = _diluted_score(forest, cluster, size, spread)
+            union = _diluted_score(merger, cluster, size, spread)
         else:
             if math.isnan(remembered[key]):
-                remembered[key] = _diluted_score(forest, cluster, size, spread)
+                remembered[key] = _diluted_score(merger, cluster, size, spread)
             union = remembered[key]
 
         listed = missing = 0.0
@@ -139,19 +139,19 @@ def _compare(forest: Forest, cluster: int, first: int, spread: _Spread) -> None:
         early, late = min(cluster, other), max(cluster, other)
         if loss < bounds[early]:
             nearest[early], bounds[early] = late, loss
-    _spread(forest, cluster, 0.0, spread)
+    _spread(merger, cluster, 0.0, spread)
 
 
 @subroutine
-def _join_lists(forest: Forest, kept: int, dropped: int, end: int) -> int:
+def _join_lists(merger: Merger, kept: int, dropped: int, end: int) -> int:
     """Write the union of two lists from ``end`` on, and return where it ends."""
-    spans, entries, counts = forest.spans, forest.entries, forest.counts
+    spans, entries, counts = merger.spans, merger.entries, merger.counts
     left, right, start = spans[kept, 0], spans[dropped, 0], end
     while left < spans[kept, 1] or right < spans[dropped, 1]:
         takes_left = right == spans[dropped, 1]
         if not takes_left and left < spans[kept, 1]:
             a, b = entries[left], entries[right]
-            takes_left = (forest.item_of[a], a) <= (forest.item_of[b], b)
+            takes_left = (merger.item_of[a], a) <= (merger.item_of[b], b)
         cell = left if takes_left else right
         if end > start and entries[end - 1] == entries[cell]:
             counts[end - 1] += counts[cell]
@@ -164,25 +164,25 @@ def _join_lists(forest: Forest, kept: int, dropped: int, end: int) -> int:
 
 
 @kernel
-def agglomerate(forest: Forest, first_step: int, last_step: int, merges: Floats) -> int:
+def agglomerate(merger: Merger, first_step: int, last_step: int, merges: Floats) -> int:
     """Do some of the 2n - 1 steps, and return the next: it stops early if the lists need packing.
 
     The first n steps find each row's neighbour, from the last row back. Each of the others fills
     a line of ``merges``: the cluster that is kept, the one merged into it, and the loss.
     """
-    sizes, nearest, bounds = forest.sizes, forest.nearest, forest.bounds
-    n_rows, n_items = len(sizes), len(forest.has_baseline)
+    sizes, nearest, bounds = merger.sizes, merger.nearest, merger.bounds
+    n_rows, n_items = len(sizes), len(merger.has_baseline)
     spread = _Spread(
-        np.zeros(len(forest.item_of)), np.zeros(n_items), np.zeros(n_items), np.zeros(_N_REMEMBERED)
+        np.zeros(len(merger.item_of)), np.zeros(n_items), np.zeros(n_items), np.zeros(_N_REMEMBERED)
     )
     end = 0
     for cluster in range(n_rows):
-        end = max(end, forest.spans[cluster, 1])
+        end = max(end, merger.spans[cluster, 1])
     for step in range(first_step, last_step):
         if step < n_rows:
-            _compare(forest, n_rows - 1 - step, n_rows - step, spread)
+            _compare(merger, n_rows - 1 - step, n_rows - step, spread)
             continue
-        if 3 * end > 2 * len(forest.entries):
+        if 3 * end > 2 * len(merger.entries):
             return step
         while True:
             dropped = 0
@@ -191,18 +191,18 @@ def agglomerate(forest: Forest, first_step: int, last_step: int, merges: Floats)
                     dropped = cluster
             if nearest[dropped] != _STALE:
                 break
-            _compare(forest, dropped, dropped + 1, spread)
+            _compare(merger, dropped, dropped + 1, spread)
 
         # The union takes the later place, so that all who pointed at either part still precede it.
         kept = nearest[dropped]
         line = merges[step - n_rows]
         line[0], line[1], line[2] = kept, dropped, max(bounds[dropped], 0.0)
-        end = _join_lists(forest, kept, dropped, end)
+        end = _join_lists(merger, kept, dropped, end)
         sizes[kept] += sizes[dropped]
         sizes[dropped], bounds[dropped] = 0.0, math.inf
-        forest.spans[dropped, 0] = forest.spans[dropped, 1] = 0
+        merger.spans[dropped, 0] = merger.spans[dropped, 1] = 0
         for cluster in range(kept):
             if nearest[cluster] == kept or nearest[cluster] == dropped:
                 nearest[cluster] = _STALE
-        _compare(forest, kept, 0 * kept, spread)  # a literal 0 would compile it a second time
+        _compare(merger, kept, 0 * kept, spread)  # a literal 0 would compile it a second time
     return last_step

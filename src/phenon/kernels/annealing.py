@@ -128,7 +128,7 @@ def _best_other(annealer: Annealer, row: int) -> int:
     gather(clusters.table, row >= 0, starts, clusters.entries, joint, annealer.lanes[0])
     joint[0, annealer.labels[row]] = -math.inf
     annealer.work[0] += (starts[1] - starts[0] + 8) * (joint.shape[1] + 16)
-    return first_largest(joint, np.intp(0), annealer.lanes)  # type: ignore[arg-type]
+    return first_largest(joint, np.intp(0))  # type: ignore[arg-type]
 
 
 @subroutine
@@ -185,7 +185,7 @@ def _mark_neighbours(annealer: Annealer, row: int, is_near: Ints) -> None:
     neighbour = _best_other(annealer, row)
     for _ in range(int(_uniform(annealer.random_state) * (_N_NEIGHBOURS + 1))):
         is_near[neighbour], annealer.joint[0, neighbour] = 1, -math.inf
-        neighbour = first_largest(annealer.joint, np.intp(0), annealer.lanes)  # type: ignore[arg-type]
+        neighbour = first_largest(annealer.joint, np.intp(0))  # type: ignore[arg-type]
 
 
 @subroutine

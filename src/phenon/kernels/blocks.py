@@ -12,6 +12,7 @@ from phenon.kernels.intrinsics import (
     LANES,
     add,
     any_above,
+    greatest,
     lanes,
     load,
     load_registers,
@@ -61,7 +62,10 @@ def _gather_strip(
 def gather(
     table: Reals, additive: bool, row_starts: Ints, entries: Ints, joint: Reals, totals: Reals
 ) -> None:
-    """Multiply or add each row's entries into ``joint``, and sum that over clusters."""
+    """Multiply or add each row's entries into ``joint``, and sum that over clusters.
+
+    Callers give ``additive`` as an expression, since a literal would compile this again.
+    """
     for column in range(0, table.shape[1], _STRIP * lanes(table)):
         left = (table.shape[1] - column) // lanes(table)
         if left == 1:
@@ -137,14 +141,28 @@ def scatter_likely(
 
 
 @subroutine
-def first_largest(joint: Floats, row: int, scratch: Floats) -> int:
-    """The first column at which a row of ``joint`` is largest. ``scratch`` is one vector."""
+def first_largest(joint: Floats, row: int) -> int:
+    """The first column at which a row of ``joint`` is largest."""
     best = load(joint, row, 0, LANES)
     for column in range(LANES, joint.shape[1], LANES):
         best = maximum(best, load(joint, row, column, LANES))
-    store(scratch, 0, 0, best)
-    largest = max(scratch[0, 0], scratch[0, 1], scratch[0, 2], scratch[0, 3])
+    largest = greatest(best)
     for column in range(joint.shape[1]):
         if joint[row, column] == largest:
             return column
     return 0
+
+
+@subroutine
+def all_reach(values: Reals, length: int, least: float) -> bool:
+    n_reaching = 0
+    for position in range(length):
+        n_reaching += values[position] >= least
+    return n_reaching == length
+
+
+@subroutine
+def copy_clusters(source: Floats, target: Floats, n_clusters: int) -> None:
+    for line in range(len(source)):
+        for cluster in range(n_clusters):
+            target[line, cluster] = source[line, cluster]

@@ -5,7 +5,8 @@ These are the cycles of ``learn.em.loop``, without the interpreter between their
 
 from phenon._arrays import Floats, Ints
 from phenon.kernels import rough
-from phenon.kernels.compiling import kernel, subroutine
+from phenon.kernels.blocks import copy_clusters
+from phenon.kernels.compiling import kernel
 from phenon.kernels.intrinsics import FLUSH_TO_ZERO, set_underflow_mode, take_ticket
 from phenon.kernels.updates import extrapolate_one, log_prior_of, maximise_one
 
@@ -15,13 +16,6 @@ HORIZON = 10  # a race drops a start that this many more cycles at its pace woul
 NEAR = 2.0  # in nats. On a flat likelihood, the start that wins may crawl this far behind for long
 
 GOING, CONVERGED, LOST = range(3)
-
-
-@subroutine
-def _copy(source: Floats, target: Floats) -> None:
-    for line in range(len(source)):
-        for cluster in range(source.shape[1]):
-            target[line, cluster] = source[line, cluster]
 
 
 @kernel
@@ -68,8 +62,8 @@ def climb(
             landed += log_prior_of(mixture, pseudo_counts)
 
             if not landed >= plain:
-                _copy(once, mixture)
-                _copy(counts_once, counts)
+                copy_clusters(once, mixture, mixture.shape[1])
+                copy_clusters(counts_once, counts, mixture.shape[1])
                 landed, longest[at] = plain, max(stride / STRIDE_GROWTH, 1.0)
             elif stride == longest[at]:
                 longest[at] *= STRIDE_GROWTH

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from phenon._arrays import Floats, Ints
-from phenon.kernels.blocks import gather, scatter
+from phenon.kernels.blocks import all_reach, gather, scatter
 from phenon.kernels.compiling import kernel, subroutine
 from phenon.kernels.intrinsics import (
     LANES,
@@ -123,14 +123,6 @@ def _keep_winners(joint: Floats, n_clusters: int, totals: Floats) -> None:
         joint[row, winner] = totals[row] = largest
 
 
-@subroutine
-def _all_reach(values: Floats, least: float) -> bool:
-    n_reaching = 0
-    for position in range(len(values)):
-        n_reaching += values[position] >= least
-    return n_reaching == len(values)
-
-
 @kernel
 def expect(
     tickets: Ints,
@@ -205,7 +197,7 @@ def expect(
                     _weigh(joint, chances[index, place:], totals)
                 if len(densities):
                     _weigh_numbers(joint, densities[index], place, totals)
-                multiplying = _all_reach(totals, _SMALLEST_TOTAL)
+                multiplying = all_reach(totals, size, _SMALLEST_TOTAL)
             shifted = not multiplying
             if shifted:
                 if in_logs != index:

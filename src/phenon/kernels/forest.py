@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from phenon._arrays import Floats, Ints
+from phenon.kernels.blocks import copy_clusters
 from phenon.kernels.compiling import kernel, subroutine
 from phenon.kernels.intrinsics import (
     LANES,
@@ -122,13 +123,6 @@ def fit_proportionally(
             return
 
 
-@subroutine
-def _copy(source: Floats, target: Floats, n_clusters: int) -> None:
-    for line in range(len(source)):
-        for cluster in range(n_clusters):
-            target[line, cluster] = source[line, cluster]
-
-
 @kernel
 def share_associations(counts: Floats, edges: Ints, is_warm: bool, values: Floats) -> None:
     """The M-step for a stack. It starts from the ``values``, and changes them."""
@@ -136,11 +130,11 @@ def share_associations(counts: Floats, edges: Ints, is_warm: bool, values: Float
     shape = n_lines, padded(n_clusters)
     observed, tables, spare = np.zeros(shape), np.zeros(shape), np.empty((2 * n_lines, shape[1]))
     for index in range(len(counts)):
-        _copy(counts[index], observed, n_clusters)
-        _copy(values[index], tables, n_clusters)
+        copy_clusters(counts[index], observed, n_clusters)
+        copy_clusters(values[index], tables, n_clusters)
         for first, last, size in edges:
             fit_proportionally(observed[first:last], tables[first:last], size, is_warm, spare)
-            _copy(tables[first:last], values[index, first:last], n_clusters)
+            copy_clusters(tables[first:last], values[index, first:last], n_clusters)
 
 
 @kernel

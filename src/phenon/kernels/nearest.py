@@ -5,7 +5,6 @@ import numpy as np
 from phenon._arrays import Floats, Ints
 from phenon.kernels.blocks import first_largest, gather
 from phenon.kernels.compiling import kernel
-from phenon.kernels.intrinsics import LANES
 
 UNOBSERVED = 2**16 - 1
 _BLOCK = 32
@@ -27,12 +26,11 @@ def assign_nearest(
     """
     joint = np.empty((_BLOCK, table.shape[1]))
     unused = np.empty(_BLOCK)
-    scratch = np.empty((1, LANES))
     for first in range(0, len(labels), _BLOCK):
         size = min(_BLOCK, len(labels) - first)
         gather(table, size > 0, row_starts[first : first + size + 1], entries, joint, unused)
         for row in range(first, first + size):
-            cluster = labels[row] = first_largest(joint, row - first, scratch)
+            cluster = labels[row] = first_largest(joint, row - first)
             scores[row], line = joint[row - first, cluster], np.uintp(cluster)
             for cell in range(np.uintp(row_starts[row]), np.uintp(row_starts[row + 1])):
                 counts[line, entries[cell]] += weights[row]

@@ -4,12 +4,13 @@ It has the tables and loops of ``kernels.expectation``, with twice the clusters 
 probability may be zero. Its log-likelihood is good to about 1e-8 of itself.
 """
 
+import math
 from typing import TypeAlias
 
 import numpy as np
 
 from phenon._arrays import Floats, Ints, Singles
-from phenon.kernels.blocks import gather, scatter, scatter_likely
+from phenon.kernels.blocks import all_reach, gather, scatter, scatter_likely
 from phenon.kernels.compiling import subroutine, summing
 from phenon.kernels.intrinsics import (
     SINGLE_LANES,
@@ -33,26 +34,18 @@ _BLOCK = 64
 _RULED_OUT = np.float32(-1e30)  # the log of a column that only pads
 _LEAST_LOG = np.float32(-60)
 
-# Products begin this high. Later factors can lift one by at most 1 / root, so with these bounds,
-# one that has underflowed on the way stays below 1e-6 of its row's total.
-_HEADROOM = 2.0**66
+# Products begin this high. Later factors can lift one by at most 1 / root, so one that has
+# underflowed on the way is negligible beside a total of _NEGLIGIBLE_LOSS / root. A cluster is also
+# lost where a single entry underflows, which the search can bear.
+_HEADROOM = 2.0**100
 _LOG_HEADROOM = float(np.log(_HEADROOM))
-_SMALLEST_ROOT = 1 / _HEADROOM
-_SMALLEST_TOTAL = 1e-32 * _HEADROOM
-_SMALLEST_LOG_TOTAL = float(np.log(1e-32))
+_NEGLIGIBLE_LOSS = 1e-32
+_SMALLEST_TOTAL = 1e-26  # so that a weight over it does not overflow
 
 
 def scratch_shapes(n_entries: int, n_clusters: int) -> list[tuple[int, ...]]:
     width = -(-n_clusters // SINGLE_LANES) * SINGLE_LANES
     return [(3, n_entries, width), (_BLOCK, width), (2, _BLOCK)]
-
-
-@subroutine
-def _all_reach(values: Singles, length: int, least: float) -> bool:
-    n_reaching = 0
-    for position in range(length):
-        n_reaching += values[position] >= least
-    return n_reaching == length
 
 
 @subroutine
@@ -91,9 +84,11 @@ def expect(mixture: Floats, rows: Rows, scratch: Scratch, counts: Floats) -> flo
     (tables, joint, by_row), n_clusters = scratch, mixture.shape[1]
     products, logs, sums, shifts = tables[0], tables[1], tables[2], by_row[0]
     fill_table(products, PRODUCTS, mixture, level_starts, baselines, pairs)
-    multiplying = can_multiply = _all_reach(products[-1], n_clusters, _SMALLEST_ROOT)
+    least_total = _SMALLEST_TOTAL
     for cluster in range(n_clusters):
+        least_total = max(least_total, _NEGLIGIBLE_LOSS / products[-1, cluster])
         products[-1, cluster] *= _HEADROOM
+    multiplying, least_shift = least_total < _HEADROOM, math.log(least_total) - _LOG_HEADROOM
     for line in range(len(counts)):
         for cluster in range(n_clusters):
             counts[line, cluster] = 0.0
@@ -108,7 +103,7 @@ def expect(mixture: Floats, rows: Rows, scratch: Scratch, counts: Floats) -> flo
             starts, totals = row_starts[first : first + size + 1], by_row[1, :size]
             if multiplying:
                 gather(products, not multiplying, starts, entries, joint, totals)
-                multiplying = _all_reach(totals, size, _SMALLEST_TOTAL)
+                multiplying = all_reach(totals, size, least_total)
             shifted = not multiplying
             if shifted:
                 if not has_logs:
@@ -118,7 +113,7 @@ def expect(mixture: Floats, rows: Rows, scratch: Scratch, counts: Floats) -> flo
                     has_logs = True
                 gather(logs, shifted, starts, entries, joint, totals)
                 _leave_logs(joint, shifts, totals)
-                multiplying = can_multiply and _all_reach(shifts, size, _SMALLEST_LOG_TOTAL)
+                multiplying = all_reach(shifts, size, least_shift)
             log_likelihood += _normalise(shifted, shifts, totals, weights[first:])
             if shifted:
                 scatter_likely(joint, totals, starts, entries, sums)

@@ -49,9 +49,9 @@ def fit_agglomerative(
             f"Agglomerated a sample of {settings.sample_size:,} rows, and assigned the others by "
             "its clusters. Raise the sample size to use all; time grows with its square."
         )
-    sampled = np.flatnonzero(weights)
+    sampled, is_sampled = np.flatnonzero(weights), weights is not dataset.weights
     hierarchy = Hierarchy.of(
-        dataset.subset(sampled, weights[sampled]) if warnings else dataset, progress
+        dataset.subset(sampled, weights[sampled]) if is_sampled else dataset, progress
     )
 
     n_clusters, selection = results.choose_by_score(
@@ -70,7 +70,7 @@ def fit_agglomerative(
     model = results.partition_model(
         "agglomerative", plain, source, prior, counts, selection, others
     )
-    leaves = _leaves(dataset.places, weights) if warnings else np.arange(len(dataset.places))
+    leaves = _leaves(dataset.places, weights) if is_sampled else np.arange(len(dataset.places))
     linkage = hierarchy.linkage(np.searchsorted(sampled, dataset.places[leaves]))
     return FitResult(
         model.with_general_warnings(warnings),

@@ -14,7 +14,7 @@ from phenon.model.scores import HIGHER_IS_BETTER
 
 _PATIENCE = 3  # clusters beyond the best, reached in two steps or more
 _MOST_ONE_BY_ONE = 12
-_GROWTH = 4  # beyond those, a step is this fraction of the clusters so far
+_GROWTH = 4  # beyond those, a step is the clusters so far over this
 
 
 def cluster_candidates(n_clusters: Any, n_distinct: int, fewest: int = 1) -> Sequence[int]:
@@ -37,7 +37,7 @@ def cluster_candidates(n_clusters: Any, n_distinct: int, fewest: int = 1) -> Seq
         if most == MAX_CLUSTERS:
             bound = f"the limit is {most:,}"
         raise PhenonError(f"Cannot fit {wanted[0]:,} clusters: {bound}. Ask for fewer.")
-    if wanted[-1] < fewest:
+    if not any(fewest <= each <= most for each in wanted):
         raise PhenonError(f"The known labels need at least {fewest} clusters. Ask for as many.")
     return [int(each) for each in wanted if fewest <= each <= most]
 

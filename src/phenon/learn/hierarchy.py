@@ -7,7 +7,7 @@ from scipy.special import xlogy
 
 from phenon._arrays import Floats, Ints, are_whole, starts_of
 from phenon.data.dataset import Dataset
-from phenon.kernels.agglomeration import Forest, agglomerate
+from phenon.kernels.agglomeration import Merger, agglomerate
 from phenon.learn.progress import Progress, silent
 from phenon.model.mixture import Counts
 from phenon.model.partition import LONGEST_TABLE, count_partition
@@ -22,14 +22,14 @@ class Hierarchy:
 
     @classmethod
     def of(cls, dataset: Dataset, progress: Progress = silent) -> "Hierarchy":
-        forest = _single_rows(dataset)
+        merger = _single_rows(dataset)
         merges = np.empty((len(dataset) - 1, 3))
         step, n_steps = 0, 2 * len(dataset) - 1
         stride = max(1, int(_CELLS_A_CALL / (len(dataset.cells.entries) + len(dataset))))
         while step < n_steps:
             progress("Agglomerating", step / n_steps)
-            _pack(forest)
-            step = agglomerate(forest, step, min(step + stride, n_steps), merges)
+            _pack(merger)
+            step = agglomerate(merger, step, min(step + stride, n_steps), merges)
         return cls(dataset, merges)
 
     def cut(self, n_clusters: int) -> Ints:
@@ -63,14 +63,14 @@ class Hierarchy:
         return np.array(lines, dtype=np.float64).reshape(-1, 4)
 
 
-def _single_rows(dataset: Dataset) -> Forest:
+def _single_rows(dataset: Dataset) -> Merger:
     cells, weights, n_rows = dataset.cells, dataset.weights, len(dataset)
     n_levels = int(cells.level_starts[-1])
     items = np.arange(len(cells.baselines))
     room = 3 * len(cells.entries) + 3
     can_tabulate = are_whole(weights) and weights.sum() < LONGEST_TABLE
     whole = np.arange(weights.sum() + 1 if can_tabulate else 0.0)
-    return Forest(
+    return Merger(
         sizes=weights.copy(),
         scores=np.zeros(n_rows),
         spans=np.column_stack((cells.row_starts[:-1], cells.row_starts[1:])),
@@ -85,11 +85,11 @@ def _single_rows(dataset: Dataset) -> Forest:
     )
 
 
-def _pack(forest: Forest) -> None:
+def _pack(merger: Merger) -> None:
     """Move the lists that are still in use to the front."""
-    firsts, lengths = forest.spans[:, 0], np.diff(forest.spans)[:, 0]
+    firsts, lengths = merger.spans[:, 0], np.diff(merger.spans)[:, 0]
     starts = starts_of(lengths)
     used = np.repeat(firsts - starts[:-1], lengths) + np.arange(starts[-1])
-    forest.entries[: len(used)] = forest.entries[used]
-    forest.counts[: len(used)] = forest.counts[used]
-    forest.spans[:] = np.column_stack((starts[:-1], starts[1:]))
+    merger.entries[: len(used)] = merger.entries[used]
+    merger.counts[: len(used)] = merger.counts[used]
+    merger.spans[:] = np.column_stack((starts[:-1], starts[1:]))

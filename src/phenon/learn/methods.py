@@ -22,7 +22,7 @@ class Method(NamedTuple):
     settings: type
     fit: Callable[..., FitResult]
     can_continue: bool = False
-    takes_any_source: bool = False  # it never looks at single rows
+    takes_any_source: bool = False  # also one whose rows are in batches
 
     def settings_from(self, values: Mapping[str, Any]) -> Any:
         """The method's settings: those of ``values`` that it has, and otherwise its defaults."""

@@ -179,7 +179,7 @@ def complexity_curves(n_clusters: Any, complexities: Any) -> pd.DataFrame:
 def _codes(labels: Any, sample_weight: Any) -> Ints:
     """Codes from 0 for the labels that some row of any weight has, and -1 for the others."""
     codes, distinct = label_codes(labels)
-    weights = as_weights(1.0 if sample_weight is None else sample_weight, len(codes))
+    weights = as_weights(sample_weight, len(codes))
     is_used = np.bincount(codes + 1, weights, len(distinct) + 1)[1:] > 0
     if not is_used.any():
         raise PhenonError("No row that counts has a label.")

@@ -51,6 +51,8 @@ def kl_divergence(model: Any, other: Any) -> float:
         raise PhenonError("The two models must have the same items and number of clusters.")
     if len(first.schema.numeric) or len(second.schema.numeric):
         raise PhenonError("The divergence is defined for models without Gaussian or count items.")
+    if first.specification.pairs or second.specification.pairs:
+        raise PhenonError("The divergence is defined for models without dependence between items.")
     p, q = first.mixture, _on_levels_of(first, second)
     q = q.select(match_clusters(p, q))
     joint = p.probabilities * p.shares

@@ -75,7 +75,7 @@ def mismatches(counts: Counts) -> Floats:
 
 
 def centroid_distances(centroids: Mixture) -> Floats:
-    """The L2 distance between each two centroids; infinite from one to itself."""
+    """Half the squared distance between each two centroids; infinite from one to itself."""
     products = np.einsum("lk,lm->km", centroids.probabilities, centroids.probabilities)
     distances = np.add.outer(products.diagonal(), products.diagonal()) / 2 - products
     np.fill_diagonal(distances, np.inf)

@@ -1,4 +1,4 @@
-"""Scores of a fit. Each is a function of its counts and log-likelihood, in nats."""
+"""Scores of a fit. Each is a function of its counts and log-likelihood, in nats or bits."""
 
 import math
 

@@ -30,6 +30,10 @@ def cluster_cell(model: FittedModel, cluster: int) -> Cell:
     return Cell(wording.cluster_tag(model, cluster), cluster=cluster)
 
 
+def cluster_cells(model: FittedModel) -> list[Cell]:
+    return [cluster_cell(model, cluster) for cluster in range(model.n_clusters)]
+
+
 def descriptions(model: FittedModel) -> list[Block]:
     """A card for each cluster or, for many, a row."""
     if model.n_clusters == 1:

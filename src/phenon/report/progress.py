@@ -52,7 +52,7 @@ def progress_bar(*, shown: bool = True) -> Iterator[Progress]:
 def verbose_progress(verbose: int) -> Iterator[Progress]:
     """What an estimator's ``verbose`` shows: a bar on a terminal, and elsewhere a line a task."""
     if verbose and not sys.stderr.isatty():
-        yield lambda task, done: print(task, file=sys.stderr)
+        yield lambda task, done: print(f"{task}\n", end="", file=sys.stderr)  # threads share it
     else:
         with progress_bar(shown=bool(verbose)) as progress:
             yield progress

@@ -20,7 +20,7 @@ _MOST_SELECTION_ROWS = 9
 _MOST_ITEMS = 5
 _MOST_PAIRS = 10
 _MOST_STEPS = 4
-_MOST_COEFFICIENTS = 24
+_MOST_LINES = 24
 
 
 class Summary(str):
@@ -63,7 +63,8 @@ def _choice(model: FittedModel) -> list[str]:
         rows = wording.nearest_rows(model, _MOST_SELECTION_ROWS)
         cells = wording.selection_cells(rows, [wording.criterion_of(model)])
         marks = ["", *("*" if row["n_clusters"] == model.n_clusters else "" for row in rows)]
-        lines += aligned([[mark, *line] for mark, line in zip(marks, cells, strict=True)], ">" * 9)
+        marked = [[mark, *line] for mark, line in zip(marks, cells, strict=True)]
+        lines += aligned(marked, ">" * len(marked[0]))
         if len(rows) < len(model.selection):
             lines.append(f"These are the nearest {len(rows)}; the selection table has all.")
         if not is_auto(model.settings.get("n_clusters")) or "vuong_p_value" in model.chosen_row:
@@ -130,8 +131,14 @@ def _coefficients(model: FittedModel) -> list[str]:
         return []
     table = tables.coefficients(model)
     cells = [
-        [f"  {e.cluster}", one_line(e.term), f"{e.estimate:.4g}", f"{e.se:.3g}", f"{e.p_value:.3f}"]
-        for e in tables.with_waves_in_terms(table.head(_MOST_COEFFICIENTS)).itertuples()
+        [
+            f"  {e.cluster}",
+            one_line(e.term),
+            f"{e.estimate:.4g}",
+            f"{e.se:.3g}",
+            wording.p_text(e.p_value),
+        ]
+        for e in tables.with_waves_in_terms(table.head(_MOST_LINES)).itertuples()
     ]
     lines = aligned([["  cluster", "term", "estimate", "se", "p"], *cells], "<<>>>")
     more = [f"  and {len(table) - len(cells):,} more"] * (len(table) > len(cells))
@@ -186,7 +193,7 @@ def _transitions(model: FittedModel) -> list[list[str]]:
 def _shares(model: FittedModel, labels: Sequence[object], shares: Floats) -> list[str]:
     """A line for each label, and a column for each cluster."""
     shown = model.largest(_MOST_CLUSTERS)
-    texts = fitted_labels(list(map(str, labels[:_MOST_COEFFICIENTS])), 30, n_lines=1)
+    texts = fitted_labels(list(map(str, labels[:_MOST_LINES])), 30, n_lines=1)
     cells = [
         [f"  {text}", *(f"{share:.1%}" for share in own[shown])]
         for text, own in zip(texts, shares, strict=False)

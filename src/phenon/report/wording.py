@@ -41,7 +41,7 @@ NO_PAIRS = "No pair of items goes together beyond the clusters."
 
 def one_group(model: FittedModel) -> list[str]:
     """What it means that one cluster was chosen, if it was."""
-    if model.n_clusters > 1 or len(model.selection) == 1:
+    if model.n_clusters > 1 or len(model.selection) == 1 or model.selected:
         return []
     if model.specification.pairs:
         return ["The data show no clusters: related pairs of items explain them better."]

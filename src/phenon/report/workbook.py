@@ -40,6 +40,7 @@ _FURTHER_TABLES = {
     "covariances": "Covariances of the Gaussian items within the clusters",
     "groups": "Shares and free probabilities by group",
     "invariance": "Tests of measurement invariance",
+    "stationarity": "Test that all steps have the same transitions",
     "group_clusters": "Shares of the clusters in each group cluster",
     "group_selection": "Fit by number of group clusters",
     "transitions": "Probabilities of transition",

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from phenon._words import counted
 from phenon.analysis.inference import fit_tests, vuong
 from phenon.analysis.inference.classification import Confusion
 from phenon.analysis.inference.fitted_rows import FittedRows
@@ -37,7 +38,7 @@ def with_tests(
     selection: list[dict[str, float]] = []
     for row in rows.model.selection:
         number = int(row["n_clusters"])
-        rows.progress(f"Testing {number} clusters", len(selection) / len(estimates))
+        rows.progress(f"Testing {counted(number, 'cluster')}", len(selection) / len(estimates))
         fewer, more = estimates.get(number - 1), estimates[number]
         is_alone = len(estimates) == 1 and number > rows.model.membership.fewest_clusters
         # With different forests, the two would not be nested.

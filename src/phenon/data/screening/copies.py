@@ -11,7 +11,7 @@ from scipy.special import entr
 from phenon._arrays import Ints
 from phenon._words import Advice, listed, quoted
 from phenon.data.schema import Item
-from phenon.data.table import MISSING, Column
+from phenon.data.table import MISSING, Column, code_type
 
 _MOST_ROWS = 20_000
 _MOST_PAIRS = 4_000_000  # beyond which a column is compared only with those near it
@@ -36,6 +36,7 @@ def find_copies(items: Sequence[tuple[Item, Column]]) -> dict[str, list[str]]:
     cells = [_cells(item, column, rows) for item, column in dense]
     by_row = np.column_stack([each.levels for each in cells])
     n_levels = np.array([len(item.levels) for item, _ in dense])
+    sizes = np.array([_level_sizes(each.levels) for each in cells])
     reach = _MOST_PAIRS // len(cells)
     least = _LEAST_EVIDENCE + math.log(len(cells) * min(len(cells), 2 * reach))
 
@@ -44,7 +45,8 @@ def find_copies(items: Sequence[tuple[Item, Column]]) -> dict[str, list[str]]:
     for source in sorted(range(len(cells)), key=lambda each: -cells[each].ranks.max()):
         if source not in source_of:
             near = slice(max(source - reach, 0), source + reach + 1)
-            for other in _candidates(cells[source], by_row, n_levels, near, rng):
+            allowed = _changes_allowed(cells[source], sizes[source], sizes[near], n_levels[near])
+            for other in _candidates(cells[source], by_row, allowed, near, rng):
                 is_free = other != source and other not in (*source_of, *source_of.values())
                 if is_free and _evidence(cells[source], cells[other]) > least:
                     source_of[other] = source
@@ -82,7 +84,7 @@ def _typable(name: str, columns: list[str]) -> str:
 
 def _cells(item: Item, column: Column, rows: slice) -> _Cells:
     codes, located = column.codes[rows], item.locate(column)
-    dtype = np.min_scalar_type(-len(item.levels) - 1)
+    dtype = code_type(len(item.levels))
     of_values = np.where(located < len(item.levels), located, MISSING)
     levels = np.append(of_values, MISSING).astype(dtype)[codes]
     if item.bins is None:
@@ -91,17 +93,41 @@ def _cells(item: Item, column: Column, rows: slice) -> _Cells:
     return _Cells(levels, np.where(levels < 0, MISSING, ranks), True)
 
 
+def _level_sizes(levels: Ints) -> tuple[int, int, int]:
+    """The rows of the rarest level that occurs and of the commonest, and the missing ones."""
+    tally = np.bincount(levels[levels >= 0])
+    return (
+        int(tally[tally > 0].min(initial=len(levels))),
+        int(tally.max(initial=0)),
+        len(levels) - int(tally.sum()),
+    )
+
+
+def _changes_allowed(source: _Cells, own: Ints, others: Ints, n_levels: Ints) -> Ints:
+    """Between neighbours by the source, in each column if it is a copy; -1 if it cannot be one.
+
+    A copy's levels are unions of the source's, and so no smaller. That spares the search among
+    rare items, on which nearly all rows agree.
+    """
+    if source.is_binned:
+        return n_levels - 1
+    (rarest, commonest, n_missing), (lows, highs, gaps) = own, others.T
+    is_coarser = (highs + gaps >= commonest) & ((lows + gaps >= rarest) | (n_missing > 0))
+    return np.where(is_coarser & (highs + gaps < len(source.levels)), 0, -1)  # and not constant
+
+
 def _candidates(
-    source: _Cells, by_row: Ints, n_levels: Ints, near: slice, rng: np.random.Generator
+    source: _Cells, by_row: Ints, allowed: Ints, near: slice, rng: np.random.Generator
 ) -> Iterator[int]:
     """Rows that are neighbours by the source agree on a copy. A few pairs rule most columns out."""
+    if np.count_nonzero(allowed >= 0) < 2:
+        return
     order = np.argsort(source.ranks, kind="stable")[np.count_nonzero(source.ranks < 0) :]
     pairs = np.column_stack((order[:-1], order[1:]))
     if not source.is_binned:
         pairs = pairs[source.ranks[pairs[:, 0]] == source.ranks[pairs[:, 1]]]
     rng.shuffle(turns := np.arange(len(pairs)))
     columns = np.arange(by_row.shape[1])[near]
-    allowed = (n_levels[near] - 1) * source.is_binned  # the changes between its ranges
     first, size = 0, 32
     while first < len(pairs) and len(columns) > 1:  # the source itself always stays
         rows = pairs[turns[first : first + size]].T

@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from phenon._lazy import pd
 from phenon.data.labels import as_number, label_text
 from phenon.data.schema import Item
-from phenon.data.table import MISSING, Column, Table, object_array
+from phenon.data.table import Column, Table, object_array
 from phenon.io.cells.cleaning import clean
-from phenon.io.cells.rules import MissingTokens
+from phenon.io.cells.rules import MissingTokens, merged_values
 from phenon.io.request import ReadOptions
 
 _THRU = " thru "
@@ -76,9 +75,7 @@ def _decoded(column: Column, item: Item, book: Mapping[str, str], given: Sequenc
         return column
     is_kept = np.array([text not in missing for text in texts])
     values = object_array(swaps.get(text, text) for text in texts) if swaps else column.values
-    new_codes = np.full(len(values), MISSING)
-    new_codes[is_kept], distinct = pd.factorize(values[is_kept])
-    return column.recoded(distinct, new_codes)
+    return merged_values(column, values, ~is_kept)
 
 
 def _among(texts: list[str], gone: list[str]) -> set[str]:

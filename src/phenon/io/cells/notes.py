@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from phenon._words import Advice, listed, quoted, shortened, suggestion
+from phenon.data.labels import label_text
 from phenon.data.table import MISSING, Column, Table
 from phenon.io.cells.cleaning import clean
 from phenon.io.request import Request
@@ -78,7 +79,7 @@ def _near_twins(columns: list[Column]) -> Iterator[str]:
         if column.declared:
             continue  # its levels are meant to differ, and need not be text
         spellings: dict[str, list[str]] = {}
-        for text in column.values:
+        for text in map(label_text, column.values):
             spellings.setdefault(
                 re.sub(r"\s+", " ", text.translate(_LOOSELY).casefold()), []
             ).append(text)

@@ -40,7 +40,7 @@ class MissingTokens:
             # A model from Python or from a labelled file may have a level such as "NA".
             levels = map(str.casefold, _text_levels(item))
             self.texts |= (USUAL_MISSING | SPREADSHEET_ERRORS).difference(levels)
-        numbers = (as_number(token) for token in given if not token.isalpha())
+        numbers = (as_number(token) for token in given if token.casefold() not in ("true", "false"))
         self.numbers = [number for number in numbers if not math.isnan(number)]
 
     def among(self, numbers: Floats) -> Bools:
@@ -83,14 +83,14 @@ class Rules:
             # Spellings in free text and the like are no matter, as it is set aside.
             merged = tuple(done[name] for name in self._merges if name not in known)
             self._no_items = {*self._request.metadata, *non_items(replace(table, columns=merged))}
-        return replace(table, columns=tuple(done.get(each.name, each) for each in table.columns))
+        return table.with_columns(done.values())
 
     def _to_numbers(self, column: Column, item: Item | None) -> Column:
         if column.values.dtype.kind == "b":
             return column
         is_missing = MissingTokens(self._options, column.name, item).among(column.values)
         self._count_missing(column, column.values, is_missing)
-        return _merged(column, column.values, is_missing) if is_missing.any() else column
+        return merged_values(column, column.values, is_missing) if is_missing.any() else column
 
     def _to_text(
         self, column: Column, item: Item | None, texts: Sequence[str], readings: Floats
@@ -101,7 +101,8 @@ class Rules:
         tokens = MissingTokens(options, column.name, item)
         labels = object_array(texts)
         is_missing = tokens.among(readings[0])
-        words = np.flatnonzero(np.isnan(readings[0]))
+        has_odd_number = any(map(_is_odd_number, tokens.texts))
+        words = np.flatnonzero(~is_missing if has_odd_number else np.isnan(readings[0]))
         is_missing[words] = [text.casefold() in tokens.texts for text in labels[words]]
         self._count_missing(column, labels, is_missing)
 
@@ -130,7 +131,7 @@ class Rules:
             labels = _spelt_as_in_fit(item, labels, None if is_text else readings)
         if not (self._options.exact_labels or is_coded or tells_case_apart(item)):
             labels = self._in_one_case(column, labels, is_missing)
-        return _merged(column, labels, is_missing)
+        return merged_values(column, labels, is_missing)
 
     def notes(self) -> list[str]:
         notes = [self._decimal_note] if self._decimal_note else []
@@ -165,7 +166,9 @@ class Rules:
     ) -> Column | None:
         numbers = np.where(is_missing, 0.0, numbers)
         is_whole = bool(((numbers == np.floor(numbers)) & (np.abs(numbers) < 2**53)).all())
-        merged = _merged(column, numbers.astype(np.int64) if is_whole else numbers, is_missing)
+        merged = merged_values(
+            column, numbers.astype(np.int64) if is_whole else numbers, is_missing
+        )
         present = labels[~is_missing]
         if len(merged.values) < len(set(present)):
             if self._options.exact_labels:
@@ -234,8 +237,13 @@ def _spelt_as_in_fit(item: Item, labels: Values, readings: Floats | None) -> Val
     return object_array(levels.get(text, text) for text in spelt)
 
 
-def _merged(column: Column, values: Values, is_missing: Bools) -> Column:
+def merged_values(column: Column, values: Values, is_missing: Bools) -> Column:
     """The column with new values in place of its own, of which equal ones become one."""
     new_codes = np.full(len(values), MISSING)
     new_codes[~is_missing], distinct = pd.factorize(values[~is_missing])
     return column.recoded(distinct, new_codes)
+
+
+def _is_odd_number(token: str) -> bool:
+    """Such as 100% or 9,999: a number in a cell, but a token that is matched by its text."""
+    return any(map(str.isdigit, token)) and "=" not in token and math.isnan(as_number(token))

@@ -1,1 +1,1 @@
-"""One module for each form of file. Each has ``read(request) -> Table``, with cells as found."""
+"""A module for each form of file, whose ``read`` gives the cells as found, and their helpers."""

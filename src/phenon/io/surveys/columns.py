@@ -7,7 +7,7 @@ from itertools import groupby
 from phenon._words import single_line
 from phenon.data.labels import label_text
 from phenon.data.table import Column, Table
-from phenon.data.tick_boxes import gaps_in, question_stem
+from phenon.data.tick_boxes import question_stem
 from phenon.io.cells.cleaning import clean
 from phenon.io.cells.rules import USUAL_MISSING
 from phenon.io.request import Request
@@ -72,7 +72,7 @@ def _matching(patterns: Mapping[str, str], text: str) -> str | None:
 def _is_typed(column: Column, n_rows: int) -> bool:
     """Few fill in an "other" box, and they write words."""
     has_words = any(re.search(r"[^\W\d_]", text) for text in _answers(column) - {"yes", "no"})
-    return has_words and not column.declared and 2 * gaps_in(column, n_rows).sum() > n_rows
+    return has_words and not column.declared and 2 * column.is_blank(n_rows).sum() > n_rows
 
 
 def _answers(column: Column) -> set[str]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,8 @@ class Variable:
 
 def variables_of_file(file: TableFile, path: str, kind: str) -> list[Variable]:
     """``kind`` is the format that they will be written in."""
-    if (source := file.reading.found.get("format")) in _OWN_FORMAT and path != "-":
+    can_reread = path != "-" and Path(path).expanduser().is_file()  # a pipe is empty by then
+    if (source := file.reading.found.get("format")) in _OWN_FORMAT and can_reread:
         variables = _declared(file, path, str(source), kind == source)
         if len(variables[0].cells) == file.table.n_rows:
             return variables

@@ -36,7 +36,7 @@ _MOST_TRIALS = 50
 
 _SEARCHES_OF = {
     **dict.fromkeys(
-        ("distance", "weighted", "repair", "n_init", "rounded", "trash"),
+        ("distance", "weighted", "repair", "n_init", "rounded", "trash", "epsilon"),
         ("lloyd", "local", "split", "join"),
     ),
     "init": ("lloyd", "local"),

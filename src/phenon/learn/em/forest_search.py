@@ -100,8 +100,8 @@ class ForestSearch(Search):
         """Search under another forest, regrow it, and say if that beat the best."""
         before = self.em
         self.em = replace(before, source=self._bare).under(specification)
-        rough = replace(self.em, tol=max(self.em.tol, _TRIAL_TOL))
-        search(trial := Search(rough, self.starter, self.n_clusters, self.rng, self.progress))
+        loose = replace(self.em, tol=max(self.em.tol, _TRIAL_TOL))
+        search(trial := Search(loose, self.starter, self.n_clusters, self.rng, self.progress))
         run = self._regrown(trial.best)
         if better := self._best is None or beats(self._score(run), self._score(self._best)):
             self._record(self.em.resume(run, GLANCE.n_iter), origin)

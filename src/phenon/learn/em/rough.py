@@ -18,7 +18,7 @@ from phenon.model.priors import Prior
 MOST_CLUSTERS_TO_REPEAT = 24
 
 _LEAST_WORK = 2_000  # a cluster; smaller data would wait longer for the compiler than for EM
-_WEIGHTS = (1e-12, 1e12)  # the bounds on their sum, within which singles have room
+_WEIGHTS = (1.0, 1e12)  # the bounds on their sum, within which singles have room
 _TRACE = 1e-15  # of all rows, added to each count: rounding must not leave a zero, which would stay
 _FIRST_HEAT = 12  # in steps; each later heat is as long as all before it
 _MOST_WORK_A_HEAT = 4e9  # so that Ctrl-C need not wait

@@ -89,7 +89,7 @@ class SampledSearch(Search):
             self._report(0.5)
             self._settle(leader, self.em.resume(run, self._n_steps - run.n_iter, self._tol))
         self._n_steps_given = self._n_steps
-        return leader
+        return max(self._optima, key=_objective)  # the leader may have collapsed
 
     def _finish(self, fresh: list[_Optimum]) -> None:
         self._report(0.0)
@@ -97,7 +97,9 @@ class SampledSearch(Search):
         starts = [self.em.restart(each.on_sample.counts, each.on_sample.mixture) for each in fresh]
         to_beat = max(map(_objective, self._optima))
         runs = self.em.contest(starts[:_MOST_CONTENDERS], self._tol, to_beat, self._n_steps)
-        runs += [self.em.at(each, 0, False) for each in starts[_MOST_CONTENDERS:]]
+        for each, start in list(zip(fresh, starts, strict=True))[_MOST_CONTENDERS:]:
+            run = each.on_sample
+            runs.append(run if run.has_collapsed else self.em.at(start, 0, False))
         for optimum, run in zip(fresh, runs, strict=True):
             self._settle(optimum, run)
 

@@ -68,7 +68,7 @@ class SearchesByK:
         return SampledSearch(em, *given, pilot=self.search_type(copy(self.pilot), *given))
 
     def _report(self, task: str, fraction: float) -> None:
-        if self._stopped.is_set():  # the searches on other threads end with the one that failed
+        if self._stopped.is_set():  # after a failure, the other searches end at their next start
             raise KeyboardInterrupt
         self.progress(task, fraction)
 

@@ -109,7 +109,7 @@ def _among(positions: Ints, seeds: Sequence[int]) -> list[int]:
             f"Seed {strangers[0]} is no row that counts. Rows run from 0 to {positions[-1]}, and a "
             "seed needs an observed item and a weight above zero."
         )
-    return list(np.searchsorted(positions, seeds))
+    return list(np.searchsorted(positions, np.atleast_1d(seeds)))
 
 
 def _run(

@@ -11,6 +11,7 @@ from phenon._arrays import Bools, Floats, Ints
 from phenon.data.schema import Schema
 from phenon.kernels import correlated
 from phenon.kernels.intrinsics import padded
+from phenon.kernels.updates import MOST_SHRINKAGE
 from phenon.model.families.gaussian import FEW_ROWS, FEWEST_ROWS, TIGHT, Gaussian
 from phenon.model.families.numeric import NO_ROWS, Collapse, Encoded
 from phenon.model.json_fields import Field
@@ -83,7 +84,9 @@ class Correlated(Gaussian):
         return np.hstack((np.ones_like(n_rows), means, self._lines(own)))
 
     def leaps(self, path: list[Floats], strides: Floats, straight: Floats) -> Floats:
-        least = np.linalg.eigvalsh(self.matrices(straight - 0.01 * path[-1]))[..., 0].min(axis=1)
+        least = np.linalg.eigvalsh(self.matrices(straight - MOST_SHRINKAGE * path[-1]))[..., 0].min(
+            axis=1
+        )
         leaps = np.where(least[:, None, None] > 0, straight, path[-1])
         self.blocks(leaps)[0][:] = 1.0
         return leaps

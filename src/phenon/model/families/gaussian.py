@@ -30,7 +30,7 @@ FEW_ROWS, TIGHT = 10, 0.1  # so few rows with this part of the usual variance ar
 _ROUNDING = 1e-14  # of the mean square, from which a variance is found by subtraction
 # An average row would swamp tight clusters where an item's deviation, or its farthest value, is
 # more than so many times its local scale. There the prior is weakened in proportion.
-_MOST_SPREAD, _MOST_REACH, _LEAST_STRENGTH = 1.6, 5.0, 1e-3
+_MOST_SPREAD, _MOST_REACH, _STRENGTH_WITHOUT_SCALE = 1.6, 5.0, 1e-3
 _NO_SHARE = 1e-300
 _LEAST_VARIANCE = 1e-40
 
@@ -60,7 +60,7 @@ class Gaussian(NumericFamily):
         average_row = np.concatenate((np.ones(len(items)), means, 1 + means**2))
         scales, local = reaches * deviations, local_scales(lines, summaries)
         limits = np.minimum(_MOST_SPREAD * local / scales, _MOST_REACH * local / reaches) ** 2
-        strengths = np.where(local > 0, np.minimum(limits, 1.0), _LEAST_STRENGTH)
+        strengths = np.where(local > 0, np.minimum(limits, 1.0), _STRENGTH_WITHOUT_SCALE)
         family = cls(*place, average_row, centres, scales, np.zeros(len(items), bool), strengths)
         return family.adapted(summaries)
 

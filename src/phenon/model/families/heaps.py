@@ -57,7 +57,7 @@ def local_scales(lines: Ints, summaries: Summaries) -> Floats:
 
 
 def _even_sample(lines: Ints, summaries: Summaries) -> list[Floats]:
-    """For each item, its observed cells among them."""
+    """For each item, its observed cells in rows that are spread evenly over all."""
     n_rows = np.sum(summaries(_sizes), axis=0)[0]
     sample = np.hstack(summaries(partial(_evenly, lines, n_rows / _N_POINTS)))
     return [cells[~np.isnan(cells)] for cells in sample]

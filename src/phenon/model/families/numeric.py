@@ -111,7 +111,7 @@ class NumericFamily(Family):
 
     @property
     def units(self) -> tuple[Floats, Floats]:
-        """Each item's centre and scale: its own units are the number less one, over the other."""
+        """Each item's centre and scale. In its own units, a number is (x - centre) / scale."""
         return np.zeros(len(self.items)), np.ones(len(self.items))
 
     def log_unit(self, numbers: Floats, weights: Floats) -> float:

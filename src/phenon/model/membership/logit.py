@@ -121,7 +121,7 @@ class Logit(Membership):
 
         def statistics(weights: Floats, members: Floats) -> Floats:
             centres = self.known_basis.centres if self.known_basis else np.zeros(len(rows))
-            sums = np.zeros((len(values), len(rows) * (len(rows) + 3) // 2, chances.shape[2]))
+            sums = np.zeros((len(values), n_statistics(len(rows)), chances.shape[2]))
             logit_statistics(rows, centres, weights, chances, members, sums)
             return sums[:, :, : values.shape[2]]
 
@@ -179,23 +179,12 @@ class Logit(Membership):
     @classmethod
     def from_json(cls, field: Field, inner: Membership, values: Floats) -> tuple[Self, Floats]:
         variables, n_clusters = tuple(map(variable_from, field["covariates"])), values.shape[1]
-
-        def by_term(part: Field, if_null: float) -> Floats:
-            rows = [
-                [if_null if each.value is None else each.number() for each in row] for row in part
-            ]
-            is_whole = [len(row) for row in rows] == [len(term_names(variables))] * n_clusters
-            part.require(
-                is_whole and not np.isnan(rows).any(),
-                "must have a number for each cluster and term",
-            )
-            return np.transpose(rows)
-
-        errors = {0: by_term(field["errors"], math.inf)}
+        shape = n_clusters, len(term_names(variables))
+        errors = {0: field["errors"].with_gaps(math.inf, *shape).T}
         if reference := field.optional("reference", Field.count) or 0:
             field["reference"].require(reference < n_clusters, "must be a cluster")
-            errors[reference] = by_term(field["reference_errors"], math.inf)
-        coefficients = by_term(field["coefficients"], math.nan)
+            errors[reference] = field["reference_errors"].with_gaps(math.inf, *shape).T
+        coefficients = field["coefficients"].numbers(*shape).T
         tests = field.optional("tests", lambda own: own.with_gaps(math.nan, len(variables) + 1, 3))
         return cls(variables, None, reference, errors, tests), np.vstack((coefficients, values))
 
@@ -262,3 +251,8 @@ def _least_chance(
     variables: Sequence[Item], coefficients: Floats, numbers: Floats, _: Floats
 ) -> float:
     return math.exp(log_softmax(coefficients.T @ term_matrix(variables, numbers), axis=0).min())
+
+
+def n_statistics(n_terms: int) -> int:
+    """The terms, and the products of each two."""
+    return n_terms * (n_terms + 3) // 2

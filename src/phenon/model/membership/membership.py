@@ -15,7 +15,7 @@ from phenon.model.priors import Prior
 
 Kind = TypeVar("Kind", bound="Membership")
 
-# Applies a function of the outside variables and the weights to each part of the rows.
+# Applies a function of the ``numbers`` and the weights to each part of the rows.
 Summaries: TypeAlias = Callable[[Callable[[Floats, Floats], Any]], list[Any]]
 
 

@@ -23,7 +23,14 @@ from phenon.model.coordinates import Coordinates, Linear, LogLinear, against_mod
 from phenon.model.json_fields import Field, variable_fields, variable_from
 from phenon.model.membership.groups import level_sizes
 from phenon.model.membership.linked import Drawn, Linked, UnitRows
-from phenon.model.membership.logit import RIDGE, Basis, damping, product_lines, separation_warnings
+from phenon.model.membership.logit import (
+    RIDGE,
+    Basis,
+    damping,
+    n_statistics,
+    product_lines,
+    separation_warnings,
+)
 from phenon.model.membership.membership import Membership, Summaries
 from phenon.model.mixture import draw_levels
 from phenon.model.priors import Prior
@@ -304,7 +311,7 @@ class Transitions(Linked):
 
     @property
     def _n_statistics(self) -> int:
-        return len(self.centres) * (len(self.centres) + 3) // 2 if self.covariates else 1
+        return n_statistics(len(self.centres)) if self.covariates else 1
 
     def _pseudo_counts(self, prior: Prior, n_clusters: int) -> Floats:
         """By origin. The weak prior is worth one person, who has the mean covariates."""

@@ -35,7 +35,7 @@ def groups(diagnostics: Diagnostics) -> Section | None:
         )
     if len(variable.levels) <= _MOST_DRAWN:
         blocks.append(drawn("The shares in each group", plots.group_shares, model))
-    clusters = [overview.cluster_cell(model, cluster) for cluster in range(model.n_clusters)]
+    clusters = overview.cluster_cells(model)
     shares = probability_cells(table[table["item"] == SHARE], model.n_clusters)
     rows: list[Row] = [
         [str(group), f"{size:,.0f}", *cells]

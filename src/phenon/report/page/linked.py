@@ -10,7 +10,7 @@ from phenon.model.linked_frames import GROUP_SHARE, TRANSITION, linked_frame
 from phenon.model.membership import Multilevel, Transitions
 from phenon.model.profiles import SHARE
 from phenon.report import overview, wording
-from phenon.report.blocks import Block, Cell, Grid, Note, Row, Section, guide, omission
+from phenon.report.blocks import Block, Grid, Note, Row, Section, guide, omission
 from phenon.report.page.drawing import drawn
 from phenon.report.page.groups import free_items, invariance, probability_cells
 from phenon.report.plots import linked as plots
@@ -35,7 +35,9 @@ def group_clusters(diagnostics: Diagnostics) -> Section | None:
         of_groups = probability_cells(table[table["item"] == GROUP_SHARE], 1)
         rows: list[Row] = [[str(n), *of_groups[n], *own] for n, own in enumerate(shares)]
         blocks.append(drawn("The make-up of each group cluster", plots.make_up, model))
-        blocks.append(Grid(["Group cluster", "Share of groups", *_clusters(model)], rows))
+        blocks.append(
+            Grid(["Group cluster", "Share of groups", *overview.cluster_cells(model)], rows)
+        )
     blocks += _members(diagnostics)
     blocks.append(Note(wording.group_choice_sentence(model, multilevel)))
     if len(multilevel.selection) > 1:
@@ -70,7 +72,7 @@ def transitions(diagnostics: Diagnostics) -> Section | None:
         blocks.append(
             Note(f"The probabilities of {names} differ by wave; elsewhere they are averaged.")
         )
-        blocks += free_items(free, _clusters(model), "wave")
+        blocks += free_items(free, overview.cluster_cells(model), "wave")
     if (tests := diagnostics.known.get("invariance")) is not None:
         blocks += invariance(tests, "wave")
     if (tests := diagnostics.known.get("stationarity")) is not None:
@@ -87,10 +89,6 @@ def transitions(diagnostics: Diagnostics) -> Section | None:
 def _estimates(diagnostics: Diagnostics) -> pd.DataFrame:
     table = diagnostics.linked_errors
     return linked_frame(diagnostics.model) if table is None else table
-
-
-def _clusters(model: FittedModel) -> list[Cell]:
-    return [overview.cluster_cell(model, cluster) for cluster in range(model.n_clusters)]
 
 
 def _members(diagnostics: Diagnostics) -> list[Block]:
@@ -122,5 +120,9 @@ def _transition_table(model: FittedModel, table: pd.DataFrame) -> list[Block]:
         step, origin = divmod(line, size)
         name = "each" if chain.is_stationary else f"{waves[step]} to {waves[step + 1]}"
         rows.append([name * (origin == 0), overview.cluster_cell(model, origin), *cells])
-    header: Row = ["Step", "From", *(c._replace(text=f"To {c.text}") for c in _clusters(model))]
+    header: Row = [
+        "Step",
+        "From",
+        *(c._replace(text=f"To {c.text}") for c in overview.cluster_cells(model)),
+    ]
     return [Grid(header, rows, "<<", ruled=range(0, len(rows), size))] if rows else []

@@ -47,10 +47,6 @@ def means(diagnostics: Diagnostics) -> Section | None:
     return Section("Means", blocks)
 
 
-def _header(model: FittedModel) -> list[Cell]:
-    return [overview.cluster_cell(model, cluster) for cluster in range(model.n_clusters)]
-
-
 def _table(diagnostics: Diagnostics, bounds: Floats | None) -> list[Block]:
     model = diagnostics.model
     found, rows = moments(model), [share_row(diagnostics)]
@@ -66,7 +62,11 @@ def _table(diagnostics: Diagnostics, bounds: Floats | None) -> list[Block]:
         rows += [[name, "Mean", *cells], ["", "SD", *map(text, found.deviations[line])]]
     folded = "The means as a table" if len(items) > _MOST_OPEN_ITEMS else ""
     grid = Grid(
-        ["Item", "", *_header(model)], rows, "<<", ruled=range(1, len(rows), 2), folded=folded
+        ["Item", "", *overview.cluster_cells(model)],
+        rows,
+        "<<",
+        ruled=range(1, len(rows), 2),
+        folded=folded,
     )
     return [grid] if bounds is None else [grid, guide("Small figures are 95% intervals.")]
 
@@ -81,7 +81,10 @@ def _correlations(model: FittedModel) -> list[Block]:
         for item, other, own in zip(table["item"], table["other"], by_pair, strict=False)
     ]
     grid = Grid(
-        ["Item", "With", *_header(model)], rows, "<<", folded="Correlations within the clusters"
+        ["Item", "With", *overview.cluster_cells(model)],
+        rows,
+        "<<",
+        folded="Correlations within the clusters",
     )
     return [grid] if by_pair.size == len(table) else [grid, omission("covariances.csv has all.")]
 

@@ -126,7 +126,7 @@ def _outcome(diagnostics: Diagnostics, name: str, table: pd.DataFrame) -> list[B
     return [
         Note(verdict, title=f"{name}."),
         drawn(f"The outcome {name} by cluster", plots.outcome, model, table),
-        Grid(["", *(overview.cluster_cell(model, k) for k in range(model.n_clusters))], rows),
+        Grid(["", *overview.cluster_cells(model)], rows),
         *_comparisons(diagnostics, name),
     ]
 

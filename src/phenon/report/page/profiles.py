@@ -175,7 +175,7 @@ def _table(diagnostics: Diagnostics, bounds: Floats | None) -> list[Block]:
     header: Row = [
         "Item",
         "Level",
-        *(overview.cluster_cell(model, k) for k in range(model.n_clusters)),
+        *overview.cluster_cells(model),
     ]
     folded = "The probabilities as a table" if len(rows) > _MOST_OPEN_LEVELS else ""
     blocks: list[Block] = [Grid(header, rows, "<<", ruled=firsts, folded=folded)]
