@@ -34,6 +34,7 @@ _PATIENCE = 4  # rounds of moves without a gain
 RACE_TOL = 1e-7
 _RUGGED_TOL = 3e-6
 _GLANCE_POLISH = 5e7  # of work
+_FAR_BEHIND = 1e-4  # of the best objective
 _STARTS_AT_ONCE = 32
 
 # A search ends at many replications or, as it spends a part of its budget, at only a few.
@@ -175,23 +176,28 @@ class Search:
         return max(of_many, early, spent)
 
     def _improve(self, run: Run, deadline: float, effort: Effort) -> Run:
-        n_rounds, n_idle, numeric = 0, 0, self.em.specification.numeric_spans
+        n_idle, numeric = 0, self.em.specification.numeric_spans
+        splits_next = self.is_rugged  # the two kinds of move take turns
         while n_idle < _PATIENCE and self.em.work < deadline and self.n_clusters > 1:
-            if n_rounds % 2 != self.is_rugged:
+            if splits_next:
                 starts = self._regrouped(self._split(run, self._n_extra()))
             else:
                 variations = moves.rearrange(run.counts, _N_REARRANGEMENTS, self.rng, numeric)
                 variations += self.em.specification.variations(run.counts, self.rng)
                 starts = self.em.restarts(variations)
             rival = self.em.race(starts, self._tol, run.objective)
-            n_rounds += 1
+            splits_next = not splits_next
             n_idle = 0 if beats(rival.objective, run.objective) else n_idle + 1
             run = rival if rival.objective > run.objective else run
         n_steps = effort.n_iter
-        is_far = self.is_rugged and self._best and run.objective < 1.0001 * self._best.objective
-        if effort is GLANCE or is_far:  # where passes are long, the last digits can wait
+        # Where passes are long, the last digits can wait.
+        if effort is GLANCE or (self.is_rugged and self._is_far_behind(run)):
             n_steps = min(n_steps, 1 + int(_GLANCE_POLISH / self.em.source.work(self.n_clusters)))
         return self.em.resume(run, n_steps)
+
+    def _is_far_behind(self, run: Run) -> bool:
+        best = self._best.objective if self._best else -math.inf
+        return best - run.objective > _FAR_BEHIND * abs(best)
 
     def _persist(self, effort: Effort) -> None:
         """Where starts do not repeat, more moves from the best gain more than a new start does."""
