@@ -29,6 +29,12 @@ def non_negative(value: Any, what: str) -> float:
     raise PhenonError(f"{what} must be a number from 0 up, not {value!r}.")
 
 
+def chance_of_gap(value: Any) -> float:
+    if (chance := non_negative(value, "missing")) >= 1:
+        raise PhenonError(f"missing is a chance, and must be below 1, not {value!r}.")
+    return chance
+
+
 def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
 

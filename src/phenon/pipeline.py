@@ -48,6 +48,7 @@ from phenon.model.membership import (
     Multilevel,
     Shares,
     Transitions,
+    Unlinked,
 )
 from phenon.model.specification import Estimate, Specification
 from phenon.prediction import Assignment, assign
@@ -193,10 +194,8 @@ class Pipeline:
             result.model, sampling=Sampling.of(design, source.whole().dataset) if design else None
         )
         if self.adopted is not None and self.adopted != model.n_clusters:
-            model, result = (
-                diagnosed(model.at(self.adopted), source.summaries),
-                replace(result, labels=None),
-            )
+            model = diagnosed(model.at(self.adopted), source.summaries)
+            result = replace(result, labels=None)
         if source.schema.link:  # the method has settled what the membership is
             source = source.under(source.specification.with_membership(model.membership))
         model = _examined(model, source, self.reference_cluster)
@@ -210,7 +209,7 @@ class Pipeline:
             n_groups = len(source.whole().dataset.unit_weights)
             return Multilevel(1, n_groups, source.n_rows / n_groups)
         by_name = {variable.name: variable for variable in variables}
-        membership: Membership = Shares()
+        membership: Unlinked = Shares()
         for kind in MEMBERSHIPS:
             if names := self.roles.outside.get(kind.role):
                 membership = kind.of([by_name[name] for name in names], membership)

@@ -74,12 +74,9 @@ class Assignment:
 
 def total_score(log_probabilities: Floats, weights: Floats) -> tuple[float, float]:
     """The log-likelihood of some rows, and the weight of those that are not empty."""
-    counted_rows = (weights > 0) & (
-        np.abs(log_probabilities) > 1e-12
-    )  # only an empty row is certain
-    return float(weights[counted_rows] @ log_probabilities[counted_rows]), float(
-        weights[counted_rows].sum()
-    )
+    is_empty = np.abs(log_probabilities) <= 1e-12  # no other row is certain
+    used = (weights > 0) & ~is_empty
+    return float(weights[used] @ log_probabilities[used]), float(weights[used].sum())
 
 
 @dataclass(frozen=True, eq=False)

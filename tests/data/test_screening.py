@@ -177,6 +177,11 @@ def test_a_copy_among_thousands_of_columns_and_none_by_chance():
     assert copies_in(frame.assign(twin=2 - frame[3])) == {"3": ["twin"]}
 
 
+def test_a_copy_is_found_among_rare_items(rng):
+    data = pd.DataFrame(rng.random((3000, 200)) < 0.02).add_prefix("q")
+    assert copies_in(data.assign(again=~data["q7"])) == {"q7": ["again"]}
+
+
 def test_the_remedy_for_copies_works(rng, run):
     school = rng.integers(0, 4, 600)
     frame = ANSWERS.assign(**{"school": school, "school, coded": school + 1, "low": school < 2})

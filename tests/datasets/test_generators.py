@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import chi2_contingency
 
 from phenon import PhenonError
-from phenon.datasets import make_mixture, make_network, make_selective, make_sy32k
+from phenon.datasets import make_dependent, make_mixture, make_network, make_selective, make_sy32k
 
 
 def test_a_mixture_has_the_shape_asked_for():
@@ -32,6 +32,11 @@ def test_a_mixture_has_the_shape_asked_for():
 def test_bad_arguments(wrong):
     with pytest.raises(PhenonError, match=next(iter(wrong))):
         make_mixture(**wrong)
+
+
+def test_not_every_cell_can_be_missing():
+    with pytest.raises(PhenonError, match="below 1"):
+        make_dependent(missing=1)
 
 
 def test_sy32k_follows_the_recipe():

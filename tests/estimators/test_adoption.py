@@ -172,3 +172,12 @@ def test_adopting_claims_nothing_and_repeats_nothing(run, people):
     again = run("adopt", "out", first["n_clusters"], "p.csv", "--no-report", "--json").out
     assert json.loads(again)["warnings"] == first["warnings"] != []
     assert "an input" in run("adopt", "out", 2, "p.csv", "-o", "out", status=2).err
+
+
+def test_a_command_that_no_shell_could_read_is_dropped(run, survey):
+    survey.to_csv("s.csv", index=False)
+    fit_json(run, "s.csv", "-k", "2..3", "-o", "out")
+    path = Path("out/model.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"command": "phenon fit 's.csv"}))
+    load(path).adopt(2).save("two.json")
+    assert json.loads(Path("two.json").read_text()).get("command") is None

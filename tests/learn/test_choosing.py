@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phenon import LatentClassModel, PhenonWarning
+from phenon import LatentClassModel, PhenonError, PhenonWarning
 from phenon.datasets import make_mixture, make_survey, make_sy32k
-from phenon.learn.choosing import scan
+from phenon.learn.choosing import cluster_candidates, scan
 from tests.support import fit, source_of
 
 
@@ -84,3 +84,9 @@ def test_sy32k():
     found = model.predict(test)
     accuracy = sum(np.bincount(test_labels[found == k]).max() for k in set(found)) / len(test)
     assert accuracy > BernoulliNB().fit(train, train_labels).score(test, test_labels) - 0.025
+
+
+def test_candidates_that_are_all_too_few_or_too_many_are_refused():
+    assert cluster_candidates([2, 4, 50], n_distinct=10, fewest=3) == [4]
+    with pytest.raises(PhenonError, match="at least 3 clusters"):
+        cluster_candidates([2, 50], n_distinct=10, fewest=3)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.cluster.hierarchy import is_valid_linkage
 from sklearn.metrics import adjusted_rand_score
 
-from phenon import PhenonError, metrics, read_table
+from phenon import PhenonError, metrics, read_table, stability
 from phenon.analysis.trees import CRITERIA, Members, _measure
 from phenon.metrics._complexity import _partition
 from tests import naive
@@ -233,3 +233,13 @@ def test_curves_recover_their_own_coefficients():
 def test_scores_refuse_an_epsilon_that_is_no_margin():
     with pytest.raises(PhenonError, match=r"Epsilon must be between 0 and 0\.5"):
         metrics.partition_scores(TOY, TOY_NAMES, epsilon=0.7)
+
+
+def test_the_trials_code_lengths_have_the_searchs_epsilon():
+    found = stability.bootstrap_search(TOY, 2, n_trials=3, epsilon=0.2, random_state=0)
+    best = found.runs.loc[found.runs["complexity"].idxmin(), "codelength"]
+    expected, usual = (
+        metrics.partition_scores(TOY, found.labels, epsilon=each)["codelength"]
+        for each in (0.2, 0.001)
+    )
+    assert best == pytest.approx(expected) != usual

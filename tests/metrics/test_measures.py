@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from sklearn.metrics import rand_score
 
 from phenon import PhenonError, metrics
-from phenon.datasets import make_mixture
+from phenon.datasets import make_dependent, make_mixture
 from tests.support import fit
 
 ROWS = st.lists(st.tuples(st.integers(0, 4), st.sampled_from("abc"), st.integers(1, 3)), min_size=2)
@@ -43,3 +43,9 @@ def test_kl_divergence_and_held_out_bits_by_enumeration():
     by_matching = [(a * np.log2(a / b[:, order])).sum() for order in ([0, 1], [1, 0])]
     assert metrics.kl_divergence(p, q) == pytest.approx(min(by_matching))
     assert metrics.held_out_bits(p, rows) == pytest.approx(np.log2(a.sum(axis=1)).mean())
+
+
+def test_the_divergence_does_not_ignore_dependent_pairs():
+    data = make_dependent(300, random_state=0)[0]
+    with pytest.raises(PhenonError, match="without dependence"):
+        metrics.kl_divergence(fit(data), fit(data, dependence=[("item0", "item1")]))

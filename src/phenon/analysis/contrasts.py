@@ -39,10 +39,8 @@ def _of_levels(model: FittedModel, cluster: int) -> Iterator[tuple[float, Contra
     outside = np.minimum(outside, 1.0)
     # Cohen's h, by which 1% against 20% is starker than 40% against 60%.
     effects = 2 * (np.arcsin(np.sqrt(inside)) - np.arcsin(np.sqrt(outside)))
-    notable, passed = (
-        np.flatnonzero(inside - outside >= _LEAST_DIFFERENCE),
-        set(model.schema.numeric),
-    )
+    notable = np.flatnonzero(inside - outside >= _LEAST_DIFFERENCE)
+    passed = set(model.schema.numeric)
     for line in notable[np.argsort(-effects[notable], kind="stable")]:
         if (item := int(mixture.items_of(line))) not in passed:
             passed.add(item)

@@ -37,6 +37,5 @@ def group_table(model: FittedModel, dataset: Dataset) -> pd.DataFrame:
         }
     )
     keys = [natural_key(as_label(each)) for each in units.labels]
-    return table.take(np.array(sorted(range(len(keys)), key=keys.__getitem__))).reset_index(
-        drop=True
-    )
+    order = sorted(range(len(keys)), key=keys.__getitem__)
+    return table.take(np.array(order)).reset_index(drop=True)

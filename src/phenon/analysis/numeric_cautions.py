@@ -22,10 +22,8 @@ from phenon.model.priors import Prior
 _MOST_ITEMS, _MOST_ROWS = 40, 10_000
 _NARROW, _MOST_AT_A_VALUE = 0.5, 2 / 3  # of the overall deviation, and of a cluster
 _LEAST_CORRELATION = 0.2
-_ROWS_FOR_OUTLIERS, _MOST_OF_VARIANCE = (
-    30,
-    0.5,
-)  # in so many rows, one should not give this part of it
+_ROWS_FOR_OUTLIERS = 30
+_MOST_OF_VARIANCE = 0.5  # that one of so many rows should give
 
 
 def numeric_cautions(model: FittedModel, source: Source) -> Iterator[str]:

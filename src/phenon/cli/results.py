@@ -53,9 +53,7 @@ class OutputOptions:
         ),
     ] = None
     no_report: Annotated[bool, option("--no-report", help="Do not write report.html.")] = False
-    as_json: Annotated[bool, option("--json", help="Print one JSON object, not the summary.")] = (
-        False
-    )
+    as_json: Annotated[bool, option("--json", help="Print one JSON object as the summary.")] = False
 
     def report(self, folder: Path) -> Path | None:
         return None if self.no_report else folder / REPORT_FILE

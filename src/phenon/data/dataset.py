@@ -95,9 +95,8 @@ class Dataset:
         """Some of the input rows, with these weights."""
         used, places = np.unique(self.places[keep], return_inverse=True)
         sample = self.sample and self.sample.keep_rows(keep)
-        return replace(self.subset(used, self.weights[used]), places=places).weighted(
-            weights, sample
-        )
+        kept = replace(self.subset(used, self.weights[used]), places=places)
+        return kept.weighted(weights, sample)
 
     def weighted(self, row_weights: Floats, sample: Sample | None = None) -> "Dataset":
         """With frequencies for the input rows or, if they are a ``sample``, sampling weights."""
@@ -162,9 +161,8 @@ def _linked(dataset: Dataset, table: Table, link: Link) -> Dataset:
     apart = dataset.subset(patterns[examples], np.ones(len(examples)))
     if link.time is not None:
         _treat_empty_rows_as_absent(apart, units)
-    return replace(apart, places=places, unseen=dataset.unseen, units=units).weighted(
-        dataset.row_weights
-    )
+    linked = replace(apart, places=places, unseen=dataset.unseen, units=units)
+    return linked.weighted(dataset.row_weights)
 
 
 def _treat_empty_rows_as_absent(dataset: Dataset, units: Units) -> None:
@@ -188,11 +186,9 @@ def collapse(
         values = (np.unique(each, return_inverse=True) for each in numbers)
         digits = ((codes, len(each)) for each, codes in values)
         examples, finer = rank(chain([(places, len(distinct))], digits), len(places))
-        distinct, places, numbers = (
-            distinct.take(places[examples]),
-            finer,
-            numbers_at(numbers, examples),
-        )
+        distinct = distinct.take(places[examples])
+        places = finer
+        numbers = numbers_at(numbers, examples)
     merged = np.bincount(places, weights).astype(np.float64)
     row_weights = np.ones(len(places)) if weights is None else weights
     return Dataset(

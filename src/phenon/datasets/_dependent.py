@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from phenon._arrays import Ints
-from phenon._checks import as_seed, non_negative, whole_number
+from phenon._checks import as_seed, chance_of_gap, whole_number
 from phenon.errors import PhenonError
 from phenon.model.mixture import draw_levels
 
@@ -55,5 +55,5 @@ def make_dependent(
         if item in parents:
             logits[rows, codes[parents[item]]] += strength
         codes[item] = draw_levels(softmax(logits, axis=1).T, rows, rng)
-    is_missing = rng.random((n_rows, _N_ITEMS)) < non_negative(missing, "The chance of a gap")
+    is_missing = rng.random((n_rows, _N_ITEMS)) < chance_of_gap(missing)
     return pd.DataFrame(codes.T).add_prefix("item").mask(is_missing), clusters

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from phenon._arrays import Ints, starts_of
-from phenon._checks import as_seed, non_negative, whole_number
+from phenon._checks import as_seed, chance_of_gap, non_negative, whole_number
 from phenon._words import counted
 from phenon.errors import PhenonError
 from phenon.model.mixture import Mixture
@@ -124,8 +124,7 @@ def make_survey(n_rows: int = 1500, *, random_state: Any = None) -> tuple[pd.Dat
 def _draw(
     mixture: Mixture, n_rows: int, missing: float, rng: np.random.Generator
 ) -> tuple[Ints, Ints]:
-    if non_negative(missing, "missing") >= 1:
-        raise PhenonError(f"missing is a chance, and must be below 1, not {missing!r}.")
+    missing = chance_of_gap(missing)
     clusters = mixture.draw_clusters(whole_number(n_rows, "n_rows"), rng)
     items = range(len(mixture.level_starts) - 1)
     codes = np.array([mixture.draw_levels(item, clusters, rng) for item in items])

@@ -56,9 +56,8 @@ class Outside:
                 raise PhenonError(f"The {role} must be one column, not {len(outside.columns)}.")
             if not names[role]:
                 wanted = outside.names if outside.named or role == Role.COVARIATE else [str(role)]
-                names[role] = unique_names([*(each.name for each in beside), *wanted])[
-                    len(beside) :
-                ]
+                taken = [each.name for each in beside]
+                names[role] = unique_names([*taken, *wanted])[len(taken) :]
                 beside += _renamed(outside.columns, names[role])
         return _with_beside(table, beside), names
 

@@ -136,10 +136,8 @@ class MixtureEstimator(
             link=link,
         )
         roles, remarks = table_roles(table, given, is_first=not earlier)
-        settings, n_threads = (
-            self._method.settings_from(self.get_params()),
-            count_threads(self.n_jobs),
-        )
+        settings = self._method.settings_from(self.get_params())
+        n_threads = count_threads(self.n_jobs)
         with verbose_progress(self.verbose) as progress:
             pipeline = Pipeline(
                 self._method,
@@ -165,12 +163,8 @@ class MixtureEstimator(
                 self._finish(fit.model, pipeline)
                 self.labels_, preparation = fit.assignment.labels, fit.training.preparation
                 bare = replace(fit.training.everyone)  # without the layout that it has cached
-                self._rows = (
-                    bare,
-                    fit.training.weights,
-                    self.labels_,
-                    links.row_names(link, row_names(X)),
-                )
+                name_of_row = links.row_names(link, row_names(X))
+                self._rows = bare, fit.training.weights, self.labels_, name_of_row
                 self._keep_row_results(fit)
         self._drop_names_unless_text(X)
         warn(each for each in self._model.warnings if each not in preparation.warnings)

@@ -19,7 +19,7 @@ from phenon.kernels.intrinsics import padded
 from phenon.model.families import Gaussian
 from phenon.model.families.numeric import Encoded
 from phenon.model.families.tables import Lookup
-from phenon.model.membership import Linked
+from phenon.model.membership import Linked, Unlinked
 from phenon.model.membership.linked import UnitRows
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.specification import Specification
@@ -202,9 +202,8 @@ def _recoded(
         for each, (_, span), table in zip(cells, spans, pairwise(ends), strict=True)
     ]
     n_numbers = sum(len(family.items) for family, _ in specification.numeric_spans)
-    return lay_out(
-        recoded.to_sparse() if is_cheaper_sparse(recoded) else recoded, n_numbers
-    ), lookups
+    cheaper = recoded.to_sparse() if is_cheaper_sparse(recoded) else recoded
+    return lay_out(cheaper, n_numbers), lookups
 
 
 def _tables(rows: LaidOut, mixtures: Mixture) -> Floats:
@@ -265,10 +264,8 @@ class _ByChunk:
         specification, chunk = self.rows.specification, self.rows.chunks[position]
         span = slice(*self.rows.layout.chunk_starts[position : position + 2].tolist())
         shares, weights = self.mixtures.shares[stack], self.rows.weights[span]
-        sizes, log_likelihoods = (
-            self.counts[position, stack, -1],
-            self.log_likelihoods[position, stack],
-        )
+        sizes = self.counts[position, stack, -1]
+        log_likelihoods = self.log_likelihoods[position, stack]
         if gaussian := self._lone_gaussian:
             lines, sizes[:], found = gaussian.expect_alone(
                 coefficients[0], shares, chunk.numeric[0], weights
@@ -298,10 +295,8 @@ class _ByChunk:
     @cached_property
     def _lone_gaussian(self) -> Gaussian | None:
         """Latent profiles with nothing else have a quicker kernel for the plainest pass."""
-        (first, *others), membership = (
-            self.rows.specification.families,
-            self.rows.specification.membership,
-        )
+        first, *others = self.rows.specification.families
+        membership = self.rows.specification.membership
         is_plain = not (
             others or membership.varies_by_row or self.hard or len(self.log_probabilities)
         )
@@ -338,7 +333,7 @@ class _ByChunk:
                 of_rows[0] = posteriors
             if len(densities):
                 np.multiply(posteriors.swapaxes(1, 2), weights, out=densities)
-        elif membership.varies_by_row:
+        elif isinstance(membership, Unlinked) and membership.varies_by_row:
             weighing = membership.weigh(below, rows.chunks[position].outside)
             expect(weighing.chances, members := np.empty_like(weighing.chances), counts[None])
             statistics = [weighing.statistics(weights, members)]

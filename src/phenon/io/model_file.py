@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from phenon import __version__
+from phenon._arrays import Floats
 from phenon.data.bins import Bins
 from phenon.data.design import JACKKNIFE, SurveyDesign
 from phenon.data.limits import MAX_CLUSTERS, MAX_LEVELS
@@ -29,7 +30,7 @@ from phenon.model.fitted import (
     Start,
 )
 from phenon.model.json_fields import Field, Malformed, plain
-from phenon.model.membership import LINKED, MEMBERSHIPS, Logit, Membership, Shares
+from phenon.model.membership import LINKED, MEMBERSHIPS, Logit, Membership, Shares, Unlinked
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import averaging_prior
 from phenon.model.scores import CRITERIA
@@ -316,13 +317,22 @@ def _special_fields(model: FittedModel) -> dict[str, Any]:
     return fields
 
 
+def _membership(root: Field, lines: Floats) -> tuple[Membership, Floats]:
+    """With its lines, on top of the shares."""
+    inner: Unlinked = Shares()
+    for kind in MEMBERSHIPS:
+        if root.optional(kind.key, bool):
+            inner, lines = kind.from_json(root[kind.key], inner, lines)
+    for linked in LINKED:
+        if root.optional(linked.key, bool):
+            return linked.from_json(root[linked.key], inner, lines)
+    return inner, lines
+
+
 def _with_special(model: FittedModel, root: Field) -> FittedModel:
     """With the membership and the families, if the file has any."""
-    membership: Membership = Shares()
-    below, margins = model.mixture.below_tables, model.mixture
-    for kind in (*MEMBERSHIPS, *LINKED):
-        if root.optional(kind.key, bool):
-            membership, below = kind.from_json(root[kind.key], membership, below)
+    margins = model.mixture
+    membership, below = _membership(root, margins.below_tables)
     schema = replace(model.schema, outside=membership.variables)
     positions = {item.name: position for position, item in enumerate(schema.items)}
     values = {}

@@ -230,9 +230,8 @@ def _found(
             distances[position] == radius
             and _uniform(annealer.random_state) * tally[radius] < wanted
         )
-        if (distances[position] < radius or on_edge) and annealer.n_members[
-            annealer.labels[row]
-        ] > 1:
+        is_alone = annealer.n_members[annealer.labels[row]] <= 1
+        if (distances[position] < radius or on_edge) and not is_alone:
             _move(annealer, row, cluster)
     _refresh_touched(annealer)
 

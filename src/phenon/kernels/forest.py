@@ -104,11 +104,9 @@ def fit_proportionally(
     No round lowers the likelihood. ``spare`` has three lines for each level of the larger item.
     """
     n_parents = len(counts) // size
-    of_levels, sums, of_parents = (
-        spare[:size],
-        spare[size : 2 * size],
-        spare[2 * size :][:n_parents],
-    )
+    of_levels = spare[:size]
+    sums = spare[size : 2 * size]
+    of_parents = spare[2 * size :][:n_parents]
     sum_by_level(counts, n_parents * _TRACE, of_levels)
     for parent in range(n_parents):
         sum_by_level(counts[parent * size :][:size], size * _TRACE, of_parents[parent:][:1])

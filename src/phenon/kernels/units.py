@@ -326,11 +326,9 @@ def through_waves(
                 _turn_in(rows, places[wave], evidence[wave])
                 if n_terms > 1:
                     _tilt(slopes[start, steps[wave]], terms[wave], odds[wave])
-                step, before, after = (
-                    lines[_origins(steps[wave], n_clusters)],
-                    forward[wave],
-                    forward[wave + 1],
-                )
+                step = lines[_origins(steps[wave], n_clusters)]
+                before = forward[wave]
+                after = forward[wave + 1]
                 _step_forward(step, odds[wave], evidence[wave], before, after, totals[wave])
                 log_likelihoods[start] += _log_product(
                     totals[wave, 0, : len(own_weights)], own_weights

@@ -23,9 +23,8 @@ def cluster_candidates(n_clusters: Any, n_distinct: int, fewest: int = 1) -> Seq
     if is_auto(n_clusters):
         return range(fewest, max(most, fewest) + 1)
     if isinstance(n_clusters, range):
-        wanted: Sequence[int] = (n_clusters if n_clusters.step > 0 else n_clusters[::-1])[
-            : most + 1
-        ]
+        rising = n_clusters if n_clusters.step > 0 else n_clusters[::-1]
+        wanted: Sequence[int] = rising[: most + 1]
     elif isinstance(n_clusters, list | tuple | np.ndarray):
         wanted = sorted({whole_number(each, "The number of clusters") for each in n_clusters})
     else:

@@ -96,10 +96,8 @@ def figure_units(specification: Specification) -> Floats:
 
 def figure_frame(model: FittedModel) -> pd.DataFrame:
     """The ``estimate`` of each ``parameter`` of each ``item``, perhaps with an ``other``."""
-    figures, names = (
-        list(_figures(model.specification)),
-        _names(model, range(len(model.schema.items))),
-    )
+    figures = list(_figures(model.specification))
+    names = _names(model, range(len(model.schema.items)))
     estimates = numeric_figures(model.specification, model.parameters.values)
     estimates = estimates * figure_units(model.specification) + [[each.centre] for each in figures]
     labels = [

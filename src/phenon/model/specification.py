@@ -27,7 +27,7 @@ from phenon.model.families import (
 )
 from phenon.model.families.forest import Pair
 from phenon.model.families.numeric import Collapse
-from phenon.model.membership import Membership, Shares
+from phenon.model.membership import Membership, Shares, Unlinked
 from phenon.model.membership.membership import Summaries
 from phenon.model.mixture import Counts, Mixture, draw_levels
 from phenon.model.priors import Prior
@@ -298,12 +298,10 @@ class Specification:
         outside = numbers[: len(self.membership.variables)]
         if np.isnan(outside).all():
             return mixture.draw_clusters(n_rows, rng)
-        weighing = self.membership.weigh(
-            self.of_membership(mixture.values)[None], self.membership.encode(outside)
-        )
-        return draw_levels(
-            weighing.chances[0].T[: mixture.n_clusters], np.arange(n_rows), rng
-        ).astype(np.intp)
+        assert isinstance(self.membership, Unlinked), "linked rows are drawn unit by unit"
+        values, rows = self.of_membership(mixture.values), self.membership.encode(outside)
+        chances = self.membership.weigh(values[None], rows).chances[0].T[: mixture.n_clusters]
+        return draw_levels(chances, np.arange(n_rows), rng).astype(np.intp)
 
     def draw_answers(
         self, mixture: Mixture, clusters: Ints, numbers: Floats, rng: np.random.Generator

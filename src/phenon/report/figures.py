@@ -55,10 +55,8 @@ def _write(plot: Plot, kind: str, file: IO[bytes]) -> None:
         figure = ax.get_figure(root=True)
         if plot.title:
             frame, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
-            corner, (title,) = (
-                (frame.x0 / width, frame.y1 / height),
-                fitted_labels([plot.title], 56),
-            )
+            corner = (frame.x0 / width, frame.y1 / height)
+            (title,) = fitted_labels([plot.title], 56)
             look = {"size": SIZE, "weight": "bold", "va": "bottom", "transform": figure.transFigure}
             ax.text(*corner, title, **look, **LITERAL)
             use_fallback_fonts(ax)

@@ -169,11 +169,9 @@ def _group_clusters(model: FittedModel) -> list[list[str]]:
 def _transitions(model: FittedModel) -> list[list[str]]:
     if not model.is_panel or model.n_clusters == 1:
         return []
-    chain, values, waves = (
-        model.membership.part(Transitions),
-        model.membership_values,
-        model.schema.outside[0].levels,
-    )
+    chain = model.membership.part(Transitions)
+    values = model.membership_values
+    waves = model.schema.outside[0].levels
     sections = [["Shares at each wave:", *_shares(model, waves, chain.wave_shares(values))]]
     for step, matrix in enumerate(
         chain.matrices(chain.reported(values))[: min(chain.n_steps - 1, _MOST_STEPS)]

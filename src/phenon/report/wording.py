@@ -376,9 +376,8 @@ def schema_notes(schema: Schema, *, could_have_kinds: bool = False) -> list[str]
 def data_notes(model: FittedModel) -> list[str]:
     could_have_kinds = (model.is_by_em or model.method == "cem") and not model.settings.get("kinds")
     notes = schema_notes(model.schema, could_have_kinds=could_have_kinds)
-    if model.settings.get("kinds") and len(model.schema.of_kind(Kind.NOMINAL)) == len(
-        model.schema.items
-    ):
+    are_all_nominal = len(model.schema.of_kind(Kind.NOMINAL)) == len(model.schema.items)
+    if model.settings.get("kinds") and are_all_nominal:
         notes.append("Kinds of item: all are nominal.")
     kinds = Kinds.of(model.settings.get("kinds"))
     if unordered := [e.name for e in model.schema.items if kinds.was_left_nominal(e)]:

@@ -191,10 +191,8 @@ def with_coefficient_errors(model: FittedModel, source: Source, reference: int) 
         errors, tests = known.errors, known.tests
     except PhenonError as too_large:
         warnings.append(f"{_NO_ERRORS} {too_large}")
-        errors, tests = (
-            dict.fromkeys((0, reference), np.full_like(model.membership_lines, np.inf)),
-            None,
-        )
+        errors = dict.fromkeys((0, reference), np.full_like(model.membership_lines, np.inf))
+        tests = None
     else:
         if np.isinf(errors[reference][found.basis.is_kept]).any():
             warnings.append(_UNDETERMINED)

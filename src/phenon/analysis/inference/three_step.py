@@ -203,10 +203,8 @@ class ThreeStep:
             contrasts = np.kron(unit[cluster] - unit[other], tested)
             test, only = _wald(contrasts, means, covariance, df), contrasts[0]
             is_single = 1.0 if len(tested) == 1 else math.nan
-            difference, error = (
-                is_single * (only @ means),
-                is_single * abs(only @ covariance @ only) ** 0.5,
-            )
+            difference = is_single * (only @ means)
+            error = is_single * abs(only @ covariance @ only) ** 0.5
             rows.append((name, cluster, other, difference, error, *test.values()))
         columns = ["outcome", "cluster", "other", "difference", "se", "wald", "df", "p_value"]
         table = pd.DataFrame(rows, columns=columns)

@@ -100,9 +100,8 @@ def holds_several(cells: Mapping[str, float]) -> tuple[bool, bool]:
     is_rich = len(several) >= max(2 * _FEWEST_COMBINATIONS, len(options.names))
     if max(map(len, several)) == 2 and all(name.isdecimal() for name in options.names):
         # These may be decimal commas, unless the codes always rise and also stand alone.
-        are_codes = all(int(a) < int(b) for a, b in several) and len(alone) > 0.7 * len(
-            options.names
-        )
+        always_rise = all(int(a) < int(b) for a, b in several)
+        are_codes = always_rise and len(alone) > 0.7 * len(options.names)
         return are_codes, are_codes and is_rich
     if options.separator == _BLANKS:  # as ODK writes them, but so are short phrases
         return is_rich and max(map(len, several)) > 2, False

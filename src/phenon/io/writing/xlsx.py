@@ -110,10 +110,8 @@ class _SheetWriter:
         """Over the table's width, or more if that is narrow, but within a screen."""
         span, width = 0, 0
         while width < _LEAST_TABLE or (span < len(self._widths) and width < 1.5 * _LEAST_TABLE):
-            span, width = (
-                span + 1,
-                width + [*self._widths, _NARROWEST][min(span, len(self._widths))],
-            )
+            width += self._widths[span] if span < len(self._widths) else _NARROWEST
+            span += 1
         self._page.set_row(row, _height([(text, width)]) + 4)
         self._span(row, 0, span, text, valign="top", **look)
 

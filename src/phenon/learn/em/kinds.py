@@ -56,10 +56,8 @@ class FirstFit:
 
     def against_order(self, items: Ints, criterion: str) -> Floats:
         """For each item, the nats by which the criterion prefers free probabilities to slopes."""
-        family, counts = (
-            Ordinal.of(items, self._rows.schema.n_levels),
-            self._run.counts.of_items(items),
-        )
+        family = Ordinal.of(items, self._rows.schema.n_levels)
+        counts = self._run.counts.of_items(items)
         free = counts.levels / np.maximum(counts.per_level(counts.observed), 1e-300)
         sloped = family.constrained(counts.levels[None], free[None], None)[0]
         gains = counts.per_item(xlogy(counts.levels, free / sloped)).sum(axis=1)

@@ -88,11 +88,9 @@ def fit_transitions(
 
 def _wave_warnings(dataset: Dataset, model: FittedModel, chain: Transitions) -> list[str]:
     assert dataset.units is not None
-    labels, waves, schema = (
-        chain.variables[0].levels,
-        dataset.numbers[0].astype(np.intp),
-        model.schema,
-    )
+    labels = chain.variables[0].levels
+    waves = dataset.numbers[0].astype(np.intp)
+    schema = model.schema
     follows = (np.diff(waves) == 1) & (np.diff(dataset.units.of_rows) == 0)
     unseen = np.setdiff1d(chain.steps[1:], chain.steps[waves[1:][follows]])
     if model.n_clusters == 1:
@@ -210,10 +208,8 @@ def _tried(
 
 def _row(estimate: Estimate, log_likelihood: float) -> dict[str, float]:
     """Its criteria count the groups."""
-    (specification, mixture), multilevel = (
-        estimate,
-        estimate.specification.membership.part(Multilevel),
-    )
+    (specification, mixture) = estimate
+    multilevel = estimate.specification.membership.part(Multilevel)
     shares = multilevel.halves(specification.of_membership(mixture.values))[1][:, 0]
     n_parameters = specification.n_parameters(mixture.n_clusters)
     return {
@@ -233,10 +229,8 @@ def _loss(row: dict[str, float], criterion: str) -> float:
 
 
 def _group_warnings(model: FittedModel) -> list[str]:
-    multilevel, row = (
-        model.specification.membership.part(Multilevel),
-        _row(model.estimate, model.log_likelihood),
-    )
+    multilevel = model.specification.membership.part(Multilevel)
+    row = _row(model.estimate, model.log_likelihood)
     size, warnings = multilevel.n_group_clusters, list[str]()
     if size > 1 and model.n_clusters == 1:
         return ["With one cluster of rows, the group clusters cannot differ. Use one of them."]

@@ -44,10 +44,8 @@ class SeparateSearch(Search):
     def _of_groups(self) -> list[Search]:
         if not self._searches:
             source = self.em.source.whole()
-            dataset, prior = (
-                source.dataset,
-                replace(self.em.prior, parts=1 / self._n_groups),
-            )
+            dataset = source.dataset
+            prior = replace(self.em.prior, parts=1 / self._n_groups)
             for group in np.unique(dataset.numbers[0, dataset.weights > 0]).astype(int).tolist():
                 rows = np.flatnonzero(dataset.numbers[0] == group)
                 own = MemorySource(

@@ -82,13 +82,11 @@ def with_best_variances(
             tried.append(simpler := with_varying(varies))
             if best.is_outdone_by(simpler):
                 names = (schema.items[item].name for item in gaussian.items[~varies])
-                best, warnings = (
-                    simpler,
-                    [
-                        f"The variance of {quoted(names)} is equal in all clusters, since with "
-                        "varying ones a cluster collapsed on to one value or a few rows."
-                    ],
-                )
+                best = simpler
+                warnings = [
+                    f"The variance of {quoted(names)} is equal in all clusters, since with "
+                    "varying ones a cluster collapsed on to one value or a few rows."
+                ]
     heaps = {item: heap for each in tried for item, heap in each.heaps.items()}
     if best.search.best.has_collapsed:
         raise PhenonError(_no_fit(schema, best.search.n_clusters, heaps))

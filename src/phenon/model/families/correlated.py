@@ -84,9 +84,8 @@ class Correlated(Gaussian):
         return np.hstack((np.ones_like(n_rows), means, self._lines(own)))
 
     def leaps(self, path: list[Floats], strides: Floats, straight: Floats) -> Floats:
-        least = np.linalg.eigvalsh(self.matrices(straight - MOST_SHRINKAGE * path[-1]))[..., 0].min(
-            axis=1
-        )
+        margins = self.matrices(straight - MOST_SHRINKAGE * path[-1])
+        least = np.linalg.eigvalsh(margins)[..., 0].min(axis=1)
         leaps = np.where(least[:, None, None] > 0, straight, path[-1])
         self.blocks(leaps)[0][:] = 1.0
         return leaps

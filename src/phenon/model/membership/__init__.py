@@ -4,7 +4,7 @@ from phenon.model.membership.groups import Groups
 from phenon.model.membership.known import Known
 from phenon.model.membership.linked import Linked
 from phenon.model.membership.logit import Logit
-from phenon.model.membership.membership import Membership
+from phenon.model.membership.membership import Membership, Unlinked
 from phenon.model.membership.multilevel import Multilevel
 from phenon.model.membership.shares import Shares
 from phenon.model.membership.transitions import Transitions
@@ -20,9 +20,10 @@ __all__ = [
     "Multilevel",
     "Shares",
     "Transitions",
+    "Unlinked",
 ]
 
 # Those that outside variables bring, in the order in which one may build on another.
-MEMBERSHIPS: tuple[type[Membership], ...] = (Logit, Groups, Known)
+MEMBERSHIPS: tuple[type[Unlinked], ...] = (Logit, Groups, Known)
 # Those that a link between the rows brings.
-LINKED: tuple[type[Membership], ...] = (Multilevel, Transitions)
+LINKED: tuple[type[Linked], ...] = (Multilevel, Transitions)

@@ -15,7 +15,7 @@ from phenon.kernels.membership import sum_by_code
 from phenon.kernels.updates import MOST_SHRINKAGE
 from phenon.model.coordinates import Coordinates, LogLinear, against_modes
 from phenon.model.json_fields import Field, variable_fields, variable_from
-from phenon.model.membership.membership import Membership, Summaries, Weighing, in_vectors
+from phenon.model.membership.membership import Summaries, Unlinked, Weighing, in_vectors
 from phenon.model.priors import Prior
 
 
@@ -32,7 +32,7 @@ def counts_by_code(codes: Ints, like: Floats, members: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Groups(Membership):
+class Groups(Unlinked):
     """A line for each group: its shares, or its rows in each cluster."""
 
     key = "groups"
@@ -41,7 +41,7 @@ class Groups(Membership):
     variables: tuple[Item, ...] = ()
 
     @classmethod
-    def of(cls, variables: Sequence[Item], inner: Membership) -> Self:
+    def of(cls, variables: Sequence[Item], inner: Unlinked) -> Self:
         if inner.variables:
             raise PhenonError(
                 "Groups and covariates cannot be combined. Make the group one of the covariates."
@@ -92,7 +92,7 @@ class Groups(Membership):
         return {self.key: variable_fields(self.variables[0]) | own}
 
     @classmethod
-    def from_json(cls, field: Field, inner: Membership, values: Floats) -> tuple[Self, Floats]:
+    def from_json(cls, field: Field, inner: Unlinked, values: Floats) -> tuple[Self, Floats]:
         variable = variable_from(field)
         field.require(
             variable.levels and not inner.variables, "must have levels, and no covariates"

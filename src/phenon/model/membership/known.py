@@ -12,12 +12,19 @@ from phenon.data.schema import Item, Role
 from phenon.model.coordinates import Coordinates
 from phenon.model.json_fields import Field, variable_fields, variable_from
 from phenon.model.membership.groups import counts_by_code, group_codes, level_sizes
-from phenon.model.membership.membership import Kind, Membership, Summaries, Weighing, in_vectors
+from phenon.model.membership.membership import (
+    Kind,
+    Membership,
+    Summaries,
+    Unlinked,
+    Weighing,
+    in_vectors,
+)
 from phenon.model.priors import Prior
 
 
 @dataclass(frozen=True, eq=False)
-class Known(Membership):
+class Known(Unlinked):
     """A line for each label comes before the inner lines. It is 1 at the label's cluster.
 
     So a label moves with its cluster, however the search merges, splits and sorts them.
@@ -25,12 +32,12 @@ class Known(Membership):
 
     key = "known"
     role = Role.KNOWN
-    inner: Membership
+    inner: Unlinked
     sizes: Floats  # the rows with each label
     variables: tuple[Item, ...] = ()  # the inner ones, and last the labels
 
     @classmethod
-    def of(cls, variables: Sequence[Item], inner: Membership) -> Self:
+    def of(cls, variables: Sequence[Item], inner: Unlinked) -> Self:
         return cls(inner, np.zeros(len(variables[0].levels)), (*inner.variables, *variables))
 
     @property
@@ -62,10 +69,8 @@ class Known(Membership):
         return np.vstack((self.inner.encode(numbers[:-1]), numbers[-1]))
 
     def weigh(self, values: Floats, rows: Floats) -> Weighing:
-        inner, codes = (
-            self.inner.weigh(self.inner_lines(values), rows[:-1]),
-            group_codes(rows[-1], self.n_labels),
-        )
+        inner = self.inner.weigh(self.inner_lines(values), rows[:-1])
+        codes = group_codes(rows[-1], self.n_labels)
         allowed = np.concatenate((values[:, : self.n_labels], np.ones_like(values[:, :1])), axis=1)
 
         def statistics(weights: Floats, members: Floats) -> Floats:
@@ -119,7 +124,7 @@ class Known(Membership):
     def find(self, kind: type[Kind]) -> Kind | None:
         return super().find(kind) or self.inner.find(kind)
 
-    def with_inner(self, inner: Membership) -> Membership:
+    def with_inner(self, inner: Unlinked) -> Membership:
         return replace(self, inner=inner)
 
     def to_json(self, values: Floats) -> dict[str, Any]:
@@ -130,7 +135,7 @@ class Known(Membership):
         return self.inner.to_json(self.inner_lines(values)) | {self.key: own}
 
     @classmethod
-    def from_json(cls, field: Field, inner: Membership, values: Floats) -> tuple[Self, Floats]:
+    def from_json(cls, field: Field, inner: Unlinked, values: Floats) -> tuple[Self, Floats]:
         variable, clusters = variable_from(field), [each.count() for each in field["clusters"]]
         is_whole = 0 < len(variable.levels) == len(clusters) == len(set(clusters))
         field.require(

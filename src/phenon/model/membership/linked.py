@@ -1,15 +1,13 @@
 """Memberships in which a row's cluster depends on the other rows of its unit."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from phenon._arrays import Floats, Ints
-from phenon.data.schema import Item
 from phenon.data.units import Units
-from phenon.model.membership.membership import Membership, Weighing
+from phenon.model.membership.membership import Membership
 
 
 class UnitRows(NamedTuple):
@@ -50,10 +48,3 @@ class Linked(Membership):
     @abstractmethod
     def draw(self, values: Floats, size: int, rng: np.random.Generator) -> Drawn:
         """New units, of this ``size`` as N counts it."""
-
-    @classmethod
-    def of(cls, variables: Sequence[Item], inner: Membership) -> Self:
-        raise TypeError("a link, not a variable, asks for this membership")
-
-    def weigh(self, values: Floats, rows: Floats) -> Weighing:
-        raise TypeError("the chances of a linked row depend on the others")

@@ -22,7 +22,7 @@ from phenon.kernels.intrinsics import padded
 from phenon.kernels.membership import logit_chances, logit_statistics
 from phenon.model.coordinates import Coordinates
 from phenon.model.json_fields import Field, variable_fields, variable_from
-from phenon.model.membership.membership import Membership, Summaries, Weighing
+from phenon.model.membership.membership import Summaries, Unlinked, Weighing
 from phenon.model.priors import Prior
 
 RIDGE = 1e-9  # keeps a step finite where a cluster has no row with some level
@@ -81,7 +81,7 @@ def separation_warnings(least_chance: float) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
-class Logit(Membership):
+class Logit(Unlinked):
     """A line of coefficients for each term. A row that lacks a covariate has the mean shares."""
 
     key = "regression"
@@ -94,7 +94,7 @@ class Logit(Membership):
     tests: Floats | None = None  # of the intercept and each covariate: Wald's statistic, df and p
 
     @classmethod
-    def of(cls, variables: Sequence[Item], inner: Membership) -> Self:
+    def of(cls, variables: Sequence[Item], inner: Unlinked) -> Self:
         return cls(tuple(variables))
 
     @cached_property
@@ -177,7 +177,7 @@ class Logit(Membership):
         return {self.key: fields}
 
     @classmethod
-    def from_json(cls, field: Field, inner: Membership, values: Floats) -> tuple[Self, Floats]:
+    def from_json(cls, field: Field, inner: Unlinked, values: Floats) -> tuple[Self, Floats]:
         variables, n_clusters = tuple(map(variable_from, field["covariates"])), values.shape[1]
         shape = n_clusters, len(term_names(variables))
         errors = {0: field["errors"].with_gaps(math.inf, *shape).T}

@@ -40,22 +40,12 @@ class Membership(ABC):
     """
 
     key: ClassVar[str]  # in a model file
-    role: ClassVar[Role]  # of the columns that ask for it
     varies_by_row: ClassVar[bool] = True
 
     variables: tuple[Item, ...] = ()  # of the dataset's ``numbers``
 
-    @classmethod
-    @abstractmethod
-    def of(cls, variables: Sequence[Item], inner: "Membership") -> Self:
-        """For these variables, on top of what the earlier ones gave."""
-
     @abstractmethod
     def n_parameters(self, n_clusters: int) -> int: ...
-
-    @abstractmethod
-    def weigh(self, values: Floats, rows: Floats) -> Weighing:
-        """The E-step's part, for a stack and some rows as ``encode`` gave them."""
 
     @abstractmethod
     def start(self, shares: Floats) -> Floats:
@@ -78,7 +68,7 @@ class Membership(ABC):
 
     @classmethod
     @abstractmethod
-    def from_json(cls, field: Field, inner: "Membership", values: Floats) -> tuple[Self, Floats]:
+    def from_json(cls, field: Field, inner: "Unlinked", values: Floats) -> tuple[Self, Floats]:
         """On top of an inner membership and its values."""
 
     @property
@@ -146,10 +136,25 @@ class Membership(ABC):
         assert found is not None, f"it has no {kind.__name__}"
         return found
 
-    def with_inner(self, inner: "Membership") -> "Membership":
+    def with_inner(self, inner: "Unlinked") -> "Membership":
         """With this in place of the innermost membership."""
         return inner
 
     def inner_lines(self, lines: Floats) -> Floats:
         """Those of the innermost membership, and the last."""
         return lines
+
+
+class Unlinked(Membership):
+    """A row's chances depend on its own outside variables, and on no other row."""
+
+    role: ClassVar[Role]  # of the columns that ask for it
+
+    @classmethod
+    @abstractmethod
+    def of(cls, variables: Sequence[Item], inner: "Unlinked") -> Self:
+        """For these variables, on top of what the earlier ones gave."""
+
+    @abstractmethod
+    def weigh(self, values: Floats, rows: Floats) -> Weighing:
+        """The E-step's part, for a stack and some rows as ``encode`` gave them."""

@@ -15,7 +15,7 @@ from phenon.kernels.updates import MOST_SHRINKAGE
 from phenon.model.coordinates import Coordinates, LogLinear, against_modes
 from phenon.model.json_fields import Field
 from phenon.model.membership.linked import Drawn, Linked, UnitRows
-from phenon.model.membership.membership import Membership, in_vectors
+from phenon.model.membership.membership import Unlinked, in_vectors
 from phenon.model.mixture import draw_levels
 from phenon.model.priors import Prior
 
@@ -155,7 +155,7 @@ class Multilevel(Linked):
         return {self.key: fields}
 
     @classmethod
-    def from_json(cls, field: Field, inner: Membership, values: Floats) -> tuple[Self, Floats]:
+    def from_json(cls, field: Field, inner: Unlinked, values: Floats) -> tuple[Self, Floats]:
         size, n_clusters = len(list(field["group_weights"])), values.shape[1]
         field["group_weights"].require(size, "must not be empty")
         of_groups = field["group_weights"].distributions(size)[:, None].repeat(n_clusters, axis=1)

@@ -9,17 +9,17 @@ from phenon._arrays import Floats
 from phenon.data.schema import Item
 from phenon.model.coordinates import Coordinates, LogLinear, against_modes
 from phenon.model.json_fields import Field
-from phenon.model.membership.membership import Membership, Weighing, in_vectors
+from phenon.model.membership.membership import Unlinked, Weighing, in_vectors
 from phenon.model.priors import Prior
 
 
-class Shares(Membership):
+class Shares(Unlinked):
     """It has no lines of its own: the shares are the last line of every mixture."""
 
     varies_by_row = False
 
     @classmethod
-    def of(cls, variables: Sequence[Item], inner: Membership) -> Self:
+    def of(cls, variables: Sequence[Item], inner: Unlinked) -> Self:
         return cls()
 
     @property
@@ -39,10 +39,8 @@ class Shares(Membership):
         return statistics[:, :0]
 
     def coordinates(self, values: Floats, statistics: Floats, prior: Prior) -> Coordinates:
-        together, pseudo_count = (
-            np.zeros(values.shape, np.intp),
-            prior.pseudo_counts(values.size)[-1],
-        )
+        together = np.zeros(values.shape, np.intp)
+        pseudo_count = prior.pseudo_counts(values.size)[-1]
         return LogLinear(
             values, statistics, pseudo_count, together, against_modes(values, together)
         )
@@ -54,5 +52,5 @@ class Shares(Membership):
         return {}
 
     @classmethod
-    def from_json(cls, field: Field, inner: Membership, values: Floats) -> tuple[Self, Floats]:
+    def from_json(cls, field: Field, inner: Unlinked, values: Floats) -> tuple[Self, Floats]:
         return cls(), values

@@ -31,7 +31,7 @@ from phenon.model.membership.logit import (
     product_lines,
     separation_warnings,
 )
-from phenon.model.membership.membership import Membership, Summaries
+from phenon.model.membership.membership import Summaries, Unlinked
 from phenon.model.mixture import draw_levels
 from phenon.model.priors import Prior
 
@@ -258,21 +258,17 @@ class Transitions(Linked):
         return {self.key: fields}
 
     @classmethod
-    def from_json(cls, field: Field, inner: Membership, values: Floats) -> tuple[Self, Floats]:
+    def from_json(cls, field: Field, inner: Unlinked, values: Floats) -> tuple[Self, Floats]:
         variables = (variable_from(field["waves"]), *map(variable_from, field["covariates"]))
         field["waves"].require(variables[0].levels, "must have levels")
-        sizes, n_terms = (
-            field["sizes"].amounts(len(variables[0].levels)),
-            len(term_names(variables[1:])),
-        )
+        sizes = field["sizes"].amounts(len(variables[0].levels))
+        n_terms = len(term_names(variables[1:]))
         found = cls(field["stationary"].flag(), sizes, np.zeros(n_terms), variables=variables)
         n_clusters = values.shape[1]
         lines = [field["chances"].distributions(found.n_origins(n_clusters), n_clusters)]
         if found.covariates:
-            shape, of_tests = (
-                (found.n_steps, n_terms - 1, n_clusters),
-                (found.n_steps, len(variables), 3),
-            )
+            shape = (found.n_steps, n_terms - 1, n_clusters)
+            of_tests = (found.n_steps, len(variables), 3)
             lines.append(field["slopes"].numbers(*shape).reshape(-1, n_clusters))
             found = replace(
                 found,

@@ -109,11 +109,9 @@ def _members(diagnostics: Diagnostics) -> list[Block]:
 
 
 def _transition_table(model: FittedModel, table: pd.DataFrame) -> list[Block]:
-    chain, waves, size = (
-        model.membership.part(Transitions),
-        model.schema.outside[0].levels,
-        model.n_clusters,
-    )
+    chain = model.membership.part(Transitions)
+    waves = model.schema.outside[0].levels
+    size = model.n_clusters
     n_steps = min(chain.n_steps, plots.MOST_WAVES) - 1
     rows: list[Row] = []
     for line, cells in enumerate(probability_cells(table.head(n_steps * size**2), size)):

@@ -77,10 +77,8 @@ def _across(model: FittedModel, items: list[int], bounds: Floats | None) -> list
     how = "Each line is a cluster, and shows how likely its rows are to have "
     how += "each level." if items else "one telling level of each of the main items."
     how += " The pale bands are 95% intervals." * (bounds is not None)
-    levels, description = (
-        plots.one_level_each(model, items),
-        "Profiles" + " at a glance" * (not items),
-    )
+    levels = plots.one_level_each(model, items)
+    description = "Profiles" + " at a glance" * (not items)
     clusters = range(model.n_clusters)
     return [guide(how), drawn(description, plots.across, model, levels, clusters, bounds)]
 

@@ -67,9 +67,8 @@ def _items(schema: Schema) -> str:
     if not len(n_levels):
         return f"{n_numeric:,}, all numeric"
     span = " to ".join(dict.fromkeys(f"{each:,}" for each in (n_levels.min(), n_levels.max())))
-    return f"{len(n_levels):,}, with {span} levels" + f", and {n_numeric:,} numeric" * bool(
-        n_numeric
-    )
+    numeric = f", and {n_numeric:,} numeric" if n_numeric else ""
+    return f"{len(n_levels):,}, with {span} levels{numeric}"
 
 
 def methods(diagnostics: Diagnostics) -> Section:

@@ -23,11 +23,9 @@ def make_up(new_axes: NewAxes, model: FittedModel) -> Axes:
 
 
 def transitions(new_axes: NewAxes, model: FittedModel) -> Axes:
-    chain, values, waves = (
-        model.membership.part(Transitions),
-        model.membership_values,
-        model.schema.outside[0],
-    )
+    chain = model.membership.part(Transitions)
+    values = model.membership_values
+    waves = model.schema.outside[0]
     shares = chain.wave_shares(values)[:MOST_WAVES]
     moves = [
         own[:, None] * m
