@@ -19,7 +19,8 @@ html_static_path = html_css_files = ["site.css"]
 smartquotes = False  # it would make a dash of the two hyphens of an option
 myst_heading_anchors = 3
 autodoc_typehints = "none"
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
+strip_signature_backslash = True  # or the underscore that ends an attribute is lost
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
@@ -97,6 +98,7 @@ def _command(name: str, command: Any) -> str:
         panels.setdefault(each.rich_help_panel or "", []).append(f"| `{typed}` | {about} |\n")
     usage = " ".join(each.metavar if each.required else f"[{each.metavar}]" for each in arguments)
     tables = (
-        f"\n| {title or 'Option'} | |\n|---|---|\n{''.join(rows)}" for title, rows in panels.items()
+        f"\n| {title or 'Option'} | Meaning |\n|---|---|\n{''.join(rows)}"
+        for title, rows in panels.items()
     )
     return f"\n## phenon {name}\n\n{command.help}\n\n    phenon {name} {usage}\n{''.join(tables)}"

@@ -56,7 +56,10 @@ def test_examples(page, run, capsys):
         calls = re.findall(r"\| `([^`]*)` \|$", page.read_text("utf-8"), re.M)
         assert len(calls) > 30
         for call in calls:
-            exec(call, names)
+            if call.startswith("-"):
+                run("fit", "study.csv", "-k", 2, "--no-report", *call.split())
+            else:
+                exec(call, names)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

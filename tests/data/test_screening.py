@@ -346,3 +346,26 @@ def test_typed_answers_are_pooled_whole_however_many_type_one(rng):
     counts = pd.Series([cell for cell in cells if cell]).value_counts().to_dict()
     assert Options.of(counts).names == ("Coffee", "Milk", "Tea", "(other)")
     assert holds_several(counts)[0]
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ("psu stratum basewt", ["--sampling-weights basewt", "--strata stratum", "--psu psu"]),
+        ("BMXWT WTMEC2YR SDMVPSU", ["--sampling-weights WTMEC2YR", "--psu SDMVPSU"]),
+        ("final_weight", ["--sampling-weights final_weight"]),
+        ("scaled_wt", ["--sampling-weights scaled_wt"]),
+        ("weight stratum", []),
+        ("birthwt capsule strategy", []),
+    ],
+)
+def test_columns_of_a_design_are_not_silently_items(rng, run, columns, expected):
+    data = make_mixture(300, 6, 2, random_state=0)[0]
+    for name in columns.split():
+        scale = 1 if name.startswith("scaled") else 70
+        is_weight = re.search("wt|weight", name, re.IGNORECASE)
+        data[name] = scale * rng.uniform(0.5, 1.5, 300) if is_weight else rng.integers(9, size=300)
+    data.to_csv("s.csv", index=False)
+    advice = re.findall(r"If so, add (\S+ \S+)", " ".join(warnings_of(data)))
+    assert advice == expected
+    assert "may hold" not in run("fit", "s.csv", "-k", 2, *" ".join(advice).split()).err

@@ -362,6 +362,7 @@ def test_auto_judges_by_the_column_and_then_by_the_fit():
         "Strongly disagree|Disagree|Neither agree nor disagree|Agree somewhat|Agree strongly",
         "Very unlikely|Somewhat unlikely|Likely|Extremely likely",
         "Not at all important|Not very important|Somewhat important|Very important",
+        "No, not rude at all|Yes, somewhat rude|Yes, very rude",
         "Very uninterested|Neutral|Interested",
         "Strongly oppose|Oppose|Favor",
         "Poor|Fair|Good|Very good|Excellent",

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from phenon import LatentClassModel, PhenonError, TransitionModel, load
 from phenon.datasets import load_gss82, make_panel
-from tests.support import fit, read_shared
+from tests.support import fit, fit_json, read_shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::phenon.PhenonWarning")
 QUICK = ("-k", 2, "--starts", 2, "-o", "out", "--no-report")
@@ -210,3 +210,57 @@ def test_no_cell_changes_its_meaning(run, survey):
     assert frame.loc[0, ["code", "Größe", "moment"]].tolist() == ["1.10", 1.5, moments[1]]
     assert [each[-4:] for each in about.column_names[14:16]] == ["_Han", "Leia"]
     assert [each[-4:] for each in about.column_labels[14:16]] == [" Han", "Leia"]
+
+
+@pytest.mark.parametrize("name", ["saved.csv", "saved.sav", "joined.csv"])
+def test_earlier_results_are_no_items(run, survey, name):
+    survey.assign(cluster=np.arange(len(survey)) % 2).to_csv("s.csv", index=False)
+    assert "cluster" in fit_json(run, "s.csv", "-k", 2)["items"]  # the user's own
+    saving = ["--save-data", name] if name.startswith("saved") else []
+    fit_json(run, "s.csv", "-k", 2, "--ignore", "cluster", "--names", "A,B", "-o", "out", *saving)
+    survey.join(pd.read_csv("out/assignments.csv")).to_csv("joined.csv", index=False)
+    assert list(fit_json(run, name, "-k", 2)["items"]) == list(survey)
+    assert "cluster" in fit_json(run, name, "-k", 2, "--items", "walks,gym,cluster")["items"]
+
+
+def test_a_third_steps_tables_say_what_they_rest_on(run, survey):
+    band = np.resize(["> 60", "18-29", "30-60", None], len(survey))
+    survey.assign(band=band, hours=np.arange(len(survey)) % 7).to_csv("s.csv", index=False)
+    options = ["--covariates", "band", "--three-step", "--outcomes", "hours", "--excel"]
+    out = run("fit", "s.csv", "-k", 2, *options, "--no-report", "-o", "out").out
+    slope = pd.read_csv("out/coefficients.csv").set_index("term")["estimate"]["band=> 60"]
+    means = pd.read_csv("out/outcomes.csv")["estimate"]
+    assert f"1 band: > 60 {slope:.4g} " in (out := " ".join(out.split()))
+    assert f"hours: mean {means[0]:.4g} {means[1]:.4g} " in out
+    note = lines(openpyxl.load_workbook("out/results.xlsx")["Covariates"])[-1][0]
+    for fact in (f"N = {pd.notna(band).sum():,}.", "level is 18-29 for band", "the BCH correction"):
+        assert fact in note
+
+
+def test_labels_stand_for_the_items_but_for_the_csv_files(run, survey):
+    survey.to_csv("s.csv", index=False)
+    labels = ["--label", "1=On foot,gym=Gym", "--label", "museums=Art, e=mc2"]
+    run("fit", "s.csv", "-k", 2, *labels, "--dependence", "walks+gym", "--no-report", "-o", "out")
+    run("report", "out", "s.csv", "--excel")
+    book = openpyxl.load_workbook("out/results.xlsx")
+    assert {"On foot", "Gym", "Art, e=mc2"} < {line[0] for line in lines(book["Profiles"])}
+    assert ("On foot", "Gym") in [tuple(line[:2]) for line in lines(book["Dependence"])]
+    assert "joined “On foot” with Gym" in Path("out/report.html").read_text("utf-8")
+    assert "walks" in set(pd.read_csv("out/profiles.csv")["item"])
+
+
+@pytest.mark.parametrize(
+    ("label", "message"),
+    [("walks", "needs COL=TEXT"), ("wlks=A", "Did you mean 'walks'"), ("1=A,2=A", "the same text")],
+)
+def test_bad_labels(run, survey, label, message):
+    survey.to_csv("s.csv", index=False)
+    assert message in run("fit", "s.csv", "--label", label, status=2).err
+
+
+def test_a_report_without_rows_says_what_it_replaces(run, survey):
+    survey.to_csv("s.csv", index=False)
+    wrote = run("fit", "s.csv", "-k", 2, "--no-report", "--save-data", "t.csv", "-o", "out").out
+    assert wrote.endswith("selection.csv to out, and t.csv\n")
+    assert "Replaced" not in run("report", "out").err
+    assert "Replaced out/report.html" in run("report", "out").err

@@ -44,7 +44,7 @@ class Remedy(NamedTuple):
     @property
     def role(self) -> str | None:
         """That which it gives to the columns that it names, unless it is for reading."""
-        return {"--ignore": UNUSED, "--weights": "--weights"}.get(self.option)
+        return self.option if self.option in USES else {"--ignore": UNUSED}.get(self.option)
 
 
 @dataclass(frozen=True)

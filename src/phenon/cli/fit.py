@@ -33,7 +33,7 @@ from phenon.cli.options import (
     option,
     split_lists,
 )
-from phenon.cli.plan import ColumnPlan, plan_columns, set_aside
+from phenon.cli.plan import ColumnPlan, item_labels, plan_columns, set_aside
 from phenon.cli.results import OutputOptions
 from phenon.data.schema import Role
 from phenon.data.table import Table
@@ -60,6 +60,10 @@ class ModelOptions:
         str | None, _model("--method", metavar="NAME", help=f"{listed(list(METHODS), 9, 'or')}.")
     ] = None
     names: Names = None
+    label: Annotated[
+        list[str] | None,
+        _model("--label", metavar="COL=TEXT", help="An item's short name in tables and figures."),
+    ] = None
     adopt: Annotated[
         int | None,
         _model("--adopt", metavar="K", help="Of the numbers of clusters tried, keep this one."),
@@ -157,6 +161,7 @@ def fit(
         with inputs.naming(first):
             plan = plan_columns(first.table, column_options, kind_options, design.of(first.table))
             plan.ignored.update({chosen.base: Role.BASE} if chosen.base else {})
+            plan.item_labels.update(item_labels(first.table, chosen.label or ()))
             third = _third_step(first.table, plan, wanted, membership)
             in_fit = membership.without_covariates() if wanted.three_step else membership
             pipeline = Pipeline(

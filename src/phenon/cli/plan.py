@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from phenon._arrays import Floats, Values, are_whole
-from phenon._words import Advice, counted, quoted, suggestion
+from phenon._words import Advice, counted, quoted, single_line, suggestion
 from phenon.cli.kinds import KindOptions
 from phenon.cli.options import ColumnOptions
 from phenon.data import roles
@@ -39,6 +39,7 @@ class ColumnPlan:
     n_bins: int
     kinds: Kinds
     design: SurveyDesign | None
+    item_labels: dict[str, str] = field(default_factory=dict)
 
     @property
     def roles(self) -> Roles:
@@ -47,7 +48,8 @@ class ColumnPlan:
         )
 
     def noted_in(self, reading: Reading) -> Reading:
-        return replace(reading, id_column=self.id_column, notes=(*reading.notes, *self.notes))
+        notes, labels = (*reading.notes, *self.notes), self.item_labels
+        return replace(reading, id_column=self.id_column, notes=notes, item_labels=labels)
 
 
 def plan_columns(
@@ -123,6 +125,22 @@ def set_aside(table: Table, plan: ColumnPlan, given: list[str] | None, role: str
         return None
     plan.ignored.update(dict.fromkeys(names, role))
     return select_columns(table, names)
+
+
+def item_labels(table: Table, given: Sequence[str]) -> dict[str, str]:
+    """A text may hold commas and equals signs, unless they make it a list of further columns."""
+    labels = {}
+    for value in given:
+        pairs = [each.partition("=") for each in value.split(",")]
+        if not all(equals and single_column(table, word.strip()) for word, equals, _ in pairs):
+            pairs = [value.partition("=")]
+        for word, _, text in pairs:
+            if not (text := single_line(text)):
+                raise PhenonError(f"--label needs COL=TEXT, such as 3=Baby, not {value!r}.")
+            labels[single_column(table, word.strip()) or table[word].name] = text
+    if len(set(labels.values())) < len(labels):
+        raise PhenonError("--label gives several items the same text. Tell them apart.")
+    return labels
 
 
 def first_identifier(guessed: dict[str, str], among: Collection[str]) -> str | None:

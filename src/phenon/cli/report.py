@@ -48,6 +48,11 @@ def report(
     fitted, known = load_model(path), dict[str, pd.DataFrame]()
     reader = None if data is None else inputs.reader(data, file_options, jobs, fitted)
     exports = Exports(wanted_files, fitted, reader, data, folder, output, inputs.title_of(data))
+    if reader is None and output.exists():
+        exports.warnings.append(
+            f"Replaced {output} with a report that has no intervals, checks or third step, as "
+            f"those need the rows. To have them, run: phenon report {model} DATA"
+        )
     with progress_bar(shown=not quiet) as progress:
         if reader is not None:
             progress("Reading", 0.0)

@@ -94,8 +94,8 @@ class _Writers:
 
 def write_results(
     findings: Findings, exports: Exports, progress: Progress
-) -> tuple[FittedModel, list[str]]:
-    """Returns the model with the notes on all rows, and the names of the files."""
+) -> tuple[FittedModel, list[Path]]:
+    """Returns the model with the notes on all rows, and the files."""
     model, folder, writers = findings.model, exports.folder, _Writers(findings, exports, progress)
     frames = {"profiles": tables.profiles(model), "selection": tables.selection(model)}
     frames |= tables.beyond_classical(model) | findings.frames
@@ -105,14 +105,13 @@ def write_results(
         files[folder / f"{name}.csv"] = outputs.frame_writer(tables.with_names(model, frame))
     write_files(files := files | exports.writers(lambda: writers.diagnostics, progress))
     paths = [*files, *exports.write_others(writers.diagnostics, progress)]
-    names = [each.name if each.parent == folder else str(each) for each in paths]
-    return writers.model, list(dict.fromkeys([*FILES, *names]))
+    return writers.model, list(dict.fromkeys([*(folder / each for each in FILES), *paths]))
 
 
 def tell(
     model: FittedModel,
     folder: Path,
-    written: list[str],
+    written: list[Path],
     frames: dict[str, Any],
     *,
     early: Sequence[str] = (),
@@ -120,13 +119,15 @@ def tell(
     quiet: bool,
 ) -> None:
     """``early`` are the warnings that have been shown already."""
+    names = [each.name for each in written if each.parent == folder]
     if not quiet:
         outputs.remark("Note", data_notes(model))
     if json_wanted:
         print(json.dumps(as_json(model, folder, frames), allow_nan=False))
     elif not quiet:
-        print(summarise(model, with_remarks=False), end="\n\n")
-        wrote = without_control_codes(f"Wrote {listed(written, 20)} to {folder}")
+        print(summarise(model, frames, with_remarks=False), end="\n\n")
+        beside = "".join(f", and {each}" for each in written if each.parent != folder)
+        wrote = without_control_codes(f"Wrote {listed(names, 20)} to {folder}{beside}")
         print(wrapped(wrote) if sys.stdout.isatty() else wrote, flush=True)
         if early and sys.stderr.isatty():  # they have scrolled away
             outputs.remark(
@@ -142,7 +143,7 @@ def tell(
         *NUMERIC_FILES,
         PAIRS_FILE,
     )
-    if stale := [name for name in optional if name not in written and (folder / name).exists()]:
+    if stale := [name for name in optional if name not in names and (folder / name).exists()]:
         outputs.remark("Warning", [f"Left in {folder} from an earlier fit: {listed(stale, 9)}."])
 
 

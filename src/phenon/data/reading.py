@@ -84,6 +84,7 @@ class Reading:
     rules: int = FIRST_RULES
     metadata: Mapping[str, str] = field(default_factory=dict)  # an export's own columns, and why
     questions: Mapping[str, str] = field(default_factory=dict)  # by column
+    item_labels: Mapping[str, str] = field(default_factory=dict)  # the user's short ones
     blank_blocks_missing: Sequence[Sequence[str]] = ()  # the columns of each block of tick boxes
 
     def to_json(self) -> dict[str, Any]:

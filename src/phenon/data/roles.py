@@ -1,6 +1,7 @@
-"""Recognising columns that describe single rows, and so cannot tell clusters apart."""
+"""Recognising columns that are no answers, such as those that describe single rows."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -22,6 +23,16 @@ _TIME = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[a-z]{3,9})[-/. ]\d{2,4}|\d\d?:\d\d)(\b|T)",
     re.IGNORECASE,
 )
+# For --save-data and for assignments.csv: a name that tells them, and all their names.
+# A number is added where a name was taken, and for a wave.
+_OUR_COLUMNS = {
+    re.compile(r"cluster(_\d+)?_probability(_\d+)?"): re.compile(
+        r"(group_)?cluster(_\d+)?(_name|_probability)?(_\d+)?"
+    ),
+    re.compile(r"posterior_0"): re.compile(
+        r"(group_)?cluster(_name)?|(log_)?probability|posterior_\d+"
+    ),
+}
 
 
 def metadata_of(table: Table) -> dict[str, str]:
@@ -31,7 +42,19 @@ def metadata_of(table: Table) -> dict[str, str]:
 
 
 def non_items(table: Table) -> dict[str, str]:
-    """The name and role of each identifier, row number, time stamp and free text."""
+    """The name and role of each identifier, row number, time stamp, free text and result."""
+    return _of_single_rows(table) | dict.fromkeys(_earlier_results(table), Role.EARLIER_RESULT)
+
+
+def _earlier_results(table: Table) -> Iterator[str]:
+    """Fitted again, they would only give back their own clusters."""
+    for telling, every in _OUR_COLUMNS.items():
+        names = list(filter(every.fullmatch, table.names))
+        if len(names) > 1 and any(map(telling.fullmatch, names)):
+            yield from names
+
+
+def _of_single_rows(table: Table) -> dict[str, str]:
     if table.n_rows < _FEWEST_ROWS:
         named = (column for column in table.columns if _ID_NAME.search(column.name))
         return {

@@ -61,6 +61,7 @@ _DEGREES = {
 }
 _DEGREE = "|".join(filter(None, _DEGREES))
 _GRADED = re.compile(rf"(?:({_DEGREE}) )?(.+?)(?: ({_DEGREE}))?")
+_NOT_AT_ALL = re.compile(r"^not (.+) at all$")
 _YES_OR_NO = re.compile(r"^(yes|no), ")
 _MIDDLE = re.compile(r"neither .*|neutral|undecided|(about )?the same|no change|moderate|mixed")
 _OPPOSITES = {
@@ -120,10 +121,8 @@ def _by_degree(texts: Sequence[str]) -> list[float] | None:
     """Degrees of one quality and of its opposite, such as "very unlikely" and "somewhat likely"."""
     qualities, ranks = set(), []
     for text in texts:
-        if (
-            _MIDDLE.fullmatch(text)
-            or (parts := _GRADED.fullmatch(_YES_OR_NO.sub("", text))) is None
-        ):
+        graded = _NOT_AT_ALL.sub(r"not at all \1", _YES_OR_NO.sub("", text))
+        if _MIDDLE.fullmatch(text) or (parts := _GRADED.fullmatch(graded)) is None:
             ranks.append(0.0)
             continue
         degree, word = _DEGREES[parts[1] or parts[3] or ""], parts[2]

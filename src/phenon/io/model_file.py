@@ -418,6 +418,7 @@ def _reading(field: Field) -> Reading:
         rules=field.optional("rules", Field.count) or FIRST_RULES,
         metadata=field.optional("metadata", _texts_by_name) or {},
         questions=field.optional("questions", _texts_by_name) or {},
+        item_labels=field.optional("item_labels", _texts_by_name) or {},
         blank_blocks_missing=field.optional("blank_blocks_missing", _blocks) or (),
     )
 
@@ -434,9 +435,8 @@ def _derived(field: Field) -> Derived:
 
 def _form(field: Field) -> Form:
     parsers: dict[str, Any] = dict.fromkeys(Form.__dataclass_fields__, Field.text)
-    parsers |= dict.fromkeys(("skip", "header_rows", "footer"), Field.count) | {
-        "header": Field.flag
-    }
+    parsers |= dict.fromkeys(("skip", "header_rows", "footer"), Field.count)
+    parsers["header"] = Field.flag
     form = Form(**{name: field.optional(name, parse) for name, parse in parsers.items()})
     is_separator = form.separator is None or (
         len(form.separator) == 1 and form.separator not in '"\r\n'

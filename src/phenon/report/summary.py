@@ -1,8 +1,10 @@
 """The summary of a fit, for a terminal or a notebook."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 
 import numpy as np
+import pandas as pd
 
 from phenon._arrays import Floats
 from phenon._checks import is_auto
@@ -21,6 +23,7 @@ _MOST_ITEMS = 5
 _MOST_PAIRS = 10
 _MOST_STEPS = 4
 _MOST_LINES = 24
+_NO_TABLES: Mapping[str, pd.DataFrame] = MappingProxyType({})
 
 
 class Summary(str):
@@ -37,14 +40,20 @@ class Summary(str):
         return summary_html(self._model)
 
 
-def summarise(model: FittedModel, *, with_remarks: bool = True) -> Summary:
+def summarise(
+    model: FittedModel,
+    third_step: Mapping[str, pd.DataFrame] = _NO_TABLES,
+    *,
+    with_remarks: bool = True,
+) -> Summary:
     sections = [
         [wording.headline(model), *map(wrapped, wording.fit_sentences(model))],
         _choice(model),
         *_clusters(model),
         _items(model),
         _pairs(model),
-        _coefficients(model),
+        _coefficients(model, third_step.get("coefficients")),
+        _outcomes(model, third_step.get("outcomes")),
         _group_shares(model),
         *_group_clusters(model),
         *_transitions(model),
@@ -126,14 +135,15 @@ def _pairs(model: FittedModel) -> list[str]:
     return lines
 
 
-def _coefficients(model: FittedModel) -> list[str]:
-    if not tables.has_coefficients(model) or model.n_clusters == 1:
+def _coefficients(model: FittedModel, of_third_step: pd.DataFrame | None) -> list[str]:
+    is_joint = tables.has_coefficients(model)
+    table = tables.coefficients(model) if is_joint else of_third_step
+    if table is None or model.n_clusters == 1:
         return []
-    table = tables.coefficients(model)
     cells = [
         [
             f"  {e.cluster}",
-            one_line(e.term),
+            one_line(wording.term_text(e.term)),
             f"{e.estimate:.4g}",
             f"{e.se:.3g}",
             wording.p_text(e.p_value),
@@ -143,7 +153,28 @@ def _coefficients(model: FittedModel) -> list[str]:
     lines = aligned([["  cluster", "term", "estimate", "se", "p"], *cells], "<<>>>")
     more = [f"  and {len(table) - len(cells):,} more"] * (len(table) > len(cells))
     reference = tables.reference_of(model, table)
-    return [f"Log-odds of each cluster against cluster {reference}:", *lines, *more]
+    title = f"Log-odds of each cluster against cluster {reference}"
+    title += ":" if is_joint else ", in a third step:"
+    return [title, *lines, *more, *map(wrapped, wording.references_text(table))]
+
+
+def _outcomes(model: FittedModel, table: pd.DataFrame | None) -> list[str]:
+    if table is None:
+        return []
+    shown, cells = model.largest(_MOST_CLUSTERS), []
+    names = _distinct(table["outcome"].tolist(), 24)
+    levels = _distinct(list(map(str, table["level"])), 24)
+    for name, part in table.groupby("outcome", sort=False):
+        by_level = part["estimate"].to_numpy().reshape(model.n_clusters, -1).T
+        p_value = wording.p_text(part["wald_p_value"].iloc[0])
+        for level, own in zip(part["level"], by_level[:, shown], strict=False):
+            text, form = ("mean", ",.4g") if pd.isna(level) else (levels[str(level)], ".1%")
+            cells.append([f"  {names[name]}: {text}", *(format(e, form) for e in own), p_value])
+            p_value = ""
+    header = ["  cluster", *map(str, shown), "p"]
+    lines = aligned([header, *cells[:_MOST_LINES]], "<" + ">" * (len(shown) + 1))
+    more = [f"  and {len(cells) - _MOST_LINES:,} more"] * (len(cells) > _MOST_LINES)
+    return ["Outcomes in a third step, with a test of any difference:", *lines, *more]
 
 
 def _group_shares(model: FittedModel) -> list[str]:

@@ -28,6 +28,20 @@ def with_names(model: FittedModel, table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def with_item_labels(model: FittedModel, table: pd.DataFrame) -> pd.DataFrame:
+    """For showing, with the user's labels in place of the items' names."""
+    if not (labels := model.reading and model.reading.item_labels):
+        return table
+    columns = [each for each in ("item", "other", "item_1", "item_2") if each in table]
+    return table.replace(dict.fromkeys(columns, labels))
+
+
+def reference_levels(coefficients: pd.DataFrame) -> dict[str, str]:
+    """Of the covariates that have levels."""
+    pairs = zip(coefficients["covariate"], coefficients["reference_level"], strict=True)
+    return {name: level for name, level in pairs if level}
+
+
 def profiles(model: FittedModel) -> pd.DataFrame:
     return with_names(model, profile_frame(model))
 

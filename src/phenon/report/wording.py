@@ -4,6 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
+import pandas as pd
+
 from phenon._words import counted, listed, quoted
 from phenon.analysis.cautions import cluster_sizes
 from phenon.analysis.contrasts import contrasts
@@ -15,7 +17,7 @@ from phenon.model.membership import Multilevel
 from phenon.model.moments import moments
 from phenon.model.scores import CRITERIA, HIGHER_IS_BETTER
 from phenon.report.blocks import Trait
-from phenon.report.tables import favourites
+from phenon.report.tables import favourites, reference_levels
 
 _CRITERION_NAMES = {
     "complexity": "stochastic complexity",
@@ -23,7 +25,12 @@ _CRITERION_NAMES = {
     "cv": "cross-validated log-likelihood",
 }
 USUAL_CRITERIA = ("aic", "bic", "sabic", "caic")
-_TESTS = {"vuong_p_value": "the Vuong test", "bootstrap_p_value": "the bootstrap test"}
+_TESTS = {
+    "vuong_p_value": "the Vuong test",
+    "vuong_p_value_mplus": "the VLMR test",
+    "bootstrap_p_value": "the bootstrap test",
+}
+_IN_A_TERMINAL = ("vuong_p_value", "bootstrap_p_value")  # which is narrow
 P_VALUES = {
     "vuong_p_value": "Vuong p",
     "vuong_p_value_mplus": "VLMR p",
@@ -237,7 +244,7 @@ def selection_cells(
         *(each if each == "complexity" else each.upper() for each in criteria),
     ]
     tests = [name for name in P_VALUES if all(name in row for row in rows)]
-    tests = [name for name in tests if len(criteria) > 1 or name in _TESTS]  # a terminal is narrow
+    tests = [name for name in tests if len(criteria) > 1 or name in _IN_A_TERMINAL]
     header += map(P_VALUES.__getitem__, tests)
     lines = [[*header, "entropy", "smallest", "starts at best"]]
     for row in rows:
@@ -287,10 +294,32 @@ def size_text(model: FittedModel, cluster: int) -> str:
     return f"about {counted(size_of(model, cluster), 'person-wave' if model.is_panel else 'row')}"
 
 
+def term_text(term: str) -> str:
+    """``Age=> 60`` would read as 60 or more."""
+    return term.replace("=", ": ", 1)
+
+
+def references_text(coefficients: pd.DataFrame) -> list[str]:
+    """A sentence, if any covariate has levels."""
+    parts = [f"{level} for {name}" for name, level in reference_levels(coefficients).items()]
+    which = "level is" if len(parts) == 1 else "levels are"
+    return [f"The reference {which} {listed(parts, 20)}."] if parts else []
+
+
 def item_title(model: FittedModel, name: str) -> str:
-    """With the question, where the file has it."""
+    """The user's label, or else the name with the question where the file has it."""
     question = model.reading.questions.get(name) if model.reading else None
-    return f"{name}. {question}" if question else name
+    return item_label(model, name, f"{name}. {question}" if question else name)
+
+
+def item_label(model: FittedModel, name: str, otherwise: str | None = None) -> str:
+    return (model.reading and model.reading.item_labels.get(name)) or otherwise or name
+
+
+def item_in_prose(model: FittedModel, item: int) -> str:
+    """In quotation marks, if it is more than one word."""
+    label = item_label(model, model.schema.items[item].name)
+    return f"“{label}”" if " " in label else label
 
 
 def cluster_tag(model: FittedModel, cluster: int) -> str:

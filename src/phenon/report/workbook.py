@@ -20,7 +20,7 @@ from phenon.model.fitted import FittedModel
 from phenon.model.moments import moments
 from phenon.report import tables, wording
 from phenon.report.assignments import AssignmentSheet
-from phenon.report.page.provenance import methods_paragraph
+from phenon.report.page.provenance import correction_text, methods_paragraph
 from phenon.report.plots import means, profiles
 
 _TEXT, _WHOLE, _SCORE, _PERCENT = "@", "#,##0", "#,##0.0", "0.0%"
@@ -33,6 +33,12 @@ _TITLES = {
     "holm_p_value": "Holm's p",
     "aic": "AIC",
     "bic": "BIC",
+}
+_TEST_NOTES = {
+    "vuong_p_value": "Each p tests that number of clusters against one fewer. Vuong p is Vuong's "
+    "own form; VLMR and the adjusted LMR are those of Mplus's TECH11. None of the three keeps "
+    "its level.",
+    "bootstrap_p_value": "The bootstrap p is that of the parametric likelihood-ratio test.",
 }
 _FURTHER_TABLES = {
     "comparisons": "Each two clusters compared on each outcome",
@@ -86,6 +92,7 @@ def _fit(diagnostics: Diagnostics) -> Iterator[Sheet]:
         f"{wording.choice_sentence(model)} SABIC is the sample-size-adjusted BIC, and CAIC the "
         "consistent AIC. Entropy is relative: 1 means that every row is assigned with certainty."
     )
+    note += "".join(f" {text}" for name, text in _TEST_NOTES.items() if name in columns)
     rows = [[row[name] for name in columns] for row in model.selection]
     bold = [list(model.selection).index(model.chosen_row)]
     yield Sheet("Fit", header, rows, forms, "Fit by number of clusters", note, bold)
@@ -188,26 +195,33 @@ def _classification(diagnostics: Diagnostics) -> Iterator[Sheet]:
 
 def _covariates(diagnostics: Diagnostics) -> Iterator[Sheet]:
     model = diagnostics.model
-    table, how = diagnostics.known.get("coefficients"), "in a third step"
-    if tables.has_coefficients(model):
-        table, how = tables.with_waves_in_terms(tables.coefficients(model)), "with the clusters"
-    if table is None or not len(table):
+    table, is_joint = diagnostics.known.get("coefficients"), tables.has_coefficients(model)
+    if (table := tables.coefficients(model) if is_joint else table) is None or not len(table):
         return
+    n_rows = model.n_rows_used if is_joint else table["n_rows"].iloc[0]
+    how = "with the clusters" if is_joint else f"in a third step, {correction_text(model)}"
+    references, table = wording.references_text(table), tables.with_waves_in_terms(table)
     rows = []
     for each, is_first in zip(table.itertuples(), ~table["cluster"].duplicated(), strict=True):
         ends = _interval(each.odds_ratio_lower, each.odds_ratio_upper, _ratio_text)
         ratio = [None, ""] if each.term == INTERCEPT else [each.odds_ratio, ends]
         title = wording.cluster_title(model, each.cluster) * is_first
-        rows.append([title, each.term, each.estimate, each.se, *ratio, each.p_value])
+        rows.append(
+            [title, wording.term_text(each.term), each.estimate, each.se, *ratio, each.p_value]
+        )
     reference = wording.cluster_title(model, tables.reference_of(model, table))
+    notes = [
+        f"N = {as_count(n_rows)}. The reference is {reference[0].lower()}{reference[1:]}.",
+        *references,
+        f"The coefficients were estimated {how}. SE is standard error, and CI confidence interval.",
+    ]
     yield Sheet(
         "Covariates",
         ["Cluster", "Term", "Log-odds", "SE", "Odds ratio", "95% CI", "p"],
         rows,
         [_TEXT, _TEXT, _THREE, _THREE, _TWO, _INTERVAL, _P],
         "Multinomial logistic regression of the cluster on the covariates",
-        f"The reference is {reference[0].lower()}{reference[1:]}. The coefficients were estimated "
-        f"{how}. SE is standard error, and CI confidence interval.",
+        " ".join(notes),
     )
 
 
@@ -234,7 +248,8 @@ def _outcomes(diagnostics: Diagnostics) -> Iterator[Sheet]:
         rows,
         [_TEXT, _TEXT, *[_THREE] * (2 * model.n_clusters), _TWO, "0", _P],
         "Outcomes by cluster",
-        "Estimates are means or probabilities, from a third step. Wald tests for any difference.",
+        f"Estimates are means or probabilities, from a third step {correction_text(model)}. "
+        "Wald tests for any difference.",
         above=[("", 2), *titles, ("", 3)],
     )
 
@@ -244,6 +259,7 @@ def _further(diagnostics: Diagnostics) -> Iterator[Sheet]:
     for name, caption in _FURTHER_TABLES.items():
         if len(frame := frames.get(name, pd.DataFrame())):
             frame = frame.drop(columns="cluster_name", errors="ignore").head(MOST_ROWS)
+            frame = tables.with_item_labels(diagnostics.model, frame)
             for column in {"cluster", "other", "from", "to"} & set(frame.select_dtypes("integer")):
                 frame[column] = frame[column].map(partial(wording.cluster_tag, diagnostics.model))
             header = [_TITLES.get(each, each.replace("_", " ").capitalize()) for each in frame]

@@ -42,6 +42,7 @@ def coefficient_table(
         ratios = np.exp(estimates + np.outer([-1, 1], critical_value(0.95, df) * spreads))
         odds_ratios = np.exp(estimates)
     names = [INTERCEPT, *(variables[owner - 1].name for owner in owners[1:])]
+    firsts = ["", *(f"{each.levels[0]}" if each.levels else "" for each in variables)]
     wald, n_tested, p_value = np.tile(by_term.T, len(others))
     return pd.DataFrame(
         {
@@ -57,6 +58,7 @@ def coefficient_table(
             "covariate_wald": wald,
             "covariate_df": n_tested,
             "covariate_p_value": p_value,
+            "reference_level": [firsts[owner] for owner in owners] * len(others),
         }
     )
 

@@ -129,7 +129,8 @@ class ThreeStep:
         tests = covariate_tests(variables, estimates[cells], of_cells, basis.is_kept, df)
         found = coefficient_table(variables, coefficients.T, errors.T, reference, tests, df)
         by_term = [_wald(np.eye(len(estimates))[own], estimates, covariance, df) for own in cells]
-        return pd.concat([found, pd.DataFrame(by_term * (n_clusters - 1))], axis=1)
+        found = pd.concat([found, pd.DataFrame(by_term * (n_clusters - 1))], axis=1)
+        return found.assign(n_rows=float(len(weights) if self.sample else weights.sum()))
 
     def on_outcomes(self, table: Table, coding: Coding, variances: str = "equal") -> Outcomes:
         # Only ML has a model of the outcome.

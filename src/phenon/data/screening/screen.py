@@ -11,6 +11,7 @@ from phenon.data.reading import Reading
 from phenon.data.schema import USED_BESIDE_ITEMS, Role, Schema
 from phenon.data.screening.codes import SuspectedCodes
 from phenon.data.screening.copies import copy_warnings, find_copies
+from phenon.data.screening.design import design_column_warnings
 from phenon.data.screening.dummies import dummy_warnings, find_dummies
 from phenon.data.screening.several import several_warnings
 from phenon.data.table import Column, Table
@@ -69,7 +70,8 @@ def column_warnings(table: Table, schema: Schema) -> list[str]:
     ]
     copies = find_copies(others)
     several = several_warnings([*columns, *texts], table.n_rows)
-    return [*copy_warnings(copies, table.names), *dummy_warnings(sets), *several]
+    design = design_column_warnings(columns, table.n_rows)
+    return [*design, *copy_warnings(copies, table.names), *dummy_warnings(sets), *several]
 
 
 def skipping_warnings(dataset: Dataset) -> list[str]:

@@ -6,7 +6,7 @@ from phenon._words import counted, quoted
 from phenon.analysis.diagnostics import Diagnostics
 from phenon.analysis.relevance import item_relevance, ranked_items
 from phenon.analysis.trees import model_tree
-from phenon.report import overview, wording
+from phenon.report import overview, tables, wording
 from phenon.report.blocks import Block, Grid, Note, Row, Section, guide, omission
 from phenon.report.page.drawing import drawn
 from phenon.report.plots import checks as plots
@@ -29,7 +29,8 @@ def relevance(diagnostics: Diagnostics) -> Section | None:
     blocks: list[Block] = [guide(how)]
     blocks.append(drawn("The relevance of the items", overview_plots.relevance, model, _MOST_ITEMS))
     is_idle = item_relevance(model).probability < 0.5
-    if idle := [items[each].name for each in ranked_items(model)[::-1] if is_idle[each]]:
+    names = [items[each].name for each in ranked_items(model)[::-1] if is_idle[each]]
+    if idle := [wording.item_label(model, name) for name in names]:
         blocks.append(Note(f"Probably unrelated to the clusters: {quoted(idle)}."))
     if len(items) > _MOST_ITEMS:
         blocks.append(omission(f"These are the first {_MOST_ITEMS} of {len(items):,} items."))
@@ -84,10 +85,11 @@ def residuals(diagnostics: Diagnostics) -> Section | None:
     )
     how += " Chance allows for the weights' design effect." * bool(diagnostics.model.sampling)
     n_dependent, n_items = int(found.pairs["dependent"].sum()), len(diagnostics.model.schema.items)
+    largest = tables.with_item_labels(diagnostics.model, found.pairs.head(_MOST_PAIRS))
     blocks: list[Block] = [
         guide(how),
         Note(f"Dependent: {n_dependent or 'none'} of {counted(len(found.pairs), 'pair')}."),
-        drawn("The largest bivariate residuals", plots.residuals, found.pairs.head(_MOST_PAIRS)),
+        drawn("The largest bivariate residuals", plots.residuals, largest),
     ]
     limits = []
     if len(found.pairs) > _MOST_PAIRS:

@@ -5,9 +5,10 @@ import pandas as pd
 
 from phenon._words import counted, listed, quoted
 from phenon.analysis.diagnostics import Diagnostics
+from phenon.model.fitted import FittedModel
 from phenon.model.membership import Groups, Known
 from phenon.model.profiles import SHARE, group_profile_frame
-from phenon.report import overview, wording
+from phenon.report import overview, tables, wording
 from phenon.report.blocks import Block, Cell, Grid, Note, Row, Section, guide, omission
 from phenon.report.page.drawing import drawn
 from phenon.report.plots import outside as plots
@@ -43,9 +44,9 @@ def groups(diagnostics: Diagnostics) -> Section | None:
     ]
     blocks.append(Grid(["Group", "Rows", *clusters], rows))
     if len(free):
-        blocks += free_items(table[table["item"] != SHARE], clusters, "group")
+        blocks += free_items(model, table[table["item"] != SHARE], "group")
     if (tests := diagnostics.known.get("invariance")) is not None:
-        blocks += invariance(tests, "group")
+        blocks += invariance(tables.with_item_labels(model, tests), "group")
     return Section("Groups", blocks)
 
 
@@ -86,8 +87,9 @@ def probability_cells(table: pd.DataFrame, n_clusters: int) -> list[list[Cell]]:
     return [cells[first : first + n_clusters] for first in range(0, len(cells), n_clusters)]
 
 
-def free_items(table: pd.DataFrame, clusters: list[Cell], by: str) -> list[Block]:
-    shown = table.head(_MOST_TABLE_ROWS * len(clusters))
+def free_items(model: FittedModel, table: pd.DataFrame, by: str) -> list[Block]:
+    clusters = overview.cluster_cells(model)
+    shown = tables.with_item_labels(model, table.head(_MOST_TABLE_ROWS * len(clusters)))
     labels = shown[["item", by, "level"]].to_numpy()[:: len(clusters)]
     rows: list[Row] = [
         [*map(str, own), *cells]

@@ -9,7 +9,7 @@ from phenon.model.fitted import FittedModel
 from phenon.model.linked_frames import GROUP_SHARE, TRANSITION, linked_frame
 from phenon.model.membership import Multilevel, Transitions
 from phenon.model.profiles import SHARE
-from phenon.report import overview, wording
+from phenon.report import overview, tables, wording
 from phenon.report.blocks import Block, Grid, Note, Row, Section, guide, omission
 from phenon.report.page.drawing import drawn
 from phenon.report.page.groups import free_items, invariance, probability_cells
@@ -72,9 +72,9 @@ def transitions(diagnostics: Diagnostics) -> Section | None:
         blocks.append(
             Note(f"The probabilities of {names} differ by wave; elsewhere they are averaged.")
         )
-        blocks += free_items(free, overview.cluster_cells(model), "wave")
+        blocks += free_items(model, free, "wave")
     if (tests := diagnostics.known.get("invariance")) is not None:
-        blocks += invariance(tests, "wave")
+        blocks += invariance(tables.with_item_labels(model, tests), "wave")
     if (tests := diagnostics.known.get("stationarity")) is not None:
         test = tests.iloc[0]
         text = (

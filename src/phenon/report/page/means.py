@@ -8,7 +8,7 @@ from phenon.analysis.diagnostics import Diagnostics
 from phenon.model.families import Correlated
 from phenon.model.fitted import FittedModel
 from phenon.model.moments import covariance_frame, moments
-from phenon.report import overview, wording
+from phenon.report import overview, tables, wording
 from phenon.report.blocks import Block, Cell, Grid, Plots, Row, Section, guide, omission
 from phenon.report.page.drawing import drawn
 from phenon.report.page.profiles import share_row
@@ -74,7 +74,7 @@ def _table(diagnostics: Diagnostics, bounds: Floats | None) -> list[Block]:
 def _correlations(model: FittedModel) -> list[Block]:
     if model.specification.find(Correlated) is None:
         return []
-    table = covariance_frame(model)
+    table = tables.with_item_labels(model, covariance_frame(model))
     by_pair = table["correlation"].to_numpy().reshape(model.n_clusters, -1).T[:_MOST_PAIRS]
     rows: list[Row] = [
         [item, other, *(Cell(f"{each:.2f}", tint=abs(each)) for each in own)]
@@ -97,7 +97,7 @@ def _distributions(diagnostics: Diagnostics) -> list[Block]:
         how += " Their sum, which is dashed, should match the grey histogram of the rows."
     panels = [
         drawn(
-            f"Distribution of {name}",
+            f"Distribution of {wording.item_label(model, name)}",
             plots.distribution,
             model,
             item,

@@ -22,9 +22,7 @@ _MOST_TABLE_ROWS = 200
 def covariates(diagnostics: Diagnostics) -> Section | None:
     model = diagnostics.model
     if tables.has_coefficients(model) and model.n_clusters > 1:
-        table = tables.with_waves_in_terms(tables.coefficients(model)).drop(
-            columns="wave", errors="ignore"
-        )
+        table = tables.coefficients(model)
         manner = " After the first wave, that is given the cluster before." * model.is_panel
     elif "coefficients" in diagnostics.known:
         table = diagnostics.known["coefficients"]
@@ -36,7 +34,9 @@ def covariates(diagnostics: Diagnostics) -> Section | None:
         "of the reference level, makes the cluster likelier compared with cluster "
         f"{tables.reference_of(model, table)}. Intervals are 95%.{manner}"
     )
-    blocks: list[Block] = [guide(how)]
+    blocks: list[Block] = [guide(" ".join([how, *wording.references_text(table)]))]
+    table = tables.with_waves_in_terms(table).drop(columns="wave", errors="ignore")
+    table = table.assign(term=table["term"].map(wording.term_text))
     if (table["term"] != INTERCEPT).sum() <= _MOST_POINTS:
         blocks.append(drawn("The covariates' coefficients", plots.coefficients, model, table))
     rows = [

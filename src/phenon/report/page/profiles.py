@@ -106,7 +106,7 @@ def _panels(model: FittedModel, items: list[int], draw: _Draw, alone: _Draw | No
     return Plots(
         [
             drawn(
-                f"Profiles of {name}",
+                f"Profiles of {wording.item_label(model, name)}",
                 draw,
                 item,
                 title=wording.item_title(model, name),

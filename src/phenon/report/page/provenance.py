@@ -138,7 +138,7 @@ def _kinds(model: FittedModel) -> Iterator[str]:
         Kind.GAUSSIAN: f"as normal, with {wording.variances_text(model)}",
     }
     for kind, how in ways.items():
-        if names := [model.schema.items[item].name for item in model.schema.of_kind(kind)]:
+        if names := [wording.item_in_prose(model, item) for item in model.schema.of_kind(kind)]:
             which = "item {} was" if len(names) == 1 else "items {} were"
             yield f"The {which.format(listed(names, 20))} modelled {how}."
     if (gaussian := model.specification.find(Gaussian)) and gaussian.lead is not None:
@@ -162,7 +162,7 @@ def _design(model: FittedModel) -> Iterator[str]:
 
 def _tests(model: FittedModel) -> Iterator[str]:
     names = {
-        "vuong_p_value": "the Vuong-Lo-Mendell-Rubin test",
+        "vuong_p_value": "Vuong's test (also in the VLMR and adjusted LMR forms of Mplus)",
         "bootstrap_p_value": "the parametric bootstrap",
     }
     if made := [name for column, name in names.items() if column in model.chosen_row]:
@@ -173,17 +173,24 @@ def _third_step(diagnostics: Diagnostics) -> Iterator[str]:
     model = diagnostics.model
     kinds = {"coefficients": "covariates", "outcomes": "outcomes"}
     if related := [what for name, what in kinds.items() if name in diagnostics.known]:
-        how = {
-            "bch": "with the BCH correction (Bolck, Croon and Hagenaars 2004)",
-            "ml": "with the ML correction (Vermunt 2010)",
-        }.get(ThirdStep.of(model).correction, "without a correction")
+        how = correction_text(model)
         yield f"The clusters were related to {listed(related)} in a third step, {how}."
+    if (table := diagnostics.known.get("coefficients")) is not None and "n_rows" in table:
+        yield f"The analysis of covariates had {counted(table['n_rows'].iloc[0], 'row')}."
+
+
+def correction_text(model: FittedModel) -> str:
+    return {
+        "bch": "with the BCH correction (Bolck, Croon and Hagenaars 2004)",
+        "ml": "with the ML correction (Vermunt 2010)",
+    }.get(ThirdStep.of(model).correction, "without a correction")
 
 
 def _pairs(model: FittedModel) -> Iterator[str]:
     if forest := model.specification.find(Forest):
         names = [
-            " with ".join(model.schema.items[item].name for item in pair) for pair in forest.pairs
+            " with ".join(wording.item_in_prose(model, item) for item in pair)
+            for pair in forest.pairs
         ]
         how = "the same in all clusters" if forest.association == "shared" else "free by cluster"
         yield f"A direct effect, {how}, joined {listed(names, 20)}."
@@ -204,7 +211,7 @@ def _membership(model: FittedModel) -> Iterator[str]:
         )
     if model.membership.find(Groups):
         families = (each for each in model.specification.families if isinstance(each, ByGroup))
-        free = [model.schema.items[item].name for each in families for item in each.items]
+        free = [wording.item_in_prose(model, item) for each in families for item in each.items]
         items = f", and so were the probabilities of {listed(free, 20)}" if free else ""
         yield f"The shares were free in each group of {model.required_names[0]}{items}."
     if known := model.membership.find(Known):

@@ -31,7 +31,7 @@ _MOST_SHADES = 7
 _LEVELS_AN_ITEM = 8  # so that one with hundreds does not crowd out the others
 _LEAST_ROWS = 0.5  # with fewer at a level, a logit interval says more of the prior than of the data
 _LEAST_LABELLED = 0.1
-_KEY_ROOM = 44  # letters
+_KEY_ROOM, _ACROSS_ROOM = 44, 38  # letters
 
 
 def suitable_kind(model: FittedModel, items: Sequence[int], n_clusters: int) -> str:
@@ -136,7 +136,8 @@ def across(
     if len(set(values)) == 1:
         title += f" of “{fitted_labels(values, 22, 1)[0]}”"
     else:
-        labels = list(map(": ".join, zip(labels, fitted_labels(values, 16, 1), strict=True)))
+        room = _ACROSS_ROOM - max(map(cell_len, labels))
+        labels = list(map(": ".join, zip(labels, fitted_labels(values, room, 1), strict=True)))
     heights = model.mixture.probabilities[levels]
     ends = None if bounds is None else bounds[:, levels]
     ax = style.lines_across(new_axes, model, labels, heights, clusters, ends, colours)
