@@ -35,7 +35,7 @@ def design_column_warnings(items: Sequence[Column], n_rows: int) -> Iterator[str
             yield Advice.of(
                 f"{quoted(names, 4, 'or')} may hold a survey's {what}, but is modelled as an item. "
                 f"If so, add {option} {shlex.quote(names[0])} (in Python, the design's {field}).",
-                f"Use {quoted(names[:1])} as {what}",
+                f"Use as {what}",
                 option,
                 names[:1],
             )
