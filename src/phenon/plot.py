@@ -149,13 +149,12 @@ def profiles(
         n_items = drawings.MOST_BARS if ax is None else max(n_lines // (len(shown) + 4), 1)
         most_relevant = np.sort(ranked_items(fitted)[:n_items]).tolist()
         return _draw(ax, drawings.bars, fitted, chosen or most_relevant, shown)
-    levels = (
-        drawings.own_levels(fitted.schema, chosen)
-        if chosen
-        else drawings.telling_levels(fitted, min(n_lines, drawings.MOST_ROWS))
-    )
     if kind == "across":
         levels = drawings.one_level_each(fitted, chosen)
+    elif chosen:
+        levels = drawings.own_levels(fitted.schema, chosen)
+    else:
+        levels = drawings.telling_levels(fitted, min(n_lines, drawings.MOST_ROWS))
     if kind == "heatmap":
         return _draw(ax, drawings.heatmap, fitted, levels, shown)
     if errors is not None:

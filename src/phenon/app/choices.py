@@ -36,6 +36,16 @@ Reading = tuple[str, tuple[str, ...]]  # an option for reading the file, and its
 Inspection = Mapping[str, Any]  # the JSON of ``phenon inspect``
 
 
+def own_columns(inspection: Inspection) -> list[Mapping[str, Any]]:
+    """Those that the table has, which are numbered."""
+    return [each for each in inspection["columns"] if each["number"]]
+
+
+def is_replaced(column: Mapping[str, Any]) -> bool:
+    """By the items that were made from it."""
+    return column["reason"] in ("split", "joined")
+
+
 class Remedy(NamedTuple):
     label: str
     option: str
@@ -107,8 +117,7 @@ class Choices:
 
     def python(self, inspection: Inspection) -> str:
         """``inspection`` is of these choices, and so knows which columns end as items."""
-        columns = [each for each in inspection["columns"] if each["number"]]
-        columns = [each for each in columns if each["reason"] not in ("split", "joined")]
+        columns = [each for each in own_columns(inspection) if not is_replaced(each)]
         beside = self._with_role("--covariates", "--groups", *_OF_DESIGN)
         kept = [each["name"] for each in columns if each["role"] == ITEM or each["name"] in beside]
         dropped = [each["name"] for each in columns if each["name"] not in kept]

@@ -10,7 +10,17 @@ from htmltools import TagChild
 from shiny import App, Inputs, Outputs, Session, reactive, render, req, ui
 
 from phenon.app import layout, views
-from phenon.app.choices import ITEM, KINDS, UNUSED, USES, Choices, Inspection, Reading, Remedy
+from phenon.app.choices import (
+    ITEM,
+    KINDS,
+    UNUSED,
+    USES,
+    Choices,
+    Inspection,
+    Reading,
+    Remedy,
+    own_columns,
+)
 from phenon.app.examples import EXAMPLES, Example
 from phenon.app.guard import too_large
 from phenon.app.views import Result
@@ -216,7 +226,7 @@ class _Visit:
 
     def _have_read(self, found: tuple[Choices, Inspection]) -> None:
         choices, inspection = found
-        are_items = {e["name"]: e["role"] == ITEM for e in inspection["columns"] if e["number"]}
+        are_items = {e["name"]: e["role"] == ITEM for e in own_columns(inspection)}
         choices = replace(self._columns() or choices, reading=choices.reading, found=are_items)
         self._columns.set(choices)
         self._table.set((choices, inspection))
@@ -238,8 +248,7 @@ class _Visit:
     async def _tell_readings(self) -> None:
         """The table is not drawn anew for this, which would undo what is being ticked."""
         if checked := self._checked():
-            columns = (each for each in checked[1]["columns"] if each["number"])
-            texts = [views.reading_of(checked[0], each) for each in columns]
+            texts = [views.reading_of(checked[0], each) for each in own_columns(checked[1])]
             await self._session.send_custom_message("readings", {"texts": texts})
 
     def _have_fitted(self, result: Result) -> None:

@@ -11,7 +11,18 @@ from htmltools import HTML, Tag, TagChild, tags
 from shiny import ui
 
 from phenon._words import counted, quoted, shortened
-from phenon.app.choices import FOR_SEVERAL, ITEM, KINDS, UNUSED, USES, Choices, Inspection, Remedy
+from phenon.app.choices import (
+    FOR_SEVERAL,
+    ITEM,
+    KINDS,
+    UNUSED,
+    USES,
+    Choices,
+    Inspection,
+    Remedy,
+    is_replaced,
+    own_columns,
+)
 from phenon.cli.inputs import REPORT_FILE
 from phenon.report.colours import cluster_colour
 from phenon.report.labels import fitted_labels
@@ -127,7 +138,7 @@ def undoing(applied: Sequence[Remedy]) -> TagChild:
 
 def columns(choices: Choices, inspection: Inspection) -> TagChild:
     titles = ("Item", "Column", "Read as", "Missing", "Kind", "Other use")
-    own = [each for each in inspection["columns"] if each["number"]]
+    own = own_columns(inspection)
     labels = fitted_labels([each["name"] for each in own], _LONGEST_NAME, n_lines=1)
     rows = [_column_row(choices, *each) for each in zip(own, labels, strict=True)]
     return [
@@ -176,13 +187,13 @@ def reading_of(choices: Choices, column: Mapping[str, Any]) -> str:
 
 def _column_row(choices: Choices, column: Mapping[str, Any], title: str) -> Tag:
     name, role = column["name"], choices.role(column["name"])
-    is_replaced, tick = column["reason"] in ("split", "joined"), f"tick-{column['number']}"
+    is_fixed, tick = is_replaced(column), f"tick-{column['number']}"
 
     def select(what: str, options: Mapping[str, str], chosen: str | None) -> Tag:
         own = [tags.option(text, value=e, selected=e == chosen) for e, text in options.items()]
         label = f"{what} of {title}"
         return tags.select(
-            own, aria_label=label, disabled=is_replaced, class_="form-select form-select-sm"
+            own, aria_label=label, disabled=is_fixed, class_="form-select form-select-sm"
         )
 
     return tags.tr(
@@ -191,7 +202,7 @@ def _column_row(choices: Choices, column: Mapping[str, Any], title: str) -> Tag:
                 id=tick,
                 type="checkbox",
                 checked=role == ITEM,
-                disabled=is_replaced,
+                disabled=is_fixed,
                 class_="form-check-input",
             )
         ),

@@ -96,8 +96,7 @@ class Pass:
 def assignment_columns(
     model: FittedModel, batch: Batch, ids: Sequence[Column], n_before: int
 ) -> Cells:
-    n_rows, link = len(batch.weights), model.schema.link
-    n_each = len(link.waves) if link and link.waves else 1  # lines, for a row of the file
+    n_rows, link, n_each = len(batch.weights), model.schema.link, model.schema.n_wide_waves
     numbers = n_before + np.arange(n_rows) // n_each + 1
     added: Cells = {} if ids else {"row": numbers}
     added |= assignment_cells(model, batch)

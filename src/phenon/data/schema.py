@@ -148,6 +148,11 @@ class Schema:
     def columns_that_are(self, role: Role) -> list[str]:
         return [name for name, reason in self.ignored.items() if reason == role]
 
+    @property
+    def n_wide_waves(self) -> int:
+        """How many rows of the model each row of the user's table makes."""
+        return len(self.link.waves) if self.link and self.link.waves else 1
+
     @cached_property
     def n_levels(self) -> Ints:
         return np.array([len(item.levels) for item in self.items], dtype=np.int64)

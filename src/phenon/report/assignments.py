@@ -76,7 +76,7 @@ def _cluster_variables(model: FittedModel, batch: Batch, with_names: bool) -> li
     """
     link, assignment = model.schema.link, batch.assignment
     has_cluster = (batch.dataset.is_answered | bool(link)) & (assignment.labels >= 0)
-    n_waves, variables = len(link.waves) if link and link.waves else 1, []
+    n_waves, variables = model.schema.n_wide_waves, []
     for wave in range(n_waves):
         clusters, chances = (
             np.where(has_cluster, each, np.nan)[wave::n_waves]

@@ -32,13 +32,11 @@ def cell_notes(request: Request, as_found: Table, table: Table) -> Iterator[str]
 
     if request.options.precedent is None:
         if boxes := [each.name for each in table.columns if is_tick_box(request, each)]:
-            yield (
-                Advice.of(
-                    f"Each of {quoted(boxes, 4)} has one value and gaps. If a gap means "
-                    '"not ticked", add --tick-boxes.',
-                    "Read gaps as not ticked",
-                    "--tick-boxes",
-                )
+            yield Advice.of(
+                f"Each of {quoted(boxes, 4)} has one value and gaps. If a gap means "
+                '"not ticked", add --tick-boxes.',
+                "Read gaps as not ticked",
+                "--tick-boxes",
             )
         for token in request.options.missing:
             name, is_for_one, _ = token.partition("=")

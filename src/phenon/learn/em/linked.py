@@ -208,8 +208,8 @@ def _tried(
 
 def _row(estimate: Estimate, log_likelihood: float) -> dict[str, float]:
     """Its criteria count the groups."""
-    (specification, mixture) = estimate
-    multilevel = estimate.specification.membership.part(Multilevel)
+    specification, mixture = estimate
+    multilevel = specification.membership.part(Multilevel)
     shares = multilevel.halves(specification.of_membership(mixture.values))[1][:, 0]
     n_parameters = specification.n_parameters(mixture.n_clusters)
     return {

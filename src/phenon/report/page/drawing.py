@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from phenon.report.blocks import Drawing, Plot
+from phenon.report.blocks import Plot
 from phenon.report.plots.svg import as_svg
 
 
@@ -23,7 +23,7 @@ def drawn(
     """
     name = f"p{zlib.crc32(description.encode(errors='replace')):x}"
     return Plot(
-        lambda: Drawing(*as_svg(lambda new_axes: draw(new_axes, *arguments), name)),
+        lambda: as_svg(lambda new_axes: draw(new_axes, *arguments), name),
         lambda new_axes: (alone or draw)(new_axes, *arguments),
         description,
         title,
