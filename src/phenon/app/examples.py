@@ -18,7 +18,7 @@ class Example(NamedTuple):
 EXAMPLES = (
     Example("Attitudes to surveys (GSS 1982)", "gss82.csv", "load_gss82()", datasets.load_gss82),
     Example(
-        "Health habits (generated)",
+        "Leisure habits (generated)",
         "survey.csv",
         "make_survey(random_state=0)[0]",
         lambda: datasets.make_survey(random_state=0)[0],
