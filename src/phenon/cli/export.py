@@ -31,7 +31,7 @@ from phenon.io.reader import TableFile
 from phenon.io.request import ReadOptions, Request
 from phenon.io.streams import Stream
 from phenon.io.writing.files import bytes_writer, check_outputs, write_files
-from phenon.report.wording import schema_notes
+from phenon.report.notes import schema_notes
 
 
 def export(

@@ -25,9 +25,9 @@ from phenon.learn.progress import Progress
 from phenon.model.fitted import FittedModel
 from phenon.model.json_fields import plain
 from phenon.report import tables
+from phenon.report.notes import data_notes
 from phenon.report.summary import summarise
 from phenon.report.text import wrapped
-from phenon.report.wording import data_notes
 
 FILES = (MODEL_FILE, ASSIGNMENTS_FILE, "profiles.csv", "selection.csv")
 INFERENCE_FILES = tuple(

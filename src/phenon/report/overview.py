@@ -3,9 +3,10 @@
 from phenon._words import counted
 from phenon.analysis.associations import associations
 from phenon.model.fitted import FittedModel
-from phenon.report import wording
+from phenon.report import choice_wording, wording
 from phenon.report.blocks import Block, Card, Cards, Cell, Grid, Note, Row, omission
 from phenon.report.html import render
+from phenon.report.notes import data_notes
 
 MOST_CARDS = 12
 MOST_LISTED = 100
@@ -19,9 +20,9 @@ def summary_html(model: FittedModel) -> str:
         *(Note(warning, "warning") for warning in model.warnings),
         *descriptions(model),
         *pair_table(model),
-        Note(wording.choice_sentence(model)),
+        Note(choice_wording.choice_sentence(model)),
         *fit_table(model),
-        *map(Note, wording.data_notes(model)),
+        *map(Note, data_notes(model)),
     ]
     return render("summary.html", headline=wording.headline(model), blocks=blocks)
 
@@ -37,7 +38,7 @@ def cluster_cells(model: FittedModel) -> list[Cell]:
 def descriptions(model: FittedModel) -> list[Block]:
     """A card for each cluster or, for many, a row."""
     if model.n_clusters == 1:
-        return list(map(Note, wording.one_group(model)))
+        return list(map(Note, choice_wording.one_group(model)))
     shares, shown = model.mixture.shares, model.largest(MOST_LISTED)
     if model.n_clusters <= MOST_CARDS:
         return [Cards([_card(model, cluster) for cluster in shown])]
@@ -72,13 +73,13 @@ def pair_table(model: FittedModel) -> list[Block]:
 
 
 def fit_table(model: FittedModel) -> list[Block]:
-    rows = wording.nearest_rows(model, _MOST_FIT_ROWS)
-    criteria = list(dict.fromkeys([*wording.USUAL_CRITERIA, wording.criterion_of(model)]))
-    header, *lines = wording.selection_cells(rows, criteria)
+    rows = choice_wording.nearest_rows(model, _MOST_FIT_ROWS)
+    criteria = list(dict.fromkeys([*choice_wording.USUAL_CRITERIA, wording.criterion_of(model)]))
+    header, *lines = choice_wording.selection_cells(rows, criteria)
     chosen = [row["n_clusters"] for row in rows].index(model.n_clusters)
     titles = [each[0].upper() + each[1:] for each in header]
     blocks: list[Block] = [Grid(titles, lines, ">", marked=[chosen])]
-    blocks += map(Note, wording.disagreement(model))
+    blocks += map(Note, choice_wording.disagreement(model))
     if len(rows) < len(model.selection):
         shown = f"the {len(rows)} nearest the choice, of {len(model.selection)} numbers tried"
         blocks.append(omission(f"The table has {shown}; selection.csv has all."))

@@ -13,8 +13,9 @@ from phenon.analysis.associations import associations
 from phenon.analysis.relevance import item_relevance, ranked_items
 from phenon.model.fitted import FittedModel
 from phenon.model.membership import Groups, Multilevel, Transitions
-from phenon.report import tables, wording
+from phenon.report import choice_wording, tables, wording
 from phenon.report.labels import fitted_labels
+from phenon.report.notes import data_notes
 from phenon.report.text import aligned, one_line, wrapped
 
 _MOST_CLUSTERS = 10
@@ -59,7 +60,7 @@ def summarise(
         *_transitions(model),
     ]
     if with_remarks:
-        sections.append([wrapped(f"Note: {note}", "  ") for note in wording.data_notes(model)])
+        sections.append([wrapped(f"Note: {note}", "  ") for note in data_notes(model)])
         sections.append([wrapped(f"Warning: {warning}", "  ") for warning in model.warnings])
     summary = Summary("\n\n".join("\n".join(lines) for lines in sections if lines))
     summary._model = model
@@ -67,23 +68,23 @@ def summarise(
 
 
 def _choice(model: FittedModel) -> list[str]:
-    lines = [wrapped(wording.choice_sentence(model))]
+    lines = [wrapped(choice_wording.choice_sentence(model))]
     if len(model.selection) > 1:
-        rows = wording.nearest_rows(model, _MOST_SELECTION_ROWS)
-        cells = wording.selection_cells(rows, [wording.criterion_of(model)])
+        rows = choice_wording.nearest_rows(model, _MOST_SELECTION_ROWS)
+        cells = choice_wording.selection_cells(rows, [wording.criterion_of(model)])
         marks = ["", *("*" if row["n_clusters"] == model.n_clusters else "" for row in rows)]
         marked = [[mark, *line] for mark, line in zip(marks, cells, strict=True)]
         lines += aligned(marked, ">" * len(marked[0]))
         if len(rows) < len(model.selection):
             lines.append(f"These are the nearest {len(rows)}; the selection table has all.")
         if not is_auto(model.settings.get("n_clusters")) or "vuong_p_value" in model.chosen_row:
-            lines += map(wrapped, wording.disagreement(model))
+            lines += map(wrapped, choice_wording.disagreement(model))
     return lines
 
 
 def _clusters(model: FittedModel) -> list[list[str]]:
     if model.n_clusters == 1:
-        return [wording.one_group(model)]
+        return [choice_wording.one_group(model)]
     sections, shown = [], model.largest(_MOST_CLUSTERS)
     traits = [wording.contrast_cells(model, cluster) for cluster in shown]
     items = _distinct([item for each in traits for item, *_ in each], 44)
@@ -192,8 +193,10 @@ def _group_clusters(model: FittedModel) -> list[list[str]]:
     labels = [f"{kind} ({share:.0%} of groups)" for kind, share in enumerate(of_groups[:, 0])]
     sections = [["Shares in each group cluster:", *_shares(model, labels, shares)]]
     if len(multilevel.selection) > 1:
-        table = aligned([["", *e] for e in wording.group_selection_cells(multilevel)], ">" * 7)
-        sections.append([wrapped(wording.group_choice_sentence(model, multilevel)), *table])
+        table = aligned(
+            [["", *e] for e in choice_wording.group_selection_cells(multilevel)], ">" * 7
+        )
+        sections.append([wrapped(choice_wording.group_choice_sentence(model, multilevel)), *table])
     return sections
 
 

@@ -18,8 +18,9 @@ from phenon.io.writing.files import Writer
 from phenon.io.writing.xlsx import MOST_ROWS, Number, Sheet, write_workbook
 from phenon.model.fitted import FittedModel
 from phenon.model.moments import moments
-from phenon.report import tables, wording
+from phenon.report import choice_wording, tables, wording
 from phenon.report.assignments import AssignmentSheet
+from phenon.report.notes import data_notes
 from phenon.report.page.provenance import correction_text, methods_paragraph
 from phenon.report.plots import means, profiles
 
@@ -67,7 +68,7 @@ def workbook_writer(diagnostics: Diagnostics, assignments: AssignmentSheet) -> W
 
 def _fit(diagnostics: Diagnostics) -> Iterator[Sheet]:
     model = diagnostics.model
-    criteria = dict.fromkeys([*wording.USUAL_CRITERIA, wording.criterion_of(model)])
+    criteria = dict.fromkeys([*choice_wording.USUAL_CRITERIA, wording.criterion_of(model)])
     columns = {
         "n_clusters": ("Clusters", "0"),
         "log_likelihood": ("Log-likelihood", _TWO),
@@ -78,7 +79,7 @@ def _fit(diagnostics: Diagnostics) -> Iterator[Sheet]:
         },
         **{
             name: (title, _P)
-            for name, title in wording.P_VALUES.items()
+            for name, title in choice_wording.P_VALUES.items()
             if name in model.chosen_row
         },
         "relative_entropy": ("Entropy", _TWO),
@@ -89,8 +90,9 @@ def _fit(diagnostics: Diagnostics) -> Iterator[Sheet]:
     header, forms = zip(*columns.values(), strict=True)
     note = (
         f"N = {as_count(model.n_rows_used)}. The model that is reported is in bold. "
-        f"{wording.choice_sentence(model)} SABIC is the sample-size-adjusted BIC, and CAIC the "
-        "consistent AIC. Entropy is relative: 1 means that every row is assigned with certainty."
+        f"{choice_wording.choice_sentence(model)} SABIC is the sample-size-adjusted BIC, and CAIC "
+        "the consistent AIC. Entropy is relative: 1 means that every row is assigned with "
+        "certainty."
     )
     note += "".join(f" {text}" for name, text in _TEST_NOTES.items() if name in columns)
     rows = [[row[name] for name in columns] for row in model.selection]
@@ -278,7 +280,7 @@ def _notes(diagnostics: Diagnostics, assignments: AssignmentSheet) -> Sheet:
     model = diagnostics.model
     rows = [("Methods", " ".join(methods_paragraph(diagnostics)))]
     rows += [("Warning", each) for each in model.warnings]
-    rows += [("Data", each) for each in wording.data_notes(model)]
+    rows += [("Data", each) for each in data_notes(model)]
     rows += [("To repeat", model.command)] if model.command else []
     if assignments.is_too_long:
         rows.append(("Assignments", "The rows are too many for Excel, and so are left out."))

@@ -3,7 +3,7 @@
 import math
 
 from phenon.analysis.diagnostics import Diagnostics
-from phenon.report import overview, wording
+from phenon.report import choice_wording, overview, wording
 from phenon.report.blocks import Block, Note, Section, guide, omission
 from phenon.report.page.drawing import drawn
 from phenon.report.plots.overview import selection, usual_criteria, zoomed_span
@@ -24,7 +24,7 @@ def number_of_clusters(diagnostics: Diagnostics) -> Section:
         )
     elif "bootstrap_p_value" in model.chosen_row:
         how += " A small bootstrap p says that a model beats the one with a cluster fewer."
-    blocks: list[Block] = [guide(how), Note(wording.choice_sentence(model))]
+    blocks: list[Block] = [guide(how), Note(choice_wording.choice_sentence(model))]
     if len(model.selection) > 1:
         description = "The criteria at each number of clusters"
         blocks.append(drawn(description, selection, model, usual_criteria(model)))

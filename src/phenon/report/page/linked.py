@@ -9,7 +9,7 @@ from phenon.model.fitted import FittedModel
 from phenon.model.linked_frames import GROUP_SHARE, TRANSITION, linked_frame
 from phenon.model.membership import Multilevel, Transitions
 from phenon.model.profiles import SHARE
-from phenon.report import overview, tables, wording
+from phenon.report import choice_wording, overview, tables, wording
 from phenon.report.blocks import Block, Grid, Note, Row, Section, guide, omission
 from phenon.report.page.drawing import drawn
 from phenon.report.page.groups import free_items, invariance, probability_cells
@@ -39,9 +39,9 @@ def group_clusters(diagnostics: Diagnostics) -> Section | None:
             Grid(["Group cluster", "Share of groups", *overview.cluster_cells(model)], rows)
         )
     blocks += _members(diagnostics)
-    blocks.append(Note(wording.group_choice_sentence(model, multilevel)))
+    blocks.append(Note(choice_wording.group_choice_sentence(model, multilevel)))
     if len(multilevel.selection) > 1:
-        header, *lines = wording.group_selection_cells(multilevel)
+        header, *lines = choice_wording.group_selection_cells(multilevel)
         chosen = [line[0] for line in lines].index(str(multilevel.n_group_clusters))
         blocks.append(Grid([each[0].upper() + each[1:] for each in header], lines, ">", [chosen]))
     return Section("Clusters of groups", blocks)

@@ -10,8 +10,9 @@ from phenon.data.schema import Kind, Role, Schema
 from phenon.model.families import ByGroup, Correlated, Forest, Gaussian
 from phenon.model.fitted import METHOD_NAMES, FittedModel
 from phenon.model.membership import Groups, Known, Logit, Multilevel, Transitions
-from phenon.report import wording
+from phenon.report import choice_wording, wording
 from phenon.report.blocks import Block, Grid, Note, Section, guide
+from phenon.report.notes import data_notes
 
 _SOURCES = {
     **dict.fromkeys(("cem", "agglomerative"), " (Meilă and Heckerman 2001)"),
@@ -58,7 +59,7 @@ def data(diagnostics: Diagnostics) -> Section:
     if model.reading:
         facts += [[name.capitalize(), value] for name, value in model.reading.found.items()]
     how = "Check that the data were read as you meant; phenon inspect shows every column."
-    notes = map(Note, wording.data_notes(model))
+    notes = map(Note, data_notes(model))
     return Section("The data", [guide(how), Grid([], facts, "<<"), *notes])
 
 
@@ -226,7 +227,7 @@ def _link(model: FittedModel) -> Iterator[str]:
             "shares of their rows (Vermunt 2003)."
         )
         if len(multilevel.selection) > 1:
-            yield wording.group_choice_sentence(model, multilevel)
+            yield choice_wording.group_choice_sentence(model, multilevel)
     if chain := model.membership.find(Transitions):
         which = "the same" if chain.is_stationary else "free"
         yield (

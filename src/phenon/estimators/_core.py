@@ -1,0 +1,382 @@
+"""Fitting a model and applying it to rows, as scikit-learn expects."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.utils.validation import check_is_fitted
+
+from phenon import prediction
+from phenon._arrays import Floats, Ints, Values
+from phenon._checks import as_seed, whole_number
+from phenon._threads import count_threads
+from phenon.data import links
+from phenon.data.dataset import Dataset
+from phenon.data.design import SurveyDesign, resolved
+from phenon.data.export import filled_like, to_frame
+from phenon.data.frames import as_table, as_weights, is_lazy
+from phenon.data.kinds import Kinds
+from phenon.data.schema import Link, Role
+from phenon.data.table import Table, object_array
+from phenon.data.training import Roles, require_no_frequencies
+from phenon.errors import PhenonError
+from phenon.estimators._arguments import (
+    Outside,
+    are_names,
+    column_names,
+    row_names,
+    table_roles,
+    warn,
+)
+from phenon.estimators._call import repeating_call
+from phenon.io.in_memory import table_as_in_fit
+from phenon.learn.methods import Method
+from phenon.model.fitted import FittedModel
+from phenon.pipeline import Fit, Pipeline
+from phenon.prediction import Batch, Mismatches, assign_sample, assign_table, by_row
+from phenon.report.progress import verbose_progress
+
+_ROWS_JUDGED = 10_000
+_AMONG_ITS_COLUMNS = (
+    "The covariates, groups and labels of a Dask DataFrame must be among its columns."
+)
+
+
+class CoreEstimator(
+    ClassNamePrefixFeaturesOutMixin,  # type: ignore[misc]
+    TransformerMixin,  # type: ignore[misc]
+    ClusterMixin,  # type: ignore[misc]
+    BaseEstimator,  # type: ignore[misc]
+):
+    """A subclass has these parameters among its own, and all the settings of its ``_method``."""
+
+    n_bins: int
+    categorical: Sequence[str | int] | None
+    random_state: Any
+    n_jobs: int | None
+    verbose: int
+
+    _method: Method
+    # The rows of the fit with their weights, labels and names, so that a report needs no argument.
+    _rows: tuple[Dataset, Floats, Ints, Callable[[int], str]] | None = None
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Find the clusters.
+
+        Parameters
+        ----------
+        X : table
+            A pandas, polars or Arrow table, an array of any labels, or a sparse matrix.
+            None and NaN are missing cells.
+        y : ignored
+        sample_weight : array-like, optional
+            How often each row counts.
+        """
+        return self._learn(X, sample_weight)
+
+    def _learn(
+        self,
+        X: Any,
+        sample_weight: Any,
+        *,
+        outside: Outside | None = None,
+        reference_levels: Mapping[str, Any] | None = None,
+        base: tuple[Ints, Values] | None = None,
+        design: SurveyDesign | None = None,
+        linking: Callable[[Table, dict[Role, list[str]]], Link] | None = None,
+        **options: Any,
+    ) -> Self:
+        """``linking`` takes its columns out of the roles. ``options`` are the ``Pipeline``'s."""
+        in_parts, earlier = is_lazy(X) and self._method.takes_any_source, options.get("earlier")
+        table = _first_rows(X) if in_parts else self._table(X) if earlier else as_table(X)
+        outside = outside or Outside()
+        if in_parts and not all(map(are_names, outside.given.values())):
+            raise PhenonError(_AMONG_ITS_COLUMNS)
+        table, names = outside.for_fit(table)
+        link = linking(table, names) if linking else None
+        categorical = column_names(self.categorical, table.names)
+
+        def name_of(given: Any) -> str:
+            return column_names([given], table.names)[0]
+
+        given = Roles(
+            outside=names,
+            categorical=categorical,
+            n_bins=self.n_bins,
+            reference_levels=reference_levels or {},
+            kinds=Kinds.of(getattr(self, "kinds", None), name_of),
+            design=None if design is None else resolved(design, table, name_of),
+            link=link,
+        )
+        roles, remarks = table_roles(table, given, is_first=not earlier)
+        settings = self._method.settings_from(self.get_params())
+        n_threads = count_threads(self.n_jobs)
+        with verbose_progress(self.verbose) as progress:
+            pipeline = Pipeline(
+                self._method,
+                settings,
+                roles,
+                n_threads=n_threads,
+                progress=progress,
+                warn=warn,
+                remarks=remarks,
+                **options,
+            )
+            if in_parts:
+                from phenon.distributed import partitions_of
+
+                batches = partitions_of(X, sample_weight)
+                source, preparation = pipeline.prepared_batches(
+                    batches, table if table.n_rows else None
+                )
+                self._finish(pipeline.fit_source(source, preparation), pipeline)
+                self.labels_ = self.predict(X)
+            else:
+                fit = pipeline.fit_table(pipeline.prepared(table, sample_weight), base)
+                self._finish(fit.model, pipeline)
+                self.labels_, preparation = fit.assignment.labels, fit.training.preparation
+                bare = replace(fit.training.everyone)  # without the layout that it has cached
+                name_of_row = links.row_names(link, row_names(X))
+                self._rows = bare, fit.training.weights, self.labels_, name_of_row
+                self._keep_row_results(fit)
+        self._drop_names_unless_text(X)
+        warn(each for each in self._model.warnings if each not in preparation.warnings)
+        return self
+
+    def _finish(self, model: FittedModel, pipeline: Pipeline) -> None:
+        """Hold a new model, with the call that repeats it."""
+        self._rows = None
+        self._hold(replace(model, command=repeating_call(self, model, pipeline)))
+
+    def _keep_row_results(self, fit: Fit) -> None:
+        """Set the attributes that describe the training rows, and so are in no model file."""
+        self._describe_rows(fit.training.everyone)
+
+    def _describe_rows(self, rows: Dataset) -> None:
+        """Those of them that differ from one solution to the next, beside ``labels_``."""
+
+    def predict(self, X: Any) -> Any:
+        """The most probable cluster of each row. For a Dask DataFrame, the result is lazy.
+
+        Parameters
+        ----------
+        X : table
+        """
+        return self._by_row("labels", X)
+
+    def predict_proba(self, X: Any) -> Any:
+        """The probability of each cluster, for each row.
+
+        Parameters
+        ----------
+        X : table
+        """
+        return self._by_row("posteriors", X)
+
+    def transform(self, X: Any) -> Any:
+        """The same as ``predict_proba``, for use in a pipeline.
+
+        Parameters
+        ----------
+        X : table
+        """
+        return self.predict_proba(X)
+
+    def score_samples(self, X: Any) -> Any:
+        """The log-probability of each row's observed cells. The lowest are the anomalies.
+
+        Parameters
+        ----------
+        X : table
+        """
+        return self._by_row("log_probabilities", X)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The mean log-probability of the rows that have an observed item.
+
+        Parameters
+        ----------
+        X : table
+        y : ignored
+        sample_weight : array-like, optional
+            How often each row counts.
+        """
+        log_likelihood, n_rows = self._log_likelihood(X, sample_weight)
+        return log_likelihood / n_rows
+
+    def impute(self, X: Any) -> Any:
+        """A copy of ``X`` in which each missing cell of an item has its most probable level.
+
+        A Gaussian item gets its expected value, a count that value rounded, and a binned item the
+        median of its most probable bin. An item that comes as codes, where the file of the fit had
+        labels for them, is returned as those labels.
+
+        Parameters
+        ----------
+        X : table
+        """
+        model, given = self._fitted(), as_table(X)
+        table = self._as_in_fit(given)
+        filled = prediction.impute(model, table, self._assign(table))
+        recoded = {each.name for each in model.schema.match(table) if each is not given[each.name]}
+        return filled_like(X, filled, recoded)
+
+    def sample(self, n_samples: int = 1, *, random_state: Any = None) -> tuple[Any, Ints]:
+        """Draw new rows, with the estimator's ``random_state`` unless one is given.
+
+        Parameters
+        ----------
+        n_samples : int
+        random_state : int, Generator or None
+
+        Returns
+        -------
+        X : DataFrame, or ndarray if the model was fitted on columns without names
+        clusters : ndarray
+            The cluster that each row was drawn from. Of a panel, ``n_samples`` persons are drawn,
+            and a wide row has a cluster for each wave.
+        """
+        model, n_rows = self._fitted(), whole_number(n_samples, "The number of rows")
+        rng = np.random.default_rng(
+            as_seed(self.random_state if random_state is None else random_state)
+        )
+        table, clusters = prediction.sample(model, n_rows, rng)
+        frame = to_frame(table)
+        return frame if table.named else frame.to_numpy(), clusters
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        inputs = tags.input_tags
+        inputs.allow_nan = inputs.categorical = inputs.sparse = inputs.string = True
+        tags.transformer_tags.preserves_dtype = ["float64"]
+        return tags
+
+    def _live_settings(self) -> dict[str, Any]:
+        """Parameters that act at prediction, and so may be changed after a fit."""
+        return {}
+
+    def _hold(self, model: FittedModel) -> None:
+        self._model = model
+        self._n_features_out = self.n_clusters_ = model.n_clusters
+        self.weights_ = model.mixture.shares.copy()
+        self.n_rows_, self.n_rows_used_ = model.n_rows, model.n_rows_used
+        self.log_likelihood_ = model.log_likelihood
+        self.n_parameters_ = model.n_parameters
+        self.n_features_in_ = len(model.schema.columns)
+        if model.schema.named:
+            self.feature_names_in_ = object_array(model.schema.columns)
+        else:
+            self._drop_names()
+
+    def _drop_names_unless_text(self, X: Any) -> None:
+        """To scikit-learn only text is a name: it calls the columns 0, 1... x0, x1..."""
+        is_frame = isinstance(X, pd.DataFrame) or is_lazy(X)
+        if is_frame and not all(isinstance(name, str) for name in X.columns):
+            self._drop_names()
+
+    def _drop_names(self) -> None:
+        if hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+
+    def _fitted(self) -> FittedModel:
+        check_is_fitted(self)
+        return self._model
+
+    def _table(self, X: Any) -> Table:
+        """A ``Table`` has been through here, and a label that is also a code would change twice."""
+        self._fitted()
+        return X if isinstance(X, Table) else self._as_in_fit(as_table(X))
+
+    def _as_in_fit(self, table: Table) -> Table:
+        schema = self._model.schema
+        widths = (len(schema.columns), len(schema.items) if schema.named else None)
+        if not table.named and len(table.columns) not in widths:  # in scikit-learn's words
+            raise PhenonError(
+                f"X has {len(table.columns)} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input."
+            )
+        return table_as_in_fit(schema, self._model.reading, table)
+
+    def _current(self) -> FittedModel:
+        model = self._fitted()
+        return replace(model, settings={**model.settings, **self._live_settings()})
+
+    def _assign(
+        self,
+        X: Any,
+        outside: Outside | None = None,
+        weights: Floats | None = None,
+        name_of: Callable[[int], str] = str,
+    ) -> Batch:
+        table, model, n_threads = self._table(X), self._current(), count_threads(self.n_jobs)
+        table = (outside or Outside()).for_model(table, model)
+        batch = assign_table(model, table, n_threads, weights, name_of)
+        warn(Mismatches(model).add(batch).warnings())
+        return batch
+
+    def _weighted(self, X: Any, sample_weight: Any, covariates: Any = None) -> Batch:
+        """Rows that count as in a fit: by their frequencies, or by the model's survey design."""
+        table, model, outside = self._table(X), self._current(), Outside(covariates)
+        if not model.sampling:
+            return self._assign(
+                table, outside, as_weights(sample_weight, table.n_rows), row_names(X)
+            )
+        require_no_frequencies(sample_weight)
+        table = outside.for_model(table, model)
+        batch = assign_sample(model, table, count_threads(self.n_jobs), row_names(X))
+        warn(Mismatches(model).add(batch).warnings())
+        return batch
+
+    def _by_row(self, what: str, X: Any, outside: Outside | None = None) -> Any:
+        """An attribute of the rows' assignment; for a Dask DataFrame, a lazy one."""
+        if not is_lazy(X):
+            return getattr(self._assign(X, outside).assignment, what)
+        from phenon.distributed import by_partition
+
+        model = self._current()
+        if outside and outside.given:
+            raise PhenonError(_AMONG_ITS_COLUMNS)
+        model.schema.match(Table.of_names(X.columns))
+        names = [f"posterior_{cluster}" for cluster in range(model.n_clusters)]
+        blanks = {
+            "labels": pd.Series(name="cluster", dtype=np.int64),
+            "posteriors": pd.DataFrame(columns=names, dtype=np.float64),
+            "log_probabilities": pd.Series(name="log_probability", dtype=np.float64),
+        }
+        read = partial(table_as_in_fit, model.schema, model.reading)
+        return by_partition(X, partial(by_row, model, what, read), blanks[what])
+
+    def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
+        scores = self.score_samples(X)
+        if is_lazy(X):
+            from phenon.distributed import total_score
+
+            log_likelihood, n_rows_used = total_score(scores, sample_weight)
+        else:
+            weights = as_weights(sample_weight, len(scores))
+            log_likelihood, n_rows_used = prediction.total_score(scores, weights)
+        if not n_rows_used:
+            raise PhenonError("No item of the model is observed in these rows.")
+        return log_likelihood, n_rows_used
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle, like a model file, holds nobody's answers."""
+        return {name: each for name, each in super().__getstate__().items() if name != "_rows"}
+
+
+def _first_rows(frame: Any) -> Table:
+    head = (
+        frame.partitions[0]
+        .map_partitions(pd.DataFrame.head, _ROWS_JUDGED, meta=frame._meta)
+        .compute()
+    )
+    return as_table(head) if len(head) else Table.of_names(frame.columns)
