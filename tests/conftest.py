@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from phenon.cli import main
 from phenon.datasets import make_survey
+from phenon.report.blocks import Drawing
 from tests.support import SHARED_DATA
 
 settings.register_profile(
@@ -32,7 +33,8 @@ def shared():
 def blank_plots(request, monkeypatch):
     """Drawing takes most of a report's time, so only the tests marked ``draws`` do it."""
     if not request.node.get_closest_marker("draws"):
-        monkeypatch.setattr("phenon.report.page.drawing.as_svg", lambda draw, name: ("", 100.0))
+        blank = Drawing("", 100.0)
+        monkeypatch.setattr("phenon.report.page.drawing.as_svg", lambda draw, name: blank)
 
 
 @pytest.fixture
