@@ -1,7 +1,7 @@
 """Using a fitted model: assigning rows, filling in missing cells, drawing new rows."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain
@@ -29,6 +29,7 @@ from phenon.model.fitted import FittedModel
 from phenon.model.membership import Linked
 from phenon.model.mixture import Mixture
 from phenon.model.specification import Specification
+from phenon.model.traits.specification import TraitSpecification
 
 # The key in a model's settings which says that its frequencies came as an array, and not a column.
 HAD_FREQUENCIES = "frequency_weights"
@@ -42,6 +43,7 @@ class Assignment:
     distinct_log_probabilities: Floats
     places: Ints
     own_labels: Ints | None = None  # where a method has its own; -1 for a row it rejected
+    distinct_trait_scores: Floats | None = None  # as ``score_names`` names their columns
 
     @classmethod
     def of(
@@ -75,6 +77,12 @@ class Assignment:
         return self.distinct_posteriors.take(self.places, axis=0)
 
     @property
+    def trait_scores(self) -> Floats:
+        """Each row's posterior means of any traits, and then their errors: ``(rows, scores)``."""
+        scores = self.distinct_trait_scores
+        return np.empty((len(self.places), 0)) if scores is None else scores[self.places]
+
+    @property
     def log_probabilities(self) -> Floats:
         return self.distinct_log_probabilities[self.places]
 
@@ -103,6 +111,8 @@ class Batch:
 def assign(model: FittedModel, dataset: Dataset, n_threads: int) -> Assignment:
     """Assign a dataset's rows to the clusters. A cumulative model may reject some rows, as -1."""
     assignment = Assignment.of(model.parameters, dataset, n_threads, model.specification)
+    if model.specification.n_traits:
+        return replace(assignment, distinct_trait_scores=_trait_scores(model, dataset, n_threads))
     if model.method != "cumulative" or not model.settings.get("reject"):
         return assignment
     best = assignment.distinct_log_probabilities + np.log(
@@ -112,6 +122,17 @@ def assign(model: FittedModel, dataset: Dataset, n_threads: int) -> Assignment:
     settings = METHODS[model.method].settings_from(model.settings)
     rejected = fits_no_cluster(settings, model.counts, best, in_new.distinct_log_probabilities)
     return replace(assignment, own_labels=np.where(rejected[dataset.places], -1, assignment.labels))
+
+
+def _trait_scores(model: FittedModel, dataset: Dataset, n_threads: int) -> Floats:
+    """Compute the traits' posterior means and then their deviations, for each distinct row."""
+    specification = model.specification
+    assert isinstance(specification, TraitSpecification)
+    points = specification.rotation(model.parameters.values) @ specification.grid.points
+    powers = np.tile(np.vstack((points, points**2)), model.n_clusters)
+    source = MemorySource(dataset, n_threads, specification)
+    means, squares = np.hsplit(source.posterior_means(model.parameters, powers), 2)
+    return np.hstack((means, np.sqrt(np.maximum(squares - means**2, 0.0))))
 
 
 def assign_table(
@@ -303,17 +324,24 @@ def _as_cells(item: Item, numbers: Floats) -> Values:
 
 def _expected_numbers(model: FittedModel, batch: Batch) -> dict[int, Floats]:
     """Compute each numeric item's expected number in each distinct row."""
-    numbers, posteriors = batch.dataset.numbers, batch.assignment.distinct_posteriors
-    expected: dict[int, Floats] = {}
-    for family, span in model.specification.numeric_spans:
-        own = family.expected(model.parameters.values[span], numbers, posteriors)
-        expected.update(zip(family.items.tolist(), own, strict=True))
+    specification, numbers = model.specification, batch.dataset.numbers
+    if not specification.numeric_spans:
+        return {}
+    values, expected = specification.expanded(model.parameters.values), dict[int, Floats]()
+    runs: Iterable[tuple[slice, Floats]] = [(slice(None), batch.assignment.distinct_posteriors)]
+    if specification.n_traits:
+        runs = MemorySource(batch.dataset, 1, specification).column_posteriors(model.parameters)
+    for rows, posteriors in runs:
+        for family, span in specification.numeric_spans:
+            own = family.expected(values[span], numbers.take(rows), posteriors)
+            for item, of_rows in zip(family.items.tolist(), own, strict=True):
+                expected.setdefault(item, np.empty(len(batch.dataset)))[rows] = of_rows
     return expected
 
 
 def _chances_of_levels(model: FittedModel, batch: Batch, rows: Ints, item: int) -> Floats:
     """Compute the chances of an item's levels, given the rest of the row: ``(rows, levels)``."""
-    if item in model.specification.independent_items:
+    if item in model.specification.independent_items and not model.specification.n_traits:
         return np.asarray(
             batch.assignment.distinct_posteriors[rows] @ model.mixture.of_item(item).T
         )

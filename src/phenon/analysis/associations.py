@@ -13,7 +13,7 @@ class Association(NamedTuple):
     item: int
     other: int
     gain: float
-    strength: float  # Cramér's V within the clusters
+    strength: float  # Cramér's V within the clusters, and at given traits
     level: int  # these two levels occur together most in excess of what the clusters explain
     other_level: int
 
@@ -22,12 +22,13 @@ def associations(model: FittedModel) -> list[Association]:
     """The largest gain first."""
     if (forest := model.specification.find(Forest)) is None or forest.gains is None:
         return []
-    joints = list(forest.joints(model.parameters.values[dict(model.specification.spans)[forest]]))
+    by_column = model.specification.expanded(model.parameters.values)
+    joints = list(forest.joints(by_column[dict(model.specification.spans)[forest]]))
     found = []
     for child, pair, gain in zip(forest.children, forest.pairs, forest.gains.tolist(), strict=True):
         joint = joints[child] if forest.items[child] == pair[1] else joints[child].swapaxes(0, 1)
         found.append(
-            Association(pair[0], pair[1], gain, *_strength_and_levels(joint, model.mixture.shares))
+            Association(pair[0], pair[1], gain, *_strength_and_levels(joint, by_column[-1]))
         )
     return sorted(found, key=lambda each: -each.gain)
 

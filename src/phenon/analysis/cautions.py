@@ -9,8 +9,10 @@ from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.analysis.inference.information import Information
 from phenon.analysis.numeric_cautions import numeric_cautions
 from phenon.analysis.related_items import telling_pairs
+from phenon.analysis.trait_cautions import trait_cautions
 from phenon.expectation.source import Source
 from phenon.findings import Finding, caution, remedy, serious
+from phenon.learn.identification import can_carry
 from phenon.model.families.forest import Pair
 from phenon.model.fitted import FittedModel
 from phenon.model.scores import penalised_scores
@@ -30,6 +32,7 @@ def with_cautions(model: FittedModel, source: Source) -> FittedModel:
         *_few_psus(model, source),
         *_unidentified(model, source),
         *numeric_cautions(model, source),
+        *trait_cautions(model, source),
         *tiny_clusters(model),
     ]
     if model.settings.get("dependence") is None and (pairs := telling_pairs(model, source)):
@@ -118,19 +121,28 @@ def _few_psus(model: FittedModel, source: Source) -> list[Finding]:
 
 
 def _unidentified(model: FittedModel, source: Source) -> list[Finding]:
-    """Warn if a model with dependent pairs is not identified.
+    """Warn if a model with dependent pairs or traits is not identified.
 
-    Pairs use up what few items can determine, which the check of a classical fit cannot see.
+    These use up what few items can determine, which the check of a classical fit cannot see.
     """
-    if not model.specification.pairs or model.n_parameters > _MOST_CHECKED_PARAMETERS:
+    specification = model.specification
+    if model.n_parameters > _MOST_CHECKED_PARAMETERS:
         return []
-    if not Information(FittedRows.of_source(model, source)).of_ridges().unknown.size:
+    if specification.n_traits:
+        is_identified = can_carry(specification, model.n_clusters)
+    else:
+        is_identified = not specification.pairs or not _has_ridges(model, source)
+    if is_identified:
         return []
     message = (
         "The model is not identified: other estimates fit equally well. "
-        "Use fewer clusters or pairs."
+        f"Use fewer clusters or {'traits' if specification.n_traits else 'pairs'}."
     )
     return [serious("not-identified", message)]
+
+
+def _has_ridges(model: FittedModel, source: Source) -> bool:
+    return bool(Information(FittedRows.of_source(model, source)).of_ridges().unknown.size)
 
 
 def _related_items(model: FittedModel, pairs: Sequence[Pair]) -> Finding:

@@ -6,7 +6,7 @@ In few rows BIC finds too few clusters, and pairs stand in for the rest, so AIC 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 import numpy as np
@@ -39,7 +39,7 @@ def telling_pairs(model: FittedModel, source: Source) -> list[Pair]:
     """The worst first; none unless they improve on the best BIC and AIC that were found."""
     size, estimates = model.n_clusters, model.estimates
     items = np.intersect1d(items_to_check(model), source.specification.independent_items)
-    if len(items) < 2 or size > _MOST_CLUSTERS:
+    if len(items) < 2 or size > _MOST_CLUSTERS or model.specification.n_traits:
         return []
     rows = at_most(source, _MOST_ROWS)
     em = EM(rows, Prior.named("weak", rows.totals), _MOST_STEPS, 1e-6)
@@ -56,7 +56,7 @@ def telling_pairs(model: FittedModel, source: Source) -> list[Pair]:
 
     def look_at(mixture: Mixture) -> Mapping[Pair, float]:
         return _clear_pairs(
-            counter, rows.posteriors(mixture)[0], source.n_rows, model.design_effect
+            counter, rows.column_posteriors(mixture), source.n_rows, model.design_effect
         )
 
     def lead(tried: int, criterion: str) -> float:
@@ -85,7 +85,10 @@ def telling_pairs(model: FittedModel, source: Source) -> list[Pair]:
 
 
 def _clear_pairs(
-    counter: PairCounter, posteriors: Floats, n_rows: float, design_effect: float
+    counter: PairCounter,
+    posteriors: Iterable[tuple[slice, Floats]],
+    n_rows: float,
+    design_effect: float,
 ) -> Mapping[Pair, float]:
     """The best forest of those beyond doubt in the counter's rows, with their gains in all rows."""
     n_counted, n_parameters = counter.weights.sum(), counter.n_parameters

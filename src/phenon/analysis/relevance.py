@@ -9,6 +9,7 @@ from scipy.special import expit, rel_entr
 from phenon._arrays import Floats, Ints, starts_of
 from phenon.model.fitted import FittedModel
 from phenon.model.mixture import Counts, Mixture
+from phenon.model.moments import chances_between, moments
 from phenon.model.priors import Prior, averaging_prior
 from phenon.model.scores import relevance_log_odds
 
@@ -74,12 +75,9 @@ def _in_detail(model: FittedModel) -> Mixture:
         return model.mixture
     tables = list(map(model.mixture.of_item, range(len(model.schema.items))))
     steps = np.linspace(-4, 4, 1 + max(_FINE_BINS // model.n_clusters, 8))[:, None]
-    for family, span in model.specification.numeric_spans:
-        values = model.parameters.values[span]
-        for position, (means, deviations) in enumerate(zip(*family.moments(values), strict=True)):
-            edges = np.unique(means + steps * deviations)
-            chances = family.chances_between(values, position, edges)
-            tables[family.items[position]] = np.maximum(chances[chances.any(axis=1)], _LEAST_CHANCE)
+    for item, means, deviations in zip(model.schema.numeric, *moments(model), strict=True):
+        chances = chances_between(model, item, np.unique(means + steps * deviations))
+        tables[item] = np.maximum(chances[chances.any(axis=1)], _LEAST_CHANCE)
     return Mixture.of(model.mixture.shares, np.vstack(tables), starts_of(list(map(len, tables))))
 
 

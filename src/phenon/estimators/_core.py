@@ -41,6 +41,7 @@ from phenon.io.in_memory import table_as_in_fit
 from phenon.io.read_table import files_behind
 from phenon.learn.methods import METHODS, Method
 from phenon.model.fitted import FittedModel
+from phenon.model.traits.figures import score_names
 from phenon.pipeline import combinations
 from phenon.pipeline.describing import study_of_estimator, with_study
 from phenon.pipeline.pipeline import Fit, Pipeline
@@ -402,10 +403,12 @@ class CoreEstimator(
             raise PhenonError(_AMONG_ITS_COLUMNS)
         model.schema.match(Table.of_names(X.columns))
         names = [f"posterior_{cluster}" for cluster in range(model.n_clusters)]
+        scores = score_names(model.specification.n_traits)
         blanks = {
             "labels": pd.Series(name="cluster", dtype=np.int64),
             "posteriors": pd.DataFrame(columns=names, dtype=np.float64),
             "log_probabilities": pd.Series(name="log_probability", dtype=np.float64),
+            "trait_scores": pd.DataFrame(columns=scores, dtype=np.float64),
         }
         read = partial(table_as_in_fit, model.schema, model.reading)
         return by_partition(X, partial(by_row, model, what, read), blanks[what])

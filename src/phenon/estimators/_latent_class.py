@@ -13,6 +13,7 @@ from phenon.analysis.inference.information import Information
 from phenon.analysis.inference.three_step import ThreeStep, fixed_posteriors, unadjusted_notes
 from phenon.data.encoding.dataset import encode
 from phenon.data.survey.design import SurveyDesign
+from phenon.data.tables.from_frames import is_lazy
 from phenon.data.variables.covariates import Coding
 from phenon.data.variables.schema import DEFAULT_BINS
 from phenon.errors import PhenonError
@@ -29,6 +30,7 @@ from phenon.learn.methods import METHODS
 from phenon.model.fitted import FittedModel
 from phenon.model.membership import Groups, Logit
 from phenon.model.profiles import SHARE
+from phenon.model.traits.figures import loading_frame, score_names, trait_names
 from phenon.report.analysis import Analysis
 from phenon.report.tables import with_names
 from phenon.report.topics.covariates import coefficient_table
@@ -86,6 +88,12 @@ class LatentClassModel(EMEstimator):
         chooses.
     covariances : {"none", "equal", "varying"}
         Among all Gaussian items.
+    n_traits : int
+        Let the rows of a cluster also differ by degrees, on up to three standard normal traits; see
+        ``loadings_`` and ``trait_scores``. With one cluster, this is item response theory or factor
+        analysis.
+    loadings : {"free", "equal"}
+        Whether all items have the same loading, which needs a single trait.
     n_bins : int
         A numeric column with more than 20 distinct values is cut into this many quantile bins.
     categorical : list of str or int, optional
@@ -145,6 +153,8 @@ class LatentClassModel(EMEstimator):
         kinds: str | Mapping[Any, Any] | None = None,
         variances: str = "auto",
         covariances: str = "none",
+        n_traits: int = 0,
+        loadings: str = "free",
         n_bins: int = DEFAULT_BINS,
         categorical: Sequence[str | int] | None = None,
         random_state: Any = None,
@@ -169,6 +179,8 @@ class LatentClassModel(EMEstimator):
         self.kinds = kinds
         self.variances = variances
         self.covariances = covariances
+        self.n_traits = n_traits
+        self.loadings = loadings
         self.n_bins = n_bins
         self.categorical = categorical
         self.random_state = random_state
@@ -281,6 +293,44 @@ class LatentClassModel(EMEstimator):
         table = Analysis(self._with_groups("group_profiles_")).tables["groups"]
         return table[table["item"] != SHARE].reset_index(drop=True)
 
+    @property
+    def loadings_(self) -> pd.DataFrame:
+        """The loadings, with a row for each item and a column for each trait.
+
+        A nominal item of three or more levels has a row, ``"item=level"``, for each level but its
+        first. Several traits are rotated by varimax. ``standard_errors`` gives their errors.
+        """
+        if not (n_traits := self._fitted().specification.n_traits):
+            raise AttributeError("loadings_ exists only after a fit with traits.")
+        table = loading_frame(self._model)
+        first = table[table["trait"] == 1]
+        names = [
+            item if level is None else f"{item}={level}"
+            for item, level in zip(first["item"], first["level"], strict=True)
+        ]
+        loadings = table["loading"].to_numpy().reshape(n_traits, -1).T
+        return pd.DataFrame(loadings, pd.Index(names, name="item"), trait_names(n_traits))
+
+    def trait_scores(self, X: Any, *, covariates: Any = None, groups: Any = None) -> Any:
+        """Each row's posterior mean on each trait, and then the standard errors of those.
+
+        The columns are ``trait_1`` and so on, and then ``trait_1_se`` and so on. A trait has a
+        standard deviation of 1 within each cluster. For a Dask DataFrame, the result is lazy.
+
+        Parameters
+        ----------
+        X : table
+        covariates, groups : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
+        """
+        if not (n_traits := self._fitted().specification.n_traits):
+            raise PhenonError("The model has no traits. Fit it with n_traits=1.")
+        scores = self._by_row("trait_scores", X, VariableArguments(covariates, groups))
+        if is_lazy(X):
+            return scores
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        return pd.DataFrame(scores, index, score_names(n_traits))
+
     def _with_groups(self, attribute: str) -> FittedModel:
         if self._fitted().membership.find(Groups) is None:
             raise AttributeError(f"{attribute} exists only after a fit with groups.")
@@ -304,7 +354,8 @@ class LatentClassModel(EMEstimator):
         ``"uninformative"`` one above 0.29, which is that of a blind guess.
 
         With a survey design, the first three methods all give the design's errors, and the
-        bootstrap resamples its PSUs. Numeric items add rows with a ``parameter`` and ``estimate``.
+        bootstrap resamples its PSUs. Numeric items and traits add rows with a ``parameter`` and
+        an ``estimate``.
 
         Parameters
         ----------

@@ -98,7 +98,7 @@ class PartedSource:
         )
 
     def work(self, n_clusters: int) -> float:
-        return work_of(self._work_a_cluster, n_clusters)
+        return work_of(self._work_a_cluster, n_clusters * self.specification.n_points)
 
     def expect(self, mixtures: Mixture, hard: bool = False) -> Expectation:
         task = partial(sweep, mixtures=mixtures, hard=hard, n_threads=self._threads_a_part)

@@ -14,7 +14,15 @@ from phenon.data.encoding.numbers import Numbers
 from phenon.data.limits import require_memory
 from phenon.data.variables.schema import Schema
 from phenon.errors import PhenonError
-from phenon.expectation.sweep import Expectation, LaidOut, by_row, entropy_of, sweep, work_of
+from phenon.expectation.sweep import (
+    Expectation,
+    LaidOut,
+    by_column,
+    by_row,
+    entropy_of,
+    sweep,
+    work_of,
+)
 from phenon.model.membership.membership import as_counts
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.specification import Specification
@@ -107,7 +115,7 @@ class MemorySource:
         return len(self.dataset)
 
     def work(self, n_clusters: int) -> float:
-        return work_of(self.laid_out.work_a_cluster, n_clusters)
+        return work_of(self.laid_out.work_a_cluster, n_clusters * self.specification.n_points)
 
     def expect(self, mixtures: Mixture, hard: bool = False) -> Expectation:
         counts, _ = found = sweep(self.laid_out, mixtures, hard, self.n_threads)
@@ -150,6 +158,17 @@ class MemorySource:
             8 * n_cells, "A probability for each row and cluster", "Use fewer rows at a time."
         )
         return by_row(self.laid_out, mixture, self.n_threads)
+
+    def column_posteriors(self, mixture: Mixture) -> Iterator[tuple[slice, Floats]]:
+        """Yield runs of distinct rows, with their posteriors of each cluster at each grid point."""
+        return (each[:2] for each in by_column(self.laid_out, mixture, self.n_threads))
+
+    def posterior_means(self, mixture: Mixture, figures: Floats) -> Floats:
+        """Average figures, ``(figures, columns)``, under each distinct row's posteriors.
+
+        The result is ``(distinct rows, figures)``.
+        """
+        return np.vstack([each @ figures.T for _, each in self.column_posteriors(mixture)])
 
     def log_probabilities(self, mixtures: Mixture) -> Floats:
         """Compute the log-probabilities under a stack: ``(mixtures, distinct rows)``."""

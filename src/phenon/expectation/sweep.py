@@ -1,6 +1,6 @@
 """One pass of the E-step over rows that are laid out, and what it costs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import count, pairwise, product
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import entr
 
-from phenon._arrays import Floats, aligned_empty, aligned_zeros, starts_of
+from phenon._arrays import Floats, Ints, aligned_empty, aligned_zeros, starts_of
 from phenon._threads import run_on_threads
 from phenon.data.encoding.layout import LOOKUPS_A_ROW, Layout, is_cheaper_sparse, lay_out
 from phenon.data.encoding.numbers import Numbers
@@ -24,6 +24,7 @@ from phenon.model.membership import Linked, Unlinked
 from phenon.model.membership.linked import UnitRows
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.specification import Specification
+from phenon.model.traits.specification import TraitSpecification
 
 # Work is counted in look-ups of one cluster, about a quarter of a nanosecond each.
 _WORK_AN_ENTRY = 4
@@ -32,6 +33,8 @@ _WORK_A_NUMBER = 3
 _WORK_A_LINK = 10
 _WORK_A_THREAD = 600_000  # less is done before a second thread would wake
 _CELLS_A_TASK = 2**17  # of rows by clusters, where each row has its own shares
+_WORK_A_LINE_ON_GRID = 60
+_CELLS_A_PART, _FEWEST_ROWS_A_PART, _CHUNKS_A_PART = 2**22, 2048, 8  # of rows by grid points
 
 _NO_COUNTS = np.empty((0, 0, 0, 0))
 _NO_LINES = np.empty((0, 0, 0))
@@ -92,9 +95,11 @@ class LaidOut:
         """
         own, lookups = (
             _recoded(specification, rows(), numbers)
-            if specification.special_families
+            if specification.special_families or specification.n_traits
             else (layout(), [])
         )
+        if specification.n_traits:
+            own = own._replace(chunk_starts=_chunks_on_grid(own, specification.n_points))
         if units := units if isinstance(specification.membership, Linked) else None:
             ends = own.chunk_starts  # half as many, since the interpreter takes part in each
             own = own._replace(chunk_starts=units.next_start(np.append(ends[::2], ends[-1])))
@@ -105,6 +110,29 @@ class LaidOut:
                 Chunk.of(specification, numbers.take(slice(first, last))) for first, last in spans
             ]
         return cls(specification, own, weights, lookups, chunks, units)
+
+    @cached_property
+    def parts(self) -> list[tuple[slice, "LaidOut"]]:
+        """Runs of rows, laid out for the specification ``on_grid``.
+
+        Each run is short enough that a number for each of its rows and columns can be held.
+        """
+        if not self.specification.n_traits:
+            return [(slice(None), self)]
+        ends, parts = self.layout.chunk_starts, []
+        n_chunks = _rows_a_part(self.specification.n_points) // int(np.diff(ends).max())
+        n_chunks = min(max(n_chunks, 1), _CHUNKS_A_PART)
+        for first in range(0, len(ends) - 1, n_chunks):
+            own = ends[first : first + n_chunks + 1]
+            layout = self.layout._replace(
+                row_starts=self.layout.row_starts[own[0] : own[-1] + 1], chunk_starts=own - own[0]
+            )
+            span, chunks = slice(own[0], own[-1]), self.chunks[first : first + n_chunks]
+            part = LaidOut(
+                self.specification.on_grid, layout, self.weights[span], self.lookups, chunks
+            )
+            parts.append((span, part))
+        return parts
 
     @cached_property
     def unit_rows(self) -> list[UnitRows]:
@@ -129,6 +157,9 @@ class LaidOut:
             + _WORK_A_LEVEL * int(layout.level_starts[-1])
             + _WORK_A_NUMBER * sum(each.size for chunk in self.chunks for each in chunk.arrays)
             + sum(family.extra_work(len(self.weights)) for family in self.specification.families)
+            + _WORK_A_LINE_ON_GRID
+            * self.specification.n_family_lines
+            * (self.specification.n_points > 1)
         )
 
 
@@ -141,10 +172,38 @@ def sweep(
     mixtures: Mixture,
     hard: bool,
     n_threads: int,
-    posteriors: Floats = _NO_LINES,
     log_probabilities: Floats = _NO_ROWS,
 ) -> Expectation:
-    """Take the E-step for a stack. Fill the last two arrays by start and row, if they are given."""
+    """Take the E-step for a stack. Fill ``log_probabilities`` by start and row, if it is given."""
+    if isinstance(rows.specification, TraitSpecification):
+        assert not hard, "CEM has no traits"
+        counts, log_likelihoods = _sweep_grid(rows, mixtures, n_threads, log_probabilities)
+        return Expectation(rows.specification.folded(counts), log_likelihoods)
+    return _sweep(rows, mixtures, hard, n_threads, _NO_LINES, log_probabilities)
+
+
+def _sweep_grid(
+    rows: LaidOut, mixtures: Mixture, n_threads: int, log_probabilities: Floats
+) -> Expectation:
+    """Take the E-step of the specification ``on_grid``, one part of the rows at a time."""
+    by_column, found = mixtures.like(rows.specification.expanded(mixtures.values)), None
+    for span, part in rows.parts:
+        of_rows = np.empty_like(log_probabilities[:, span])
+        own = _sweep(part, by_column, False, n_threads, _NO_LINES, of_rows)
+        log_probabilities[:, span] = of_rows
+        found = Expectation(found[0] + own[0], found[1] + own[1]) if found else own
+    assert found is not None
+    return found
+
+
+def _sweep(
+    rows: LaidOut,
+    mixtures: Mixture,
+    hard: bool,
+    n_threads: int,
+    posteriors: Floats,
+    log_probabilities: Floats,
+) -> Expectation:
     values, n_chunks = mixtures.values, len(rows.layout.chunk_starts) - 1
     tables = values if rows.specification.is_classical else _tables(rows, mixtures)
     counts = np.zeros((n_chunks, *tables.shape))
@@ -176,10 +235,29 @@ def sweep(
 
 def by_row(rows: LaidOut, mixture: Mixture, n_threads: int) -> tuple[Floats, Floats]:
     """Compute each row's posteriors, ``(rows, clusters)``, and its log-probability."""
-    shape = (1, len(rows.weights), mixture.n_clusters)
-    posteriors, log_probabilities = np.empty(shape), np.empty(shape[:2])
-    sweep(rows, Mixture.stack([mixture]), False, n_threads, posteriors, log_probabilities)
-    return posteriors[0], log_probabilities[0]
+    if not rows.specification.n_traits:
+        return next(by_column(rows, mixture, n_threads))[1:]
+    posteriors = np.empty((len(rows.weights), mixture.n_clusters))
+    log_probabilities = np.empty(len(rows.weights))
+    for span, of_columns, of_rows in by_column(rows, mixture, n_threads):
+        log_probabilities[span] = of_rows
+        posteriors[span] = of_columns.reshape(len(of_columns), mixture.n_clusters, -1).sum(axis=2)
+    return posteriors, log_probabilities
+
+
+def by_column(
+    rows: LaidOut, mixture: Mixture, n_threads: int
+) -> Iterator[tuple[slice, Floats, Floats]]:
+    """Yield runs of rows with their posteriors, ``(rows, columns)``, and their log-probabilities.
+
+    A column is a cluster at one point of the traits' grid or, without traits, just a cluster.
+    """
+    stack = mixture.like(rows.specification.expanded(mixture.values[None]))
+    for span, part in rows.parts:
+        shape = (1, len(part.weights), stack.n_clusters)
+        posteriors, log_probabilities = np.empty(shape), np.empty(shape[:2])
+        _sweep(part, stack, False, n_threads, posteriors, log_probabilities)
+        yield span, posteriors[0], log_probabilities[0]
 
 
 def entropy_of(rows: LaidOut, mixture: Mixture, n_threads: int) -> float:
@@ -195,6 +273,23 @@ def _sum_in_order(by_chunk: Floats) -> Floats:
     for chunk in range(1, len(by_chunk)):
         total += by_chunk[chunk]
     return total
+
+
+def _rows_a_part(n_points: int) -> int:
+    return max(_FEWEST_ROWS_A_PART, _CELLS_A_PART // n_points)
+
+
+def _chunks_on_grid(layout: Layout, n_points: int) -> Ints:
+    """Cut the rows into chunks that are short enough for two threads to share a part.
+
+    A grid multiplies the work, so even rows that make one chunk without traits may make two.
+    """
+    n_rows = len(layout.row_starts) - 1
+    n_chunks = -(-n_rows // _rows_a_part(n_points))
+    if len(layout.entries) >= 8 * layout.n_entries or not len(layout.entries):
+        n_chunks *= 1 + (n_rows * n_points > _CELLS_A_TASK // 4)
+    n_chunks = max(n_chunks, len(layout.chunk_starts) - 1)
+    return np.arange(n_chunks + 1, dtype=np.int64) * n_rows // n_chunks
 
 
 def _recoded(
@@ -213,7 +308,7 @@ def _recoded(
     ]
     n_numbers = sum(len(family.items) for family, _ in specification.numeric_spans)
     cheaper = recoded.to_sparse() if is_cheaper_sparse(recoded) else recoded
-    return lay_out(cheaper, n_numbers), lookups
+    return lay_out(cheaper, n_numbers, specification.n_points), lookups
 
 
 def _tables(rows: LaidOut, mixtures: Mixture) -> Floats:

@@ -36,6 +36,7 @@ from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import averaging_prior
 from phenon.model.scores import CRITERIA
 from phenon.model.specification import Estimate, Specification
+from phenon.model.traits.specification import TraitSpecification
 from phenon.pipeline.describing import study_of_older_model
 from phenon.study.option import options_of
 from phenon.study.remedies import worded
@@ -45,11 +46,12 @@ from phenon.study.study import Study
 FORMAT = "phenon-model"
 FORMAT_VERSION = 3
 _CLASSICAL_VERSION = 1  # which every release reads
+_TRAITS_VERSION = 3
 _METHOD_SCORES = {"complexity": ("complexity",), "cumulative": ("complexity", "predictive_fit")}
 _MOST_OTHER_CELLS = 1_000_000  # of levels by clusters; each takes 40 bytes
 _BYTES_A_BYTE = 10  # of memory, to parse the file
 # The parts that bear on predictions, and in which the loss of an entry might not show otherwise.
-_COUNTED_PARTS = ("reading", "families", "design", *(kind.key for kind in MEMBERSHIPS))
+_COUNTED_PARTS = ("reading", "families", "traits", "design", *(kind.key for kind in MEMBERSHIPS))
 
 
 def model_text(model: FittedModel) -> str:
@@ -108,6 +110,8 @@ def model_text(model: FittedModel) -> str:
 def _oldest_version(model: FittedModel) -> int:
     """Find the oldest format that holds the model, so that as many releases as can will read it."""
     is_classical = not (model.special or model.sampling)
+    if model.specification.n_traits:
+        return _TRAITS_VERSION
     return _CLASSICAL_VERSION if is_classical else model.membership.format_version
 
 
@@ -402,6 +406,8 @@ def _special_fields(model: FittedModel) -> dict[str, Any]:
         for family, span in specification.spans
         if family in specification.special_families
     ]
+    if isinstance(specification, TraitSpecification):
+        fields["traits"] = specification.to_json(parameters.values)
     return fields
 
 
@@ -437,13 +443,19 @@ def _with_special(model: FittedModel, root: Field) -> FittedModel:
         sorted(numeric) == list(schema.numeric), "has items that lack a family for their numbers"
     )
     specification = Specification.of(schema.level_starts, list(values), membership)
-    if specification.is_classical:
+    has_traits = root.optional("traits", bool)
+    if specification.is_classical and not has_traits:
         return model
     lines = [
         values.get(each, margins.of_items(each.items).probabilities)
         for each in specification.families
     ]
-    parameters = Mixture(np.vstack((*lines, below)), specification.table_starts)
+    stacked = np.vstack((*lines, below))
+    if has_traits:
+        specification, stacked = TraitSpecification.from_json(
+            root["traits"], specification, stacked
+        )
+    parameters = Mixture(stacked, specification.table_starts)
     scores = _selection_row(root[Logit.key]["scores"]) if root.optional(Logit.key, bool) else None
     own_scores = scores if scores and scores["bic"] != model.scores["bic"] else None
     return replace(

@@ -89,7 +89,9 @@ def _fill(table: Table, coefficients: Floats, features: Floats, grid: Grid) -> N
     for level in range(size):
         own = means[level * n_columns :]
         for column in range(n_columns):
-            constants[column] = own[column] if own[column] > constants[column] else constants[column]
+            constants[column] = (
+                own[column] if own[column] > constants[column] else constants[column]
+            )
     for level in range(size):
         own = means[level * n_columns :]
         for column in range(n_columns):

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from phenon._arrays import Ints
+from phenon.model.specification import Specification
+from phenon.model.traits.specification import TraitSpecification
 
 _MOST_PARAMETERS = 1200  # beyond which the rank is too costly, and the patterns are only counted
 
@@ -22,6 +24,26 @@ def n_undetermined(n_levels: Ints, n_clusters: int) -> int:
     if n_parameters > _MOST_PARAMETERS:
         return int(in_largest + max(n_parameters - math.prod(sizes), 0))
     return int(in_largest + n_parameters - _rank(sizes, n_clusters, n_parameters + 20))
+
+
+def can_carry(specification: Specification, n_clusters: int) -> bool:
+    """Check by counting that the items could determine a model's parameters.
+
+    Tables cannot have more parameters than patterns of answers. Where some items are numbers, free
+    loadings still need enough correlations (Ledermann 1937).
+    """
+    membership, n_traits = specification.membership, specification.n_traits
+    if not specification.numeric_spans:
+        n_groups = len(membership.grouping.sizes) if membership.grouping else 1
+        n_patterns = math.prod(np.diff(specification.level_starts).tolist())
+        n_of_variables = membership.n_parameters(n_clusters) - (n_clusters - 1)
+        return specification.n_parameters(n_clusters) - n_of_variables <= n_groups * (
+            n_patterns - 1
+        )
+    if not isinstance(specification, TraitSpecification) or specification.are_equal:
+        return True
+    n_items = len(specification.level_starts) - 1
+    return (n_items - n_traits) ** 2 >= n_items + n_traits
 
 
 def _meets_kruskal(sizes: list[int], n_clusters: int) -> bool:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Protocol
+from copy import copy
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -57,6 +58,12 @@ class LogLinear:
             _, pivots, rank, _ = linalg.lapack.dpstrf(square, tol=BOUNDARY_ROWS)
             free = np.sort(free[pivots[:rank] - 1])
         self._design, self.information = design[:, free], information.diagonal()[free]
+
+    def around(self, values: Floats) -> Self:
+        """Return the same parameters, as steps from other values."""
+        other = copy(self)
+        other._values = values
+        return other
 
     def moved(self, steps: Floats) -> Floats:
         chances = self._values.ravel() * np.exp(steps @ self._design.T)

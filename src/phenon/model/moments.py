@@ -10,8 +10,10 @@ import numpy as np
 from phenon._arrays import Floats, Ints, Values
 from phenon._lazy import linalg, pd
 from phenon.data.tables.table import object_array
+from phenon.model.families import NumericFamily
 from phenon.model.fitted import FittedModel
 from phenon.model.specification import Specification
+from phenon.model.traits.figures import listed_figures, trait_figures
 
 _OF_PAIRS = ("covariance", "correlation")
 
@@ -27,8 +29,10 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, specification: Specification, values: Floats) -> Moments:
-        spans, none = specification.numeric_spans, values[..., :0, :]
-        by_family = [family.moments(values[..., span, :]) for family, span in spans]
+        none, by_family = values[..., :0, :], []
+        for family, means, variances in _own_moments(specification, values):
+            centres, scales = (each[:, None] for each in family.units)
+            by_family.append((centres + scales * means, scales * np.sqrt(variances)))
         both = (
             np.concatenate(each, axis=-2) for each in zip((none, none), *by_family, strict=True)
         )
@@ -55,9 +59,32 @@ def correlations(specification: Specification, values: Floats) -> Floats:
     """Gather the correlations of all numeric items: ``(clusters, items, items)``."""
     by_family = [family.correlations(values[span]) for family, span in specification.numeric_spans]
     order = _in_order(specification)
-    return np.array(
+    own = np.array(
         [linalg.block_diag(*each)[np.ix_(order, order)] for each in zip(*by_family, strict=True)]
     )
+    shifts = trait_shifts(specification, values)
+    explained = np.moveaxis(specification.over_grid(shifts[:, None] * shifts), -1, 0)
+    return np.asarray(own + explained * (1 - np.eye(len(order))))
+
+
+def trait_shifts(specification: Specification, values: Floats) -> Floats:
+    """Compute how far the traits move each numeric item's mean: ``(items, columns)``.
+
+    The unit is the item's standard deviation in the cluster. Without traits all shifts are 0.
+    """
+    at_points = Moments.of(specification.on_grid, specification.expanded(values)).means
+    overall = Moments.of(specification, values)
+    means, deviations = (each.repeat(specification.n_points, axis=-1) for each in overall)
+    return np.asarray((at_points - means) / deviations)
+
+
+def chances_between(model: FittedModel, item: int, edges: Floats) -> Floats:
+    """Compute a numeric item's chance of each bin between these edges: ``(bins, clusters)``."""
+    specification = model.specification
+    family, span = next(each for each in specification.numeric_spans if item in each[0].items)
+    values = specification.expanded(model.parameters.values)[span]
+    position = family.items.tolist().index(item)
+    return specification.over_grid(family.chances_between(values, position, edges))
 
 
 def mean_frame(model: FittedModel) -> pd.DataFrame:
@@ -78,8 +105,8 @@ def numeric_figures(specification: Specification, values: Floats) -> Floats:
     Differences between a stack's members then lose no digits to an item's offset.
     """
     figures = [values[..., :0, :]]
-    for family, span in specification.numeric_spans:
-        means, variances = family.own_moments(own := values[..., span, :])
+    for family, means, variances in _own_moments(specification, values):
+        own = values[..., dict(specification.spans)[family], :]
         figures += [means, np.sqrt(variances), variances]
         if family.has_covariances:
             first, second = family.covarying
@@ -91,8 +118,19 @@ def numeric_figures(specification: Specification, values: Floats) -> Floats:
     return np.concatenate(figures, axis=-2)
 
 
+def figures_of(specification: Specification, values: Floats) -> Floats:
+    """Compute all the estimates that are no probabilities: ``(..., figures, clusters)``.
+
+    The ``numeric_figures`` come first, and then the ``trait_figures``.
+    """
+    parts = numeric_figures(specification, values), trait_figures(specification, values)
+    return np.concatenate(parts, axis=-2)
+
+
 def figure_units(specification: Specification) -> Floats:
-    return np.array([each.unit for each in _figures(specification)]).reshape(-1, 1)
+    """Return what turns the ``figures_of`` a model into the items' own units: ``(figures, 1)``."""
+    units = [each.unit for each in _figures(specification)]
+    return np.append(units, [each.unit for each in listed_figures(specification)]).reshape(-1, 1)
 
 
 def figure_frame(model: FittedModel) -> pd.DataFrame:
@@ -100,7 +138,7 @@ def figure_frame(model: FittedModel) -> pd.DataFrame:
     figures = list(_figures(model.specification))
     names = _names(model, range(len(model.schema.items)))
     estimates = numeric_figures(model.specification, model.parameters.values)
-    estimates = estimates * figure_units(model.specification) + [[each.centre] for each in figures]
+    estimates = estimates * [[each.unit] for each in figures] + [[each.centre] for each in figures]
     labels = [
         (
             cluster,
@@ -145,6 +183,18 @@ def _figures(specification: Specification) -> Iterator[_Figure]:
         pairs = [(items[a], items[b]) for a, b in zip(*family.covarying, strict=True)]
         yield from (_Figure("covariance", a[0], a[1] * b[1], other=b[0]) for a, b in pairs)
         yield from (_Figure("correlation", a[0], 1.0, other=b[0]) for a, b in pairs)
+
+
+def _own_moments(
+    specification: Specification, values: Floats
+) -> Iterator[tuple[NumericFamily, Floats, Floats]]:
+    """Yield each numeric family with its means and variances, which include any traits' part."""
+    by_column = specification.expanded(values) if specification.numeric_spans else values
+    for family, span in specification.numeric_spans:
+        at_points, variances = family.own_moments(by_column[..., span, :])
+        means = specification.over_grid(at_points)
+        shifts = at_points - means.repeat(specification.n_points, axis=-1)
+        yield family, means, specification.over_grid(variances + shifts**2)
 
 
 def _in_order(specification: Specification) -> Ints:

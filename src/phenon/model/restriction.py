@@ -77,7 +77,13 @@ class Restriction:
         assert coefficients.flags.c_contiguous, "the kernel writes through a flat view"
         sums = _flattened(observed), _flattened(totals)
         restricted.fit_design(
-            self.blocks, self.tables, self.entries, features, *sums, n_steps, _flattened(coefficients)
+            self.blocks,
+            self.tables,
+            self.entries,
+            features,
+            *sums,
+            n_steps,
+            _flattened(coefficients),
         )
 
     def on_grid(self, coefficients: Floats, features: Floats) -> Floats:

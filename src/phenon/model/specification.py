@@ -3,6 +3,8 @@
 A model's parameters are one array with a column for each cluster, and a *line* is one row of that
 array. The lines of each family come in turn, tables before numbers, then those of the membership,
 and last the shares. So the loop and the search treat every model as they do the classical one.
+
+A model with latent traits has a subclass, ``TraitSpecification``, with lines of its own.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -97,12 +99,48 @@ class Specification:
         return starts_of([size for each, _ in self.table_spans for size in each.table_sizes])
 
     @cached_property
-    def n_item_lines(self) -> int:
+    def n_family_lines(self) -> int:
         return sum(family.n_lines for family in self.families)
+
+    @cached_property
+    def n_item_lines(self) -> int:
+        """The number of lines before the membership's, in the parameters."""
+        return self.n_family_lines
+
+    @cached_property
+    def n_item_statistics(self) -> int:
+        """The number of lines before the membership's, in the statistics."""
+        return self.n_family_lines
+
+    @property
+    def n_traits(self) -> int:
+        return 0
+
+    @property
+    def n_points(self) -> int:
+        """The number of points in the grid of the traits."""
+        return 1
+
+    @property
+    def on_grid(self) -> "Specification":
+        """The same model without traits, with a *column* for each cluster at each grid point."""
+        return self
+
+    def expanded(self, values: Floats) -> Floats:
+        """Convert parameters to those of ``on_grid``: ``(..., lines, columns)``."""
+        return values
+
+    def over_grid(self, by_column: Floats) -> Floats:
+        """Average the last axis, the columns of ``on_grid``, within each cluster."""
+        return by_column
 
     def of_membership(self, lines: Floats) -> Floats:
         """Pick the membership's lines and the last line from an array like the parameters."""
         return lines[..., self.n_item_lines :, :]
+
+    def membership_statistics(self, statistics: Floats) -> Floats:
+        """Pick the membership's lines and the last line from an array of statistics."""
+        return statistics[..., self.n_item_statistics :, :]
 
     def n_parameters(self, n_clusters: int) -> int:
         of_items = sum(family.n_parameters(n_clusters) for family in self.families)
@@ -114,6 +152,14 @@ class Specification:
     def with_family(self, old: Family, new: Family) -> "Specification":
         return replace(self, families=tuple(new if each is old else each for each in self.families))
 
+    def with_families(
+        self, families: Sequence[Family], ordinal: Sequence[int] | Ints
+    ) -> "Specification":
+        """Return this specification with other families, completed as ``of`` completes them."""
+        return replace(
+            self, families=Specification.of(self.level_starts, families, None, ordinal).families
+        )
+
     def with_weaker_prior(self, factor: float) -> "Specification":
         """Return this specification with the prior of its numeric items scaled by ``factor``."""
         numeric = [family.with_weaker_prior(factor) for family, _ in self.numeric_spans]
@@ -123,7 +169,7 @@ class Specification:
         """Return this specification with what a fit needs to know of its rows."""
         numeric = [family.adapted(summaries) for family, _ in self.numeric_spans]
         families = (*(family for family, _ in self.table_spans), *numeric)
-        return Specification(self.level_starts, families, self.membership.adapted(summaries))
+        return replace(self, families=families, membership=self.membership.adapted(summaries))
 
     def find(self, kind: type[Kind]) -> Kind | None:
         return next((family for family in self.families if isinstance(family, kind)), None)
@@ -163,7 +209,7 @@ class Specification:
         ordinal = found.items.tolist() if (found := self.find(Ordinal)) else []
         forest = Forest.of(pairs, np.diff(self.level_starts), association, ordinal)
         others = [each for each in self.families if not isinstance(each, Independent)]
-        return self.of(self.level_starts, [*others, forest], self.membership, ordinal)
+        return self.with_families([*others, forest], ordinal)
 
     def lifted_prior(self, prior: Prior) -> Prior:
         """The classical prior for its tables. An item's tables share the weak prior's one row."""
@@ -176,13 +222,16 @@ class Specification:
         overall = prior.overall[np.concatenate([*levels, [-1]])]
         return Prior(prior.constant, overall, prior.parts * np.concatenate([*parts, on_shares]))
 
-    def lifted(self, mixture: Mixture) -> Mixture:
-        """Convert a classical mixture into a mixture of this specification."""
+    def lifted(self, mixture: Mixture, rng: np.random.Generator | None = None) -> Mixture:
+        """Convert a classical mixture into a start for this specification."""
         if self.is_classical:
             return mixture
-        lines = [family.start(mixture.values[self._levels[family]]) for family in self.families]
         below = self.membership.start(mixture.shares), mixture.shares
-        return Mixture(np.vstack((*lines, *below)), self.table_starts)
+        return Mixture(np.vstack((*self.start_items(mixture, rng), *below)), self.table_starts)
+
+    def start_items(self, mixture: Mixture, rng: np.random.Generator | None) -> list[Floats]:
+        """Make the items' lines of ``lifted``."""
+        return [family.start(mixture.values[self._levels[family]]) for family in self.families]
 
     def smoothed(self, counts: Counts, prior: Prior) -> Counts:
         """Add an ordinary row to each cluster, so that no estimate is stuck at a boundary."""
@@ -196,6 +245,18 @@ class Specification:
         free = prior.estimate(counts.tables())
         if self.is_classical:
             return free
+        own = self.membership.estimate(
+            self.membership_statistics(counts.values),
+            prior,
+            None if previous is None else self.of_membership(previous.values),
+        )
+        lines = self.estimate_items(counts, prior, free, previous)
+        return free.like(np.concatenate((*lines, own, free.values[:, -1:]), axis=1))
+
+    def estimate_items(
+        self, counts: Counts, prior: Prior, free: Mixture, previous: Mixture | None
+    ) -> list[Floats]:
+        """Take the items' part of the M-step. ``free`` has the tables without any restriction."""
         padded = counts.levels + prior.pseudo_counts(counts.n_clusters)[:-1, None]
         lines = [
             family.constrained(
@@ -205,13 +266,7 @@ class Specification:
             )
             for family, span in self.table_spans
         ]
-        lines += [each.estimate(counts.values[:, span], prior) for each, span in self.numeric_spans]
-        own = self.membership.estimate(
-            self.of_membership(counts.values),
-            prior,
-            None if previous is None else self.of_membership(previous.values),
-        )
-        return free.like(np.concatenate((*lines, own, free.values[:, -1:]), axis=1))
+        return lines + [f.estimate(counts.values[:, span], prior) for f, span in self.numeric_spans]
 
     def collapses(self, counts: Counts) -> dict[int, Collapse]:
         """Find the starts in which a cluster has collapsed, keyed by their place in the stack."""
@@ -232,44 +287,52 @@ class Specification:
         self.membership.repair(self.of_membership(extrapolations), self.of_membership(path[-1]))
 
     def log_prior(self, mixtures: Mixture, prior: Prior) -> Floats:
-        total = prior.log_density(mixtures.tables())
+        total = self.log_prior_of_items(mixtures, prior)
         if self.is_classical:
             return total
+        return total + self.membership.log_prior(self.of_membership(mixtures.values), prior)
+
+    def log_prior_of_items(self, mixtures: Mixture, prior: Prior) -> Floats:
+        """Compute a stack's log prior density of the items' lines and of the last line."""
+        total = prior.log_density(mixtures.tables())
         for family, span in self.numeric_spans:
             total += family.log_prior(mixtures.values[:, span], prior)
-        return total + self.membership.log_prior(self.of_membership(mixtures.values), prior)
+        return total
 
     def variations(self, counts: Counts, rng: np.random.Generator) -> list[Counts]:
         """Propose counts to start from, in which the membership's statistics are rearranged."""
-        varied = self.membership.variations(self.of_membership(counts.values), rng)
-        return [counts.like(np.vstack((counts.values[: self.n_item_lines], e))) for e in varied]
+        varied = self.membership.variations(self.membership_statistics(counts.values), rng)
+        of_items = counts.values[: self.n_item_statistics]
+        return [counts.like(np.vstack((of_items, each))) for each in varied]
 
     def reordered(self, mixture: Mixture, order: Ints) -> Mixture:
         below = self.membership.reordered(self.of_membership(mixture.values), order)
         return mixture.like(np.vstack((mixture.select(order).values[: self.n_item_lines], below)))
 
     def averaged(self, mixtures: Mixture, counts: Counts) -> Mixture:
-        below = self.membership.averaged(
-            *(self.of_membership(e.values) for e in (mixtures, counts))
-        )
+        below = self.membership.averaged(*self._of_membership(mixtures, counts))
         return mixtures.like(np.hstack((mixtures.values[:, : self.n_item_lines], below)))
 
     def finished(self, mixture: Mixture, counts: Counts) -> Mixture:
-        below = self.membership.finished(*(self.of_membership(e.values) for e in (mixture, counts)))
+        below = self.membership.finished(*self._of_membership(mixture, counts))
         return mixture.like(np.vstack((mixture.values[: self.n_item_lines], below)))
 
     def margins(self, mixture: Mixture, counts: Counts) -> Mixture:
         """Each item's probabilities in each cluster, and the mean shares."""
         if self.is_classical:
             return mixture
-        lines = [
-            family.margins(mixture.values[..., span, :], counts.values[..., span, :])
-            for family, span in self.spans
-        ]
-        below = self.of_membership(mixture.values), self.of_membership(counts.values)
-        return Mixture(
-            self._in_order(lines, self.membership.mean_shares(*below)), self.level_starts
-        )
+        lines = self.family_margins(mixture.values, counts.values)
+        shares = self.membership.mean_shares(*self._of_membership(mixture, counts))
+        return Mixture(self._in_order(lines, shares), self.level_starts)
+
+    def centre(self, mixture: Mixture, counts: Counts) -> Mixture:
+        """Each item's probabilities in each cluster, in a row whose traits are all 0."""
+        lines = Specification.family_margins(self, mixture.values, counts.values)
+        return Mixture(self._in_order(lines, mixture.shares), self.level_starts)
+
+    def family_margins(self, values: Floats, statistics: Floats) -> list[Floats]:
+        """List each family's probabilities by level: ``(..., levels, clusters)``."""
+        return [f.margins(values[..., s, :], statistics[..., s, :]) for f, s in self.spans]
 
     def margin_counts(self, counts: Counts) -> Counts:
         if self.is_classical:
@@ -279,26 +342,37 @@ class Specification:
 
     @cached_property
     def unordered_tables(self) -> Ints:
-        """The tables that are not those of an ordinal item."""
+        """The tables that are restricted neither by an item's order nor by traits."""
         own = [~each.is_ordinal.repeat(each.n_tables) for each, _ in self.table_spans]
-        return np.flatnonzero(np.concatenate([np.zeros(0, bool), *own]))
+        return np.flatnonzero(np.concatenate([np.zeros(0, bool), *own]) & (not self.n_traits))
 
     def pair_chances(self, mixture: Mixture, counts: Counts, items: Ints) -> Iterator[Floats]:
         """Yield each cluster's chance of each pair of these items' levels: ``(levels, levels)``."""
-        margins = self.margins(mixture, counts)
-        wanted = np.isin(margins.items_of(np.arange(self.level_starts[-1])), items)
-        for cluster, own in enumerate(margins.probabilities[wanted].T):
-            chances = np.outer(own, own)
-            for family, span in self.table_spans:
-                if not isinstance(family, Independent):
-                    levels = self._levels[family]
-                    lines = (each.values[span, [cluster]] for each in (mixture, counts))
-                    places, is_wanted = (np.cumsum(wanted) - 1)[levels], wanted[levels]
-                    joint = family.pair_chances(*(each.reshape(-1, 1) for each in lines))
-                    chances[np.ix_(places[is_wanted], places[is_wanted])] = joint[
-                        np.ix_(is_wanted, is_wanted)
-                    ]
-            yield chances
+        for cluster in range(mixture.n_clusters):
+            values, statistics = (each.values[:, [cluster]] for each in (mixture, counts))
+            yield self.mean_pair_chances(values, statistics, np.ones(1), items)
+
+    def mean_pair_chances(
+        self, values: Floats, statistics: Floats, weights: Floats, items: Ints
+    ) -> Floats:
+        """Average the chances of pairs of levels over some columns of the families' lines."""
+        margins = Specification.family_margins(self, values, statistics)
+        wanted = np.isin(np.arange(len(self.level_starts) - 1), items)
+        wanted = wanted.repeat(np.diff(self.level_starts))
+        own = self._in_order(margins, weights)[:-1][wanted]
+        chances = np.asarray((own * weights) @ own.T)
+        for family, span in self.table_spans:
+            if not isinstance(family, Independent):
+                levels = self._levels[family]
+                places, is_wanted = (np.cumsum(wanted) - 1)[levels], wanted[levels]
+                joint = sum(
+                    weight * family.pair_chances(values[span, at, None], statistics[span, at, None])
+                    for at, weight in enumerate(weights)
+                )
+                chances[np.ix_(places[is_wanted], places[is_wanted])] = np.asarray(joint)[
+                    np.ix_(is_wanted, is_wanted)
+                ]
+        return chances
 
     def coordinates(
         self, mixture: Mixture, counts: Counts, prior: Prior
@@ -313,8 +387,12 @@ class Specification:
                 for f, s in self.table_spans
             ),
             *((f.coordinates(values[s], sums[s], prior), s) for f, s in self.numeric_spans),
-            (self.membership.coordinates(values[below], sums[below], prior), below),
+            (self.membership.coordinates(*self._of_membership(mixture, counts), prior), below),
         ]
+
+    def for_scores(self, mixtures: Mixture, counts: Counts, prior: Prior) -> Floats:
+        """Return a stack's statistics in the form that the ``coordinates`` compute scores from."""
+        return counts.values
 
     def has_required(self, dataset: Dataset) -> Bools:
         """Find the input rows that have all the variables but a known label, which is optional."""
@@ -349,6 +427,9 @@ class Specification:
             for item, own, bins in zip(numeric.items, cells, numeric.bins, strict=True):
                 codes[item] = np.searchsorted(bins.edges, own)
         return DenseRows(codes, self.level_starts), numbers
+
+    def _of_membership(self, mixture: Mixture, counts: Counts) -> tuple[Floats, Floats]:
+        return self.of_membership(mixture.values), self.membership_statistics(counts.values)
 
     @cached_property
     def _levels(self) -> dict[Family, Ints]:

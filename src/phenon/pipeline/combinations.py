@@ -70,6 +70,7 @@ FEATURES = (
         ignored_by=("ema", "agglomerative", "inbiac", "complexity", "cumulative"),
     ),
     Feature("Covariances", ("covariances",), _methods_with("covariances"), ignored_by=("ema",)),
+    Feature("Latent traits", ("traits", "loadings"), ("em",)),
     Feature("Inference", ("inference",), BY_EM),
     Feature("Bootstrap", ("bootstrap",), ("em",)),
     Feature("Classified base", ("base",), ("cumulative",)),
@@ -89,6 +90,7 @@ NEEDS: dict[str, Terms] = {
     "method=transitions": ("waves", "time"),
     "time": ("id",),
     "association": ("dependence",),
+    "loadings": ("traits",),
     "reference": ("covariates",),
     "reference_cluster": ("covariates",),
     "free_items": ("groups", "waves", "time"),
@@ -129,6 +131,11 @@ CONFLICTS = (
         ("covariances=varying",),
         ("variances=equal",),
         "With varying covariances the variances are varying too.",
+    ),
+    Conflict(
+        ("traits",),
+        ("covariances=equal", "covariances=varying"),
+        "Free covariances leave nothing among the Gaussian items for a trait to explain.",
     ),
     Conflict(
         ("prior=none", "prior=0"),

@@ -42,6 +42,7 @@ Rows: TypeAlias = Callable[[FittedModel], Iterable[Assigned]]
 
 # These keep the errors that nobody asked for to a few tenths of a second.
 _MOST_ERROR_PARAMETERS, _MOST_ERROR_WORK = 600, 2e9
+_WORK_A_COLUMN = 8  # of a model with traits, for each row and parameter
 _MOST_JOINED_ROWS = 200_000  # distinct ones; inference takes a sample of a file with more
 
 
@@ -212,10 +213,11 @@ class Analysis:
         if "errors" in self.tables:
             return self.tables["errors"]
         rows, size = self._few_rows, self.model.n_parameters
+        on_grid = _WORK_A_COLUMN * (self.model.specification.n_points - 1) * self.model.n_clusters
         if (
             rows
             and size <= _MOST_ERROR_PARAMETERS
-            and len(rows.dataset) * size**2 <= _MOST_ERROR_WORK
+            and len(rows.dataset) * size * (size + on_grid) <= _MOST_ERROR_WORK
         ):
             with suppress(PhenonError):
                 return errors_table(rows, "hessian", may_refit=False)

@@ -188,6 +188,10 @@ class SettingOptions(Section):
     covariances: Annotated[Text, Option("HOW", "Among them: none (default), equal or varying.")] = (
         None
     )
+    traits: Annotated[
+        Whole, Option("N", "Let rows also differ by degrees, on 1 to 3 traits.", setting="n_traits")
+    ] = None
+    loadings: Annotated[Text, Option("HOW", "On a trait: free (default) or equal.")] = None
     starts: Annotated[
         int | Text, Option("N", "This many plain starts, in place of the search.", setting="n_init")
     ] = None

@@ -17,8 +17,16 @@ from phenon.model.fitted import FittedModel
 from phenon.model.linked_frames import linked_frame
 from phenon.model.moments import figure_frame
 from phenon.model.profiles import SHARE, by_group, group_profile_frame, profile_frame
+from phenon.model.traits.figures import (
+    LOADING,
+    TraitFigure,
+    figure_labels,
+    listed_figures,
+    trait_figures,
+)
 
 BOUNDARY, UNIDENTIFIED, USELESS = "boundary", "not identified", "uninformative"
+_LARGEST_INTERCEPT = 15.0  # beyond it, a level is at the boundary
 _MOST_RELATIVE = 2**0.5
 _BLIND_GUESS = 12**-0.5  # the standard deviation of a number drawn evenly from 0 to 1
 
@@ -26,7 +34,7 @@ _BLIND_GUESS = 12**-0.5  # the standard deviation of a number drawn evenly from 
 def errors_table(
     rows: FittedRows, method: str, n_boot: int = 200, level: float = 0.95, *, may_refit: bool = True
 ) -> pd.DataFrame:
-    """The profiles, the shares, and then any figures by group, of a link and of numeric items."""
+    """The profiles, the shares, and any figures by group, of a link, of numbers and of traits."""
     model, reach = rows.model, critical_value(level, rows.model.design_df)
     errors = standard_errors(rows, method, n_boot, may_refit=may_refit)
     clusters, shares = np.arange(model.n_clusters), model.mixture.shares
@@ -45,10 +53,14 @@ def errors_table(
     if model.is_panel:  # its shares over all waves are no parameters
         pooled = len(frames[0]) + clusters
         table.loc[pooled, ["se", "lower", "upper"]], table.loc[pooled, "flag"] = np.nan, ""
-    if not len(model.schema.numeric):
+    of_traits = list(listed_figures(model.specification))
+    of_numbers, spreads = np.split(errors.of_figures, [len(errors.of_figures) - len(of_traits)])
+    extras = [_numeric_table(model, of_numbers, reach)] if len(of_numbers) else []
+    extras += [_trait_table(model, of_traits, spreads, reach)] if of_traits else []
+    if not extras:
         return table
-    numeric = _numeric_table(model, errors.of_figures, reach)
-    return pd.concat([table.assign(estimate=table["probability"]), numeric], ignore_index=True)
+    table = pd.concat([table.assign(estimate=table["probability"]), *extras], ignore_index=True)
+    return table.astype({"cluster": "Int64", "trait": "Int64"}) if of_traits else table
 
 
 def without_extras(table: pd.DataFrame) -> pd.DataFrame:
@@ -92,6 +104,29 @@ def _numeric_table(model: FittedModel, errors: Floats, reach: float) -> pd.DataF
             estimates + reaches,
         )
     flags = np.select([np.isnan(spreads), np.isinf(spreads)], [BOUNDARY, UNIDENTIFIED], "")
+    return table.assign(se=spreads, lower=lower, upper=upper, flag=flags)
+
+
+def _trait_table(
+    model: FittedModel, figures: list[TraitFigure], errors: Floats, reach: float
+) -> pd.DataFrame:
+    """Tabulate the loadings, which belong to no cluster, and then each cluster's intercepts."""
+    estimates = trait_figures(model.specification, model.parameters.values)
+    estimates = estimates * [[each.unit] for each in figures]
+    labels = figure_labels(model, figures)
+    is_loading = (labels["parameter"] == LOADING).to_numpy()
+    parts = [
+        labels.assign(cluster=cluster, estimate=estimates[:, column], se=errors[:, column])[rows]
+        for cluster, column, rows in [
+            (np.nan, 0, is_loading),
+            *((cluster, cluster, ~is_loading) for cluster in range(model.n_clusters)),
+        ]
+    ]
+    table = pd.concat(parts, ignore_index=True).astype({"trait": float})
+    is_held = (table["parameter"] != LOADING) & (table["estimate"].abs() > _LARGEST_INTERCEPT)
+    spreads = table["se"].mask(is_held | (table["se"] == 0))
+    flags = np.select([spreads.isna(), np.isinf(spreads)], [BOUNDARY, UNIDENTIFIED], "")
+    lower, upper = (table["estimate"] + sign * reach * spreads for sign in (-1, 1))
     return table.assign(se=spreads, lower=lower, upper=upper, flag=flags)
 
 

@@ -124,12 +124,8 @@ def likelihood_ratio_test(
     small, large = (on_rows.at(each.parameters, 0, True) for each in (fewer, more))
 
     def fresh(em: EM, size: int, n_starts: int, rng: np.random.Generator) -> list[Mixture]:
-        return list(
-            map(
-                em.specification.lifted,
-                draw_starts("marginal", em.source.totals, size, n_starts, rng),
-            )
-        )
+        starts = draw_starts("marginal", em.source.totals, size, n_starts, rng)
+        return [em.specification.lifted(each, rng) for each in starts]
 
     def draw(rng: np.random.Generator) -> float:
         em = rows.em(rows.simulate(fewer, rng), 1, fewer.specification)

@@ -19,7 +19,7 @@ from phenon.learn.em.loop import Run
 from phenon.learn.em.search import same_optimum
 from phenon.model.coordinates import require_few_parameters
 from phenon.model.mixture import Counts, Mixture
-from phenon.model.moments import numeric_figures
+from phenon.model.moments import figures_of
 from phenon.model.specification import Estimate
 
 _NUDGE = 1e-5
@@ -50,7 +50,7 @@ class Derivatives(NamedTuple):
     of_scores: Floats
     of_margins: Floats
     of_values: Floats
-    of_figures: Floats  # as ``numeric_figures`` gives them
+    of_figures: Floats  # as ``figures_of`` gives them
 
 
 class Information:
@@ -154,7 +154,7 @@ class Information:
             margins = specification.margins(stack, statistics).values
             beyond = [
                 specification.averaged(stack, statistics).values,
-                numeric_figures(specification, stack.values),
+                figures_of(specification, stack.values),
             ]
             return [self._scores(stack, statistics), margins, *beyond[: 2 * is_special]]
 
@@ -184,9 +184,10 @@ class Information:
         return further if same_optimum(further.objective, run.objective) else run
 
     def _scores(self, mixtures: Mixture, statistics: Counts) -> Floats:
+        sums = self._specification.for_scores(mixtures, statistics, self._em.lifted_prior)
         return np.hstack(
             [
-                coordinates.score(mixtures.values[:, lines], statistics.values[:, lines])
+                coordinates.score(mixtures.values[:, lines], sums[:, lines])
                 for coordinates, lines in self._parts
             ]
         )
@@ -197,7 +198,8 @@ class Information:
         In the stack, each parameter of the slice is raised in turn, and then each is lowered.
         """
         mixture = self.run.mixture
-        most = max(1, _CELLS_A_STACK // max(mixture.values.size, _ROWS_FOR_RANK))
+        n_cells = mixture.values.size * self._specification.n_points
+        most = max(1, _CELLS_A_STACK // max(n_cells, _ROWS_FOR_RANK))
         firsts = starts_of([len(coordinates.information) for coordinates, _ in self._parts])
         for (coordinates, lines), before in zip(self._parts, firsts.tolist(), strict=False):
             for first in range(0, size := len(coordinates.information), most):

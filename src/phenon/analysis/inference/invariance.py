@@ -50,7 +50,7 @@ def invariance_test(rows: FittedRows) -> pd.DataFrame:
 
     def freeing(items: Ints) -> Specification:
         free = ByGroup.of(schema, items, groups)
-        return Specification.of(schema.level_starts, [*numeric, free], membership, schema.ordinal)
+        return rows.specification.with_families([*numeric, free], schema.ordinal)
 
     same, everything = freeing(np.arange(0)), freeing(schema.categorical)
     null = rows.refitted(same, n_clusters)

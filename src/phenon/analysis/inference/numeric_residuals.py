@@ -5,7 +5,7 @@ import numpy as np
 from phenon._arrays import Floats, Ints, starts_of
 from phenon.expectation.source import MemorySource
 from phenon.learn.em.loop import Run
-from phenon.model.moments import Moments, correlations
+from phenon.model.moments import Moments, correlations, trait_shifts
 
 
 def has_levels(codes: Ints, n_levels: Ints) -> Floats:
@@ -27,6 +27,7 @@ def numeric_residuals(source: MemorySource, run: Run, items: Ints) -> Floats:
     means, deviations = (each[own] for each in Moments.of(specification, run.mixture.values))
     expected = correlations(specification, run.mixture.values)[:, own][:, :, own]
     chances = specification.margins(run.mixture, run.counts).of_items(others).probabilities
+    through_traits = _covariances_with_levels(source, run, own, others)
 
     numbers = dataset.numbers.of(schema.items_at(numeric))
     codes = dataset.rows.to_dense(others).codes
@@ -40,6 +41,7 @@ def numeric_residuals(source: MemorySource, run: Run, items: Ints) -> Floats:
         n_rows = (present[: len(numeric)] * members) @ present.T
         sums += (standard * members) @ residuals.T
         sums[:, : len(numeric)] -= n_rows[:, : len(numeric)] * expected[cluster]
+        sums[:, len(numeric) :] -= n_rows[:, len(numeric) :] * through_traits[cluster]
         of_levels = np.tile(chances[:, cluster], (len(numeric), 1))
         variances += n_rows * np.hstack((1 + expected[cluster] ** 2, of_levels))
 
@@ -47,3 +49,16 @@ def numeric_residuals(source: MemorySource, run: Run, items: Ints) -> Floats:
     statistics = np.add.reduceat(sums**2 / np.maximum(variances, 1e-12), firsts, axis=1)
     by_df = statistics / np.append(np.ones_like(numeric), np.maximum(n_levels - 1, 1))
     return np.asarray(by_df[:, np.argsort(np.append(numeric, others))])
+
+
+def _covariances_with_levels(source: MemorySource, run: Run, numeric: Ints, others: Ints) -> Floats:
+    """Compute the covariances that traits give standardised numbers with the levels of other items.
+
+    ``numeric`` counts among the numeric items. The result is ``(clusters, numbers, levels)``.
+    """
+    specification, n_points = source.specification, source.specification.n_points
+    by_column = run.mixture.like(specification.expanded(run.mixture.values))
+    pooled = run.counts.like(run.counts.values[: specification.n_family_lines].repeat(n_points, 1))
+    chances = specification.on_grid.centre(by_column, pooled).of_items(others).probabilities
+    shifts = trait_shifts(specification, run.mixture.values)[numeric]
+    return np.moveaxis(specification.over_grid(shifts[:, None] * chances), -1, 0)

@@ -18,13 +18,13 @@ from phenon.learn.identification import n_undetermined
 from phenon.model.coordinates import BOUNDARY_ROWS, MOST_PARAMETERS
 from phenon.model.matching import match_clusters
 from phenon.model.mixture import Counts, Mixture
-from phenon.model.moments import Moments, figure_units, numeric_figures
+from phenon.model.moments import Moments, figure_units, figures_of
 from phenon.model.specification import Specification
 
 METHODS = ("hessian", "opg", "sandwich", "bootstrap")
 _REPLICATE_TOL = 1e-13
 
-_Refit: TypeAlias = tuple[Floats, Floats, Floats]  # margins, parameters and numeric figures
+_Refit: TypeAlias = tuple[Floats, Floats, Floats]  # margins, parameters and other figures
 
 
 class Errors(NamedTuple):
@@ -35,7 +35,7 @@ class Errors(NamedTuple):
 
     of_margins: Floats  # in the shape of the model's mixture
     of_parameters: Floats
-    of_figures: Floats  # as ``numeric_figures`` gives them
+    of_figures: Floats  # as ``figures_of`` gives them
     against: Callable[[int], Floats]  # of each parameter less that of a reference cluster
     covariance: Callable[[Ints, Ints], Floats]  # of some parameters less others, by flat position
 
@@ -160,7 +160,7 @@ def _refit(rows: FittedRows, em: EM, start: Mixture, weights: Floats) -> _Refit:
     reported = specification.averaged(Mixture.stack([refit.mixture]), Counts.stack([refit.counts]))
     values = specification.reordered(reported[0], order).values
     margins = specification.margins(refit.mixture, refit.counts).select(order).values
-    return margins, values, numeric_figures(specification, values)
+    return margins, values, figures_of(specification, values)
 
 
 def _from_refits(rows: FittedRows, margins: Floats, values: Floats, figures: Floats) -> Errors:

@@ -15,6 +15,8 @@ _MOST_PATTERNS = 256
 _ROWS_A_PATTERN = 8
 # Many items make a table that is far longer than the rows. Beyond this, smaller groups are quicker.
 _ENTRIES_IN_CACHE = 8000
+# Where each pattern has a column at each point of a grid, the same holds of a group's cells.
+_CELLS_A_GROUP, _FEWEST_PATTERNS = 2**13, 32
 # In so many rows, finding which patterns occur costs more than entries for those that do not.
 _ROWS_FOR_ALL_PATTERNS = 2**15
 # A chunk folds a whole table into counts, so it needs many more look-ups than there are entries.
@@ -39,11 +41,14 @@ class Layout(NamedTuple):
         return int(self.level_starts[-1]) + len(self.baselines) + len(self.pairs) + 1
 
 
-def lay_out(rows: Rows, n_numbers: int = 0) -> Layout:
-    """Lay out rows for the E-step. Each row also has ``n_numbers`` numeric items."""
+def lay_out(rows: Rows, n_numbers: int = 0, n_points: int = 1) -> Layout:
+    """Lay out rows for the E-step. Each row also has ``n_numbers`` numeric items.
+
+    A model with traits has ``n_points`` columns for each cluster, so its table must be shorter.
+    """
     pairs: Ints = np.empty((0, 2), dtype=np.int64)
     if isinstance(rows, DenseRows):
-        limit = _pattern_limit(len(rows))
+        limit = min(_pattern_limit(len(rows)), max(_FEWEST_PATTERNS, _CELLS_A_GROUP // n_points))
         packed, pairs = _pack(rows, limit)
         if len(pairs) > max(2 * len(rows), _ENTRIES_IN_CACHE):
             packed, pairs = _pack(rows, max(2, limit // 4))

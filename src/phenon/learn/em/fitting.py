@@ -13,7 +13,7 @@ from phenon.expectation.source import Source
 from phenon.kernels.ahead import compile_ahead
 from phenon.learn.choosing import at_the_end, cluster_candidates
 from phenon.learn.diagnosis import diagnosed
-from phenon.learn.em import single_precision
+from phenon.learn.em import single_precision, traits
 from phenon.learn.em.averaging import COMBINATIONS, EMA, AveragingSearch
 from phenon.learn.em.forest_search import Forester, ForestSearch, with_gains
 from phenon.learn.em.given_pairs import checked_pairs
@@ -62,6 +62,8 @@ class LatentClassSettings:
     association: str = "shared"
     variances: str | None = "auto"  # None keeps those of the source's specification
     covariances: str = "none"
+    n_traits: int = 0
+    loadings: str = "free"
     random_state: Any = None
 
 
@@ -73,6 +75,10 @@ def fit_latent_classes(
     search_rows = check.whole_number(settings.search_rows, "The number of rows to search", 10)
     is_large = source.n_distinct > 2 * search_rows
     source = _with_given_pairs(source if is_large else source.whole(), settings)
+    source = source.under(
+        traits.with_traits(source.specification, settings.n_traits, settings.loadings)
+    )
+    traits.require_enough_items(source)
     if source.n_threads > 1:
         compile_ahead(
             in_single_precision=settings.algorithm == "em"
@@ -85,6 +91,8 @@ def fit_latent_classes(
 
     def choose(specification: Specification) -> Choice:
         rows = source.under(specification)
+        if specification.n_traits and candidates[-1] > 1:
+            rows = source.under(traits.with_search_grid(rows, np.random.default_rng(seed)))
         by_k = plan_searches(rows, settings, seed, progress)
         is_one_run = by_k.n_init == len(candidates) == 1 and criterion != "cv"
         needs_rows = by_k.starter.is_costly or check.is_auto(settings.dependence)
@@ -94,7 +102,8 @@ def fit_latent_classes(
             )
         selection = Selection(by_k, criterion)
         exhaustive = not check.is_auto(settings.n_clusters)
-        return Choice(selection, selection.choose(candidates, exhaustive=exhaustive))
+        search = selection.choose(candidates, exhaustive=exhaustive)
+        return Choice(selection, traits.finish(selection) if specification.n_traits else search)
 
     (selection, search, lead), remarks = with_best_variances(
         source,

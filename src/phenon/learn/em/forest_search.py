@@ -12,28 +12,73 @@ import numpy as np
 
 from phenon._arrays import Floats
 from phenon.expectation.source import Source, at_most
-from phenon.learn.em.loop import Run
+from phenon.learn.em.loop import EM, Run
 from phenon.learn.em.pairs import PairCounter, PairCounts, best_forest, candidates, penalty_of
 from phenon.learn.em.search import CHECK, GLANCE, THOROUGH, Effort, Search, beats
 from phenon.model.families import Forest, Independent
 from phenon.model.families.forest import Pair
-from phenon.model.mixture import Counts
+from phenon.model.mixture import Counts, Mixture
 from phenon.model.specification import Specification
 
 _MOST_ROWS = 200_000  # from which the final gains are counted
 _MOST_ROUNDS = 12
 _STEPS_A_ROUND = 30
 _TRIAL_TOL = 1e-6
+_LEAST_CHANCE = 1e-12
 _N_FRESH_ATTEMPTS = {GLANCE: 0, CHECK: 2, THOROUGH: 4}
 
 
 @dataclass(frozen=True, eq=False)
 class Forester:
-    """How forests are chosen. All the searches of a fit share one."""
+    """How forests are chosen. All the searches of a fit share one.
+
+    Its methods take the rows as a ``bare`` source, whose specification has no pairs.
+    """
 
     association: str
     criterion: str
     _counters: dict[Source, PairCounter | None] = field(default_factory=dict)
+
+    def penalty(self, bare: Source) -> float:
+        """Return what one parameter must gain, in log-likelihood."""
+        return bare.whole().dataset.design_effect * penalty_of(self.criterion, bare.n_rows)
+
+    def score(self, bare: Source, run: Run) -> float:
+        n_parameters = run.specification.n_parameters(run.mixture.n_clusters)
+        return run.objective - self.penalty(bare) * n_parameters
+
+    def best_pairs(
+        self, bare: Source, posteriors: Iterable[tuple[slice, Floats]], n_clusters: int
+    ) -> tuple[Iterable[Pair], PairCounts | None]:
+        """Choose the forest that gains most while the rows keep these posteriors."""
+        if (counter := self.counter(bare)) is None:
+            return (), None
+        counts = counter.count(posteriors)
+        association, n_times = _judged_as(self.association, bare.specification, n_clusters)
+        gains = counts.gains(association, n_times * self.penalty(bare))
+        return best_forest(gains, counter.items), counts
+
+    def regrown(
+        self,
+        bare: Source,
+        em: EM,
+        run: Run,
+        most_rounds: int = _MOST_ROUNDS,
+        tol: float = _TRIAL_TOL,
+    ) -> tuple[EM, Run]:
+        """Choose the forest from a run's posteriors and refit, until the forest stays."""
+        for _ in range(most_rounds):
+            posteriors = em.source.whole().column_posteriors(run.mixture)
+            pairs, counts = self.best_pairs(bare, posteriors, run.mixture.n_clusters)
+            if counts is None or set(pairs) == run.specification.pairs:
+                break
+            other = em.under(bare.specification.with_pairs(pairs, self.association))
+            start = _carried_over(run, counts, other)
+            (rival,) = other.contest([start], tol, -np.inf, _STEPS_A_ROUND)
+            if not beats(self.score(bare, rival), self.score(bare, run)):
+                return replace(em, work=other.work), run
+            em, run = other, rival
+        return em, run
 
     def counter(self, source: Source) -> PairCounter | None:
         """Return the pair counter of the independent items, or None if no two may be paired."""
@@ -54,8 +99,6 @@ class ForestSearch(Search):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._bare = self.em.source
-        effect = self._bare.whole().dataset.design_effect
-        self._penalty = effect * penalty_of(self.forester.criterion, self._bare.n_rows)
 
     def run_plain(self, n_starts: int) -> None:
         self._attempt_afresh(2, partial(Search.run_plain, n_starts=n_starts))
@@ -97,7 +140,8 @@ class ForestSearch(Search):
         while self._n_attempts < (n_wanted if self.n_clusters > 1 else 1):
             pairs: Iterable[Pair] = ()
             if self._n_attempts % 2:
-                pairs = self._best_pairs(np.ones((self._bare.n_distinct, 1)))[0]
+                together = [(slice(0, None), np.ones((self._bare.n_distinct, 1)))]
+                pairs = self.forester.best_pairs(self._bare, together, 1)[0]
             self._attempt(self._with(pairs), search, self.starter.init)
             self._n_attempts += 1
 
@@ -120,34 +164,15 @@ class ForestSearch(Search):
         return better
 
     def _regrown(self, run: Run) -> Run:
-        """Choose the forest from the posteriors and refit, until it stays. ``em`` follows it."""
-        for _ in range(_MOST_ROUNDS):
-            before = self.em
-            pairs, counts = self._best_pairs(before.source.whole().posteriors(run.mixture)[0])
-            if counts is None or set(pairs) == run.specification.pairs:
-                break
-            self.em = before.under(self._with(pairs))
-            start = self.em.restart(_carried_over(run, counts, self.em.specification))
-            start.below_tables[:] = run.mixture.below_tables
-            (rival,) = self.em.contest([start], _TRIAL_TOL, -np.inf, _STEPS_A_ROUND)
-            if not beats(self._score(rival), self._score(run)):
-                self.em = replace(before, work=self.em.work)
-                break
-            run = rival
+        """Regrow a run's forest, and let ``em`` follow it."""
+        self.em, run = self.forester.regrown(self._bare, self.em, run)
         return run
-
-    def _best_pairs(self, posteriors: Floats) -> tuple[Iterable[Pair], PairCounts | None]:
-        if (counter := self.forester.counter(self._bare)) is None:
-            return (), None
-        counts = counter.count(posteriors)
-        gains = counts.gains(self.forester.association, self._penalty)
-        return best_forest(gains, counter.items), counts
 
     def _with(self, pairs: Iterable[Pair]) -> Specification:
         return self._bare.specification.with_pairs(pairs, self.forester.association)
 
     def _score(self, run: Run) -> float:
-        return run.objective - self._penalty * run.specification.n_parameters(self.n_clusters)
+        return self.forester.score(self._bare, run)
 
 
 def with_gains(run: Run, source: Source, criterion: str) -> Specification:
@@ -157,18 +182,40 @@ def with_gains(run: Run, source: Source, criterion: str) -> Specification:
         return specification
     rows = at_most(source, _MOST_ROWS)
     counter = PairCounter.of(rows.dataset, np.sort(forest.items))
-    counts = counter.count(rows.under(specification).posteriors(run.mixture)[0])
+    counts = counter.count(rows.under(specification).column_posteriors(run.mixture))
     first, second = np.searchsorted(counter.items, forest.pairs).T
     n_parameters = counter.n_parameters[first, second]
-    n_parameters *= 1 if forest.association == "shared" else counts.n_clusters
-    gains = counts.gains(forest.association, 0.0)[first, second] * source.n_rows / rows.n_rows
+    n_parameters *= 1 if forest.association == "shared" else run.mixture.n_clusters
+    association = _judged_as(forest.association, specification, run.mixture.n_clusters)[0]
+    gains = counts.gains(association, 0.0)[first, second] * source.n_rows / rows.n_rows
     penalty = rows.dataset.design_effect * penalty_of(criterion, source.n_rows)
     fitted = replace(forest, gains=gains - penalty * n_parameters)
     return specification.with_family(forest, fitted)
 
 
-def _carried_over(run: Run, pair_counts: PairCounts, specification: Specification) -> Counts:
-    """The run's counts, as they are under another forest."""
+def _judged_as(association: str, specification: Specification, n_clusters: int) -> tuple[str, int]:
+    """Say which association to count gains for, and how many times to count its parameters.
+
+    With traits the pairs are counted at each point of the grid, where no association is free.
+    """
+    if not specification.n_traits:
+        return association, 1
+    return "shared", 1 if association == "shared" else n_clusters
+
+
+def _carried_over(run: Run, pair_counts: PairCounts, em: EM) -> Mixture:
+    """Make a start near a run, for an ``em`` that has another forest."""
+    if run.specification.n_traits:  # it begins with each item's tables at the centre, unpaired
+        centre = run.specification.centre(run.mixture, run.counts)
+        start = em.specification.lifted(centre.like(np.maximum(centre.values, _LEAST_CHANCE)))
+    else:
+        start = em.restart(_counts_under(run, pair_counts, em.specification))
+    start.below_tables[:] = run.mixture.below_tables
+    return start
+
+
+def _counts_under(run: Run, pair_counts: PairCounts, specification: Specification) -> Counts:
+    """Rearrange a run's counts for another forest."""
     margins, kept = run.specification.margin_counts(run.counts), dict(run.specification.spans)
     lines = []
     for family, _ in specification.table_spans:

@@ -211,7 +211,7 @@ class EM:
         )
 
     def _groups(self, starts: Sequence[Mixture]) -> list[Sequence[Mixture]]:
-        n_bytes = _COPIES_A_START * starts[0].values.nbytes
+        n_bytes = _COPIES_A_START * starts[0].values.nbytes * self.specification.n_points
         size = max(1, _STACK_BYTES // n_bytes)
         return [starts[first : first + size] for first in range(0, len(starts), size)]
 

@@ -1,6 +1,6 @@
 """Which pairs of items go together within the clusters, and the best forest of them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from phenon._arrays import Floats, Ints
 from phenon._lazy import sparse
 from phenon.data.encoding.dataset import Dataset
 from phenon.data.encoding.rows import item_entries
+from phenon.data.limits import require_memory
 from phenon.kernels import pairs
 from phenon.model.families.forest import Pair
 from phenon.model.membership.membership import in_vectors
@@ -61,11 +62,18 @@ class PairCounter:
         """The number of parameters in an association between each two items: ``(items, items)``."""
         return np.outer(self.n_levels - 1, self.n_levels - 1)
 
-    def count(self, posteriors: Floats) -> "PairCounts":
-        members, n_slots = in_vectors(posteriors * self.weights[:, None]), self.slots.max() + 1
-        sums = np.zeros((n_slots * (n_slots + 1) // 2, members.shape[1]))
-        pairs.count_pairs(self.row_starts, self.listed, members, sums)
-        return PairCounts(self, sums, posteriors.shape[1])
+    def count(self, posteriors: Iterable[tuple[slice, Floats]]) -> "PairCounts":
+        """Count each pair of levels in each column, from runs of rows with their posteriors."""
+        n_slots, sums, n_columns = self.slots.max() + 1, None, 0
+        for span, own in posteriors:
+            members, n_columns = in_vectors(own * self.weights[span, None]), own.shape[1]
+            if sums is None:
+                shape = n_slots * (n_slots + 1) // 2, members.shape[1]
+                require_memory(8.0 * shape[0] * shape[1], "Counting the pairs", "Name the pairs.")
+                sums = np.zeros(shape)
+            pairs.count_pairs(self.row_starts[span.start :], self.listed, members, sums)
+        assert sums is not None
+        return PairCounts(self, sums, n_columns)
 
 
 class PairCounts(NamedTuple):

@@ -6,10 +6,12 @@ below the mean. Only a fit can show such a cluster, so the prior is judged after
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from phenon.learn.em.loop import Run
 from phenon.learn.em.pairs import penalty_of
 from phenon.learn.em.variances import Choice
+from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import Prior
 from phenon.model.specification import Specification
 
@@ -65,7 +67,14 @@ def _factor(run: Run, prior: Prior) -> float:
 
 def _cost(run: Run, prior: Prior, factor: float = 1.0) -> float:
     """Compute the log-likelihood that the run's numeric items lose to the prior, once scaled."""
+    specification, stacks = (
+        run.specification,
+        (Mixture.stack([run.mixture]), Counts.stack([run.counts])),
+    )
+    statistics = specification.for_scores(
+        *stacks, specification.lifted_prior(replace(prior, constant=0))
+    )[0]
     return sum(
-        family.with_weaker_prior(factor).cost_of_prior(run.counts.values[span], prior)
-        for family, span in run.specification.numeric_spans
+        family.with_weaker_prior(factor).cost_of_prior(statistics[span], prior)
+        for family, span in specification.numeric_spans
     )

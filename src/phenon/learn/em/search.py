@@ -36,6 +36,7 @@ _RUGGED_TOL = 3e-6
 _GLANCE_POLISH = 5e7  # of work
 _FAR_BEHIND = 1e-4  # of the best objective
 _STARTS_AT_ONCE = 32
+_STEPS_FOR_TRAITS = 50  # about what a start of one cluster with traits takes
 
 # A search ends at many replications or, as it spends a part of its budget, at only a few.
 # Where starts disagree, a poorer optimum may be as easy to reach, so "a few" is doubled.
@@ -111,10 +112,7 @@ class Search:
         while not self._finished or self._fraction_done(budget) < 1:
             self._report(self._fraction_done(budget))
             began = self.em.work
-            drawn = self._draw(
-                self.n_clusters + self._n_extra(), 1 if self.starter.is_costly else _N_SHORT_RUNS
-            )
-            run = self.em.race(self._regrouped(drawn), self._tol)
+            run = self.em.race(self._fresh_starts(), self._tol)
             allowed = budget - self._work
             if self.is_rugged:
                 allowed = min(allowed, self._budget(GLANCE))
@@ -165,7 +163,7 @@ class Search:
 
     def _fraction_done(self, budget: float) -> float:
         if self.n_clusters == 1:
-            return len(self._finished)  # there is only one optimum
+            return len(self._finished)  # there is only one optimum, or with traits a clear best
         replications, spent = sum(start.at_best for start in self.starts), self._work / budget
         if self._best and self._best.has_collapsed:
             return max(len(self._finished) / _MANY_REPLICATIONS, spent)
@@ -208,6 +206,13 @@ class Search:
         if beats(run.objective, self.best.objective):
             self._record(run, "continued")
 
+    def _fresh_starts(self) -> list[Mixture]:
+        n_starts = 1 if self.starter.is_costly else _N_SHORT_RUNS
+        if self.n_clusters == 1 and self.em.specification.n_traits:  # there is nothing to regroup
+            n_affordable = int(GLANCE.work / (_STEPS_FOR_TRAITS * self.em.source.work(1)))
+            return self._draw(1, min(n_starts, max(n_affordable, self.em.specification.n_traits)))
+        return self._regrouped(self._draw(self.n_clusters + self._n_extra(), n_starts))
+
     def _n_extra(self) -> int:
         most = min(2 * self.n_clusters, _MOST_EXTRA_CLUSTERS)
         return int(self.rng.integers(most // 3, most)) + 1
@@ -216,7 +221,7 @@ class Search:
         numbers = range(self._n_drawn, self._n_drawn + n_starts)
         self._n_drawn = numbers.stop
         starts = self.starter.draw(self.em, n_clusters, numbers, self.rng)
-        return list(map(self.em.specification.lifted, starts))
+        return [self.em.specification.lifted(each, self.rng) for each in starts]
 
     def _split(self, run: Run, n_splits: int) -> list[Mixture]:
         return [self.em.split(run.counts, n_splits, self.rng) for _ in range(_N_SHORT_RUNS)]

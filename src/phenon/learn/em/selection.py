@@ -116,7 +116,7 @@ class Selection:
         else:
             scan(candidates[0], candidates[-1], self.loss, self.by_k.visit_all)
         settled: set[int] = set()
-        while (best := self._leader()) not in settled:
+        while (best := self.leader()) not in settled:
             rivals = [rival for rival in (best - 1, best + 1) if rival in candidates]
             self._settle(best, rivals, is_first=not settled)
             settled.add(best)
@@ -156,7 +156,8 @@ class Selection:
                     search.explore(effort)
         search.polish()
 
-    def _leader(self) -> int:
+    def leader(self) -> int:
+        """Find the best number of clusters among those that have been tried."""
         tried = self.best_runs or self.by_k.searches
         return lowest({n_clusters: self.loss(n_clusters) for n_clusters in tried})
 

@@ -15,8 +15,9 @@ from phenon.model.specification import Specification
 
 
 def are_separate(specification: Specification) -> bool:
-    """Whether the groups share nothing. Covariates and known labels tie their clusters together."""
-    return specification.are_all_items_free and isinstance(specification.membership, Groups)
+    """Whether the groups share nothing. Covariates, labels and traits tie them together."""
+    are_free = specification.are_all_items_free and not specification.n_traits
+    return are_free and isinstance(specification.membership, Groups)
 
 
 @dataclass(eq=False)

@@ -1,10 +1,13 @@
 """What the search, inference and the model file ask of any family of items."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from phenon._arrays import Floats, Ints
+from phenon._lazy import sparse
 from phenon.data.variables.schema import Schema
 from phenon.model.json_fields import Field
 
@@ -43,6 +46,13 @@ class Family(ABC):
     @abstractmethod
     def pooled(self, counts: Floats) -> Floats:
         """Count the rows at each level: ``(levels, clusters)``."""
+
+    @abstractmethod
+    def linear_design(self, n_clusters: int) -> sparse.csc_array:
+        """Return the design of the logits, log means or means, for the restricted M-step.
+
+        It has a row for each line and cluster. The rows of any other kind of line are empty.
+        """
 
     def extra_work(self, n_rows: int) -> int:
         """What an iteration costs for each cluster beyond its cells, as ``Source.work`` counts."""

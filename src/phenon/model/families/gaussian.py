@@ -19,7 +19,7 @@ from phenon._arrays import Bools, Floats, Ints, aligned_zeros
 from phenon._lazy import sparse
 from phenon.data.encoding.numbers import Numbers, Summaries
 from phenon.data.variables.schema import Item, Kind, Schema
-from phenon.kernels import grouping, numeric
+from phenon.kernels import grouping, numeric, restricted
 from phenon.kernels.updates import MOST_SHRINKAGE
 from phenon.model.families.heaps import Heaps, local_scales
 from phenon.model.families.numeric import FARTHEST, NO_ROWS, Collapse, Encoded, NumericFamily
@@ -40,6 +40,8 @@ class Gaussian(NumericFamily):
     """Normal items. The third block of lines has the sums of squares, or the variances."""
 
     kind = "gaussian"
+    form = restricted.NORMAL
+    has_dispersions = True
     centres: Floats
     scales: Floats
     varies: Bools  # whether an item's variance differs between the clusters
@@ -147,6 +149,16 @@ class Gaussian(NumericFamily):
         shape = values.size, parameters.max() + 1
         design = sparse.csc_array((steps.ravel(), (cells, parameters)), shape)
         return design, np.bincount(parameters, n_rows.ravel()).astype(np.float64)
+
+    def centred(
+        self, statistics: Floats, totals: Floats, shifts: Floats, products: Floats
+    ) -> Floats:
+        n_rows, sums, squares = self.blocks(statistics)
+        squares = squares - 2 * products + (totals * shifts**2).sum(axis=-1)
+        return np.hstack((n_rows, sums - (totals * shifts).sum(axis=-1), squares))
+
+    def dispersions(self, values: Floats) -> Floats:
+        return self.blocks(values)[2]
 
     def of_means(self, means: Floats) -> Floats:
         return np.vstack((np.ones_like(means), means, self._wide_variances + means**2))

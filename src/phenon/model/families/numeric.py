@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -46,6 +46,8 @@ class NumericFamily(Family):
     sum. In the values, the same lines hold ones and the means.
     """
 
+    form: ClassVar[int]  # how the means follow from a linear predictor; see ``kernels.restricted``
+    has_dispersions: ClassVar[bool] = False
     columns: tuple[Item, ...]  # the schema's items, by which a dataset's ``numbers`` are found
     average_row: Floats  # the statistics of all rows, for one of them; the weak prior adds it
 
@@ -120,6 +122,30 @@ class NumericFamily(Family):
     @abstractmethod
     def draw(self, values: Floats, clusters: Ints, rng: np.random.Generator) -> Floats:
         """Draw numbers for rows of these clusters: ``(items, rows)``."""
+
+    @abstractmethod
+    def centred(
+        self, statistics: Floats, totals: Floats, shifts: Floats, products: Floats
+    ) -> Floats:
+        """Convert statistics to those that the rows would have if all their traits were 0.
+
+        ``totals`` counts the rows, and ``shifts`` is what the traits add to the linear predictor.
+        Both are ``(starts, items, clusters, points)``. ``products`` sums each number times its
+        shift, and lacks the last axis.
+        """
+
+    def dispersions(self, values: Floats) -> Floats:
+        """Return the variances that are parameters of their own, or else ones."""
+        return np.ones_like(self.blocks(values)[1])
+
+    @property
+    def mean_lines(self) -> Ints:
+        """The lines that hold the items' means, and in the statistics their sums."""
+        return len(self.items) + np.arange(len(self.items))
+
+    def linear_design(self, n_clusters: int) -> sparse.csc_array:
+        size = len(self.items) * n_clusters
+        return sparse.eye_array(self.n_lines * n_clusters, size, k=-size, format="csc")
 
     @property
     def units(self) -> tuple[Floats, Floats]:

@@ -14,18 +14,20 @@ from phenon._arrays import Floats, Ints
 from phenon._lazy import sparse
 from phenon.data.encoding.numbers import Numbers, Summaries
 from phenon.data.variables.schema import Item, Kind, Schema
-from phenon.kernels import grouping, numeric
+from phenon.kernels import grouping, numeric, restricted
 from phenon.kernels.updates import MOST_SHRINKAGE
 from phenon.model.families.numeric import NO_ROWS, Encoded, NumericFamily
 from phenon.model.json_fields import Field
 
 _LEAST_RATE = 1e-100  # so that its log is finite
+_LARGEST_LOG = 600.0
 _LEAST_START = 0.05  # of the item's mean; EM leaves a rate near zero only slowly
 
 
 @dataclass(frozen=True, eq=False)
 class Poisson(NumericFamily):
     kind = "count"
+    form = restricted.POISSON
 
     @classmethod
     def of(cls, schema: Schema, items: Ints, summaries: Summaries) -> Self:
@@ -70,6 +72,12 @@ class Poisson(NumericFamily):
         rates = self.blocks(values)[1].ravel()
         design = sparse.diags_array(rates, offsets=-len(rates), shape=(values.size, len(rates)))
         return design.tocsc(), self.blocks(statistics)[1].ravel()
+
+    def centred(
+        self, statistics: Floats, totals: Floats, shifts: Floats, products: Floats
+    ) -> Floats:
+        exposures = (totals * np.exp(np.minimum(shifts, _LARGEST_LOG))).sum(axis=-1)
+        return np.hstack((exposures, self.blocks(statistics)[1]))
 
     def of_means(self, means: Floats) -> Floats:
         n_rows, sums, _ = self.blocks(self.average_row[:, None])

@@ -92,6 +92,9 @@ class TableFamily(Family):
         of_free = against_modes(values, self.distributions(values.shape[-1]))
         return self.slopes.design(of_free, values.shape[-1])
 
+    def linear_design(self, n_clusters: int) -> sparse.csc_array:
+        return self.design(np.ones((self.n_lines, n_clusters)))
+
     def coordinates(self, values: Floats, counts: Floats, pseudo_counts: Floats) -> Coordinates:
         distributions = self.distributions(values.shape[-1])
         return LogLinear(values, counts, pseudo_counts, distributions, self.design(values))

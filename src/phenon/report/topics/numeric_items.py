@@ -18,7 +18,7 @@ from phenon.data.variables.schema import Kind
 from phenon.io.writing.xlsx import Number, Sheet
 from phenon.model.families import Gaussian
 from phenon.model.fitted import FittedModel
-from phenon.model.moments import covariance_frame, mean_frame, moments
+from phenon.model.moments import chances_between, covariance_frame, mean_frame, moments
 from phenon.report import wording
 from phenon.report.blocks import Block, Cell, Grid, Plots, Row, Section, drawn, guide, omission
 from phenon.report.colours import cluster_colour
@@ -282,16 +282,14 @@ def plot_distribution(
     new_axes: NewAxes, model: FittedModel, item: int, rows: Dataset | None
 ) -> Axes:
     """Draw a curve for each cluster, scaled by its share, over a histogram of the rows."""
-    family, span = next(each for each in model.specification.numeric_spans if item in each[0].items)
-    values, position = model.parameters.values[span], family.items.tolist().index(item)
-    centres, deviations = (each[position] for each in family.moments(values))
+    centres, deviations = (each[model.schema.numeric == item][0] for each in moments(model))
     low, high = (centres - _REACH * deviations).min(), (centres + _REACH * deviations).max()
     is_count = model.schema.items[item].kind == Kind.COUNT
     ax = style.plain(new_axes(2.7, 1.4))
     handles, labels = [], style.cluster_labels(model, range(model.n_clusters), 14)
 
     edges = _edges(low, high, _N_POINTS, 1.0 if is_count else 0.0, is_count)
-    chances = family.chances_between(values, position, edges)[1:-1] * model.mixture.shares
+    chances = chances_between(model, item, edges)[1:-1] * model.mixture.shares
     middles = (edges[1:] + edges[:-1]) / 2
     for cluster, heights in enumerate(chances.T / np.diff(edges)):
         marker = "." if is_count and len(edges) < _N_BARS else ""

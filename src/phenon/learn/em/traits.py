@@ -1,0 +1,154 @@
+"""Giving a model its traits, and choosing a grid that is fine enough for them.
+
+A coarse grid with steep loadings imitates clusters, and a fine one is slow. So the search runs on
+a grid that suits a first fit of one cluster, and each solution is then finished on a finer one.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from phenon import _checks as check
+from phenon._words import counted, quoted
+from phenon.errors import PhenonError
+from phenon.expectation.source import Source, at_most
+from phenon.learn.em.loop import EM, Run
+from phenon.learn.em.search import GLANCE, Search, same_optimum
+from phenon.learn.em.selection import Selection
+from phenon.learn.em.starts import draw_starts
+from phenon.model.fitted import Start
+from phenon.model.priors import Prior
+from phenon.model.specification import Specification
+from phenon.model.traits.grid import MOST_POINTS, MOST_TRAITS, Grid
+from phenon.model.traits.specification import TraitSpecification
+
+LOADINGS = ("free", "equal")
+# A grid is kept if the next changes the log-likelihood by this part of the tolerance. With one
+# trait, points are cheap.
+_PARTS_OF_TOLERANCE = (0.05, 0.2, 0.2)
+_ROWS_FOR_GRID, _FIRST_TOL, _FIRST_STEPS = 5000, 1e-6, 60
+SEARCH_TOLERANCE = 1.0  # in log-likelihood, for each trait
+MOST_SEARCH_POINTS = (80, 450, 650)  # for one, two and three traits
+
+
+def tolerance_of(n_traits: int) -> float:
+    """Return how far a finer grid may change the log-likelihood of a finished fit."""
+    return 0.01 if n_traits == 1 else 0.5
+
+
+def with_traits(specification: Specification, n_traits: object, loadings: str) -> Specification:
+    """Add the traits that the settings ask for, on the coarsest grid."""
+    are_equal = check.one_of(loadings, LOADINGS, "kind of loadings") == "equal"
+    if not (number := check.whole_number(n_traits, "The number of traits", least=0)):
+        return specification
+    if number > MOST_TRAITS:
+        raise PhenonError(f"A model can have at most {MOST_TRAITS} traits, not {number}.")
+    if are_equal and number > 1:
+        raise PhenonError("Equal loadings need a single trait. Use one, or leave them free.")
+    return TraitSpecification.adding(specification, Grid(number), are_equal)
+
+
+def require_enough_items(source: Source) -> None:
+    """Refuse traits that these items cannot carry."""
+    if not isinstance(specification := source.specification, TraitSpecification):
+        return
+    loadings, n_traits = specification.loadings, specification.n_traits
+    if (n_items := len(np.unique(loadings.items))) <= n_traits:
+        raise PhenonError(
+            f"A model with {counted(n_traits, 'trait')} needs at least {n_traits + 1} items that "
+            f"vary, and there are {n_items}. Use fewer traits."
+        )
+    if specification.are_equal and len(several := np.unique(loadings.items[loadings.levels > 0])):
+        raise PhenonError(
+            "Equal loadings need one loading for each item, but a nominal item has one for each "
+            f"level: {quoted(each.name for each in source.schema.items_at(several))}. Make those "
+            "ordinal, or leave the loadings free."
+        )
+
+
+def with_search_grid(source: Source, rng: np.random.Generator) -> Specification:
+    """Return the source's specification on a grid that is fine enough to search on."""
+    if not (n_traits := source.specification.n_traits):
+        return source.specification
+    rows = at_most(source, _ROWS_FOR_GRID)
+    em = EM(rows, Prior.named("weak", rows.totals), _FIRST_STEPS, _FIRST_TOL)
+    n_clusters = em.specification.membership.fewest_clusters
+    (start,) = draw_starts("marginal", rows.totals, n_clusters, 1, rng)
+    run = next(em.run([em.specification.lifted(start, rng)]))
+    most = MOST_SEARCH_POINTS[n_traits - 1]
+    return refined(em, run, n_traits * SEARCH_TOLERANCE, most)[0].specification
+
+
+def refined(
+    em: EM, run: Run, tolerance: float, most_points: int = MOST_POINTS, most_steps: float = math.inf
+) -> tuple[EM, Run]:
+    """Move a run to finer grids, and refit it, until the next grid would hardly change it.
+
+    ``tolerance`` is in log-likelihood, and ``most_steps`` limits each refit.
+    """
+    while True:
+        settled, at = em, run
+        while (finer := on_finer_grid(settled, most_points)) is not None:
+            there = finer.at(run.mixture, 0, False)
+            if abs(there.log_likelihood - at.log_likelihood) < tolerance:
+                break
+            settled, at = finer, there
+        if settled is em:
+            return em, run
+        em, run = settled, settled.resume(at, most_steps)
+
+
+def on_finer_grid(em: EM, most_points: int = MOST_POINTS) -> EM | None:
+    specification = em.specification
+    assert isinstance(specification, TraitSpecification)
+    if (grid := specification.grid.finer()) is None or len(grid) > most_points:
+        return None
+    return em.under(replace(specification, grid=grid))
+
+
+def finish(selection: Selection) -> Search:
+    """Rotate each solution's traits and refine its grid, and return the best search after that."""
+    searches = selection.by_k.searches
+    chosen = selection.leader()
+    for number in selection.best_runs:
+        selection.by_k.progress(f"{counted(number, 'cluster')}, finer grid", 0.0)
+        searches[number] = _finished(searches[number], number == chosen)
+    if (best := selection.leader()) != chosen:
+        searches[best] = _finished(searches[best], True)
+    return searches[best]
+
+
+def _finished(search: Search, is_chosen: bool) -> Search:
+    before, em = search.best, search.em
+    specification = before.specification
+    assert isinstance(specification, TraitSpecification)
+    tolerance = _PARTS_OF_TOLERANCE[specification.n_traits - 1] * tolerance_of(
+        specification.n_traits
+    )
+    n_steps = math.inf if is_chosen else GLANCE.n_iter // 10
+    run = em.at(specification.oriented(before.mixture), before.n_iter, before.converged)
+    moved, run = refined(em, run, tolerance, MOST_POINTS, n_steps)
+    if moved is em and (specification.n_traits > 1 or not run.converged):
+        run = em.resume(replace(run, converged=False), n_steps)  # a grid is not quite round
+    if run.has_collapsed:
+        return search
+    figures = {"log_likelihood": run.log_likelihood, "objective": run.objective}
+    starts = [
+        each._replace(**figures) if same_optimum(each.objective, before.objective) else each  # type: ignore[arg-type]
+        for each in search.starts
+    ]
+    return _Finished(
+        moved, search.starter, search.n_clusters, search.rng, _best=run, endings=starts
+    )
+
+
+@dataclass(eq=False, kw_only=True)
+class _Finished(Search):
+    """A search whose best run was finished. The starts that reached that run share its figures."""
+
+    endings: list[Start] = field(default_factory=list)
+
+    @property
+    def starts(self) -> list[Start]:
+        return self.endings

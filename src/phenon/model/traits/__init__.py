@@ -1,0 +1,1 @@
+"""Latent traits: continuous differences between the rows of one cluster."""

@@ -1,0 +1,419 @@
+"""``TraitSpecification``: a model in which the rows of a cluster also differ by degrees.
+
+On a grid of values for the traits, this is a latent class model with a *column* for each cluster
+at each point, whose tables are restricted. So the E-step is that of ``on_grid``, and the M-step is
+the restricted one.
+
+The parameters are the families' lines at the *centre*, where every trait is 0, then each trait's
+loadings, which are repeated in every cluster, and then the membership's lines. The statistics are
+the families' lines summed over the grid, their sums times each trait, each table's rows at each
+point, and then the membership's. They add up over clusters, so the search can merge and split them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from phenon._arrays import Floats, Ints
+from phenon._lazy import linalg, sparse
+from phenon.data.encoding.numbers import Numbers
+from phenon.data.encoding.rows import DenseRows
+from phenon.model.coordinates import Coordinates, Linear, LogLinear
+from phenon.model.json_fields import Field
+from phenon.model.membership import Unlinked
+from phenon.model.mixture import Counts, Mixture
+from phenon.model.priors import Prior
+from phenon.model.restriction import Restriction, table_rows
+from phenon.model.specification import Specification
+from phenon.model.traits.grid import Grid
+from phenon.model.traits.loadings import Loadings, turned_towards, varimax
+from phenon.model.traits.membership import shares_on_grid
+
+# From small loadings, EM turns first towards the strongest pattern that the clusters leave.
+_FIRST_LOADING = 0.3
+_LOGISTIC_VARIANCE = np.pi**2 / 3
+_TRACE = 1e-100  # of a row, so that an empty cluster's rows still lie somewhere on the grid
+
+
+class _Sums(NamedTuple):
+    """A stack's statistics, as the restricted M-step takes them."""
+
+    observed: Floats  # (starts, 1 + traits, lines, clusters)
+    totals: Floats  # (starts, tables, clusters, points)
+
+
+@dataclass(frozen=True, eq=False)
+class TraitSpecification(Specification):
+    grid: Grid
+    are_equal: bool = False  # whether all items have the same loading, in their own units
+    _restrictions: dict[int, Restriction] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def adding(cls, plain: Specification, grid: Grid, are_equal: bool = False) -> Self:
+        """Give traits to a specification, in place of any that it has."""
+        return cls(plain.level_starts, plain.families, plain.membership, grid, are_equal)
+
+    # The layout
+
+    @property
+    def n_traits(self) -> int:
+        return self.grid.n_traits
+
+    @property
+    def n_points(self) -> int:
+        return len(self.grid)
+
+    @cached_property
+    def is_classical(self) -> bool:
+        return False
+
+    @cached_property
+    def loadings(self) -> Loadings:
+        return Loadings.of(self.spans, len(self.level_starts) - 1)
+
+    @cached_property
+    def n_item_lines(self) -> int:
+        return self.n_family_lines + self.n_traits * len(self.loadings)
+
+    @cached_property
+    def n_item_statistics(self) -> int:
+        return (1 + self.n_traits) * self.n_family_lines + len(self._tables) * self.n_points
+
+    def n_parameters(self, n_clusters: int) -> int:
+        n_rotations = self.n_traits * (self.n_traits - 1) // 2
+        n_loadings = int(self._ties.shape[1]) * self.n_traits - n_rotations
+        return super().n_parameters(n_clusters) + n_loadings
+
+    def loadings_in(self, values: Floats) -> Floats:
+        """Return a view of the loadings in parameters: ``(..., traits, loadings, clusters)``."""
+        lines = values[..., self.n_family_lines : self.n_item_lines, :]
+        return lines.reshape(*lines.shape[:-2], self.n_traits, len(self.loadings), -1)
+
+    # The E-step
+
+    @cached_property
+    def on_grid(self) -> Specification:
+        assert isinstance(self.membership, Unlinked), "linked rows have no traits"
+        membership = shares_on_grid(self.membership, self.grid.weights)
+        return Specification(self.level_starts, self.families, membership)
+
+    def expanded(self, values: Floats) -> Floats:
+        stack = values.reshape(-1, *values.shape[-2:])
+        below = self.of_membership(stack)[..., None].repeat(self.n_points, axis=-1)
+        below[:, -1] *= self.grid.weights
+        lines = np.concatenate((self._at_points(stack), below), axis=1)
+        return lines.reshape(*values.shape[:-2], lines.shape[1], -1)
+
+    def over_grid(self, by_column: Floats) -> Floats:
+        return self._by_point(by_column) @ self.grid.weights
+
+    def folded(self, by_column: Counts) -> Counts:
+        """Turn a stack's statistics under ``on_grid`` into this specification's."""
+        lines, n_lines = self._by_point(by_column.values), self.n_family_lines
+        (size, _, n_clusters, _), of_families = lines.shape, lines[:, :n_lines]
+        observed = np.moveaxis(of_families @ self.grid.features.T, -1, 1)
+        totals = self._rows_of_tables(of_families).swapaxes(2, 3)
+        parts = (each.reshape(size, -1, n_clusters) for each in (observed, totals))
+        return by_column.like(np.concatenate((*parts, lines[:, n_lines:].sum(axis=-1)), axis=1))
+
+    # The M-step
+
+    def start_items(self, mixture: Mixture, rng: np.random.Generator | None) -> list[Floats]:
+        drawn = (rng or np.random.default_rng(0)).normal(size=(self._ties.shape[1], self.n_traits))
+        n_steps = np.zeros(len(self.loadings))  # how far a loading acts, so that it starts small
+        np.maximum.at(n_steps, self.loadings.owners, self.loadings.multipliers)
+        if self.are_equal:
+            loadings = self._ties @ np.ones_like(drawn) / self._ties.max()
+        else:
+            loadings = drawn / np.sqrt(n_steps)[:, None]
+        lines = _FIRST_LOADING * loadings.T.reshape(-1, 1).repeat(mixture.n_clusters, axis=1)
+        return [*super().start_items(mixture, rng), lines]
+
+    def estimate_items(
+        self, counts: Counts, prior: Prior, free: Mixture, previous: Mixture | None
+    ) -> list[Floats]:
+        """Fit the tables, the means and the loadings together, and then any variances.
+
+        Without ``previous``, clusters were merged or split, and the sums times the traits are only
+        rough. The variances then keep the traits' part until the next step.
+        """
+        sums, n_clusters = self._sums(counts.values, prior), counts.n_clusters
+        if previous is None:
+            near = np.ones((len(counts.values), self.n_item_lines, n_clusters))
+            for family, span in self.numeric_spans:
+                near[:, span] = family.estimate(counts.values[:, span], prior)
+        else:
+            near = previous.values
+        coefficients, n_steps = self._coefficients(near), int(previous is not None)
+        weighted = self._weighted(sums, near)
+        self._restriction(n_clusters).fit(coefficients, *weighted, self.grid.features, n_steps)
+        lines, slopes = coefficients[:, 0], coefficients[:, 1:]
+        if previous is not None:
+            for (family, span), own in zip(
+                self.numeric_spans, self._centred(sums, slopes), strict=True
+            ):
+                lines[:, span] = family.estimate(own, replace(prior, constant=0))
+        loadings = self.loadings.from_lines(slopes)
+        if previous is not None and self.n_traits > 1:
+            # A grid is not quite round, so EM would otherwise creep after its best rotation.
+            loadings = turned_towards(loadings, self.loadings_in(near))
+        return [lines, loadings.reshape(len(lines), -1, n_clusters)]
+
+    def log_prior_of_items(self, mixtures: Mixture, prior: Prior) -> Floats:
+        """The prior's imaginary rows are spread over the grid, which keeps the loadings finite."""
+        n_clusters, n_levels = mixtures.n_clusters, self.table_starts[-1]
+        total = np.zeros(len(mixtures.values))
+        if prior.constant == 0:
+            return total
+        at_points, pseudo_counts = self._at_points(mixtures.values), prior.pseudo_counts(n_clusters)
+        logs = np.log(at_points[:, :n_levels]) @ self.grid.weights
+        total += np.einsum("slk,l->s", logs, pseudo_counts[:-1])
+        if pseudo_counts[-1]:
+            total += pseudo_counts[-1] * np.log(mixtures.shares).sum(axis=1)
+        weights = np.tile(self.grid.weights, n_clusters)
+        for family, span in self.numeric_spans:
+            values = at_points[:, span].reshape(len(total), -1, len(weights))
+            total += family.log_likelihood(values, family.of_prior(prior, n_clusters) * weights)
+        return total
+
+    # What follows from the parameters
+
+    def family_margins(self, values: Floats, statistics: Floats) -> list[Floats]:
+        on_grid = self.expanded(values), statistics[..., : self.n_family_lines, :]
+        by_column = on_grid[1].repeat(self.n_points, axis=-1)
+        return list(map(self.over_grid, super().family_margins(on_grid[0], by_column)))
+
+    def pair_chances(self, mixture: Mixture, counts: Counts, items: Ints) -> Iterator[Floats]:
+        values = self._by_point(self.expanded(mixture.values))
+        for cluster in range(mixture.n_clusters):
+            statistics = counts.values[: self.n_family_lines, [cluster] * self.n_points]
+            yield self.mean_pair_chances(values[:, cluster], statistics, self.grid.weights, items)
+
+    def draw_answers(
+        self, mixture: Mixture, clusters: Ints, numbers: Numbers, rng: np.random.Generator
+    ) -> tuple[DenseRows, Numbers]:
+        points = rng.choice(self.n_points, len(clusters), p=self.grid.weights)
+        by_column, columns = self.expanded(mixture.values), clusters * self.n_points + points
+        return self.on_grid.draw_answers(mixture.like(by_column), columns, numbers, rng)
+
+    def standardised_loadings(self, values: Floats) -> Floats:
+        """Scale the loadings to lie between -1 and 1, as correlations: ``(..., traits, loadings)``.
+
+        A Gaussian item's are its correlations with the traits within a cluster. Any other item is
+        taken to have the logistic distribution's variance about what the traits explain.
+        """
+        loadings = self.loadings_in(values)[..., 0]
+        unexplained = np.full((*loadings.shape[:-2], len(self.loadings)), _LOGISTIC_VARIANCE)
+        for family, span in self.numeric_spans:
+            if family.has_dispersions:
+                own = np.searchsorted(self.loadings.items, family.items)
+                dispersions = family.dispersions(values[..., span, :])
+                unexplained[..., own] = (dispersions * values[..., -1:, :]).sum(axis=-1)
+        return np.asarray(loadings / np.sqrt(unexplained + (loadings**2).sum(-2))[..., None, :])
+
+    def rotation(self, values: Floats) -> Floats:
+        """Find the matrix that turns the traits into those that are reported."""
+        return varimax(self.standardised_loadings(values))
+
+    def oriented(self, mixture: Mixture) -> Mixture:
+        """Rotate the traits, put the strongest first, and make their loadings mostly positive."""
+        values = mixture.values.copy()
+        rotation = self.rotation(values)
+        rotated = rotation @ self.standardised_loadings(values)
+        rotation *= np.where(rotated.sum(axis=1, keepdims=True) < 0, -1.0, 1.0)
+        rotation = rotation[np.argsort(-(rotated**2).sum(axis=1), kind="stable")]
+        loadings = self.loadings_in(values)
+        loadings[:] = np.tensordot(rotation, loadings, axes=1)
+        return mixture.like(values)
+
+    # Standard errors
+
+    def coordinates(
+        self, mixture: Mixture, counts: Counts, prior: Prior
+    ) -> list[tuple[Coordinates, slice]]:
+        parts = super().coordinates(mixture, counts, prior)
+        typical = self.over_grid(self.expanded(mixture.values))
+        pseudo_counts = prior.pseudo_counts(mixture.n_clusters)[:, None]
+        for position, (family, span) in enumerate(self.table_spans):
+            # A level that is rare at the centre need not be rare, and so at the boundary.
+            own = family.coordinates(typical[span], counts.values[span], pseudo_counts[span])
+            assert isinstance(own, LogLinear)
+            parts[position] = own.around(mixture.values[span]), span
+        span = slice(self.n_family_lines, self.n_item_lines)
+        design, information = self._free_loadings(mixture, counts)
+        return [*parts, (Linear(mixture.values[span], design, information, lambda _, g: g), span)]
+
+    def for_scores(self, mixtures: Mixture, counts: Counts, prior: Prior) -> Floats:
+        """Give the families the statistics that have the same gradient in a model without traits.
+
+        The lines of the loadings get their gradient.
+        """
+        values, n_clusters = mixtures.values, mixtures.n_clusters
+        sums = self._sums(counts.values, prior)
+        observed, totals = self._weighted(sums, values)
+        expected = self._at_points(values) * totals[:, self._table_of_lines]
+        residuals = observed - np.moveaxis(expected @ self.grid.features.T, -1, 1)
+        lines = residuals[:, 0].copy()
+        lines[:, : self.table_starts[-1]] -= prior.pseudo_counts(n_clusters)[:-1, None]
+        centred = self._centred(sums, self._coefficients(values)[:, 1:])
+        for (family, span), own in zip(self.numeric_spans, centred, strict=True):
+            lines[:, span] = own - family.of_prior(prior, n_clusters)
+        gradient = self.loadings.to_lines().toarray().T @ residuals[:, 1:]
+        below = self.membership_statistics(counts.values)
+        return np.concatenate((lines, gradient.reshape(len(lines), -1, n_clusters), below), axis=1)
+
+    def _free_loadings(self, mixture: Mixture, counts: Counts) -> tuple[sparse.csc_array, Floats]:
+        """Return the design of the loadings' lines, and each parameter's rough information.
+
+        One loading is held fixed for each way to rotate the traits.
+        """
+        pooled = counts.values[: self.n_family_lines].sum(axis=1)
+        n_rows = self._rows_of_tables(pooled[None])[0, self._table_of_lines]
+        n_levels = self.table_starts[-1]
+        n_rows[:n_levels] = np.minimum(pooled, n_rows - pooled)[:n_levels] + 1
+        of_lines = (self.loadings.to_lines() @ self._ties).power(2)
+        information = np.tile(n_rows @ of_lines, self.n_traits)
+        loadings, turns = self.loadings_in(mixture.values)[..., 0], []
+        for first, second in combinations(range(self.n_traits), 2):
+            turn = np.zeros_like(loadings)
+            turn[first], turn[second] = loadings[second], -loadings[first]
+            turns.append(turn.ravel() * np.sqrt(information))
+        held = linalg.qr(np.array(turns), pivoting=True)[2][: len(turns)] if turns else []
+        free = np.delete(np.arange(len(information)), held)
+        by_trait = sparse.kron(self._ties, np.ones((mixture.n_clusters, 1)))
+        design = sparse.kron(sparse.eye_array(self.n_traits), by_trait, format="csc")
+        return design[:, free], information[free]
+
+    # The model file
+
+    def to_json(self, values: Floats) -> dict[str, Any]:
+        """Write the traits, and the tables of the nominal items, which have no other place."""
+        nominal = [values[span].T for each, span in self.spans if each not in self.special_families]
+        return {
+            "n_traits": self.n_traits,
+            "spacing": self.grid.spacing,
+            "radius": self.grid.radius,
+            "equal": self.are_equal,
+            "loadings": self.loadings_in(values)[..., 0],
+            "tables": next(iter(nominal), None),
+        }
+
+    @classmethod
+    def from_json(cls, field: Field, plain: Specification, values: Floats) -> tuple[Self, Floats]:
+        """Add the traits of a model file to a specification and its parameters."""
+        grid = Grid(field["n_traits"].count(), field["spacing"].number(), field["radius"].number())
+        field.require(grid.is_feasible, "must have 1 to 3 traits, on a grid that can be held")
+        can_have_traits = isinstance(plain.membership, Unlinked) and not plain.has_covariances
+        field.require(can_have_traits, "do not go with linked rows or with covariances")
+        own, n_clusters = cls.adding(plain, grid, field["equal"].flag()), values.shape[1]
+        loadings = field["loadings"].numbers(grid.n_traits, len(own.loadings))
+        field["loadings"].require(loadings.size and np.abs(loadings).max() < 1e6, "are too large")
+        for family, span in own.spans:
+            if family not in own.special_families:
+                values[span] = family.values_from_json(field, n_clusters)
+        lines = loadings.reshape(-1, 1).repeat(n_clusters, axis=1)
+        return own, np.insert(values, own.n_family_lines, lines, axis=0)
+
+    # The restriction
+
+    @cached_property
+    def _tables(self) -> Ints:
+        """The tables, and then the mean of each numeric item, as a ``Restriction`` takes them."""
+        means = (
+            table_rows(span.start + family.mean_lines, 1, family.form)
+            for family, span in self.numeric_spans
+        )
+        return np.vstack((table_rows(self.table_starts[:-1], np.diff(self.table_starts)), *means))
+
+    @cached_property
+    def _table_of_lines(self) -> Ints:
+        """The table of each line. That of a numeric family's other lines is arbitrary."""
+        return np.searchsorted(self._tables[:, 0], np.arange(self.n_family_lines), "right") - 1
+
+    @cached_property
+    def _numeric_tables(self) -> list[Ints]:
+        return [self._table_of_lines[s.start + each.mean_lines] for each, s in self.numeric_spans]
+
+    @cached_property
+    def _ties(self) -> sparse.csc_array:
+        """The matrix from one trait's free parameters to its loadings."""
+        if not self.are_equal:
+            return sparse.eye_array(len(self.loadings), format="csc")
+        units = self.loadings.units
+        return sparse.csc_array((np.exp(np.log(units).mean()) / units)[:, None])
+
+    def _restriction(self, n_clusters: int) -> Restriction:
+        if n_clusters not in self._restrictions:
+            centre = [family.linear_design(n_clusters) for family in self.families]
+            slopes = sparse.kron(self.loadings.to_lines() @ self._ties, np.ones((n_clusters, 1)))
+            design = sparse.block_diag([*centre, *[slopes] * self.n_traits], format="csc")
+            self._restrictions[n_clusters] = Restriction.of(
+                self._tables, design, self.n_family_lines, n_clusters
+            )
+        return self._restrictions[n_clusters]
+
+    def _coefficients(self, values: Floats) -> Floats:
+        """Arrange a stack's parameters as the restriction takes them."""
+        slopes = self.loadings.on_lines(self.loadings_in(values))
+        stack = np.concatenate((values[:, None, : self.n_family_lines], slopes), axis=1)
+        return np.ascontiguousarray(stack)
+
+    def _at_points(self, values: Floats) -> Floats:
+        """Compute the families' lines of a stack: ``(starts, lines, clusters, points)``."""
+        restriction = self._restriction(values.shape[-1])
+        return restriction.on_grid(self._coefficients(values), self.grid.features)
+
+    def _by_point(self, by_column: Floats) -> Floats:
+        *others, n_columns = by_column.shape
+        return by_column.reshape(*others, n_columns // self.n_points, self.n_points)
+
+    def _rows_of_tables(self, statistics: Floats) -> Floats:
+        """Count the rows behind each table, from a stack whose second axis is the lines."""
+        levels = statistics[:, : self.table_starts[-1]]
+        counted = [np.add.reduceat(levels, self.table_starts[:-1], axis=1)]
+        counted += [statistics[:, span][:, : len(each.items)] for each, span in self.numeric_spans]
+        return np.concatenate(counted, axis=1)
+
+    def _sums(self, statistics: Floats, prior: Prior) -> _Sums:
+        """Unpack a stack's statistics, and add the prior's rows, evenly over the traits.
+
+        The search changes the families' lines, so the rows at the points are scaled to agree.
+        """
+        (size, _, n_clusters), weights = statistics.shape, self.grid.weights
+        end = (1 + self.n_traits) * self.n_family_lines
+        observed = statistics[:, :end].reshape(size, 1 + self.n_traits, -1, n_clusters).copy()
+        at_points = statistics[:, end : self.n_item_statistics]
+        spread = at_points.reshape(size, -1, self.n_points, n_clusters).swapaxes(2, 3)
+        spread = np.maximum(spread, 0.0) + _TRACE * weights
+        spread *= (self._rows_of_tables(observed[:, 0]) / spread.sum(axis=-1))[..., None]
+        of_numbers = (family.of_prior(prior, n_clusters) for family, _ in self.numeric_spans)
+        added = np.vstack((prior.pseudo_counts(n_clusters)[:-1, None], *of_numbers))
+        observed[:, 0] += added
+        return _Sums(observed, spread + self._rows_of_tables(added[None])[..., None] * weights)
+
+    def _weighted(self, sums: _Sums, values: Floats) -> _Sums:
+        """Divide the Gaussian items' sums by their variances, as weighted least squares does."""
+        if not self.numeric_spans:
+            return sums
+        observed, totals = sums.observed.copy(), sums.totals.copy()
+        for (family, span), tables in zip(self.numeric_spans, self._numeric_tables, strict=True):
+            dispersions = family.dispersions(values[:, span])
+            observed[:, :, span.start + family.mean_lines] /= dispersions[:, None]
+            totals[:, tables] /= dispersions[..., None]
+        return _Sums(observed, totals)
+
+    def _centred(self, sums: _Sums, slopes: Floats) -> Iterator[Floats]:
+        """Yield each numeric family's statistics, with what the traits explain taken out."""
+        for (family, span), tables in zip(self.numeric_spans, self._numeric_tables, strict=True):
+            lines = span.start + family.mean_lines
+            shifts = np.moveaxis(slopes[:, :, lines], 1, -1) @ self.grid.points
+            products = (slopes[:, :, lines] * sums.observed[:, 1:, lines]).sum(axis=1)
+            yield family.centred(
+                sums.observed[:, 0, span], sums.totals[:, tables], shifts, products
+            )
