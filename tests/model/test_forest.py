@@ -123,7 +123,8 @@ def test_the_gains_of_pairs_are_the_naive_ones(rng, association, missing):
     n_levels = np.array([2, 4, 2, 3])
     dataset = dataset_of(random_codes(rng, 400, n_levels, missing, 0.1), n_levels)
     posteriors = rng.dirichlet(np.ones(5), len(dataset))
-    gains = PairCounter.of(dataset, np.arange(4)).count(posteriors).gains(association, 0.0)
+    counts = PairCounter.of(dataset, np.arange(4)).count([(slice(0, None), posteriors)])
+    gains = counts.gains(association, 0.0)
     for a, b in itertools.combinations(range(4), 2):
         counts = np.zeros((n_levels[a] + 1, n_levels[b] + 1, 5))
         np.add.at(counts, tuple(dataset.dense.codes[[a, b]]), posteriors * dataset.weights[:, None])

@@ -52,7 +52,8 @@ def checked_pairs(given: Any, source: Source) -> list[Pair]:
 
 def _require_joint_answers(pairs: list[Pair], source: Source) -> None:
     dataset = at_most(source, _ROWS_CHECKED).dataset
-    counts = PairCounter.of(dataset, np.unique(pairs)).count(np.ones((len(dataset), 1)))
+    together = [(slice(0, None), np.ones((len(dataset), 1)))]
+    counts = PairCounter.of(dataset, np.unique(pairs)).count(together)
     for pair in pairs:
         occurs = counts.of_pair(*pair).reshape(source.schema.n_levels[list(pair)]) > 1e-6
         if min(occurs.any(axis=0).sum(), occurs.any(axis=1).sum()) < 2:
