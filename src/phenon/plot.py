@@ -28,7 +28,7 @@ from phenon.report.colours import cluster_colour
 from phenon.report.plots import profiles as drawings
 from phenon.report.plots.fonts import use_fallback_fonts
 from phenon.report.plots.style import NewAxes
-from phenon.report.topics import checks, multilevel, numeric_items
+from phenon.report.topics import checks, multilevel, numeric_items, traits
 from phenon.report.topics.clusters import plot_shares
 from phenon.report.topics.covariates import plot_coefficients
 from phenon.report.topics.dependent_pairs import plot_forest
@@ -48,6 +48,7 @@ __all__ = [
     "flow",
     "forest",
     "group_clusters",
+    "loadings",
     "means",
     "outcome",
     "profiles",
@@ -56,6 +57,7 @@ __all__ = [
     "residuals",
     "selection",
     "shares",
+    "trait_scores",
     "transitions",
     "tree",
 ]
@@ -435,6 +437,48 @@ def transitions(model: MixtureEstimator, *, ax: Axes | None = None) -> Axes:
     if not _fitted(model).is_panel:
         raise PhenonError("Only a TransitionModel has transitions.")
     return _draw(ax, plot_transitions, _fitted(model))
+
+
+def loadings(model: MixtureEstimator, n_loadings: int = 40, *, ax: Axes | None = None) -> Axes:
+    """The standardised loadings of the items on the traits.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    n_loadings : int
+        The most to show for each trait. Those of the items that the traits explain best are kept.
+    ax : Axes, optional
+        By default a new figure.
+    """
+    most = whole_number(n_loadings, "n_loadings")
+    return _draw(ax, traits.plot_own_loadings, _with_traits(model), most)
+
+
+def trait_scores(
+    model: MixtureEstimator, X: Any = None, *, sample_weight: Any = None, ax: Axes | None = None
+) -> Axes:
+    """The rows' trait scores by cluster: a histogram of one trait, or a scatter of the first two.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    X : table, optional
+        By default the rows of the fit.
+    sample_weight : array-like, optional
+        How often each row counts.
+    ax : Axes, optional
+        By default a new figure.
+    """
+    fitted, analysis = _with_traits(model), _analysis(model, X, sample_weight)
+    if analysis.digest is None or (rows := analysis.digest.rows()) is None:
+        raise PhenonError("These rows are too few to sample. Give more.")
+    return _draw(ax, traits.plot_own_scores, fitted, rows, analysis.n_threads)
+
+
+def _with_traits(model: object) -> FittedModel:
+    if not (fitted := _fitted(model)).specification.n_traits:
+        raise PhenonError("The model has no traits. Fit it with n_traits=1.")
+    return fitted
 
 
 def _fitted(model: object) -> FittedModel:

@@ -325,9 +325,10 @@ def downloads(result: Result) -> TagChild:
 
 def _with_result(result: Result, *content: TagChild) -> Tag:
     summary = result.summary
-    found = (
-        f"{counted(summary['n_clusters'], 'cluster')} in {counted(summary['n_rows_used'], 'row')}"
-    )
+    parts = [counted(summary["n_traits"], "trait")] * bool(summary["n_traits"])
+    if summary["n_clusters"] > 1 or not parts:
+        parts.insert(0, counted(summary["n_clusters"], "cluster"))
+    found = f"{' and '.join(parts)} in {counted(summary['n_rows_used'], 'row')}"
     return tags.div(
         tags.h2(f"{result.choices.file}: {found}", class_="found"),
         *content,

@@ -24,6 +24,7 @@ def as_json(analysis: Analysis, on_files: Sequence[Finding] = ()) -> dict[str, A
                 "n_rows_used": as_label(model.n_rows_used),
                 **model.scores,
                 "method": model.method,
+                "n_traits": model.specification.n_traits,
                 "selected": model.selected or model.n_clusters,
                 "items": {e.name: () if e.is_numeric else e.levels for e in model.schema.items},
                 "kinds": kinds_of_items(model),

@@ -21,6 +21,7 @@ from phenon.io.writing.files import Writer
 from phenon.io.writing.variables import Variable
 from phenon.io.writing.xlsx import MOST_COLUMNS, MOST_ROWS, Sheet
 from phenon.model.fitted import FittedModel
+from phenon.model.traits.figures import score_names
 from phenon.prediction import Batch
 
 
@@ -69,8 +70,9 @@ def assignment_sheets(model: FittedModel, batches: Iterable[Assigned]) -> list[S
     if not parts:
         return []
     names = list(parts[0])[:MOST_COLUMNS]
-    is_chance = (name.endswith("probability") or name.startswith("posterior_") for name in names)
-    forms = ["0.000" if each else "General" for each in is_chance]
+    rounded = ("posterior_", *score_names(model.specification.n_traits))
+    is_rounded = (name.endswith("probability") or name.startswith(rounded) for name in names)
+    forms = ["0.000" if each else "General" for each in is_rounded]
     columns = ([part[name].tolist() for name in names] for part in map(_plain, parts))
     rows = chain.from_iterable(zip(*each, strict=True) for each in columns)
     return [Sheet("Assignments", names, rows, forms)]
@@ -94,6 +96,8 @@ def _assignment_cells(model: FittedModel, batch: Batch) -> Cells:
     cells["probability"] = assignment.probabilities
     cells |= {f"posterior_{cluster}": own for cluster, own in enumerate(assignment.posteriors.T)}
     cells["log_probability"] = assignment.log_probabilities
+    scores = score_names(model.specification.n_traits)
+    cells |= dict(zip(scores, assignment.trait_scores.T, strict=True))
     return cells
 
 
@@ -130,7 +134,22 @@ def _cluster_variables(model: FittedModel, batch: Batch, with_names: bool) -> li
     if link and not link.time:
         kinds = np.asarray(_link_cells(model, batch, link)["group_cluster"], dtype=np.float64)
         variables.append(Variable("group_cluster", kinds, "Most probable cluster of the group"))
-    return variables
+    return [*variables, *_score_variables(model, batch)]
+
+
+def _score_variables(model: FittedModel, batch: Batch) -> list[Variable]:
+    """Make the columns of any trait scores and of their errors. An empty row has neither."""
+    n_traits = model.specification.n_traits
+    labels = [
+        f"{what} on trait {trait + 1}"
+        for what in ("Score", "Standard error of the score")
+        for trait in range(n_traits)
+    ]
+    columns = zip(score_names(n_traits), batch.assignment.trait_scores.T, labels, strict=True)
+    return [
+        Variable(name, np.where(batch.dataset.is_answered, scores, np.nan), label)
+        for name, scores, label in columns
+    ]
 
 
 def _link_cells(model: FittedModel, batch: Batch, link: Link) -> Cells:

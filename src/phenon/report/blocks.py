@@ -80,7 +80,9 @@ class Grid:
     folded: str = ""  # if given, the table opens from this heading
 
 
-class Trait(NamedTuple):
+class Difference(NamedTuple):
+    """The words for a level or a mean in which a cluster differs from all other rows."""
+
     item: str
     level: str | None  # None for a mean
     inside: str
@@ -94,7 +96,7 @@ class Card(NamedTuple):
     cluster: int
     title: str
     size: str
-    traits: Sequence[Trait]
+    differences: Sequence[Difference]
     remarks: Sequence[str] = ()
 
 

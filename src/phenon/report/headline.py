@@ -13,9 +13,16 @@ if TYPE_CHECKING:
     from phenon.report.analysis import Analysis
 
 
+def is_about_clusters(analysis: Analysis) -> bool:
+    """Whether the model is presented as clusters. One cluster with traits is not."""
+    return not any(topic.phrases(analysis).replaces_clusters for topic in analysis.topics)
+
+
 def headline(analysis: Analysis) -> str:
     model, phrases = analysis.model, [topic.phrases(analysis) for topic in analysis.topics]
-    found = [counted(model.n_clusters, "cluster"), *(each.found for each in phrases if each.found)]
+    found = [each.found for each in phrases if each.found]
+    if is_about_clusters(analysis):
+        found.insert(0, counted(model.n_clusters, "cluster"))
     sizes = [
         counted(model.n_rows_used, model.case),
         *(each.size for each in phrases if each.size),

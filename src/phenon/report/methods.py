@@ -28,8 +28,9 @@ def _opening(analysis: Analysis) -> Iterator[str]:
     name = next((each.model_name for each in phrases if each.model_name), "latent class")
     dependent = sorted(each.dependent_items for each in phrases if each.dependent_items)
     but = f" but for {listed(dependent)}" if dependent else ""
+    where = next((e.independence for e in phrases if e.independence), "within each cluster")
     yield (
-        f"A {name} model, in which the items are independent within each cluster{but}, "
+        f"A {name} model, in which the items are independent {where}{but}, "
         f"was fitted to {counted(model.n_rows_used, model.case)} and "
         f"{counted(len(model.schema.items), 'item')} by {METHOD_NAMES[model.method]}"
         f"{_SOURCES.get(model.method, '')}, with Phenon {__version__}."

@@ -6,7 +6,7 @@ from phenon import __version__
 from phenon._words import shortened
 from phenon.report.analysis import Analysis
 from phenon.report.blocks import Block, FindingNote, Grid, Note, Section, guide
-from phenon.report.headline import headline
+from phenon.report.headline import headline, is_about_clusters
 from phenon.report.html import render
 from phenon.report.layout.plain import plain_section
 from phenon.report.methods import methods_paragraph
@@ -17,6 +17,7 @@ def render_page(analysis: Analysis, source: str | None = None) -> str:
     return render(
         "page.html",
         headline=headline(analysis),
+        subject="Latent class" if is_about_clusters(analysis) else "Latent trait",
         source=source,
         sections=_with_each_finding_once(list(sections_of(analysis))),
         version=__version__,

@@ -73,6 +73,25 @@ def row_word(model: FittedModel) -> str:
     return "person-wave" if model.is_panel else "row"
 
 
+def the_traits(model: FittedModel) -> str:
+    return "the trait" if model.specification.n_traits == 1 else "the traits"
+
+
+def latent_part(model: FittedModel) -> str:
+    """Name what explains why the items go together: the clusters, the traits, or both."""
+    if not model.specification.n_traits:
+        return "the clusters"
+    return "the clusters and " * (model.n_clusters > 1) + the_traits(model)
+
+
+def averaged_over_traits(model: FittedModel, figures: str) -> str:
+    """Say in a sentence that some figures are averages over the traits, if there are traits."""
+    if not model.specification.n_traits:
+        return ""
+    rows = "all rows" if model.n_clusters == 1 else "a cluster as a whole"
+    return f"The {figures} describe {rows}, across all values of {the_traits(model)}."
+
+
 def item_title(model: FittedModel, name: str) -> str:
     """Give the user's label for an item, or else its name with any question from the file."""
     question = model.reading.questions.get(name) if model.reading else None

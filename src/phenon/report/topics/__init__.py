@@ -29,6 +29,7 @@ from phenon.report.topics import (
     selection,
     survey_design,
     third_step,
+    traits,
     transitions,
     tree,
 )
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 # In the order of the page.
 TOPICS = (
     clusters.TOPIC,
+    traits.TOPIC,
     selection.TOPIC,
     multilevel.TOPIC,
     transitions.TOPIC,
@@ -75,6 +77,7 @@ IN_SUMMARY = _led_by(
     selection.TOPIC,
     clusters.TOPIC,
     relevance.TOPIC,
+    traits.TOPIC,
     dependent_pairs.TOPIC,
     covariates.IN_THE_FIT,
     covariates.IN_A_THIRD_STEP,
@@ -83,7 +86,12 @@ IN_SUMMARY = _led_by(
 )
 IN_NOTEBOOK = _led_by(clusters.TOPIC, dependent_pairs.TOPIC)
 IN_METHODS = _led_by(
-    ordinal_items.TOPIC, numeric_items.TOPIC, survey_design.TOPIC, profiles.TOPIC, data.TOPIC
+    traits.TOPIC,
+    ordinal_items.TOPIC,
+    numeric_items.TOPIC,
+    survey_design.TOPIC,
+    profiles.TOPIC,
+    data.TOPIC,
 )
 IN_WORKBOOK = _led_by(selection.TOPIC, profiles.TOPIC)
 IN_CATALOGUE = _led_by(

@@ -19,17 +19,17 @@ from phenon.report.blocks import (
     Card,
     Cards,
     Cell,
+    Difference,
     Grid,
     Note,
     Row,
     Section,
-    Trait,
     drawn,
     guide,
     omission,
 )
 from phenon.report.colours import cluster_colour
-from phenon.report.headline import fit_sentences
+from phenon.report.headline import fit_sentences, is_about_clusters
 from phenon.report.layout import terminal
 from phenon.report.layout.grids import MOST_TABLED_CLUSTERS, cluster_cell, finding_notes
 from phenon.report.plots import style
@@ -49,9 +49,9 @@ _MOST_SHARE_BARS = 16
 # What is said of each cluster
 
 
-def _traits(model: FittedModel, cluster: int) -> list[Trait]:
+def _differences(model: FittedModel, cluster: int) -> list[Difference]:
     """Word the levels and means in which a cluster differs most clearly from all other rows."""
-    traits, bases = [], Bases.of(model)
+    differences, bases = [], Bases.of(model)
     both = bases, bases.elsewhere()
     for item, level, inside, outside in contrasts(model, cluster, _MOST_CONTRASTS):
         short = [wording.base_text(each, item, cluster) for each in both]
@@ -60,11 +60,11 @@ def _traits(model: FittedModel, cluster: int) -> list[Trait]:
                 wording.item_title(model, model.schema.items[item].name),
                 wording.number_form(model, item),
             )
-            traits.append(Trait(name, None, text(inside), text(outside), *short))
+            differences.append(Difference(name, None, text(inside), text(outside), *short))
         else:
             name, value = wording.level_text(model, item, level)
-            traits.append(Trait(name, value, f"{inside:.0%}", f"{outside:.0%}", *short))
-    return traits
+            differences.append(Difference(name, value, f"{inside:.0%}", f"{outside:.0%}", *short))
+    return differences
 
 
 def _asking_remarks(model: FittedModel, cluster: int) -> list[str]:
@@ -101,6 +101,8 @@ def _on_one_cluster(model: FittedModel) -> list[str]:
     """Say what it means that a single cluster was chosen, unless it was given or adopted."""
     if model.n_clusters > 1 or len(model.selection) == 1 or model.selected:
         return []
+    if model.specification.n_traits:
+        return [f"Beyond {wording.the_traits(model)}, the data show no clusters."]
     if model.specification.pairs:
         return ["The data show no clusters: related pairs of items explain them better."]
     return ["The data give too little evidence for more than one group."]
@@ -115,10 +117,12 @@ def _summary(analysis: Analysis) -> Iterator[list[str]]:
         yield _on_one_cluster(model)
         return
     shown = model.largest(terminal.MOST_CLUSTERS)
-    traits = [_traits(model, cluster) for cluster in shown]
-    items = terminal.short_labels([each.item for own in traits for each in own], 44)
-    levels = terminal.short_labels([each.level for own in traits for each in own if each.level], 26)
-    for cluster, own in zip(shown, traits, strict=True):
+    differences = [_differences(model, cluster) for cluster in shown]
+    items = terminal.short_labels([each.item for own in differences for each in own], 44)
+    levels = terminal.short_labels(
+        [each.level for own in differences for each in own if each.level], 26
+    )
+    for cluster, own in zip(shown, differences, strict=True):
         names = [f"  {items[e.item]}" + (f": {levels[e.level]}" if e.level else "") for e in own]
         insides = _with_bases([(each.inside, each.base) for each in own])
         outsides = _with_bases([(each.outside, each.outside_base) for each in own])
@@ -132,7 +136,7 @@ def _summary(analysis: Analysis) -> Iterator[list[str]]:
             *(aligned(cells, "<<<<<") or ["  No level sets it apart."]),
             *(wrapped(f"  {each}", "  ") for each in _asking_remarks(model, cluster)),
         ]
-    if any(trait.base or trait.outside_base for own in traits for trait in own):
+    if any(each.base or each.outside_base for own in differences for each in own):
         yield [wrapped(wording.ABOUT_BASES)]
     if len(rest := np.delete(model.mixture.shares, shown)):
         yield [f"Not shown: {counted(len(rest), 'smaller cluster')}, {rest.sum():.1%} of rows."]
@@ -160,17 +164,18 @@ def _section(analysis: Analysis) -> Section:
         )
     sizes = [drawn("The share of each cluster", plot_shares, model)] * (model.n_clusters > 1)
     fit = [Note(" ".join(fit_sentences(analysis))), *finding_notes(findings, "caution", model)]
-    blocks = [*finding_notes(findings, "serious", model), guide(how)]
+    has_clusters = is_about_clusters(analysis)
+    blocks = [*finding_notes(findings, "serious", model), *[guide(how)] * has_clusters]
     if model.n_clusters <= MOST_TABLED_CLUSTERS:
         blocks += [*_descriptions(analysis), *sizes, *fit]
     else:  # the list is long, and would bury the cautions
         blocks += [*sizes, *fit, *_descriptions(analysis)]
     if analysis.digest is None:
-        lacking = (
-            "intervals, the quality of classification, residuals, and typical and unusual rows"
-        )
+        scores = "trait scores, " * bool(model.specification.n_traits)
+        quality = "the quality of classification, " * has_clusters
+        lacking = f"intervals, {scores}{quality}residuals, and typical and unusual rows"
         blocks.append(omission(f"This report was written without the data, so it lacks {lacking}."))
-    return Section("The clusters", blocks)
+    return Section("The clusters" if has_clusters else "The fit", blocks)
 
 
 def _descriptions(analysis: Analysis) -> list[Block]:
@@ -186,7 +191,7 @@ def _descriptions(analysis: Analysis) -> list[Block]:
             cluster_cell(model, cluster),
             wording.share_text(shares[cluster]),
             f"{cluster_sizes(model)[cluster]:,.0f}",
-            _trait_cell(model, cluster),
+            _difference_cell(model, cluster),
         ]
         for cluster in shown
     ]
@@ -205,14 +210,14 @@ def _card(model: FittedModel, cluster: int) -> Card:
         cluster,
         wording.cluster_title(model, cluster),
         f"{wording.share_text(share)}, {size}",
-        _traits(model, cluster),
+        _differences(model, cluster),
         _asking_remarks(model, cluster),
     )
 
 
-def _trait_cell(model: FittedModel, cluster: int) -> Cell:
+def _difference_cell(model: FittedModel, cluster: int) -> Cell:
     pairs = []
-    for item, level, inside, outside, *bases in _traits(model, cluster)[:3]:
+    for item, level, inside, outside, *bases in _differences(model, cluster)[:3]:
         figures = ", ".join(map(wording.with_base, (inside, outside), bases))
         pairs.append((item, f"{'mean' if level is None else level} ({figures})"))
     remarks = " ".join(_asking_remarks(model, cluster))

@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 
 _MOST_IN_A_TERMINAL, _MOST_ON_THE_PAGE = 10, 30
 _STRENGTHS = {0.5: "strong", 0.3: "moderate", 0.1: "weak", 0.0: "slight"}  # after Cohen
-_NO_PAIRS = "No pair of items goes together beyond the clusters."
 
 
 def dependence_table(model: FittedModel) -> pd.DataFrame:
@@ -89,6 +88,10 @@ def _were_sought(model: FittedModel) -> bool:
     return model.settings.get("dependence") == "auto"
 
 
+def _no_pairs(model: FittedModel) -> str:
+    return f"No pair of items goes together beyond {wording.latent_part(model)}."
+
+
 def _phrases(analysis: Analysis) -> Phrases:
     return Phrases(dependent_items="some pairs" if analysis.model.specification.pairs else "")
 
@@ -111,7 +114,7 @@ def _methods(analysis: Analysis) -> Iterator[str]:
 
 def _summary(analysis: Analysis) -> Iterator[list[str]]:
     if not (pairs := list(_strongest_pairs(analysis, _MOST_IN_A_TERMINAL))):
-        yield [_NO_PAIRS] * _were_sought(analysis.model)
+        yield [_no_pairs(analysis.model)] * _were_sought(analysis.model)
         return
     items = terminal.short_labels([e.item for e in pairs] + [e.other for e in pairs], 20)
     levels = terminal.short_labels([e.level for e in pairs] + [e.other_level for e in pairs], 14)
@@ -126,7 +129,8 @@ def _summary(analysis: Analysis) -> Iterator[list[str]]:
     lines = aligned(cells, "<<<")
     if n_more := len(analysis.tables["dependence"]) - len(pairs):
         lines.append(f"  and {counted(n_more, 'more pair')}")
-    yield ["Items that go together beyond the clusters, and how strongly:", *lines]
+    beyond = wording.latent_part(analysis.model)
+    yield [f"Items that go together beyond {beyond}, and how strongly:", *lines]
 
 
 def _table_blocks(analysis: Analysis) -> list[Block]:
@@ -144,9 +148,12 @@ def _table_blocks(analysis: Analysis) -> list[Block]:
 def _section(analysis: Analysis) -> Section | None:
     model, title = analysis.model, "Related items"
     if not model.specification.pairs:
-        return Section(title, [Note(_NO_PAIRS)]) if _were_sought(model) else None
+        return Section(title, [Note(_no_pairs(model))]) if _were_sought(model) else None
+    where = "even among the rows of one cluster"
+    if model.specification.n_traits:
+        where = f"beyond {wording.latent_part(model)}"
     how = (
-        "A line joins two items that go together even among the rows of one cluster, as when one "
+        f"A line joins two items that go together {where}, as when one "
         "question follows up another. The model allows for that, and so spends no cluster on it. "
         f"{DEPENDENCE.note_for(analysis)}"
     )

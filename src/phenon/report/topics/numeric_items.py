@@ -60,16 +60,21 @@ def covariance_table(model: FittedModel) -> pd.DataFrame:
     return with_names(model, covariance_frame(model))
 
 
-def _note_on_bases(analysis: Analysis) -> str:
+def _about_traits(model: FittedModel) -> str:
+    return wording.averaged_over_traits(model, "means and standard deviations")
+
+
+def _note(analysis: Analysis) -> str:
     model = analysis.model
-    return wording.ABOUT_BASES * bool(Bases.of(model).is_short[model.schema.numeric].any())
+    bases = wording.ABOUT_BASES * bool(Bases.of(model).is_short[model.schema.numeric].any())
+    return f"{_about_traits(model)} {bases}".strip()
 
 
 MEANS = ResultTable(
     "means",
     "Means and standard deviations by cluster",
     of_model(mean_table),
-    note=_note_on_bases,
+    note=_note,
     has_own_sheet=True,
     has_own_section=True,
 )
@@ -115,11 +120,12 @@ def _phrases(analysis: Analysis) -> Phrases:
 
 def _variances_text(model: FittedModel, gaussian: Gaussian) -> str:
     what = "variances and covariances" if gaussian.has_covariances else "variances"
+    what = f"residual {what}" if model.specification.n_traits else what
     if gaussian.varies.all() or not gaussian.varies.any():
         how = "free in each cluster" if gaussian.varies[0] else "equal in all clusters"
         return f"{what} that are {how}"
     equal = quoted(model.schema.items[item].name for item in gaussian.items[~gaussian.varies])
-    return f"variances that are free in each cluster, but for {equal}"
+    return f"{what} that are free in each cluster, but for {equal}"
 
 
 def _fit_sentences(analysis: Analysis) -> Iterator[str]:
@@ -176,6 +182,7 @@ def _section(analysis: Analysis) -> Section:
         "all rows, in standard deviations of all rows."
     )
     blocks = about_bases(model, model.schema.numeric.tolist())
+    blocks += [guide(_about_traits(model))] * bool(model.specification.n_traits)
     if model.n_clusters > 1:
         blocks += [
             guide(how + " The pale bands are 95% intervals." * (bounds is not None)),

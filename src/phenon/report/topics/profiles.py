@@ -15,6 +15,7 @@ from phenon.analysis.bases import Bases
 from phenon.analysis.relevance import ranked_items
 from phenon.io.writing.xlsx import Sheet
 from phenon.model.fitted import FittedModel
+from phenon.model.priors import pseudo_count
 from phenon.model.profiles import profile_frame
 from phenon.report import wording
 from phenon.report.blocks import Block, Grid, Key, Note, Plots, Row, Section, drawn, guide, omission
@@ -74,6 +75,7 @@ def _note(analysis: Analysis) -> str:
     text = "An estimate at or very near 0 or 1 has no interval. CI is confidence interval."
     if analysis.errors is None:
         text = "Intervals need a fit by EM, its rows and, for a large model, --inference."
+    text = f"{wording.averaged_over_traits(analysis.model, 'probabilities')} {text}".lstrip()
     has_short_base = Bases.of(analysis.model.by_levels).is_short.any()
     return f"{text} {wording.ABOUT_BASES}" if has_short_base else text
 
@@ -116,6 +118,11 @@ def _methods(analysis: Analysis) -> Iterator[str]:
     if model.method == "ema" and prior == "weak":
         prior = "uniform"
     yield _PRIORS.get(str(prior), f"Estimates were smoothed by adding {prior} to every count.")
+    if model.specification.n_traits and pseudo_count(prior) != 0:
+        yield (
+            f"The prior's imaginary rows were spread over {wording.the_traits(model)}, which draws "
+            "the loadings towards 0 and keeps them finite."
+        )
 
 
 # The page
@@ -134,6 +141,8 @@ def _section(analysis: Analysis) -> Section | None:
         blocks = [*_across(model, [], None), *blocks]
     if others := sorted(set(range(n_items)) - set(scales)):
         blocks += _pictures(model, others, bounds)
+    if averaged := wording.averaged_over_traits(analysis.model, "probabilities"):
+        blocks.insert(0, guide(averaged))
     return Section(
         "Profiles", [*about_bases(model, range(n_items)), *blocks, *_table(analysis, bounds)]
     )

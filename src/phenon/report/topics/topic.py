@@ -22,6 +22,8 @@ class Phrases(NamedTuple):
     size: str = ""  # of the data, as in "500 persons, *3 waves* and 6 items"
     model_name: str = ""  # in place of "latent class"
     dependent_items: str = ""  # as in "the items are independent but for *some pairs*"
+    independence: str = ""  # in place of "the items are independent *within each cluster*"
+    replaces_clusters: bool = False  # whether what was found stands in place of a single cluster
 
 
 def _nothing(analysis: Analysis) -> tuple[()]:
