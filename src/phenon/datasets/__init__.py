@@ -6,6 +6,7 @@ from phenon.datasets._mixtures import make_mixture, make_survey
 from phenon.datasets._networks import make_network, make_selective
 from phenon.datasets._news import make_sy32k
 from phenon.datasets._published import load_gss82
+from phenon.datasets._traits import make_traits
 
 __all__ = [
     "load_gss82",
@@ -17,4 +18,5 @@ __all__ = [
     "make_selective",
     "make_survey",
     "make_sy32k",
+    "make_traits",
 ]

@@ -94,6 +94,8 @@ class LatentClassModel(EMEstimator):
         analysis.
     loadings : {"free", "equal"}
         Whether all items have the same loading, which needs a single trait.
+    trait_shape : {"normal", "skewed"}
+        A single trait may have a gamma distribution, whose skewness is one more parameter.
     n_bins : int
         A numeric column with more than 20 distinct values is cut into this many quantile bins.
     categorical : list of str or int, optional
@@ -155,6 +157,7 @@ class LatentClassModel(EMEstimator):
         covariances: str = "none",
         n_traits: int = 0,
         loadings: str = "free",
+        trait_shape: str = "normal",
         n_bins: int = DEFAULT_BINS,
         categorical: Sequence[str | int] | None = None,
         random_state: Any = None,
@@ -181,6 +184,7 @@ class LatentClassModel(EMEstimator):
         self.covariances = covariances
         self.n_traits = n_traits
         self.loadings = loadings
+        self.trait_shape = trait_shape
         self.n_bins = n_bins
         self.categorical = categorical
         self.random_state = random_state

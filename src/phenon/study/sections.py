@@ -192,6 +192,7 @@ class SettingOptions(Section):
         Whole, Option("N", "Let rows also differ by degrees, on 1 to 3 traits.", setting="n_traits")
     ] = None
     loadings: Annotated[Text, Option("HOW", "On a trait: free (default) or equal.")] = None
+    trait_shape: Annotated[Text, Option("HOW", "Of one trait: normal (default) or skewed.")] = None
     starts: Annotated[
         int | Text, Option("N", "This many plain starts, in place of the search.", setting="n_init")
     ] = None

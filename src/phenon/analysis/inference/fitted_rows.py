@@ -87,6 +87,16 @@ class FittedRows:
             values = units.totals(units.powers(dataset.weights)[:, None] * values)
         return np.asarray(np.sqrt(dataset.unit_weights)[:, None] * values)
 
+    def resampled_weights(self, rng: np.random.Generator) -> Floats:
+        """Weigh the distinct rows as one draw of the bootstrap does: of PSUs, units or rows."""
+        dataset = self.dataset
+        if dataset.sample and dataset.sample.factors is None:
+            factors = dataset.sample.resampled(rng, dataset.row_weights)
+            return dataset.by_distinct(dataset.row_weights * factors)
+        weights = dataset.unit_weights
+        drawn = rng.multinomial(max(round(weights.sum()), 1), weights / weights.sum())
+        return dataset.with_unit_weights(drawn.astype(np.float64))
+
     def require_simple_sample(self, what: str, remedy: str) -> None:
         if self.model.schema.link:
             raise PhenonError(f"{what} assumes that the rows are independent. {remedy}")

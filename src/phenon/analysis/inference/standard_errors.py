@@ -110,20 +110,14 @@ def _at_boundary(mixture: Mixture, counts: Counts) -> Bools:
 
 def _by_bootstrap(rows: FittedRows, n_boot: int) -> Errors:
     em, dataset = rows.em(rows.dataset), rows.dataset
-    weights, start = dataset.unit_weights, em.restart(rows.run.counts, rows.run.mixture)
+    start = em.restart(rows.run.counts, rows.run.mixture)
     if dataset.sample and dataset.sample.factors is not None:
         raise PhenonError(
             "The design has replicate weights, which give the errors. Drop the method."
         )
 
     def draw(rng: np.random.Generator) -> _Refit:
-        if dataset.sample:
-            factors = dataset.sample.resampled(rng, dataset.row_weights)
-            copies = dataset.by_distinct(dataset.row_weights * factors)
-        else:
-            drawn = rng.multinomial(max(round(weights.sum()), 1), weights / weights.sum())
-            copies = dataset.with_unit_weights(drawn.astype(np.float64))
-        return _refit(rows, em, start, copies)
+        return _refit(rows, em, start, rows.resampled_weights(rng))
 
     refits = rows.repeat("Bootstrap errors", n_boot, draw)
     by_figure = map(np.array, zip(*refits, strict=True))

@@ -76,6 +76,9 @@ class Kinds:
         """Whether the data are to choose the item's kind."""
         return self.named.get(name, self.others) == AUTO
 
+    def is_named_nominal(self, name: str) -> bool:
+        return self.named.get(name, self.others) == Kind.NOMINAL
+
     def was_left_nominal(self, item: Item) -> bool:
         """Tell whether an item stayed nominal because the first fit spoke against its order."""
         is_nominal = item.kind == Kind.NOMINAL and self.is_judged(item.name)
@@ -175,6 +178,15 @@ def is_rating_scale(item: Item) -> bool:
     off = _off_scale(item, None)
     levels = [level for level in item.levels if level not in off]
     return len(levels) >= 3 and (item.ordered or in_order(levels) is not None)
+
+
+def order_of_scale(item: Item, reading: Reading | None) -> Sequence[Label] | None:
+    """Sort an item's levels as an ordinal item's would be, or give None unless all have a place."""
+    if item.bins:
+        return item.levels
+    if not is_rating_scale(item) or _off_scale(item, None) or _off_scale(item, reading):
+        return None
+    return item.levels if item.ordered else in_order(item.levels)
 
 
 def _wish(given: Any) -> Wish:

@@ -64,6 +64,7 @@ class LatentClassSettings:
     covariances: str = "none"
     n_traits: int = 0
     loadings: str = "free"
+    trait_shape: str = "normal"
     random_state: Any = None
 
 
@@ -76,7 +77,9 @@ def fit_latent_classes(
     is_large = source.n_distinct > 2 * search_rows
     source = _with_given_pairs(source if is_large else source.whole(), settings)
     source = source.under(
-        traits.with_traits(source.specification, settings.n_traits, settings.loadings)
+        traits.with_traits(
+            source.specification, settings.n_traits, settings.loadings, settings.trait_shape
+        )
     )
     traits.require_enough_items(source)
     if source.n_threads > 1:

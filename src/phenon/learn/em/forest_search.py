@@ -37,6 +37,7 @@ class Forester:
 
     association: str
     criterion: str
+    cost_of_choice: float = 0.0  # what a pair must gain beyond the penalty of its parameters
     _counters: dict[Source, PairCounter | None] = field(default_factory=dict)
 
     def penalty(self, bare: Source) -> float:
@@ -45,7 +46,8 @@ class Forester:
 
     def score(self, bare: Source, run: Run) -> float:
         n_parameters = run.specification.n_parameters(run.mixture.n_clusters)
-        return run.objective - self.penalty(bare) * n_parameters
+        of_choices = self.cost_of_choice * len(run.specification.pairs)
+        return run.objective - self.penalty(bare) * n_parameters - of_choices
 
     def best_pairs(
         self, bare: Source, posteriors: Iterable[tuple[slice, Floats]], n_clusters: int
@@ -56,7 +58,7 @@ class Forester:
         counts = counter.count(posteriors)
         association, n_times = _judged_as(self.association, bare.specification, n_clusters)
         gains = counts.gains(association, n_times * self.penalty(bare))
-        return best_forest(gains, counter.items), counts
+        return best_forest(gains - self.cost_of_choice, counter.items), counts
 
     def regrown(
         self,

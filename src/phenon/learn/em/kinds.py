@@ -19,6 +19,7 @@ from phenon.learn.em.selection import SearchesByK, Selection
 from phenon.learn.em.starts import Starter
 from phenon.learn.progress import silent
 from phenon.model.families import Correlated, Family, Gaussian, Ordinal, Poisson
+from phenon.model.mixture import Counts
 from phenon.model.priors import Prior
 from phenon.model.specification import Specification
 
@@ -40,6 +41,16 @@ def numeric_families(source: Source, covariances: str) -> list[Family]:
     return families
 
 
+def gains_against_order(counts: Counts, items: Ints, criterion: str, n_rows: float) -> Floats:
+    """Compute each item's gain by the criterion, in nats, of free probabilities over slopes."""
+    family, own = Ordinal.of(items, np.diff(counts.level_starts)), counts.of_items(items)
+    free = own.levels / np.maximum(own.per_level(own.observed), 1e-300)
+    sloped = family.constrained(own.levels[None], free[None], None)[0]
+    gains = own.per_item(xlogy(own.levels, free / sloped)).sum(axis=1)
+    n_more = (own.n_clusters - 1) * (family.n_levels - 2)
+    return np.asarray(gains - n_more * penalty_of(criterion, n_rows))
+
+
 class FirstFit:
     def __init__(self, source: Source) -> None:
         classical = Specification.of(source.schema.level_starts)
@@ -55,14 +66,7 @@ class FirstFit:
         )
 
     def against_order(self, items: Ints, criterion: str) -> Floats:
-        """Compute each item's gain by the criterion, in nats, of free probabilities over slopes."""
-        family = Ordinal.of(items, self._rows.schema.n_levels)
-        counts = self._run.counts.of_items(items)
-        free = counts.levels / np.maximum(counts.per_level(counts.observed), 1e-300)
-        sloped = family.constrained(counts.levels[None], free[None], None)[0]
-        gains = counts.per_item(xlogy(counts.levels, free / sloped)).sum(axis=1)
-        n_more = (counts.n_clusters - 1) * (family.n_levels - 2)
-        return np.asarray(gains - n_more * penalty_of(criterion, self._rows.n_rows))
+        return gains_against_order(self._run.counts, items, criterion, self._rows.n_rows)
 
     def dispersion(self, item: int) -> float:
         """Compute a count item's ratio of variance to mean: about 1 if each cluster is Poisson."""

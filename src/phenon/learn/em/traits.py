@@ -20,10 +20,11 @@ from phenon.learn.em.starts import draw_starts
 from phenon.model.fitted import Start
 from phenon.model.priors import Prior
 from phenon.model.specification import Specification
-from phenon.model.traits.grid import MOST_POINTS, MOST_TRAITS, Grid
+from phenon.model.traits.grid import MOST_POINTS, MOST_SKEWNESS, MOST_TRAITS, Grid
 from phenon.model.traits.specification import TraitSpecification
 
-LOADINGS = ("free", "equal")
+LOADINGS, SHAPES = ("free", "equal"), ("normal", "skewed")
+_SKEWNESS_STEP, _MOST_SKEWNESS_TRIALS = 1.0, 16
 # A grid is kept if the next changes the log-likelihood by this part of the tolerance. With one
 # trait, points are cheap.
 _PARTS_OF_TOLERANCE = (0.05, 0.2, 0.2)
@@ -37,16 +38,22 @@ def tolerance_of(n_traits: int) -> float:
     return 0.01 if n_traits == 1 else 0.5
 
 
-def with_traits(specification: Specification, n_traits: object, loadings: str) -> Specification:
+def with_traits(
+    specification: Specification, n_traits: object, loadings: str, shape: str
+) -> Specification:
     """Add the traits that the settings ask for, on the coarsest grid."""
     are_equal = check.one_of(loadings, LOADINGS, "kind of loadings") == "equal"
+    is_skewed = check.one_of(shape, SHAPES, "shape of a trait") == "skewed"
     if not (number := check.whole_number(n_traits, "The number of traits", least=0)):
         return specification
     if number > MOST_TRAITS:
         raise PhenonError(f"A model can have at most {MOST_TRAITS} traits, not {number}.")
     if are_equal and number > 1:
         raise PhenonError("Equal loadings need a single trait. Use one, or leave them free.")
-    return TraitSpecification.adding(specification, Grid(number), are_equal)
+    if is_skewed and number > 1:
+        raise PhenonError("Only a single trait can be skewed. Use one, or leave them normal.")
+    grid = Grid(number, skewness=0.0 if is_skewed else None)
+    return TraitSpecification.adding(specification, grid, are_equal)
 
 
 def require_enough_items(source: Source) -> None:
@@ -107,6 +114,51 @@ def on_finer_grid(em: EM, most_points: int = MOST_POINTS) -> EM | None:
     return em.under(replace(specification, grid=grid))
 
 
+def with_best_skewness(em: EM, run: Run, tolerance: float) -> tuple[EM, Run]:
+    """Estimate the skewness of a run's single trait, by refitting the run at several values.
+
+    Each new value is the top of a parabola through the best value and its two neighbours, until
+    that promises less than ``tolerance``.
+    """
+    specification = em.specification
+    assert isinstance(specification, TraitSpecification)
+    tried: dict[float, tuple[EM, Run]] = {}
+
+    def try_at(skewness: float, start: Run) -> None:
+        there = em.under(
+            replace(specification, grid=replace(specification.grid, skewness=skewness))
+        )
+        tried[skewness] = there, next(there.run([start.mixture]))
+
+    try_at(best := specification.grid.skewness or 0.0, run)
+    for _ in range(_MOST_SKEWNESS_TRIALS):
+        objectives = {skewness: each.objective for skewness, (_, each) in tried.items()}
+        best = max(objectives, key=objectives.__getitem__)
+        if (skewness := _next_skewness(objectives, best, tolerance)) is None:
+            break
+        try_at(skewness, tried[best][1])
+    return max(tried.values(), key=lambda each: each[1].objective)
+
+
+def _next_skewness(objectives: dict[float, float], best: float, tolerance: float) -> float | None:
+    above = min((each for each in objectives if each > best), default=None)
+    below = max((each for each in objectives if each < best), default=None)
+    if above is None and best < MOST_SKEWNESS:
+        return min(best + _SKEWNESS_STEP, MOST_SKEWNESS)
+    if below is None and best > -MOST_SKEWNESS:
+        return max(best - _SKEWNESS_STEP, -MOST_SKEWNESS)
+    in_order = sorted(objectives, key=lambda each: abs(each - best))
+    three = in_order[:3] if above is None or below is None else [below, best, above]
+    heights = np.array([objectives[each] - objectives[best] for each in three])
+    if len(three) < 3 or not np.isfinite(heights).all():
+        return None
+    bend, slope, _ = np.polyfit(np.array(three) - best, heights, 2)
+    if bend >= 0 or -(slope**2) / (4 * bend) < tolerance:
+        return None
+    top = float(best - slope / (2 * bend))
+    return top if abs(top) < MOST_SKEWNESS and top not in objectives else None
+
+
 def finish(selection: Selection) -> Search:
     """Rotate each solution's traits and refine its grid, and return the best search after that."""
     searches = selection.by_k.searches
@@ -131,6 +183,9 @@ def _finished(search: Search, is_chosen: bool) -> Search:
     moved, run = refined(em, run, tolerance, MOST_POINTS, n_steps)
     if moved is em and (specification.n_traits > 1 or not run.converged):
         run = em.resume(replace(run, converged=False), n_steps)  # a grid is not quite round
+    if specification.grid.skewness is not None:
+        moved, run = with_best_skewness(moved, run, tolerance if is_chosen else SEARCH_TOLERANCE)
+        moved, run = refined(moved, run, tolerance, MOST_POINTS, n_steps)
     if run.has_collapsed:
         return search
     figures = {"log_likelihood": run.log_likelihood, "objective": run.objective}

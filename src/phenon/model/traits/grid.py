@@ -1,16 +1,19 @@
-"""The grid of points over which standard normal traits are summed out."""
+"""The grid of points over which the traits are summed out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.special import gammainccinv, gammaincinv, ndtr
 
 from phenon._arrays import Floats
 
 MOST_TRAITS = 3
 MOST_POINTS = 7000
+MOST_SKEWNESS = 3.0  # that of an exponential distribution is 2
+_NO_SKEWNESS = 1e-3
 _FIRST_RADIUS, _WIDENING, _NARROWING = 4.0, 0.4, 0.75
 _LEAST_SPACING = 0.01
 
@@ -21,24 +24,30 @@ class Grid:
 
     For a smooth integrand, the error of such a sum falls faster than any power of the spacing. The
     lattice is hexagonal for two traits and body-centred for three, which needs the fewest points.
+
+    A skewed trait has the same weights, and each point is moved to the same quantile of a gamma
+    distribution.
     """
 
     n_traits: int
     spacing: float = 1.0  # between neighbouring planes of points, in standard deviations
     radius: float = _FIRST_RADIUS
+    skewness: float | None = None  # of a single trait, if it is a parameter of the model
 
     def finer(self) -> Self | None:
         """Return the next finer and wider grid, or None if that would have too many points."""
-        finer = type(self)(self.n_traits, _NARROWING * self.spacing, self.radius + _WIDENING)
+        finer = replace(self, spacing=_NARROWING * self.spacing, radius=self.radius + _WIDENING)
         return finer if finer.is_feasible else None
 
     def coarser(self) -> Self:
-        return type(self)(self.n_traits, self.spacing / _NARROWING, self.radius - _WIDENING)
+        return replace(self, spacing=self.spacing / _NARROWING, radius=self.radius - _WIDENING)
 
     @property
     def is_feasible(self) -> bool:
         """Whether the grid has enough points for its traits, and not too many to hold."""
         if not (1 <= self.n_traits <= MOST_TRAITS and _LEAST_SPACING <= self.spacing <= 2):
+            return False
+        if self.skewness is not None and (self.n_traits > 1 or abs(self.skewness) > MOST_SKEWNESS):
             return False
         half = self.n_traits / 2
         ball = math.pi**half / math.gamma(half + 1) * min(self.radius, 1e6) ** self.n_traits
@@ -56,7 +65,14 @@ class Grid:
     @cached_property
     def points(self) -> Floats:
         """The traits' values at each point, ``(traits, points)``, with variances of exactly 1."""
-        return np.asarray(self._lattice / np.sqrt(self._lattice**2 @ self.weights)[:, None])
+        points = self._lattice
+        if self.skewness and abs(self.skewness) > _NO_SKEWNESS:
+            sign, shape = np.sign(self.skewness), 4 / self.skewness**2
+            tails = ndtr(-np.abs(points))
+            is_low = sign * points < 0
+            points = sign * np.where(is_low, gammaincinv(shape, tails), gammainccinv(shape, tails))
+            points -= points @ self.weights
+        return np.asarray(points / np.sqrt(points**2 @ self.weights)[:, None])
 
     @cached_property
     def features(self) -> Floats:

@@ -88,7 +88,7 @@ class TraitSpecification(Specification):
     def n_parameters(self, n_clusters: int) -> int:
         n_rotations = self.n_traits * (self.n_traits - 1) // 2
         n_loadings = int(self._ties.shape[1]) * self.n_traits - n_rotations
-        return super().n_parameters(n_clusters) + n_loadings
+        return super().n_parameters(n_clusters) + n_loadings + (self.grid.skewness is not None)
 
     def loadings_in(self, values: Floats) -> Floats:
         """Return a view of the loadings in parameters: ``(..., traits, loadings, clusters)``."""
@@ -223,6 +223,8 @@ class TraitSpecification(Specification):
 
     def oriented(self, mixture: Mixture) -> Mixture:
         """Rotate the traits, put the strongest first, and make their loadings mostly positive."""
+        if self.grid.skewness:  # it was oriented before its skewness was estimated
+            return mixture
         values = mixture.values.copy()
         rotation = self.rotation(values)
         rotated = rotation @ self.standardised_loadings(values)
@@ -299,6 +301,7 @@ class TraitSpecification(Specification):
             "n_traits": self.n_traits,
             "spacing": self.grid.spacing,
             "radius": self.grid.radius,
+            "skewness": self.grid.skewness,
             "equal": self.are_equal,
             "loadings": self.loadings_in(values)[..., 0],
             "tables": next(iter(nominal), None),
@@ -307,7 +310,8 @@ class TraitSpecification(Specification):
     @classmethod
     def from_json(cls, field: Field, plain: Specification, values: Floats) -> tuple[Self, Floats]:
         """Add the traits of a model file to a specification and its parameters."""
-        grid = Grid(field["n_traits"].count(), field["spacing"].number(), field["radius"].number())
+        sizes = field["n_traits"].count(), field["spacing"].number(), field["radius"].number()
+        grid = Grid(*sizes, field.optional("skewness", Field.number))
         field.require(grid.is_feasible, "must have 1 to 3 traits, on a grid that can be held")
         can_have_traits = isinstance(plain.membership, Unlinked) and not plain.has_covariances
         field.require(can_have_traits, "do not go with linked rows or with covariances")
