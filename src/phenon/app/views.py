@@ -277,13 +277,13 @@ def clusters(result: Result) -> TagChild:
         tags.button("Use these names", id="name", class_="btn btn-sm btn-outline-primary"),
         id="names",
     )
+    has_clusters = len(shares) > 1 or not result.summary["n_traits"]
     first, *others = (HTML(e) for title, e in result.sections().items() if title not in _ON_K)
     findings = findings_in(result.summary, result.choices)
     warnings, notes = _findings(findings, "refit", ", and fit again")
     quiet = tags.details(tags.summary("Notes on the data and the fit"), notes)
-    return _with_result(
-        result, warnings, quiet if notes_among(findings) else None, first, naming, others
-    )
+    remarks = warnings, quiet if notes_among(findings) else None
+    return _with_result(result, *remarks, first, naming if has_clusters else None, others)
 
 
 def compare(result: Result) -> TagChild:

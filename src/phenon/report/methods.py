@@ -48,7 +48,7 @@ def _closing(analysis: Analysis) -> Iterator[str]:
         )
     if searched := model.chosen_row.get("n_search_rows"):
         yield f"Starts ran on a sample of {searched:,.0f} rows, and then on all rows."
-    if analysis.errors is not None:
+    if analysis.errors is not None and (model.n_clusters > 1 or len(model.schema.categorical)):
         which = " of probabilities" * ("parameter" in analysis.errors)  # beside means and variances
         yield f"Intervals{which} are symmetric on the logit scale."
     yield f"The random seed was {model.settings.get('random_state')}."

@@ -69,6 +69,18 @@ def _test_of_fit(analysis: Analysis) -> pd.DataFrame:
     return fit_tests.goodness_of_fit(analysis.fitted_rows, analysis.model.study.bootstrap)
 
 
+def _errors_note(analysis: Analysis) -> str:
+    text = (
+        "SE is standard error. Lower and upper are the ends of a 95% interval. The flag marks an "
+        "estimate that is on the boundary, or that the data do not determine well."
+    )
+    of_traits = (
+        " A loading holds for all clusters. An intercept is a level's log-odds against the first "
+        "level where every trait is 0, and a probability is an average over the traits."
+    )
+    return text + of_traits * bool(analysis.model.specification.n_traits)
+
+
 def _classification_note(analysis: Analysis) -> str:
     assert analysis.classification is not None
     return (
@@ -93,8 +105,7 @@ ERRORS = _check(
     "errors",
     "Estimates with their standard errors",
     _errors,
-    note="SE is standard error. Lower and upper are the ends of a 95% interval. The flag marks an "
-    "estimate that is on the boundary, or that the data do not determine well.",
+    note=_errors_note,
     formats={"group_cluster": INTEGER},
 )
 RESIDUALS = _check(

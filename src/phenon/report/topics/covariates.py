@@ -262,6 +262,9 @@ def coefficient_table(model: FittedModel) -> pd.DataFrame:
 def _methods(analysis: Analysis) -> Iterator[str]:
     model = analysis.model
     names = listed([each.name for each in model.covariates], 20)
+    if model.n_clusters == 1:
+        yield f"With one cluster, {names} had no effect on the model."
+        return
     errors = "; the coefficients' errors come from the outer product of the scores"
     yield (
         f"The shares were {'then ' if model.own_scores else ''}modelled as a multinomial logit "

@@ -67,6 +67,10 @@ def _methods(analysis: Analysis) -> Iterator[str]:
     model = analysis.model
     name = model.membership.part(Groups).variable.name
     free = [wording.item_in_prose(model, item) for item in model.specification.free_items]
+    if model.n_clusters == 1:
+        if free:
+            yield f"The probabilities of {listed(free, 20)} were free in each group of {name}."
+        return
     if not model.covariates:
         items = f", and so were the probabilities of {listed(free, 20)}" if free else ""
         yield f"The shares were free in each group of {name}{items}."

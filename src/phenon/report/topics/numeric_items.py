@@ -145,6 +145,9 @@ def _methods(analysis: Analysis) -> Iterator[str]:
     yield from wording.how_modelled(model, Kind.COUNT, "as Poisson counts")
     if (gaussian := model.specification.find(Gaussian)) is None:
         return
+    if model.n_clusters == 1 and model.specification.n_traits:
+        yield from wording.how_modelled(model, Kind.GAUSSIAN, "as normal")
+        return
     how = f"as normal, with {_variances_text(model, gaussian)}"
     yield from wording.how_modelled(model, Kind.GAUSSIAN, how)
     if gaussian.lead is not None:

@@ -195,7 +195,8 @@ def _methods(analysis: Analysis) -> Iterator[str]:
         "vuong_p_value": "Vuong's test (also in the VLMR and adjusted LMR forms of Mplus)",
         "bootstrap_p_value": "the parametric bootstrap",
     }
-    if made := [name for column, name in names.items() if column in model.chosen_row]:
+    made = [name for column, name in names.items() if column in model.chosen_row]
+    if made and numbers[-1] > 1:
         yield f"Each number of clusters was tested against one fewer by {listed(made)}."
 
 

@@ -143,21 +143,36 @@ def _what_differs(model: FittedModel) -> str:
     return f"In this {name}, rows differ only by degrees, on {traits}."
 
 
+def _on_other_variables(model: FittedModel) -> Iterator[str]:
+    """Say that groups and covariates do not act on the traits, which a reader might expect."""
+    if names := [each.name for each in (model.groups, *model.covariates) if each]:
+        which = listed(names, 20, last="or")
+        yield f"The model does not let {wording.the_traits(model)} depend on {which}."
+
+
+def _fit_sentences(analysis: Analysis) -> Iterator[str]:
+    if (skewness := _specification(analysis.model).grid.skewness) is not None:
+        yield f"The trait has an estimated skewness of {skewness:z.2f}."
+    yield from _on_other_variables(analysis.model)
+
+
 def _methods(analysis: Analysis) -> Iterator[str]:
     model = analysis.model
     specification, is_one = _specification(model), model.specification.n_traits == 1
     traits = "one standard normal trait"
     if not is_one:
         traits = f"{specification.n_traits} independent standard normal traits"
+    elif (skewness := specification.grid.skewness) is not None:
+        traits = f"one trait with a standardised gamma distribution (skewness {skewness:z.2f})"
     alike = ["items"] * specification.are_equal + ["clusters"] * (model.n_clusters > 1)
-    loadings = f", whose loadings were the same for all {listed(alike)}" if alike else ""
-    yield f"Each row had {traits}{loadings}."
+    yield f"Each row had {traits}."
+    if alike:
+        yield f"The loadings were the same for all {listed(alike)}."
     if links := list(_item_models(model)):
         yield f"The dependence on {wording.the_traits(model)} followed {listed(links)}."
-    if model.n_clusters > 1 and (model.groups or model.covariates):
-        yield f"The distribution of {wording.the_traits(model)} depended on no other variable."
+    yield from _on_other_variables(model)
     yield (
-        f"The {'trait was' if is_one else 'traits were'} integrated out on an even grid of "
+        f"The {'trait was' if is_one else 'traits were'} integrated out on a grid of "
         f"{counted(specification.n_points, 'point')}."
     )
     if not is_one:
@@ -310,6 +325,7 @@ TOPIC = Topic(
     applies=lambda analysis: analysis.model.specification.n_traits,
     tables=(LOADINGS,),
     phrases=_phrases,
+    fit_sentences=_fit_sentences,
     summary=_summary,
     notebook=_notebook,
     sections=(_section,),
