@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from phenon._words import quoted
 from phenon.expectation.source import Source
 from phenon.findings import Finding, caution, remedy, serious
@@ -13,18 +11,17 @@ from phenon.model.fitted import FittedModel
 from phenon.model.mixture import Mixture
 from phenon.model.traits.specification import TraitSpecification
 
-# The part of an item's variance that the traits explain. For a binary item this is a loading of 10.
-_MOST_EXPLAINED, _MOST_EXPLAINED_OF_GAUSSIAN = 0.968, 0.995
-
 
 def trait_cautions(model: FittedModel, source: Source) -> Iterator[Finding]:
     if not isinstance(specification := model.specification, TraitSpecification):
         return
-    if names := _runaway_items(model, specification):
+    runaways = model.schema.items_at(specification.runaway_items(model.parameters.values))
+    if names := [each.name for each in runaways]:
         message = (
             f"The loadings of {quoted(names)} are running off to infinity: the traits all but "
-            "decide the answer, so the loadings and their errors mean little. Such an item may "
-            "repeat another, mark a distinct group, or have a level that is too rare."
+            "decide the answer, so the loadings and their errors mean little, and the "
+            "log-likelihood is rough. Such an item may repeat another, mark a distinct group, or "
+            "have a level that is too rare."
         )
         fewer = model.specification.n_traits - 1
         remedies = [remedy("Use fewer traits", traits=fewer)] if fewer else []
@@ -36,16 +33,6 @@ def trait_cautions(model: FittedModel, source: Source) -> Iterator[Finding]:
             "differences in BIC."
         )
         yield caution("coarse-grid", message)
-
-
-def _runaway_items(model: FittedModel, specification: TraitSpecification) -> list[str]:
-    explained = (specification.standardised_loadings(model.parameters.values) ** 2).sum(axis=0)
-    items = specification.loadings.items
-    is_gaussian = np.isin(
-        items, [i for f, _ in specification.numeric_spans if f.has_dispersions for i in f.items]
-    )
-    is_steep = explained > np.where(is_gaussian, _MOST_EXPLAINED_OF_GAUSSIAN, _MOST_EXPLAINED)
-    return [each.name for each in model.schema.items_at(np.unique(items[is_steep]))]
 
 
 def _unsettled_change(

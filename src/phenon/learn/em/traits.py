@@ -31,6 +31,7 @@ _PARTS_OF_TOLERANCE = (0.05, 0.2, 0.2)
 _ROWS_FOR_GRID, _FIRST_TOL, _FIRST_STEPS = 5000, 1e-6, 60
 SEARCH_TOLERANCE = 1.0  # in log-likelihood, for each trait
 MOST_SEARCH_POINTS = (80, 450, 650)  # for one, two and three traits
+_MOST_RUNAWAY_POINTS = (150, 450, 650)
 
 
 def tolerance_of(n_traits: int) -> float:
@@ -95,8 +96,8 @@ def refined(
     ``tolerance`` is in log-likelihood, and ``most_steps`` limits each refit.
     """
     while True:
-        settled, at = em, run
-        while (finer := on_finer_grid(settled, most_points)) is not None:
+        settled, at, most = em, run, min(most_points, _useful_points(run))
+        while (finer := on_finer_grid(settled, most)) is not None:
             there = finer.at(run.mixture, 0, False)
             if abs(there.log_likelihood - at.log_likelihood) < tolerance:
                 break
@@ -104,6 +105,14 @@ def refined(
         if settled is em:
             return em, run
         em, run = settled, settled.resume(at, most_steps)
+
+
+def _useful_points(run: Run) -> int:
+    """Limit the grid of a run whose loadings run away, since no grid would settle those."""
+    specification = run.specification
+    assert isinstance(specification, TraitSpecification)
+    is_running_away = len(specification.runaway_items(run.mixture.values)) > 0
+    return _MOST_RUNAWAY_POINTS[specification.n_traits - 1] if is_running_away else MOST_POINTS
 
 
 def on_finer_grid(em: EM, most_points: int = MOST_POINTS) -> EM | None:

@@ -38,6 +38,9 @@ from phenon.model.traits.membership import shares_on_grid
 # From small loadings, EM turns first towards the strongest pattern that the clusters leave.
 _FIRST_LOADING = 0.3
 _LOGISTIC_VARIANCE = np.pi**2 / 3
+# The part of an item's variance that the traits explain. For a binary item this is a loading of 10.
+_MOST_EXPLAINED, _MOST_EXPLAINED_OF_GAUSSIAN = 0.968, 0.995
+_NUDGE = 1e-4
 _TRACE = 1e-100  # of a row, so that an empty cluster's rows still lie somewhere on the grid
 
 
@@ -66,6 +69,10 @@ class TraitSpecification(Specification):
         return self.grid.n_traits
 
     @property
+    def is_skewed(self) -> bool:
+        return self.grid.skewness is not None
+
+    @property
     def n_points(self) -> int:
         return len(self.grid)
 
@@ -88,7 +95,7 @@ class TraitSpecification(Specification):
     def n_parameters(self, n_clusters: int) -> int:
         n_rotations = self.n_traits * (self.n_traits - 1) // 2
         n_loadings = int(self._ties.shape[1]) * self.n_traits - n_rotations
-        return super().n_parameters(n_clusters) + n_loadings + (self.grid.skewness is not None)
+        return super().n_parameters(n_clusters) + n_loadings + self.is_skewed
 
     def loadings_in(self, values: Floats) -> Floats:
         """Return a view of the loadings in parameters: ``(..., traits, loadings, clusters)``."""
@@ -176,6 +183,21 @@ class TraitSpecification(Specification):
         total += np.einsum("slk,l->s", logs, pseudo_counts[:-1])
         if pseudo_counts[-1]:
             total += pseudo_counts[-1] * np.log(mixtures.shares).sum(axis=1)
+        return total + self._log_prior_of_numbers(at_points, prior)
+
+    def cost_of_shrinking(self, mixture: Mixture, n_rows: float, prior: Prior) -> float:
+        """Estimate the log-likelihood lost as the numeric items' prior shrinks all the loadings.
+
+        However much the items say, only the number of rows holds the traits' scale. Its logarithm
+        has an information of about 2 for each row and trait.
+        """
+        stack = np.array([mixture.values] * 2)
+        self.loadings_in(stack)[0] *= 1 - _NUDGE
+        smaller, own = self._log_prior_of_numbers(self._at_points(stack), prior)
+        return float(((smaller - own) / _NUDGE) ** 2 / (4 * n_rows * self.n_traits))
+
+    def _log_prior_of_numbers(self, at_points: Floats, prior: Prior) -> Floats:
+        total, n_clusters = np.zeros(len(at_points)), at_points.shape[2]
         weights = np.tile(self.grid.weights, n_clusters)
         for family, span in self.numeric_spans:
             values = at_points[:, span].reshape(len(total), -1, len(weights))
@@ -216,6 +238,13 @@ class TraitSpecification(Specification):
                 dispersions = family.dispersions(values[..., span, :])
                 unexplained[..., own] = (dispersions * values[..., -1:, :]).sum(axis=-1)
         return np.asarray(loadings / np.sqrt(unexplained + (loadings**2).sum(-2))[..., None, :])
+
+    def runaway_items(self, values: Floats) -> Ints:
+        """Find the items that the traits all but decide, whose loadings run off to infinity."""
+        explained, items = (self.standardised_loadings(values) ** 2).sum(0), self.loadings.items
+        gaussian = [i for each, _ in self.numeric_spans if each.has_dispersions for i in each.items]
+        most = np.where(np.isin(items, gaussian), _MOST_EXPLAINED_OF_GAUSSIAN, _MOST_EXPLAINED)
+        return np.unique(items[explained > most])
 
     def rotation(self, values: Floats) -> Floats:
         """Find the matrix that turns the traits into those that are reported."""
