@@ -40,7 +40,7 @@ def numeric_cautions(model: FittedModel, source: Source) -> Iterator[Finding]:
         which = listed([f"{name!r} in cluster {cluster}" for name, cluster in cells], 4)
         message = f"Few rows have a value of {which}, so its mean there says little."
         yield caution("few-values", message, dict(cells))
-    if spread := by_name(overdispersed(source)):
+    if spread := by_name(overdispersed(source, model.estimate)):
         which = listed([f"{name!r} ({each:.0f} times)" for name, each in spread.items()], 4)
         message = (
             f"The counts of {which} are far more spread than Poisson counts, so some clusters may "

@@ -21,7 +21,7 @@ from phenon.learn.progress import silent
 from phenon.model.families import Correlated, Family, Gaussian, Ordinal, Poisson
 from phenon.model.mixture import Counts
 from phenon.model.priors import Prior
-from phenon.model.specification import Specification
+from phenon.model.specification import Estimate, Specification
 
 COVARIANCES = ("none", "equal", "varying")
 _MOST_ROWS, _MOST_CLUSTERS, _MOST_STEPS = 10_000, 30, 1000
@@ -120,10 +120,29 @@ def rejected_kinds(source: Source, kinds: Kinds, criterion: str) -> list[str]:
     return [schema.items[item].name for item in rejected]
 
 
-def overdispersed(source: Source) -> dict[int, float]:
-    """The counts that are far more spread than Poisson, with their dispersions."""
+def overdispersed(source: Source, estimate: Estimate) -> dict[int, float]:
+    """Find the counts that are far more spread than Poisson, with their dispersions.
+
+    Spread that the traits of the ``estimate`` explain does not count.
+    """
     if not len(counts := source.schema.of_kind(Kind.COUNT).tolist()):
         return {}
     first = FirstFit(source)
     found = {item: first.dispersion(item) for item in counts}
+    if estimate.specification.n_traits:
+        left = _dispersions_at_given_traits(source, estimate)
+        found = {item: min(each, left[item]) for item, each in found.items()}
     return {item: each for item, each in found.items() if each > _MOST_DISPERSION}
+
+
+def _dispersions_at_given_traits(source: Source, estimate: Estimate) -> dict[int, float]:
+    specification, parameters = estimate
+    poisson, rows = specification.find(Poisson), at_most(source, _MOST_ROWS).under(specification)
+    assert poisson is not None
+    by_column = specification.expanded(parameters.values)[dict(specification.spans)[poisson]]
+    rates = poisson.own_moments(by_column)[0]
+    means, squares = np.split(rows.posterior_means(parameters, np.vstack((rates, rates**2))).T, 2)
+    cells, weights = rows.dataset.numbers.of(poisson.columns), rows.dataset.weights
+    scatter = np.nan_to_num(cells**2 - 2 * cells * means + squares) @ weights
+    expected = np.maximum((means * ~np.isnan(cells)) @ weights, 1e-300)
+    return dict(zip(poisson.items.tolist(), (scatter / expected).tolist(), strict=True))

@@ -14,6 +14,7 @@ from phenon.learn.em.variances import Choice
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import Prior
 from phenon.model.specification import Specification
+from phenon.model.traits.specification import TraitSpecification
 
 # In log-likelihood. Sampling error alone is worth a half for each parameter.
 _MOST_COST, _MOST_COST_A_PARAMETER = 1.0, 0.01
@@ -74,7 +75,10 @@ def _cost(run: Run, prior: Prior, factor: float = 1.0) -> float:
     statistics = specification.for_scores(
         *stacks, specification.lifted_prior(replace(prior, constant=0))
     )[0]
-    return sum(
+    cost = sum(
         family.with_weaker_prior(factor).cost_of_prior(statistics[span], prior)
         for family, span in specification.numeric_spans
     )
+    if isinstance(weaker := specification.with_weaker_prior(factor), TraitSpecification):
+        cost += weaker.cost_of_shrinking(run.mixture, float(run.counts.clusters.sum()), prior)
+    return cost
