@@ -28,6 +28,7 @@ Naming: TypeAlias = Callable[[str], str]
 
 WORKERS = "on_workers"  # a fit on Dask, which is no field because it changes no result
 _DESIGN, _INFERENCE = tuple(options_of(DesignOptions)), tuple(options_of(InferenceOptions))
+_SWITCHED_OFF = (("traits", 0), ("covariances", "none"))  # these values ask for no feature
 
 
 class Feature(NamedTuple):
@@ -71,6 +72,7 @@ FEATURES = (
     ),
     Feature("Covariances", ("covariances",), _methods_with("covariances"), ignored_by=("ema",)),
     Feature("Latent traits", ("traits", "loadings", "trait_shape"), ("em",)),
+    Feature("Best structure", ("structure",), ("em",)),
     Feature("Inference", ("inference",), BY_EM),
     Feature("Bootstrap", ("bootstrap",), ("em",)),
     Feature("Classified base", ("base",), ("cumulative",)),
@@ -102,6 +104,10 @@ NEEDS: dict[str, Terms] = {
 
 CONFLICTS = (
     Conflict(("waves",), ("time",), "A person has either one row, or a row at each wave."),
+    Conflict(("structure",), ("no_assess",), "It is the assessment that chooses the structure."),
+    Conflict(
+        ("structure",), ("known", "adopt"), "The assessment chooses the number of clusters itself."
+    ),
     Conflict(("base",), ("add_to",), "A base founds a model's first clusters."),
     Conflict(
         ("bootstrap",),
@@ -135,7 +141,7 @@ CONFLICTS = (
     ),
     Conflict(
         ("traits",),
-        ("covariances=equal", "covariances=varying"),
+        ("covariances",),
         "Free covariances leave nothing among the Gaussian items for a trait to explain.",
     ),
     Conflict(
@@ -220,6 +226,6 @@ def refusals(method: str, terms: Collection[str], name: Naming) -> Iterator[str]
 
 
 def _terms_of(study: Study) -> list[str]:
-    values = given(study)
+    values = {field: e for field, e in given(study).items() if (field, e) not in _SWITCHED_OFF}
     texts = {field: ",".join(e) if isinstance(e, tuple) else e for field, e in values.items()}
     return [*values, *(f"{field}={text}" for field, text in texts.items())]
