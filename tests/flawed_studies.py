@@ -260,6 +260,14 @@ def _too_many_clusters(rng, folder):
     return study_of(answers(rng, n_items=4), folder, clusters=4)
 
 
+@draws("runaway-loadings")
+def _second_trait_for_one_pair(rng, folder):
+    frame = pd.DataFrame(rng.logistic(2 * rng.normal(size=(400, 1)), size=(400, 12)) > 0)
+    frame[10] = frame[11] = rng.random(400) < 0.5
+    frame.loc[:3, 11] = ~frame.loc[:3, 11]
+    return study_of(frame.add_prefix("q"), folder, clusters=1, traits=2, prior="none")
+
+
 @draws("not-converged")
 def _too_few_iterations(rng, folder):
     return study_of(answers(rng), folder, max_iter=2)

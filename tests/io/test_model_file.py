@@ -36,6 +36,8 @@ def test_saved_files_of_every_version_open_and_predict_as_they_did(path):
     model = load(path)
     assert_allclose(model.predict_proba(rows), expected.filter(like="posterior"), atol=1e-12)
     assert_allclose(model.score_samples(rows), expected["log_probability"])
+    if "trait_1" in expected:
+        assert_allclose(model.trait_scores(rows), expected.filter(like="trait"), atol=1e-9)
     assert model.summary().startswith(f"{model.n_clusters_} clusters")
 
 
