@@ -13,6 +13,7 @@ NAMES = (
     "membership",
     "linked",
     "dependence",
+    "traits",
     "race",
     "search",
     "optima",
