@@ -22,6 +22,7 @@ def make_traits(
     n_clusters: int = 1,
     loading: float = 1.5,
     separation: float = 1.2,
+    ordered: bool = False,
     skewness: float = 0.0,
     missing: float = 0.0,
     random_state: Any = None,
@@ -41,6 +42,8 @@ def make_traits(
         The mean effect of a trait on the logits of its items.
     separation : float
         The standard deviation of a cluster's effects on the items' logits.
+    ordered : bool
+        Put the clusters in a row from low to high, at the same places on all items.
     skewness : float
         Above 0, the traits come from a gamma distribution with this skewness.
     missing : float
@@ -60,6 +63,9 @@ def make_traits(
     shares = np.linspace(2, 1, whole_number(n_clusters, "The number of clusters"))
     clusters = rng.choice(len(shares), shape[0], p=shares / shares.sum())
     effects = rng.normal(0, non_negative(separation, "The separation"), (len(shares), shape[1]))
+    if ordered and len(shares) > 1:
+        places = np.arange(len(shares))[:, None]
+        effects = separation * places / places.std() * rng.uniform(*_LOADINGS, shape[1])
     logits = (effects - effects.mean(axis=0))[clusters] + rng.logistic(size=shape)
     if n_traits:
         traits = _traits(shape[0], n_traits, non_negative(skewness, "The skewness"), rng)

@@ -1,11 +1,15 @@
 """``LatentClassModel``."""
 
+import math
 from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import pandas as pd
 
 from phenon._threads import count_threads
+from phenon.analysis.assessment.assessing import assessed
 from phenon.analysis.inference import fit_tests, invariance, residuals, standard_errors, vuong
 from phenon.analysis.inference.coefficients import logit_table, with_errors
 from phenon.analysis.inference.enumeration import one_fewer
@@ -23,6 +27,7 @@ from phenon.estimators._arguments import (
     free_names,
     variable_table,
 )
+from phenon.estimators._assessment import Assessment
 from phenon.estimators._em import EMEstimator
 from phenon.learn.em.fitting import DEFAULT_MAX_ITER, DEFAULT_SEARCH_ROWS
 from phenon.learn.em.starts import DEFAULT_SAMPLE_SIZE
@@ -31,6 +36,7 @@ from phenon.model.fitted import FittedModel
 from phenon.model.membership import Groups, Logit
 from phenon.model.profiles import SHARE
 from phenon.model.traits.figures import loading_frame, score_names, trait_names
+from phenon.pipeline.combinations import with_allowed_remedies
 from phenon.report.analysis import Analysis
 from phenon.report.tables import with_names
 from phenon.report.topics.covariates import coefficient_table
@@ -339,6 +345,31 @@ class LatentClassModel(EMEstimator):
         if self._fitted().membership.find(Groups) is None:
             raise AttributeError(f"{attribute} exists only after a fit with groups.")
         return self._model
+
+    def assess(self, X: Any, *, covariates: Any = None, sample_weight: Any = None) -> Assessment:
+        """Ask whether the rows differ by type or by degree, and how stable the clusters are.
+
+        This compares models with clusters, with traits and with both by BIC, on a sample if the
+        data are large. If ``X`` has the rows of the fit, the estimator remembers the assessment,
+        and its summary, report, workbook and model file then include it.
+
+        Parameters
+        ----------
+        X : table
+            The rows of the fit.
+        covariates, sample_weight : optional
+            As for ``fit``. Columns of ``X`` are found by their names.
+        """
+        variables = VariableArguments(covariates)
+        with self._fitted_rows(X, sample_weight, variables) as rows:
+            source = rows.source(rows.dataset, rows.n_threads)
+            model = assessed(rows.model, source, rows.progress)
+            model = replace(model, findings=with_allowed_remedies(model.findings, model.study))
+            if math.isclose(rows.run.log_likelihood, model.log_likelihood, rel_tol=1e-8):
+                self._model = model
+        if variables.given or model.study.file:
+            X = variables.for_model(self._table(X), model)
+        return Assessment(model, copy(self), X, sample_weight)
 
     def standard_errors(
         self,

@@ -20,6 +20,7 @@ from phenon.errors import PhenonError
 from phenon.findings import Finding, as_json, recorded
 from phenon.io.model_file_reading import parse_findings, parse_reading, reading_fields
 from phenon.io.streams import Stream
+from phenon.model.assessment import AssessmentRecord
 from phenon.model.families import FAMILIES, NumericFamily
 from phenon.model.fitted import (
     METHOD_NAMES,
@@ -84,6 +85,7 @@ def model_text(model: FittedModel) -> str:
             **_special_fields(model),
             **({"design": _design_fields(model.sampling)} if model.sampling else {}),
             **({"link": vars(schema.link)} if schema.link else {}),
+            **({"assessment": model.assessment.to_json()} if model.assessment else {}),
             "selection": [dict(row) for row in model.selection],
             "starts": [start._asdict() for start in model.starts],
         }
@@ -230,7 +232,10 @@ def _model(root: Field) -> FittedModel:
     _require_own_link(model, root)
     _require_nothing_lost(model, root)
     others = [_solution(model, each) for each in root.optional("solutions", list) or ()]
-    model = replace(model, others=others)
+    assessment = root.optional(
+        "assessment", partial(AssessmentRecord.from_json, n_clusters=n_clusters)
+    )
+    model = replace(model, others=others, assessment=assessment)
     model = root.optional("cluster_names", partial(_named, model)) or model
     return replace(model, study=root.optional("study", _study) or study_of_older_model(model))
 

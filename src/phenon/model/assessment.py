@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from phenon._arrays import Floats
+from phenon._words import counted, listed
 from phenon.model.json_fields import Field
 
 TYPES, DEGREES, BOTH, NONE, UNCLEAR = VERDICTS = ("types", "degrees", "both", "none", "unclear")
@@ -43,6 +44,47 @@ class Candidate(NamedTuple):
             + ["pairs"] * bool(self.pairs)
         )
         return ", ".join([names.get(self.verdict, "one cluster"), *extras])
+
+    @property
+    def title(self) -> str:
+        """A short name with its numbers, such as "2 traits, ordinal, 5 pairs"."""
+        clusters = [counted(self.n_clusters, "cluster")] * (self.verdict != DEGREES)
+        latent = " + ".join([*clusters, *[self._traits] * bool(self.n_traits)])
+        pairs = [counted(len(self.pairs), "pair")] * bool(self.pairs)
+        return ", ".join([latent, *["ordinal"] * bool(self.ordinal), *pairs])
+
+    @property
+    def essence(self) -> str:
+        """Its clusters and traits, in words that can follow "a model with"."""
+        clusters = counted(self.n_clusters, "cluster")
+        return {
+            TYPES: clusters,
+            DEGREES: f"{self._traits} and no clusters",
+            BOTH: f"{clusters} and {self._traits} inside them",
+            NONE: "no clusters and no trait",
+        }[self.verdict]
+
+    @property
+    def description(self) -> str:
+        """Its ``essence``, with any ordinal items and pairs in brackets."""
+        extras = [counted(len(self.ordinal), "ordinal item")] * bool(self.ordinal)
+        extras += [counted(len(self.pairs), "dependent pair")] * bool(self.pairs)
+        return self.essence + f" ({listed(extras)})" * bool(extras)
+
+    def differs_only_in_clusters(self, other: "Candidate") -> bool:
+        fields = ("verdict", "n_traits", "is_skewed", "ordinal", "pairs")
+        return all(getattr(self, name) == getattr(other, name) for name in fields)
+
+    def has_structure_of(self, other: "Candidate") -> bool:
+        are_as_large = (self.n_clusters, self.n_parameters) == (
+            other.n_clusters,
+            other.n_parameters,
+        )
+        return are_as_large and self.differs_only_in_clusters(other)
+
+    @property
+    def _traits(self) -> str:
+        return counted(self.n_traits, "skewed trait" if self.is_skewed else "trait")
 
 
 class TraitPicture(NamedTuple):

@@ -18,6 +18,7 @@ from phenon.data.tables.reading import Reading
 from phenon.data.variables.schema import Item, Role, Schema
 from phenon.errors import PhenonError
 from phenon.findings import Finding
+from phenon.model.assessment import AssessmentRecord
 from phenon.model.membership import Membership
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.scores import fit_scores
@@ -132,6 +133,7 @@ class FittedModel:
     others: Sequence[Solution] = ()  # at the other numbers of clusters that were tried
     selected: int | None = None  # the criterion's number of clusters, if the user adopted another
     n_general_findings: int = 0  # the first so many hold for any number of clusters
+    assessment: AssessmentRecord | None = None
 
     @property
     def solution(self) -> Solution:
@@ -165,6 +167,7 @@ class FittedModel:
             selected=None if selected == n_clusters else selected,
             findings=self.findings[: self.n_general_findings],
             cluster_names={},
+            assessment=None,
         )
 
     def with_each_estimate(self, change: Callable[[Estimate], Estimate]) -> "FittedModel":

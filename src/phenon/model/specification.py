@@ -211,6 +211,12 @@ class Specification:
         others = [each for each in self.families if not isinstance(each, Independent)]
         return self.with_families([*others, forest], ordinal)
 
+    def without_pairs(self) -> "Specification":
+        if (forest := self.find(Forest)) is None:
+            return self
+        others = [each for each in self.families if not isinstance(each, Independent | Forest)]
+        return self.with_families(others, forest.ordinal)
+
     def lifted_prior(self, prior: Prior) -> Prior:
         """The classical prior for its tables. An item's tables share the weak prior's one row."""
         if self.is_classical:

@@ -188,15 +188,10 @@ def _design_fields(design: SurveyDesign | None) -> dict[str, Any]:
     }
 
 
-def _estimator_call(model: FittedModel, is_continued: bool) -> str:
-    """Write the Python that fits this model to a table ``X``."""
-    study, link, settings = model.study, model.schema.link, model.settings
-    parameters = _changed_settings(model.method, settings)
-    seed = {"random_state": parameters.pop("random_state", settings.get("random_state"))}
-    parameters |= {name: settings[name] for name in ("kinds", "categorical") if settings.get(name)}
-    parameters |= {"n_bins": study.bins} if study.bins != DEFAULT_BINS else {}
-    free_items = "all" if study.free_items == ("all",) else list(study.free_items)
-    of_fit = {
+def fit_arguments(model: FittedModel) -> dict[str, Any]:
+    """Give the keywords of an estimator's ``fit`` for this model's variables and design."""
+    study, link = model.study, model.schema.link
+    arguments = {
         "covariates": list(study.covariates),
         "groups": study.groups,
         "known": study.known,
@@ -206,10 +201,22 @@ def _estimator_call(model: FittedModel, is_continued: bool) -> str:
         "waves": link and [list(wave) for wave in link.waves],
         "id": study.id,
         "time": study.time,
+        "free_items": "all" if study.free_items == ("all",) else list(study.free_items),
     }
-    if free_items:
-        (parameters if link else of_fit)["free_items"] = free_items
-    arguments = _keywords({name: each for name, each in of_fit.items() if each}, "X")
+    return {name: each for name, each in arguments.items() if each}
+
+
+def _estimator_call(model: FittedModel, is_continued: bool) -> str:
+    """Write the Python that fits this model to a table ``X``."""
+    study, link, settings = model.study, model.schema.link, model.settings
+    parameters = _changed_settings(model.method, settings)
+    seed = {"random_state": parameters.pop("random_state", settings.get("random_state"))}
+    parameters |= {name: settings[name] for name in ("kinds", "categorical") if settings.get(name)}
+    parameters |= {"n_bins": study.bins} if study.bins != DEFAULT_BINS else {}
+    of_fit = fit_arguments(model)
+    if link and "free_items" in of_fit:
+        parameters["free_items"] = of_fit.pop("free_items")
+    arguments = _keywords(of_fit, "X")
     call = f"phenon.{METHODS[model.method].estimator}({_keywords(parameters | seed)})"
     if is_continued:
         return f"{call}.partial_fit(X)  # for each block in turn"

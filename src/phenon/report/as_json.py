@@ -9,6 +9,7 @@ from phenon.findings import as_json as finding_as_json
 from phenon.model.json_fields import plain
 from phenon.report.analysis import Analysis
 from phenon.report.catalogue import CATALOGUE
+from phenon.report.topics.assessment import assessment_json
 from phenon.report.topics.data import kinds_of_items
 from phenon.study.remedies import worded
 
@@ -36,6 +37,7 @@ def as_json(analysis: Analysis, on_files: Sequence[Finding] = ()) -> dict[str, A
                 "design": model.sampling and vars(model.sampling.design),
                 "design_df": model.design_df,
                 **{name: _records(analysis, name) for name in names},
+                "assessment": assessment_json(model),
                 "findings": list(map(finding_as_json, findings)),
                 "notes": [worded(each, model.study) for each in notes_among(findings)],
                 "warnings": [worded(each, model.study) for each in warnings_among(findings)],

@@ -13,7 +13,7 @@ from phenon.findings import Finding
 @dataclass(frozen=True)
 class Note:
     text: str
-    kind: str = "plain"  # or "guide", "omission", "typing" or "code"
+    kind: str = "plain"  # or "guide", "omission", "typing", "verdict" or "code"
     title: str = ""
 
 

@@ -41,6 +41,8 @@ def data_notes(model: FittedModel) -> list[Finding]:
     """Gather the reader's findings, and the notes on how the columns entered the model."""
     could_have_kinds = (model.is_by_em or model.method == "cem") and not model.settings.get("kinds")
     notes = schema_notes(model.schema, could_have_kinds=could_have_kinds)
+    if model.assessment:  # it has tried the order
+        notes = [each for each in notes if each.code != "unused-order"]
     are_all_nominal = len(model.schema.of_kind(Kind.NOMINAL)) == len(model.schema.items)
     if model.settings.get("kinds") and are_all_nominal:
         notes.append(note("kinds", "Kinds of item: all are nominal."))

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 from phenon import __version__
 from phenon._words import shortened
+from phenon.analysis.assessment.advice import RECOMMENDATIONS
+from phenon.findings import Finding
 from phenon.report.analysis import Analysis
 from phenon.report.blocks import Block, FindingNote, Grid, Note, Section, guide
 from phenon.report.headline import headline, is_about_clusters
@@ -35,10 +37,28 @@ def sections_of(analysis: Analysis) -> Iterator[Section]:
 
 
 def _with_each_finding_once(sections: list[Section]) -> list[Section]:
-    """Leave a finding out of the opening section if a later one shows it beside its subject."""
-    opening, *others = sections
-    later = [block for each in others for block in each.blocks if isinstance(block, FindingNote)]
-    return [opening._replace(blocks=[e for e in opening.blocks if e not in later]), *others]
+    """Show each finding in one section only.
+
+    A serious finding or a recommendation stays where it comes first. Any other stays where it comes
+    last, which is beside its subject.
+    """
+    homes: dict[Finding, int] = {}
+    for position, section in enumerate(sections):
+        for found in (each.finding for each in section.blocks if isinstance(each, FindingNote)):
+            if found not in homes or not (
+                found.severity == "serious" or found.code in RECOMMENDATIONS
+            ):
+                homes[found] = position
+    return [
+        section._replace(
+            blocks=[
+                e
+                for e in section.blocks
+                if not isinstance(e, FindingNote) or homes[e.finding] == position
+            ]
+        )
+        for position, section in enumerate(sections)
+    ]
 
 
 def _methods(analysis: Analysis) -> Section:

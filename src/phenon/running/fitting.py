@@ -15,6 +15,7 @@ from phenon.data.survey.weights import weights_in
 from phenon.data.tables.table import Table
 from phenon.errors import PhenonError
 from phenon.expectation.parts import Weighted
+from phenon.expectation.source import MemorySource
 from phenon.findings import Finding, caution, note
 from phenon.io.model_file import load_model
 from phenon.io.reader import Reader, TableFile
@@ -28,6 +29,7 @@ from phenon.prediction import Batch
 from phenon.report.analysis import Analysis, Rows
 from phenon.report.assignments import Assigned
 from phenon.running import inputs, settings
+from phenon.running.assessing import best_study, choice_findings, with_assessment
 from phenon.running.assigning import Pass, RowsAgain, row_name
 from phenon.running.columns import ColumnPlan, cells_of, free_items, id_columns, plan_columns
 from phenon.study.names import parsed
@@ -66,10 +68,38 @@ def run_study(
     study = replace(study, method=name) if earlier else study
     combinations.require_allowed(study, naming, on_workers=bool(workers))
     settings.require_valid_values(study)
-    method, given = METHODS[name], settings.method_settings(study, name, earlier)
+    settings.method_settings(study, name, earlier)  # a wrong one is refused before the reading
 
     progress("Reading", 0.0)
     reader = inputs.reader_of_study(study, n_threads, earlier)
+    fit_study = partial(
+        _fit,
+        reader=reader,
+        earlier=earlier,
+        n_threads=n_threads,
+        progress=progress,
+        workers=workers,
+    )
+    if not study.structure:
+        return _finished(study, *fit_study(study, on_screening))
+    first = fit_study(replace(study, bootstrap=0), on_screening)[0].model
+    analysis, _, fit = fit_study(best_study(study, first), len)
+    model = replace(analysis.model, findings=[*analysis.model.findings, *choice_findings(first)])
+    return _finished(study, replace(analysis, model=model), reader, fit)
+
+
+def _fit(
+    study: Study,
+    on_screening: Callable[[Sequence[Finding]], object],
+    *,
+    reader: Reader,
+    earlier: FittedModel | None,
+    n_threads: int,
+    progress: Progress,
+    workers: Workers | None,
+) -> tuple[Analysis, Reader, Fit | None]:
+    name = study.method or "em"
+    method, given = METHODS[name], settings.method_settings(study, name, earlier)
     can_take_batches = method.takes_any_source and not study._needs_all_rows
     first = next(reader.batches()) if can_take_batches else reader.whole()
     with inputs.naming(first):
@@ -91,7 +121,7 @@ def run_study(
         model = fit.model
     else:
         fit, (model, rows) = None, _fit_in_batches(study, pipeline, reader, first, plan, workers)
-    return _finished(study, Analysis(model, rows, None, n_threads, progress), reader, fit)
+    return Analysis(model, rows, None, n_threads, progress), reader, fit
 
 
 def adopt_solution(
@@ -101,6 +131,8 @@ def adopt_solution(
     assert study.adopt is not None
     dataset = Analysis(model, rows).training_rows()
     model = adopt(model, study.adopt, dataset, rows.n_threads)
+    if dataset is not None and model.assessment is None:
+        model = with_assessment(model, MemorySource(dataset, rows.n_threads), study, progress)
     return _finished(study, Analysis(model, rows, None, rows.n_threads, progress), rows.reader)
 
 
@@ -146,6 +178,8 @@ def _fit_whole(
             table = replace(file.table, reading=plan.noted_in(file.reading))
             training = pipeline.prepared(table, plan.weights)
     fit, ids = pipeline.fit_table(training, base), id_columns(file, plan.id_column)
+    source = MemorySource(training.dataset, pipeline.n_threads)
+    fit = fit._replace(model=with_assessment(fit.model, source, study, pipeline.progress))
     if study._asks_for_inference:
         fit = pipeline.with_tests(fit)
     if study.outcomes or study.three_step:
@@ -179,6 +213,7 @@ def _fit_in_batches(
         with inputs.naming(first):
             source, preparation = pipeline.prepared_batches(batches, first.table)
         model = pipeline.fit_source(source, preparation)
+        model = with_assessment(model, source, study, pipeline.progress)
 
     def rows(named: FittedModel) -> Iterator[Assigned]:
         every_row = Pass(reader, named, pipeline.n_threads)

@@ -27,6 +27,7 @@ def require_valid_values(study: Study) -> None:
     whole_number(study.bootstrap, "The number of draws", least=0)
     whole_number(study.reference_cluster, "The reference cluster", least=0)
     one_of(study.correction or "bch", CORRECTIONS, "correction")
+    one_of(study.structure or "auto", ["auto"], "choice of structure")
     Kinds.of(study.kinds)
     if wrong := [each for each in study.order if "<" not in each.partition("=")[2]]:
         raise PhenonError(f"--order takes 'COLUMNS=low<mid<high', not {wrong[0]!r}.")

@@ -27,7 +27,9 @@ def worded(finding: Finding, study: Study, front: Front | None = None) -> str:
     for position, remedy in enumerate(finding.remedies):
         if steps := _steps(remedy, study, front):
             goal = remedy.label[0].lower() + remedy.label[1:]
-            sentences.append(f"{'Or, to' if position else 'To'} {goal}, {listed(steps, 9)}.")
+            sentences.append(
+                f"{'Or, to' if position else 'To'} {goal}, {listed(_joined(steps), 9)}."
+            )
     return " ".join(sentences)
 
 
@@ -72,6 +74,8 @@ def as_argument(option: Option, old: Any, new: Any) -> str:
     value = literal(new[len(old) :] if option.is_list else new)
     if name == "ignore":
         return f"drop the columns {value}"
+    if name == "structure":
+        return "use assess(X).best"
     if name == "adopt":
         return f"call adopt({value})"
     if name == "weights":
@@ -87,6 +91,13 @@ def as_argument(option: Option, old: Any, new: Any) -> str:
         InferenceOptions: "call standard_errors and the model's tests",
     }
     return ways.get(section, f"set {argument}={value}")
+
+
+def _joined(steps: list[str]) -> list[str]:
+    """Make one step of all the options that are to be added, so that they can be pasted."""
+    added = [each.removeprefix("add ") for each in steps if each.startswith("add -")]
+    others = [each for each in steps if not each.startswith("add -")]
+    return [f"add {' '.join(added)}", *others] if len(added) > 1 else steps
 
 
 def _steps(remedy: Remedy, study: Study, front: Front) -> list[str]:

@@ -151,6 +151,10 @@ class ModelOptions(Section):
         ),
     ] = None
     adopt: Annotated[Whole, Option("K", "Of the numbers of clusters tried, keep this one.")] = None
+    structure: Annotated[
+        Text,
+        Option("auto", "Keep the model that the assessment finds best: clusters, traits or both."),
+    ] = None
     add_to: Annotated[Text, Option("MODEL", "Add the rows to a saved model.")] = None
     seed: Annotated[
         int, Option("N", "The same seed repeats the result.", (), "Running", "random_state")
@@ -309,6 +313,9 @@ class ExportOptions(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class OutputOptions(ExportOptions):
-    """Which files are written beside the model and its tables."""
+    """What is computed and written beside the model and its tables."""
 
     no_report: Annotated[bool, _switch("Do not write report.html.", panel="Running")] = False
+    no_assess: Annotated[
+        bool, _switch("Do not assess whether the clusters are real.", panel="Running")
+    ] = False

@@ -1,77 +1,107 @@
-"""The assessment of a fit, from its rows to the verdict."""
+"""The assessment of a fit, from its rows to the verdict and the findings that follow."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from phenon._threads import share_out
+from phenon.analysis.assessment import candidates
+from phenon.analysis.assessment.advice import with_advice
 from phenon.analysis.assessment.battery import Battery
-from phenon.analysis.assessment.candidates import Fit, Fitter, best_of
+from phenon.analysis.assessment.quick_fits import Fit, QuickFitter, best_of
 from phenon.analysis.assessment.resampling import stability
-from phenon.analysis.inference.fitted_rows import FittedRows
-from phenon.expectation.source import MemorySource, at_most
-from phenon.model.assessment import (
-    CLEAR_LEAD,
-    UNCLEAR,
-    AssessmentRecord,
-    Candidate,
-    TraitPicture,
-)
+from phenon.analysis.assessment.verdict import verdict_on
+from phenon.analysis.related_items import items_to_check
+from phenon.errors import PhenonError
+from phenon.expectation.source import MemorySource, Source, at_most
+from phenon.learn.progress import Progress, silent
+from phenon.model.assessment import DEGREES, AssessmentRecord, Candidate, TraitPicture
 from phenon.model.fitted import FittedModel
 from phenon.model.traits.specification import TraitSpecification
 
+MOST_CLUSTERS = 200
+_MOST_ROWS = 200_000  # distinct ones, that are gathered before any are drawn
 _NEAR = 30.0  # in BIC; candidates this close to the best are converged further
-_ROWS_FOR_STABILITY = 5000
+_NEAR_WITH_PAIRS = 100.0  # likewise, and these get a harder look for pairs
 _SCORE_STEP = 0.1  # in standard deviations
 
 
-def can_assess(model: FittedModel) -> bool:
-    return model.method == "em"
+def assess(model: FittedModel, source: Source, progress: Progress = silent) -> AssessmentRecord:
+    """Compare a model with the other structures that its rows could have, and test its clusters."""
+    _require_assessable(model)
+    rows, seed = at_most(source, _MOST_ROWS), model.study.seed
+    for_rows, *streams = np.random.default_rng(seed).spawn(4)
+    battery = Battery.of(model, rows.dataset, for_rows)
+    first, second, last = (QuickFitter(battery, each, rows.n_threads) for each in streams)
+    n_done = [0]
 
+    def told(fit_all: Callable[[QuickFitter], Iterable[Fit]], fitter: QuickFitter) -> list[Fit]:
+        fits = []
+        for fit in fit_all(fitter):
+            fits.append(fit)
+            n_done[0] += 1
+            progress("Assessing types or degrees", min(n_done[0] / 12, 1.0))
+        return fits
 
-def assess(rows: FittedRows) -> AssessmentRecord:
-    model, rng = rows.model, np.random.default_rng(rows.seed)
-    battery = Battery.of(model, rows.dataset, rng)
-    fitter = Fitter(battery, rng, rows.n_threads)
-    rows.progress("Assessing clusters", 0.0)
-    own = fitter.own()
-    fits = list(fitter.clusters())
-    rows.progress("Assessing traits", 0.35)
-    fits += (with_traits := fitter.traits())
-    rows.progress("Assessing clusters with a trait", 0.7)
-    fits += fitter.clusters_with_a_trait(with_traits[0]) if with_traits else ()
-    lowest = best_of([own, *fits]).bic
-    own, *fits = (
-        fitter.checked(fitter.converged(fit)) if fit.bic < lowest + _NEAR else fit
-        for fit in (own, *fits)
-    )
-    candidates = _ranked(battery, own, fits)
-    some = at_most(MemorySource(rows.dataset), _ROWS_FOR_STABILITY).dataset
+    progress("Assessing types or degrees", 0.0)
+    tasks = [
+        partial(told, candidates.with_traits, first),
+        partial(told, candidates.without_traits, second),
+    ]
+    fits = [fit for some in share_out(tasks, rows.n_threads, nested=True) for fit in some]
+    fits.append(candidates.own_structure(last))
+    lowest = best_of(fits).bic
+    if sum(fit.bic < lowest + _NEAR_WITH_PAIRS for fit in fits) > 1:
+        fits[:-1] = [
+            last.with_more_pairs(e) if e.bic < lowest + _NEAR_WITH_PAIRS else e for e in fits[:-1]
+        ]
+    lowest = best_of(fits).bic
+    fits = [last.converged(fit) if fit.bic < lowest + _NEAR else fit for fit in fits]
+    ranked = _ranked(battery, fits[-1], fits[:-1])
+    of_traits = [
+        e for e in fits if e.bic < math.inf and _as_candidate(battery, e).verdict == DEGREES
+    ]
     return AssessmentRecord(
-        _verdict(battery, candidates),
-        candidates,
-        *stability(
-            replace(
-                rows, dataset=some, model=model if some.sample else replace(model, sampling=None)
-            )
-        ),
+        verdict_on(ranked, battery.dataset.schema, model.design_effect),
+        ranked,
+        *stability(model, rows, progress),
         battery.dataset.n_cases,
         len(battery.items),
         battery.is_sample,
-        _picture(battery, best_of(with_traits)) if with_traits else None,
+        _picture(battery, best_of(of_traits)) if of_traits else None,
     )
 
 
-def _ranked(battery: Battery, own: Fit, fits: Sequence[Fit]) -> list[Candidate]:
-    """List the candidates by BIC, each structure once."""
-    model, found = battery.model, _as_candidate(battery, own)._replace(is_own=True)
-    if not battery.is_sample and not model.membership.varies_by_row:  # its own figures are exact
-        found = found._replace(log_likelihood=model.log_likelihood, bic=model.scores["bic"])
-    by_structure = {_as_candidate(battery, fit)[:5]: _as_candidate(battery, fit) for fit in fits}
-    by_structure[found[:5]] = found
-    fitted = (each for each in by_structure.values() if each.bic < math.inf)
-    return sorted(fitted, key=lambda each: (each.bic, not each.is_own))
+def assessed(model: FittedModel, source: Source, progress: Progress = silent) -> FittedModel:
+    """Add an assessment to a model, with the findings that follow from it."""
+    return with_advice(replace(model, assessment=assess(model, source, progress)))
+
+
+def _require_assessable(model: FittedModel) -> None:
+    if model.method != "em":
+        raise PhenonError("The assessment needs a fit by EM. Fit with the default method.")
+    if model.n_clusters > MOST_CLUSTERS:
+        raise PhenonError(f"The assessment takes at most {MOST_CLUSTERS} clusters.")
+    if not len(items_to_check(model)):
+        raise PhenonError("Every item has too many levels for the assessment.")
+
+
+def _ranked(battery: Battery, own: Fit, others: Sequence[Fit]) -> list[Candidate]:
+    """List the candidates by BIC, with the best fit of each structure."""
+    model, mine = battery.model, _as_candidate(battery, own)._replace(is_own=True)
+    found = [_as_candidate(battery, fit) for fit in others]
+    if not battery.is_sample and not model.membership.varies_by_row:
+        mine = mine._replace(log_likelihood=model.log_likelihood, bic=model.scores["bic"])
+    else:
+        mine = min(mine, *filter(mine.has_structure_of, found), mine, key=lambda each: each.bic)
+    ranked = [mine._replace(is_own=True)]
+    for each in sorted(found, key=lambda each: each.bic):
+        if not any(map(each.has_structure_of, ranked)):
+            ranked.append(each)
+    return sorted((each for each in ranked if each.bic < math.inf), key=lambda each: each.bic)
 
 
 def _as_candidate(battery: Battery, fit: Fit) -> Candidate:
@@ -81,7 +111,7 @@ def _as_candidate(battery: Battery, fit: Fit) -> Candidate:
     return Candidate(
         fit.n_clusters,
         specification.n_traits,
-        fit.is_skewed,
+        isinstance(specification, TraitSpecification) and specification.is_skewed,
         battery.names(np.sort(np.concatenate([np.arange(0), *ordinal]))),
         tuple((first, second) for first, second in pairs),
         fit.n_parameters,
@@ -90,39 +120,23 @@ def _as_candidate(battery: Battery, fit: Fit) -> Candidate:
     )
 
 
-def _verdict(battery: Battery, candidates: Sequence[Candidate]) -> str:
-    best, least = candidates[0], CLEAR_LEAD * battery.model.design_effect
-    rivals = [each for each in candidates if each.verdict != best.verdict]
-    if not rivals or rivals[0].bic - best.bic < least:
-        return UNCLEAR
-    return best.verdict
-
-
-def _picture(battery: Battery, fit: Fit) -> TraitPicture | None:
-    specification = fit.specification
+def _picture(battery: Battery, fit: Fit) -> TraitPicture:
+    """Score the rows on a candidate's traits, and tally them by the assessed model's clusters."""
+    model, specification = battery.model, fit.specification
     assert isinstance(specification, TraitSpecification)
-    if fit.run.has_collapsed:
-        return None
-    mixture, model, loadings = (
-        specification.oriented(fit.run.mixture),
-        battery.model,
-        specification.loadings,
-    )
+    mixture, loadings = specification.oriented(fit.run.mixture), specification.loadings
     scores = fit.em.source.whole().posterior_means(mixture, specification.grid.points[:2])
-    posteriors = MemorySource(battery.taken, 1, model.specification).posteriors(model.parameters)[0]
     rounded = np.round(scores[battery.dataset.places] / _SCORE_STEP)
-    cells, places = np.unique(
-        np.column_stack((posteriors.argmax(axis=1), rounded)), axis=0, return_inverse=True
-    )
+    posteriors = MemorySource(battery.taken, 1, model.specification).posteriors(model.parameters)[0]
+    by_row = np.column_stack((posteriors.argmax(axis=1), rounded))
+    cells, places = np.unique(by_row, axis=0, return_inverse=True)
     cells[:, 1:] *= _SCORE_STEP
     weights = np.bincount(places.ravel(), battery.taken.weights)
     items = battery.dataset.schema.items_at(loadings.items)
+    levels = zip(items, loadings.levels.tolist(), strict=True)
     return TraitPicture(
         tuple(item.name for item in items),
-        tuple(
-            "" if at < 0 else str(item.levels[at])
-            for item, at in zip(items, loadings.levels, strict=True)
-        ),
+        tuple("" if level < 0 else str(item.levels[level]) for item, level in levels),
         specification.standardised_loadings(mixture.values).T,
         np.column_stack((weights, cells.round(6)))[weights > 0],
     )

@@ -41,7 +41,7 @@ class Battery:
     @classmethod
     def of(cls, model: FittedModel, rows: Dataset, rng: np.random.Generator) -> Self:
         items = items_to_check(model)
-        orders = [_order_of(model, item) for item in model.schema.items_at(items)]
+        orders = [order_of(model, item) for item in model.schema.items_at(items)]
         most = min(_MOST_ROWS, _MOST_CELLS // len(items))
         if len(dataset := _recoded(rows, items, orders)) > most:
             rows = MemorySource(rows).sample(most, rng).dataset
@@ -59,6 +59,11 @@ class Battery:
         has_all_rows = np.isclose(self.dataset.n_cases, self.model.n_rows_used)
         return not has_all_rows or len(self.items) < len(self.model.schema.items)
 
+    @property
+    def ordinal(self) -> Ints:
+        """Those of the ``ordered`` items that the model treats as ordinal."""
+        return np.intersect1d(self.dataset.schema.ordinal, self.ordered)
+
     def names(self, items: Sequence[int] | Ints) -> tuple[str, ...]:
         return tuple(self.dataset.schema.items[item].name for item in items)
 
@@ -67,7 +72,7 @@ class Battery:
         values = mixture.values[np.append(self.levels, -1)]
         return Mixture(values, self.dataset.schema.level_starts)
 
-    def specification(self, ordinal: Ints, *, with_covariances: bool) -> Specification:
+    def specification(self, ordinal: Ints, *, with_covariances: bool = True) -> Specification:
         """Specify independent items, or give them the covariances that the model has."""
         has_covariances = with_covariances and self.model.specification.has_covariances
         numeric = self._correlated if has_covariances else self._independent
@@ -94,7 +99,7 @@ class Battery:
         return [like_own(each) if isinstance(each, Gaussian) else each for each in families]
 
 
-def _order_of(model: FittedModel, item: Item) -> Ints | None:
+def order_of(model: FittedModel, item: Item) -> Ints | None:
     """List an item's levels from low to high, unless it has no order or was named as nominal."""
     if item.is_numeric or len(item.levels) < 3:
         return None

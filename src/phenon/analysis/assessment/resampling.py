@@ -6,33 +6,40 @@ import numpy as np
 
 from phenon._arrays import Floats, Ints
 from phenon.analysis.inference.fitted_rows import FittedRows
+from phenon.expectation.source import MemorySource, at_most
 from phenon.learn.em.search import Effort, Search
 from phenon.learn.em.starts import Starter
+from phenon.learn.progress import Progress
+from phenon.model.fitted import FittedModel
 from phenon.model.traits.specification import TraitSpecification
 
 _FEWEST_RESAMPLES, _MOST_RESAMPLES = 4, 20
+_MOST_ROWS = 5000
 _WORK = 2.4e9  # of all the searches; 4e9 is about a second
-_EFFORT = Effort(5e7, 40)
+_EFFORT = Effort(1e8, 40)
 _TOL = 1e-5
 _MOST_POINTS = (25, 100, 200)  # of the grid for one, two and three traits
 
 
-def stability(rows: FittedRows) -> tuple[Floats, int]:
+def stability(model: FittedModel, source: MemorySource, progress: Progress) -> tuple[Floats, int]:
     """Compute each cluster's mean Jaccard index, and say how many resamples that rests on.
 
     In each resample, a cluster is compared with the most similar one that the search finds. The
     rows are compared as they were drawn, by their most probable clusters.
     """
-    model, dataset = rows.model, rows.dataset
     if model.n_clusters == 1:
         return np.ones(1), 0
+    dataset = at_most(source, _MOST_ROWS).dataset
+    if dataset.sample is None:  # a sample of a survey's rows has no design
+        model = replace(model, sampling=None)
+    rows = FittedRows(model, dataset, model.study.seed, source.n_threads, progress)
     own = rows.source(dataset).posteriors(model.parameters)[0].argmax(axis=1)
     specification = rows.specification
     if isinstance(specification, TraitSpecification):
         while len(specification.grid) > _MOST_POINTS[specification.n_traits - 1]:
             specification = replace(specification, grid=specification.grid.coarser())
     on_all = replace(rows.em(dataset, 1, specification), tol=_TOL)
-    source, work = on_all.source.whole(), []
+    source, work = on_all.source.whole(), list[float]()
 
     def draw(rng: np.random.Generator) -> Floats:
         weights = rows.resampled_weights(rng)

@@ -38,6 +38,9 @@ class Forester:
     association: str
     criterion: str
     cost_of_choice: float = 0.0  # what a pair must gain beyond the penalty of its parameters
+    # Gains are counted before a refit, which would raise them. Pairs are tried as if it raised them
+    # this many times.
+    optimism: float = 1.0
     _counters: dict[Source, PairCounter | None] = field(default_factory=dict)
 
     def penalty(self, bare: Source) -> float:
@@ -57,7 +60,9 @@ class Forester:
             return (), None
         counts = counter.count(posteriors)
         association, n_times = _judged_as(self.association, bare.specification, n_clusters)
-        gains = counts.gains(association, n_times * self.penalty(bare))
+        gains = self.optimism * counts.gains(
+            association, n_times * self.penalty(bare) / self.optimism
+        )
         return best_forest(gains - self.cost_of_choice, counter.items), counts
 
     def regrown(

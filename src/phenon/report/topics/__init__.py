@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from phenon.report.topics import (
+    assessment,
     checks,
     clusters,
     covariates,
@@ -41,9 +42,11 @@ if TYPE_CHECKING:
 
 # In the order of the page.
 TOPICS = (
+    assessment.OPENING,
     clusters.TOPIC,
     traits.TOPIC,
     selection.TOPIC,
+    assessment.TOPIC,
     multilevel.TOPIC,
     transitions.TOPIC,
     numeric_items.TOPIC,
@@ -74,6 +77,7 @@ def _led_by(*first: Topic) -> tuple[Topic, ...]:
 
 
 IN_SUMMARY = _led_by(
+    assessment.TOPIC,
     selection.TOPIC,
     clusters.TOPIC,
     relevance.TOPIC,
@@ -84,7 +88,7 @@ IN_SUMMARY = _led_by(
     transitions.COVARIATES,
     outcomes.TOPIC,
 )
-IN_NOTEBOOK = _led_by(clusters.TOPIC, dependent_pairs.TOPIC)
+IN_NOTEBOOK = _led_by(assessment.OPENING, clusters.TOPIC, dependent_pairs.TOPIC)
 IN_METHODS = _led_by(
     traits.TOPIC,
     ordinal_items.TOPIC,
