@@ -14,6 +14,7 @@ NAMES = (
     "linked",
     "dependence",
     "traits",
+    "verdicts",
     "race",
     "search",
     "optima",

@@ -147,6 +147,7 @@ class Naive:
             else:
                 overall = np.bincount(cells.astype(int)) / len(cells)
                 logs = np.tensordot(overall, self.log_tables(at, item).mean(axis=0), 1)
+                logs = logs * min(6 / len(self.kinds), 1)  # more than six items share the prior
             total += (logs @ self.weights).sum()
         return self.log_likelihood(at) + total / self.n_clusters
 

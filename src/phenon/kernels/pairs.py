@@ -12,7 +12,7 @@ import numpy as np
 from phenon._arrays import Floats, Ints
 from phenon.kernels.compiling import kernel, subroutine
 from phenon.kernels.forest import fit_proportionally, normalise, sum_by_level
-from phenon.kernels.intrinsics import LANES, add, load, store
+from phenon.kernels.intrinsics import LANES, add, any_above, load, store
 
 _NO_COUNT = 1e-9
 _IS_WARM = False
@@ -31,6 +31,8 @@ def count_pairs(row_starts: Ints, listed: Ints, members: Floats, sums: Floats) -
         own = listed[row_starts[row] : row_starts[row + 1]]
         for column in range(0, members.shape[1], LANES):
             weights = load(members, row, column, LANES)
+            if not any_above(weights, 0.0):
+                continue
             store(sums, 0, column, add(load(sums, 0, column, LANES), weights))
             for position in range(len(own)):
                 first = _line(own[position], 0)

@@ -1,9 +1,10 @@
 """The assessment of a fit, from its rows to the verdict and the findings that follow."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from itertools import count
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,11 +19,14 @@ from phenon.analysis.related_items import items_to_check
 from phenon.errors import PhenonError
 from phenon.expectation.source import MemorySource, Source, at_most
 from phenon.learn.progress import Progress, silent
-from phenon.model.assessment import DEGREES, AssessmentRecord, Candidate, TraitPicture
+from phenon.model.assessment import AssessmentRecord, Candidate, TraitPicture
 from phenon.model.fitted import FittedModel
 from phenon.model.traits.specification import TraitSpecification
 
+Found = TypeVar("Found")
+
 MOST_CLUSTERS = 200
+_USUAL_STEPS = 32  # candidates and resamples, for showing progress
 _MOST_ROWS = 200_000  # distinct ones, that are gathered before any are drawn
 _NEAR = 30.0  # in BIC; candidates this close to the best are converged further
 _NEAR_WITH_PAIRS = 100.0  # likewise, and these get a harder look for pairs
@@ -32,46 +36,35 @@ _SCORE_STEP = 0.1  # in standard deviations
 def assess(model: FittedModel, source: Source, progress: Progress = silent) -> AssessmentRecord:
     """Compare a model with the other structures that its rows could have, and test its clusters."""
     _require_assessable(model)
-    rows, seed = at_most(source, _MOST_ROWS), model.study.seed
-    for_rows, *streams = np.random.default_rng(seed).spawn(4)
+    rows = at_most(source, _MOST_ROWS)
+    for_rows, *streams = np.random.default_rng(model.study.seed).spawn(4)
     battery = Battery.of(model, rows.dataset, for_rows)
-    first, second, last = (QuickFitter(battery, each, rows.n_threads) for each in streams)
-    n_done = [0]
+    fitters = [QuickFitter(battery, each, rows.n_threads) for each in streams]
+    n_done = count()
 
-    def told(fit_all: Callable[[QuickFitter], Iterable[Fit]], fitter: QuickFitter) -> list[Fit]:
-        fits = []
-        for fit in fit_all(fitter):
-            fits.append(fit)
-            n_done[0] += 1
-            progress("Assessing types or degrees", min(n_done[0] / 12, 1.0))
-        return fits
+    def step(found: Found) -> Found:
+        progress("Assessing the clusters", min(next(n_done) / _USUAL_STEPS, 1.0))
+        return found
 
-    progress("Assessing types or degrees", 0.0)
-    tasks = [
-        partial(told, candidates.with_traits, first),
-        partial(told, candidates.without_traits, second),
+    own = candidates.own_structure(step(fitters[0]))
+    tasks: list[Callable[[], Any]] = [
+        lambda: list(map(step, candidates.with_traits(fitters[1], own.bic))),
+        lambda: list(map(step, candidates.without_traits(fitters[2]))),
+        lambda: stability(model, rows, lambda *_: step(None)),
     ]
-    fits = [fit for some in share_out(tasks, rows.n_threads, nested=True) for fit in some]
-    fits.append(candidates.own_structure(last))
-    lowest = best_of(fits).bic
-    if sum(fit.bic < lowest + _NEAR_WITH_PAIRS for fit in fits) > 1:
-        fits[:-1] = [
-            last.with_more_pairs(e) if e.bic < lowest + _NEAR_WITH_PAIRS else e for e in fits[:-1]
-        ]
-    lowest = best_of(fits).bic
-    fits = [last.converged(fit) if fit.bic < lowest + _NEAR else fit for fit in fits]
-    ranked = _ranked(battery, fits[-1], fits[:-1])
-    of_traits = [
-        e for e in fits if e.bic < math.inf and _as_candidate(battery, e).verdict == DEGREES
-    ]
+    of_traits, of_clusters, (indices, n_resamples) = share_out(tasks, rows.n_threads, nested=True)
+    own, *others = _contested(fitters[0], own, [*of_traits, *of_clusters])
+    ranked = _ranked(battery, own, others)
+    alone = [fit for fit in (own, *others) if fit.n_clusters == 1 and fit.specification.n_traits]
     return AssessmentRecord(
         verdict_on(ranked, battery.dataset.schema, model.design_effect),
         ranked,
-        *stability(model, rows, progress),
+        indices,
+        n_resamples,
         battery.dataset.n_cases,
         len(battery.items),
         battery.is_sample,
-        _picture(battery, best_of(of_traits)) if of_traits else None,
+        _picture(battery, best_of(alone)) if alone and best_of(alone).bic < math.inf else None,
     )
 
 
@@ -87,6 +80,15 @@ def _require_assessable(model: FittedModel) -> None:
         raise PhenonError(f"The assessment takes at most {MOST_CLUSTERS} clusters.")
     if not len(items_to_check(model)):
         raise PhenonError("Every item has too many levels for the assessment.")
+
+
+def _contested(fitter: QuickFitter, own: Fit, others: list[Fit]) -> list[Fit]:
+    """Spend more work on the fits that may be the best. The result begins with ``own``."""
+    near = best_of([own, *others]).bic + _NEAR_WITH_PAIRS
+    if sum(fit.bic < near for fit in (own, *others)) > 1:
+        others = [fitter.with_more_pairs(fit) if fit.bic < near else fit for fit in others]
+    near = best_of([own, *others]).bic + _NEAR
+    return [fitter.converged(fit) if fit.bic < near else fit for fit in (own, *others)]
 
 
 def _ranked(battery: Battery, own: Fit, others: Sequence[Fit]) -> list[Candidate]:

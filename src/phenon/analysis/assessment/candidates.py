@@ -5,7 +5,7 @@ and dependent pairs. In return a single trait may be skewed, since clusters coul
 imitating that.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -19,7 +19,8 @@ from phenon.model.traits.specification import TraitSpecification
 
 _FEWEST_FOR_SKEWNESS = 4  # items
 _MOST_TRAIT_STARTS, _STEPS_A_START = 4, 20
-_FAR_BEHIND = 60.0  # in BIC; such a candidate is not worth a finer grid
+# A candidate that is behind by so much in BIC, or by this part of it, is not worth a finer grid.
+_FAR_BEHIND, _HOPELESS = 60.0, 0.03
 
 
 def own_structure(fitter: QuickFitter) -> Fit:
@@ -69,33 +70,46 @@ def without_traits(fitter: QuickFitter) -> Iterator[Fit]:
         yield from [best_of(alike)] if alike else []
 
 
-def with_traits(fitter: QuickFitter) -> Iterator[Fit]:
-    """Fit one to three traits alone, and clusters with a trait inside them, and pair the best."""
+def with_traits(fitter: QuickFitter, to_beat: float) -> Iterator[Fit]:
+    """Fit one to three traits alone, and clusters with a trait inside them, and pair the best.
+
+    ``to_beat`` is the BIC of the assessed model. Less work goes into what is far behind that.
+    """
     battery = fitter.battery
     orders = [battery.ordered] + [battery.ordinal] * (len(battery.ordinal) < len(battery.ordered))
     plain = (battery.specification(each, with_covariances=False) for each in orders)
     possible = [TraitSpecification.adding(each, Grid(1)) for each in plain]
     if not (ems := [fitter.em(each) for each in possible if fitter.can_fit(each, 1)]):
         return
+    reach = to_beat + _HOPELESS * abs(to_beat) + _FAR_BEHIND
     alone = [best_of([fitter.on_fine_grid(fitter.fit(em, 1)) for em in ems])]
-    while len(alone) < MOST_TRAITS and (more := _with_another_trait(fitter, alone)):
-        alone.append(more)
-    if len(battery.items) >= _FEWEST_FOR_SKEWNESS:
+    while len(alone) < MOST_TRAITS and (more := _with_another_trait(fitter, alone[-1])):
+        is_near = more.bic < min(best_of(alone).bic + _FAR_BEHIND, reach)
+        alone.append(fitter.on_fine_grid(more) if is_near else more)
+    if len(battery.items) >= _FEWEST_FOR_SKEWNESS and not alone[0].run.has_collapsed:
         alone.append(fitter.skewed(alone[0]))
     yield from alone
 
-    # Pairs may do the work of the last trait, so they are also tried with one trait fewer.
-    best = best_of(alone)
-    rivals = [best, *alone[: best.specification.n_traits - 1][-1:]]
-    yield from _best_with_pairs([fitter.with_pairs(each) for each in rivals])
-
+    mixed = []
     if fitter.can_fit(alone[0].specification, 2) and not alone[0].run.has_collapsed:
-        em = replace(alone[0].em)
-        two = fitter.fit(em, 2, alone[0])
-        mixed = fitter.on_fine_grid(fitter.best_number(em, two, patience=1))
-        yield mixed
-        rivals = [mixed, two][: 1 + (mixed.n_clusters > 2)]
-        yield from _best_with_pairs([fitter.with_pairs(each) for each in rivals])
+        two = fitter.fit(em := replace(alone[0].em), 2, alone[0])
+        yield (most := fitter.on_fine_grid(fitter.best_number(em, two, patience=1)))
+        mixed = [most, two][: 1 + (most.n_clusters > 2)]
+
+    # Pairs gain most where one trait is all there is, which bounds their gain in any larger model.
+    paired = [fitter.with_pairs(alone[0])]
+    most_gain = alone[0].bic - paired[0].bic + _FAR_BEHIND
+    to_beat = min(to_beat, best_of([*alone, *mixed]).bic)
+    # They may also do the work of the last trait, so they are tried with one trait fewer.
+    best = best_of(alone)
+    rivals = [
+        fit for fit in (best, *alone[: best.specification.n_traits - 1][-1:]) if fit is not alone[0]
+    ]
+    paired += [fitter.with_pairs(fit) for fit in rivals if fit.bic - most_gain < to_beat]
+    mixed = [fitter.with_pairs(fit) for fit in mixed if fit.bic - most_gain < to_beat]
+    for alike in (paired, mixed):
+        if helped := [fit for fit in alike if fit.specification.pairs]:
+            yield best_of([fitter.on_fine_grid(fit) if fit.bic < reach else fit for fit in helped])
 
 
 def _where_order_holds(fitter: QuickFitter, fit: Fit) -> Ints:
@@ -129,14 +143,9 @@ def _paired(fitter: QuickFitter, unpaired: Fit) -> list[Fit]:
     return [fit for fit in (*fits, fitter.with_pairs(unpaired)) if fit.specification.pairs]
 
 
-def _best_with_pairs(fits: Sequence[Fit]) -> list[Fit]:
-    paired = [fit for fit in fits if fit.specification.pairs]
-    return [best_of(paired)] if paired else []
-
-
-def _with_another_trait(fitter: QuickFitter, fits: Sequence[Fit]) -> Fit | None:
-    """Add a trait to the last of some fits of one cluster, unless the items cannot carry it."""
-    last, fewer = fits[-1], fits[-1].specification
+def _with_another_trait(fitter: QuickFitter, last: Fit) -> Fit | None:
+    """Add a trait to a fit of one cluster, unless the items cannot carry it."""
+    fewer = last.specification
     more = TraitSpecification.adding(fewer, Grid(fewer.n_traits + 1))
     if last.run.has_collapsed or not fitter.can_fit(more, 1):
         return None
@@ -148,5 +157,4 @@ def _with_another_trait(fitter: QuickFitter, fits: Sequence[Fit]) -> Fit | None:
     ]
     for start in starts:
         start.values[: fewer.n_item_lines] = last.run.mixture.values[: fewer.n_item_lines]
-    fit = Fit(em, em.race(starts, 0.0))
-    return fitter.on_fine_grid(fit) if fit.bic < best_of(fits).bic + _FAR_BEHIND else fit
+    return Fit(em, em.race(starts, 0.0))

@@ -31,7 +31,6 @@ _PRECISION, _FINAL_PRECISION = 0.1, 0.005  # the gain in log-likelihood at which
 _MOST_STEPS, _MOST_FINAL_STEPS = 45, 150
 _N_SPLITS, _SKETCH_STEPS = 2, 9
 _ROUNDS_OF_PAIRS = 3
-_OPTIMISM = 1.6
 _SMOOTHING = 0.001  # EM can never leave a probability of zero
 _GRID_TOLERANCE = 0.5  # in log-likelihood
 
@@ -133,20 +132,24 @@ class QuickFitter:
         regrouped = moves.regroup(em.sketch(splits, _SKETCH_STEPS), n_clusters, self.rng)[0]
         return em.race(em.restarts(regrouped), 0.0).mixture
 
-    def with_pairs(self, fit: Fit, optimism: float = 1.0) -> Fit:
+    def with_pairs(self, fit: Fit, forester: Forester | None = None) -> Fit:
         """Choose the pairs that help a fit, in place of any that it has."""
         if fit.run.has_collapsed:
             return fit
         bare, forester = (
             fit.em.source.under(fit.specification.without_pairs()),
-            replace(self._forester, optimism=optimism),
+            forester or self._forester,
         )
         paired = Fit(*forester.regrown(bare, copy(fit.em), fit.run, _ROUNDS_OF_PAIRS, fit.em.tol))
         return paired if self.can_fit(paired.specification, paired.n_clusters) else fit
 
     def with_more_pairs(self, fit: Fit) -> Fit:
-        """Look harder for the pairs of a fit that has some, since traits hide much of a gain."""
-        return best_of([fit, self.with_pairs(fit, _OPTIMISM)]) if fit.specification.pairs else fit
+        """Look harder for the pairs of a fit that has some."""
+        return (
+            best_of([fit, self.with_pairs(fit, self._forester.hopeful())])
+            if fit.specification.pairs
+            else fit
+        )
 
     def skewed(self, fit: Fit) -> Fit:
         """Estimate the skewness of a fit's single trait."""

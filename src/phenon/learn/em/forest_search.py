@@ -24,6 +24,7 @@ _MOST_ROWS = 200_000  # from which the final gains are counted
 _MOST_ROUNDS = 12
 _STEPS_A_ROUND = 30
 _TRIAL_TOL = 1e-6
+_OPTIMISM = 1.6
 _LEAST_CHANCE = 1e-12
 _N_FRESH_ATTEMPTS = {GLANCE: 0, CHECK: 2, THOROUGH: 4}
 
@@ -42,6 +43,10 @@ class Forester:
     # this many times.
     optimism: float = 1.0
     _counters: dict[Source, PairCounter | None] = field(default_factory=dict)
+
+    def hopeful(self) -> "Forester":
+        """Return a forester that tries more pairs, since traits hide much of a pair's gain."""
+        return replace(self, optimism=_OPTIMISM)
 
     def penalty(self, bare: Source) -> float:
         """Return what one parameter must gain, in log-likelihood."""
@@ -173,6 +178,8 @@ class ForestSearch(Search):
     def _regrown(self, run: Run) -> Run:
         """Regrow a run's forest, and let ``em`` follow it."""
         self.em, run = self.forester.regrown(self._bare, self.em, run)
+        if run.specification.n_traits:
+            self.em, run = self.forester.hopeful().regrown(self._bare, self.em, run)
         return run
 
     def _with(self, pairs: Iterable[Pair]) -> Specification:

@@ -18,6 +18,7 @@ from phenon.model.scores import penalised_scores
 
 MOST_LEVELS = 100  # of an item in a pair
 _MOST_SLOTS = 800  # their pairs take 2.5 MB a cluster
+_MANY_COLUMNS, _NEGLIGIBLE = 64, 1e-5
 _ROWS_SCREENED, _ITEMS_A_BLOCK = 2000, 512
 
 
@@ -67,6 +68,8 @@ class PairCounter:
         n_slots, sums, n_columns = self.slots.max() + 1, None, 0
         for span, own in posteriors:
             members, n_columns = in_vectors(own * self.weights[span, None]), own.shape[1]
+            if n_columns > _MANY_COLUMNS:  # as on a grid, most of which is far from any one row
+                members[:, :n_columns] *= own > _NEGLIGIBLE
             if sums is None:
                 shape = n_slots * (n_slots + 1) // 2, members.shape[1]
                 require_memory(8.0 * shape[0] * shape[1], "Counting the pairs", "Name the pairs.")

@@ -44,6 +44,8 @@ _STEPS_FOR_TRAITS = 50  # about what a start of one cluster with traits takes
 _MANY_REPLICATIONS = 10
 _FEW_REPLICATIONS = 3
 _PART_OF_BUDGET = 0.3
+# With traits, a run of starts often agrees on the second best optimum, so this many are made.
+_FEWEST_WITH_TRAITS = 18
 
 
 class Effort(NamedTuple):
@@ -171,6 +173,8 @@ class Search:
         is_usual = 2 * replications >= len(self._finished)
         of_many = replications / _MANY_REPLICATIONS
         early = min(replications / few, of_many + spent / _PART_OF_BUDGET) if is_usual else 0.0
+        if self.em.specification.n_traits:
+            return max(min(max(of_many, early), len(self._finished) / _FEWEST_WITH_TRAITS), spent)
         return max(of_many, early, spent)
 
     def _improve(self, run: Run, deadline: float, effort: Effort) -> Run:
@@ -211,7 +215,12 @@ class Search:
         if self.n_clusters == 1 and self.em.specification.n_traits:  # there is nothing to regroup
             n_affordable = int(GLANCE.work / (_STEPS_FOR_TRAITS * self.em.source.work(1)))
             return self._draw(1, min(n_starts, max(n_affordable, self.em.specification.n_traits)))
-        return self._regrouped(self._draw(self.n_clusters + self._n_extra(), n_starts))
+        starts = self._regrouped(self._draw(self.n_clusters + self._n_extra(), n_starts))
+        if self.em.specification.n_traits and self.em.specification.membership.fewest_clusters == 1:
+            # Too many clusters leave a trait little to explain, so some starts begin with it.
+            (alone,) = self.em.sketch(self._draw(1, 1), _STEPS_FOR_TRAITS // 2)
+            starts += [self.em.split(alone, self.n_clusters - 1, self.rng) for _ in range(n_starts)]
+        return starts
 
     def _n_extra(self) -> int:
         most = min(2 * self.n_clusters, _MOST_EXTRA_CLUSTERS)

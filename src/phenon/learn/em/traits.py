@@ -29,7 +29,7 @@ _SKEWNESS_STEP, _MOST_SKEWNESS_TRIALS = 1.0, 16
 # trait, points are cheap.
 _PARTS_OF_TOLERANCE = (0.05, 0.2, 0.2)
 _ROWS_FOR_GRID, _FIRST_TOL, _FIRST_STEPS = 5000, 1e-6, 60
-SEARCH_TOLERANCE = 1.0  # in log-likelihood, for each trait
+_SEARCH_TOLERANCES = (0.02, 2.0, 3.0)  # in log-likelihood, for one, two and three traits
 MOST_SEARCH_POINTS = (80, 450, 650)  # for one, two and three traits
 _MOST_RUNAWAY_POINTS = (150, 450, 650)
 
@@ -85,7 +85,7 @@ def with_search_grid(source: Source, rng: np.random.Generator) -> Specification:
     (start,) = draw_starts("marginal", rows.totals, n_clusters, 1, rng)
     run = next(em.run([em.specification.lifted(start, rng)]))
     most = MOST_SEARCH_POINTS[n_traits - 1]
-    return refined(em, run, n_traits * SEARCH_TOLERANCE, most)[0].specification
+    return refined(em, run, _SEARCH_TOLERANCES[n_traits - 1], most)[0].specification
 
 
 def refined(
@@ -193,7 +193,7 @@ def _finished(search: Search, is_chosen: bool) -> Search:
     if moved is em and (specification.n_traits > 1 or not run.converged):
         run = em.resume(replace(run, converged=False), n_steps)  # a grid is not quite round
     if specification.grid.skewness is not None:
-        moved, run = with_best_skewness(moved, run, tolerance if is_chosen else SEARCH_TOLERANCE)
+        moved, run = with_best_skewness(moved, run, tolerance if is_chosen else 1.0)
         moved, run = refined(moved, run, tolerance, MOST_POINTS, n_steps)
     if run.has_collapsed:
         return search

@@ -138,6 +138,10 @@ class NumericFamily(Family):
         """Return the variances that are parameters of their own, or else ones."""
         return np.ones_like(self.blocks(values)[1])
 
+    def unexplained(self, values: Floats) -> Floats:
+        """Return the variances about the means, on the scale of the linear predictor."""
+        return self.dispersions(values)
+
     @property
     def mean_lines(self) -> Ints:
         """The lines that hold the items' means, and in the statistics their sums."""

@@ -79,6 +79,9 @@ class Poisson(NumericFamily):
         exposures = (totals * np.exp(np.minimum(shifts, _LARGEST_LOG))).sum(axis=-1)
         return np.hstack((exposures, self.blocks(statistics)[1]))
 
+    def unexplained(self, values: Floats) -> Floats:
+        return np.log1p(1 / self.blocks(values)[1])  # Nakagawa and Schielzeth (2010)
+
     def of_means(self, means: Floats) -> Floats:
         n_rows, sums, _ = self.blocks(self.average_row[:, None])
         least = _LEAST_START * sums / n_rows

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -57,6 +58,13 @@ class Loadings:
 
     def __len__(self) -> int:
         return len(self.items)
+
+    @cached_property
+    def n_steps(self) -> Floats:
+        """How many times each loading acts between its item's lowest level and its highest."""
+        n_steps = np.zeros(len(self))
+        np.maximum.at(n_steps, self.owners, self.multipliers)
+        return n_steps
 
     def on_lines(self, loadings: Floats) -> Floats:
         """Turn ``(..., loadings, clusters)`` into each line's slope: ``(..., lines, clusters)``."""

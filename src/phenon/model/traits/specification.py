@@ -37,6 +37,7 @@ from phenon.model.traits.membership import shares_on_grid
 
 # From small loadings, EM turns first towards the strongest pattern that the clusters leave.
 _FIRST_LOADING = 0.3
+_ITEMS_A_PRIOR = 6  # more items than this share as many imaginary cells as these have
 _LOGISTIC_VARIANCE = np.pi**2 / 3
 # The part of an item's variance that the traits explain. For a binary item this is a loading of 10.
 _MOST_EXPLAINED, _MOST_EXPLAINED_OF_GAUSSIAN = 0.968, 0.995
@@ -131,14 +132,21 @@ class TraitSpecification(Specification):
 
     # The M-step
 
+    def lifted_prior(self, prior: Prior) -> Prior:
+        """Weaken the prior of the tables where items are many.
+
+        Each item's prior draws the traits' scale towards 0, while only the rows hold it up.
+        """
+        lifted, n_items = super().lifted_prior(prior), len(self.level_starts) - 1
+        factors = np.append(np.full(self.table_starts[-1], min(_ITEMS_A_PRIOR / n_items, 1.0)), 1.0)
+        return replace(lifted, parts=lifted.parts * factors)
+
     def start_items(self, mixture: Mixture, rng: np.random.Generator | None) -> list[Floats]:
         drawn = (rng or np.random.default_rng(0)).normal(size=(self._ties.shape[1], self.n_traits))
-        n_steps = np.zeros(len(self.loadings))  # how far a loading acts, so that it starts small
-        np.maximum.at(n_steps, self.loadings.owners, self.loadings.multipliers)
         if self.are_equal:
             loadings = self._ties @ np.ones_like(drawn) / self._ties.max()
         else:
-            loadings = drawn / np.sqrt(n_steps)[:, None]
+            loadings = drawn / np.sqrt(self.loadings.n_steps)[:, None]
         lines = _FIRST_LOADING * loadings.T.reshape(-1, 1).repeat(mixture.n_clusters, axis=1)
         return [*super().start_items(mixture, rng), lines]
 
@@ -227,21 +235,24 @@ class TraitSpecification(Specification):
     def standardised_loadings(self, values: Floats) -> Floats:
         """Scale the loadings to lie between -1 and 1, as correlations: ``(..., traits, loadings)``.
 
-        A Gaussian item's are its correlations with the traits within a cluster. Any other item is
-        taken to have the logistic distribution's variance about what the traits explain.
+        A Gaussian item's are its correlations with the traits within a cluster. A binary item has
+        the logistic distribution's variance about what the traits explain, and an ordinal item that
+        of the mean of its steps. A count has that of a lognormal with a Poisson count's spread.
         """
-        loadings = self.loadings_in(values)[..., 0]
-        unexplained = np.full((*loadings.shape[:-2], len(self.loadings)), _LOGISTIC_VARIANCE)
+        loadings, items = self.loadings_in(values)[..., 0], self.loadings.items
+        unexplained = np.tile(_LOGISTIC_VARIANCE / self.loadings.n_steps, (*loadings.shape[:-2], 1))
         for family, span in self.numeric_spans:
-            if family.has_dispersions:
-                own = np.searchsorted(self.loadings.items, family.items)
-                dispersions = family.dispersions(values[..., span, :])
-                unexplained[..., own] = (dispersions * values[..., -1:, :]).sum(axis=-1)
+            variances = family.unexplained(values[..., span, :]) * values[..., -1:, :]
+            unexplained[..., np.searchsorted(items, family.items)] = variances.sum(axis=-1)
         return np.asarray(loadings / np.sqrt(unexplained + (loadings**2).sum(-2))[..., None, :])
 
     def runaway_items(self, values: Floats) -> Ints:
         """Find the items that the traits all but decide, whose loadings run off to infinity."""
         explained, items = (self.standardised_loadings(values) ** 2).sum(0), self.loadings.items
+        counts = [
+            i for each, _ in self.numeric_spans if not each.has_dispersions for i in each.items
+        ]
+        explained[np.isin(items, counts)] = 0.0  # a large count is rightly all but decided
         gaussian = [i for each, _ in self.numeric_spans if each.has_dispersions for i in each.items]
         most = np.where(np.isin(items, gaussian), _MOST_EXPLAINED_OF_GAUSSIAN, _MOST_EXPLAINED)
         return np.unique(items[explained > most])

@@ -170,14 +170,15 @@ def _methods(analysis: Analysis) -> Iterator[str]:
     rival = record.rival
     against = f", against {rival.bic:,.1f} with {rival.essence}" if rival else ""
     yield (
-        "To tell types from degrees, models with clusters, with up to three latent traits and with "
-        f"both were fitted{sample}; BIC was lowest with {record.best.description} "
+        "To tell types from degrees, models with clusters, with up to three latent traits and "
+        f"with both were fitted{sample}; BIC was lowest with {record.best.description} "
         f"({record.best.bic:,.1f}{against})."
     )
     if model.n_clusters > 1:
         yield (
-            f"In {record.n_resamples} bootstrap samples, the clusters' mean Jaccard indices (Hennig "
-            f"2007) ran from {record.stability.min():.2f} to {record.stability.max():.2f}."
+            f"In {record.n_resamples} bootstrap samples, the clusters' mean Jaccard indices "
+            f"(Hennig 2007) ran from {record.stability.min():.2f} to "
+            f"{record.stability.max():.2f}."
         )
 
 
