@@ -6,6 +6,9 @@ from hypothesis import HealthCheck, settings
 
 from phenon.cli import main
 from phenon.datasets import make_survey
+from phenon.io import batching
+from phenon.io.formats import delimited, regular
+from phenon.io.layout import grid
 from phenon.report.blocks import Drawing
 from tests.support import SHARED_DATA
 
@@ -37,6 +40,16 @@ def blank_plots(request, monkeypatch):
         monkeypatch.setattr("phenon.report.plots.svg.as_svg", lambda draw, name: blank)
 
 
+@pytest.fixture(autouse=True)
+def no_assessment(request, monkeypatch):
+    """Assessing takes longer than a small fit, so only the tests marked ``assesses`` do it.
+
+    ``PHENON_ASSESS=1`` makes every test do it, to look for crashes.
+    """
+    if not (request.node.get_closest_marker("assesses") or os.environ.get("PHENON_ASSESS")):
+        monkeypatch.setattr("phenon.running.fitting.with_assessment", lambda model, *_: model)
+
+
 @pytest.fixture
 def survey():
     return make_survey(600, random_state=0)[0]
@@ -54,3 +67,17 @@ def run(tmp_path, monkeypatch, capsys):
         return SimpleNamespace(out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def small_batches(monkeypatch):
+    """Call it to have files read in batches of about 100 rows, by the quick reader if it can."""
+
+    def shrink():
+        monkeypatch.setattr(batching, "FEWEST_ROWS", 100)
+        monkeypatch.setattr(batching, "MOST_ROWS", 100)
+        monkeypatch.setattr(grid, "_CELLS_A_CHUNK", 1)
+        monkeypatch.setattr(regular, "_CHUNK_BYTES", 2000)
+        monkeypatch.setattr(delimited, "_LARGE_BYTES", 100)
+
+    return shrink

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from phenon import Study
+from phenon.datasets import make_traits
 
 FLAWS = {}  # by the code of a finding, a function of a random generator and a folder
 
@@ -253,6 +254,22 @@ def _correlated(rng, folder):
 def _near_copy(rng, folder):
     frame = answers(rng, 400, 8)
     return study_of(frame.assign(q2=frame["q0"].where(rng.random(400) < 0.9, frame["q2"])), folder)
+
+
+@draws("continuum")
+def _one_trait(rng, folder):
+    return study_of(make_traits(500, n_items=8, random_state=rng)[0], folder, clusters=3)
+
+
+@draws("better-structure")
+def _one_cluster_for_two(rng, folder):
+    return study_of(answers(rng, 300, 8), folder, clusters=1)
+
+
+@draws("closer-fit")
+def _ratings_as_nominal(rng, folder):
+    ratings = make_traits(400, n_items=8, n_traits=0, n_clusters=2, separation=2, random_state=rng)
+    return study_of(ratings[0], folder)
 
 
 @draws("not-identified")

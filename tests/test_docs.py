@@ -28,6 +28,7 @@ PUBLIC = [
     [each for each in PAGES if BLOCK.search(each.read_text("utf-8"))],
     ids=lambda page: page.name,
 )
+@pytest.mark.assesses
 def test_examples(page, run, capsys):
     """Each stretch of output that a page shows must appear; ``...`` separates stretches."""
     if page.name != "README.md":

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import phenon
+from phenon.analysis.assessment.advice import RECOMMENDATIONS
 from phenon.data.encoding.bits import as_bits
 from phenon.data.tables.reading import Reading
 from phenon.findings import SEVERITIES, as_json
@@ -112,7 +113,9 @@ def is_same(finding, other):
     return finding.code == other.code and not are_apart
 
 
-@pytest.mark.parametrize("code", FLAWS)
+@pytest.mark.parametrize(
+    "code", [pytest.param(e, marks=[pytest.mark.assesses] * (e in RECOMMENDATIONS)) for e in FLAWS]
+)
 def test_each_remedy_removes_its_finding(code, tmp_path):
     study = FLAWS[code](np.random.default_rng(list(code.encode())), tmp_path)
     found = findings_of(study, code)

@@ -11,7 +11,7 @@ from phenon._words import counted, listed
 from phenon.model.json_fields import Field
 
 TYPES, DEGREES, BOTH, NONE, UNCLEAR = VERDICTS = ("types", "degrees", "both", "none", "unclear")
-CLEAR_LEAD = 6.0  # in BIC; Raftery (1995) calls this strong evidence
+CLEAR_LEAD = 6.0  # in BIC; Kass and Raftery (1995) call this strong evidence
 
 
 class Candidate(NamedTuple):

@@ -15,7 +15,7 @@ from phenon.model.assessment import BOTH, CLEAR_LEAD, DEGREES, NONE, Candidate
 from phenon.model.fitted import FittedModel
 
 UNSTABLE, STABLE = 0.6, 0.75  # in the mean Jaccard index (Hennig 2007)
-RECOMMENDATIONS = ("continuum", "related-items", "better-structure")
+RECOMMENDATIONS = ("continuum", "related-items", "better-structure", "closer-fit")
 CODES = (*RECOMMENDATIONS, "unstable-clusters")
 
 
@@ -90,9 +90,10 @@ def _recommendation(model: FittedModel) -> Iterator[Finding]:
         yield serious(
             "related-items", message, dict.fromkeys(e for pair in new for e in pair), *remedies
         )
+    elif has_too_many or best.verdict != own.verdict:
+        yield caution("better-structure", f"A {evidence}", (), *remedies)
     else:
-        grade = caution if has_too_many or best.verdict != own.verdict else note
-        yield grade("better-structure", f"A {evidence}", (), *remedies)
+        yield note("closer-fit", f"A {evidence}", (), *remedies)
 
 
 def _remedies(model: FittedModel, best: Candidate) -> list[Remedy]:

@@ -30,7 +30,7 @@ _USUAL_STEPS = 32  # candidates and resamples, for showing progress
 _MOST_ROWS = 200_000  # distinct ones, that are gathered before any are drawn
 _NEAR = 30.0  # in BIC; candidates this close to the best are converged further
 _NEAR_WITH_PAIRS = 100.0  # likewise, and these get a harder look for pairs
-_SCORE_STEP = 0.1  # in standard deviations
+_SCORE_STEPS = (0.01, 0.1)  # in standard deviations, for a histogram and for a scatter
 
 
 def assess(model: FittedModel, source: Source, progress: Progress = silent) -> AssessmentRecord:
@@ -128,11 +128,12 @@ def _picture(battery: Battery, fit: Fit) -> TraitPicture:
     assert isinstance(specification, TraitSpecification)
     mixture, loadings = specification.oriented(fit.run.mixture), specification.loadings
     scores = fit.em.source.whole().posterior_means(mixture, specification.grid.points[:2])
-    rounded = np.round(scores[battery.dataset.places] / _SCORE_STEP)
+    step = _SCORE_STEPS[scores.shape[1] - 1]
+    rounded = np.round(scores[battery.dataset.places] / step)
     posteriors = MemorySource(battery.taken, 1, model.specification).posteriors(model.parameters)[0]
     by_row = np.column_stack((posteriors.argmax(axis=1), rounded))
     cells, places = np.unique(by_row, axis=0, return_inverse=True)
-    cells[:, 1:] *= _SCORE_STEP
+    cells[:, 1:] *= step
     weights = np.bincount(places.ravel(), battery.taken.weights)
     items = battery.dataset.schema.items_at(loadings.items)
     levels = zip(items, loadings.levels.tolist(), strict=True)

@@ -20,6 +20,7 @@ _LOOKS = {
     BOTH: ("Both", "#7a5aa6"),
     NONE: ("Neither", "#8b939e"),
 }
+_STUB = 1.0  # the best has no length, but needs its colour
 _LINEAR_UP_TO = 10.0  # in BIC; beyond it the axis is logarithmic
 
 
@@ -31,8 +32,9 @@ def plot_candidates(new_axes: NewAxes, candidates: Sequence[Candidate]) -> Axes:
     colours = [_LOOKS[each.verdict][1] for each in candidates]
     rows = np.arange(len(candidates))
     bars = ax.barh(rows, behind, 0.66, color=colours)
-    ax.scatter([0], [0], 40, colours[:1], marker="D", clip_on=False, zorder=3)
-    texts = ["  best", *(f"{each:,.0f}" for each in behind[1:])]
+    ax.barh([0], [_STUB], 0.66, color=colours[0])
+    ax.annotate("best", (_STUB, 0), (3, 0), textcoords="offset points", size=SIZE, va="center")
+    texts = ["", *(f"{each:,.0f}" for each in behind[1:])]
     ax.bar_label(bars, texts, padding=3, fontsize=SIZE, color=INK)
     ax.set_xscale("symlog", linthresh=_LINEAR_UP_TO, linscale=0.6)
     ax.set_xlim(0, 4 * max(behind.max(), _LINEAR_UP_TO))
