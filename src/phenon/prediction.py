@@ -29,6 +29,7 @@ from phenon.model.fitted import FittedModel
 from phenon.model.membership import Linked
 from phenon.model.mixture import Mixture
 from phenon.model.specification import Specification
+from phenon.model.traits.rotation import varimax_of
 from phenon.model.traits.specification import TraitSpecification
 
 # The key in a model's settings which says that its frequencies came as an array, and not a column.
@@ -128,7 +129,7 @@ def _trait_scores(model: FittedModel, dataset: Dataset, n_threads: int) -> Float
     """Compute the traits' posterior means and then their deviations, for each distinct row."""
     specification = model.specification
     assert isinstance(specification, TraitSpecification)
-    points = specification.rotation(model.parameters.values) @ specification.grid.points
+    points = varimax_of(specification, model.parameters.values) @ specification.grid.points
     powers = np.tile(np.vstack((points, points**2)), model.n_clusters)
     source = MemorySource(dataset, n_threads, specification)
     means, squares = np.hsplit(source.posterior_means(model.parameters, powers), 2)

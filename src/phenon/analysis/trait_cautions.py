@@ -9,13 +9,14 @@ from phenon.findings import Finding, caution, remedy, serious
 from phenon.learn.em.traits import tolerance_of
 from phenon.model.fitted import FittedModel
 from phenon.model.mixture import Mixture
+from phenon.model.traits.rotation import runaway_items
 from phenon.model.traits.specification import TraitSpecification
 
 
 def trait_cautions(model: FittedModel, source: Source) -> Iterator[Finding]:
     if not isinstance(specification := model.specification, TraitSpecification):
         return
-    runaways = model.schema.items_at(specification.runaway_items(model.parameters.values))
+    runaways = model.schema.items_at(runaway_items(specification, model.parameters.values))
     if names := [each.name for each in runaways]:
         message = (
             f"The loadings of {quoted(names)} are running off to infinity: the traits all but "

@@ -27,8 +27,9 @@ from phenon.data.tables.table import Table
 from phenon.data.variables.roles import Roles
 from phenon.data.variables.schema import USED_BESIDE_ITEMS, Schema
 from phenon.errors import PhenonError
+from phenon.expectation.laid_out import LaidOut, work_of
 from phenon.expectation.source import MemorySource, is_same, totals_of
-from phenon.expectation.sweep import Expectation, LaidOut, entropy_of, sweep, work_of
+from phenon.expectation.sweep import Expectation, entropy_of, sweep
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.specification import Specification
 

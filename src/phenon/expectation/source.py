@@ -14,15 +14,8 @@ from phenon.data.encoding.numbers import Numbers
 from phenon.data.limits import require_memory
 from phenon.data.variables.schema import Schema
 from phenon.errors import PhenonError
-from phenon.expectation.sweep import (
-    Expectation,
-    LaidOut,
-    by_column,
-    by_row,
-    entropy_of,
-    sweep,
-    work_of,
-)
+from phenon.expectation.laid_out import LaidOut, work_of
+from phenon.expectation.sweep import Expectation, by_column, by_row, entropy_of, sweep
 from phenon.model.membership.membership import as_counts
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.specification import Specification

@@ -21,6 +21,7 @@ from phenon.expectation.source import MemorySource, Source, at_most
 from phenon.learn.progress import Progress, silent
 from phenon.model.assessment import AssessmentRecord, Candidate, TraitPicture
 from phenon.model.fitted import FittedModel
+from phenon.model.traits.rotation import oriented, standardised_loadings
 from phenon.model.traits.specification import TraitSpecification
 
 Found = TypeVar("Found")
@@ -126,7 +127,7 @@ def _picture(battery: Battery, fit: Fit) -> TraitPicture:
     """Score the rows on a candidate's traits, and tally them by the assessed model's clusters."""
     model, specification = battery.model, fit.specification
     assert isinstance(specification, TraitSpecification)
-    mixture, loadings = specification.oriented(fit.run.mixture), specification.loadings
+    mixture, loadings = oriented(specification, fit.run.mixture), specification.loadings
     scores = fit.em.source.whole().posterior_means(mixture, specification.grid.points[:2])
     step = _SCORE_STEPS[scores.shape[1] - 1]
     rounded = np.round(scores[battery.dataset.places] / step)
@@ -140,6 +141,6 @@ def _picture(battery: Battery, fit: Fit) -> TraitPicture:
     return TraitPicture(
         tuple(item.name for item in items),
         tuple("" if level < 0 else str(item.levels[level]) for item, level in levels),
-        specification.standardised_loadings(mixture.values).T,
+        standardised_loadings(specification, mixture.values).T,
         np.column_stack((weights, cells.round(6)))[weights > 0],
     )

@@ -24,6 +24,7 @@ from phenon.model.mixture import Mixture
 from phenon.model.priors import Prior
 from phenon.model.scores import penalised_scores
 from phenon.model.specification import Specification
+from phenon.model.traits.rotation import oriented
 from phenon.model.traits.specification import TraitSpecification
 
 WORK_A_STAGE = 8e8  # 4e9 is about a second
@@ -155,7 +156,7 @@ class QuickFitter:
         """Estimate the skewness of a fit's single trait."""
         specification = fit.specification
         assert isinstance(specification, TraitSpecification)
-        run = fit.em.at(specification.oriented(fit.run.mixture), 0, True)
+        run = fit.em.at(oriented(specification, fit.run.mixture), 0, True)
         return self.on_fine_grid(Fit(*traits.with_best_skewness(fit.em, run, _GRID_TOLERANCE)))
 
     def on_fine_grid(self, fit: Fit) -> Fit:

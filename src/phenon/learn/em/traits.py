@@ -21,6 +21,7 @@ from phenon.model.fitted import Start
 from phenon.model.priors import Prior
 from phenon.model.specification import Specification
 from phenon.model.traits.grid import MOST_POINTS, MOST_SKEWNESS, MOST_TRAITS, Grid
+from phenon.model.traits.rotation import oriented, runaway_items
 from phenon.model.traits.specification import TraitSpecification
 
 LOADINGS, SHAPES = ("free", "equal"), ("normal", "skewed")
@@ -111,7 +112,7 @@ def _useful_points(run: Run) -> int:
     """Limit the grid of a run whose loadings run away, since no grid would settle those."""
     specification = run.specification
     assert isinstance(specification, TraitSpecification)
-    is_running_away = len(specification.runaway_items(run.mixture.values)) > 0
+    is_running_away = len(runaway_items(specification, run.mixture.values)) > 0
     return _MOST_RUNAWAY_POINTS[specification.n_traits - 1] if is_running_away else MOST_POINTS
 
 
@@ -188,7 +189,7 @@ def _finished(search: Search, is_chosen: bool) -> Search:
         specification.n_traits
     )
     n_steps = math.inf if is_chosen else GLANCE.n_iter // 10
-    run = em.at(specification.oriented(before.mixture), before.n_iter, before.converged)
+    run = em.at(oriented(specification, before.mixture), before.n_iter, before.converged)
     moved, run = refined(em, run, tolerance, MOST_POINTS, n_steps)
     if moved is em and (specification.n_traits > 1 or not run.converged):
         run = em.resume(replace(run, converged=False), n_steps)  # a grid is not quite round

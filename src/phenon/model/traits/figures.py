@@ -13,6 +13,7 @@ from phenon.data.tables.table import object_array
 from phenon.model.families import Independent
 from phenon.model.fitted import FittedModel
 from phenon.model.specification import Specification
+from phenon.model.traits.rotation import standardised_loadings, varimax_of
 from phenon.model.traits.specification import TraitSpecification
 
 LOADING, INTERCEPT = "loading", "intercept"
@@ -43,7 +44,7 @@ def trait_figures(specification: Specification, values: Floats) -> Floats:
     """
     if not isinstance(specification, TraitSpecification):
         return values[..., :0, :]
-    rotation, loadings = specification.rotation(values), specification.loadings_in(values)
+    rotation, loadings = varimax_of(specification, values), specification.loadings_in(values)
     rotated = np.einsum("...ts,...slk->...tlk", rotation, loadings)
     lines, firsts, _ = _intercept_lines(specification)
     logs = [np.log(np.maximum(values[..., each, :], _LEAST_CHANCE)) for each in (lines, firsts)]
@@ -72,7 +73,7 @@ def loading_frame(model: FittedModel) -> pd.DataFrame:
     assert isinstance(specification, TraitSpecification)
     figures = [each for each in listed_figures(specification) if each.parameter == LOADING]
     estimates = trait_figures(specification, values)[: len(figures), 0]
-    standardised = specification.rotation(values) @ specification.standardised_loadings(values)
+    standardised = varimax_of(specification, values) @ standardised_loadings(specification, values)
     return figure_labels(model, figures)[["trait", "item", "level"]].assign(
         loading=estimates * [each.unit for each in figures], standardised=standardised.ravel()
     )

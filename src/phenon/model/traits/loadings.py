@@ -1,8 +1,7 @@
-"""Which loadings a model has, which lines they act on, and how they are rotated for reading."""
+"""Which loadings a model has, and which lines they act on."""
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,8 +12,6 @@ import numpy as np
 from phenon._arrays import Floats, Ints, starts_of
 from phenon._lazy import sparse
 from phenon.model.families import Family, NumericFamily, TableFamily
-
-_MOST_SWEEPS, _NO_ANGLE = 500, 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,27 +82,3 @@ def turned_towards(loadings: Floats, target: Floats) -> Floats:
     """Rotate loadings, ``(starts, traits, loadings, clusters)``, to be nearest to others."""
     left, _, right = np.linalg.svd(target[..., 0] @ loadings[..., 0].swapaxes(1, 2))
     return np.asarray(np.einsum("sij,sjlk->silk", left @ right, loadings))
-
-
-def varimax(loadings: Floats) -> Floats:
-    """Find the rotation that makes loadings most nearly large or zero (Kaiser 1958).
-
-    ``loadings`` is ``(..., traits, loadings)``, and the result multiplies it from the left. Each
-    step turns two traits by at most 45 degrees, so traits that are nearly rotated keep their order
-    and their signs.
-    """
-    *stack, n_traits, _ = loadings.shape
-    rotation = np.tile(np.eye(n_traits), (*stack, 1, 1))
-    for _ in range(_MOST_SWEEPS):
-        largest = 0.0
-        for pair in map(list, itertools.combinations(range(n_traits), 2)):
-            x, y = np.moveaxis(rotation[..., pair, :] @ loadings, -2, 0)
-            squares = (x + 1j * y) ** 2
-            angle = np.angle((squares**2).mean(axis=-1) - squares.mean(axis=-1) ** 2) / 4
-            cos, sin = np.cos(angle), np.sin(angle)
-            turn = np.stack((np.stack((cos, sin), -1), np.stack((-sin, cos), -1)), -2)
-            rotation[..., pair, :] = turn @ rotation[..., pair, :]
-            largest = max(largest, float(np.abs(angle).max()))
-        if largest < _NO_ANGLE:
-            break
-    return rotation

@@ -13,15 +13,13 @@ point, and then the membership's. They add up over clusters, so the search can m
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from phenon._arrays import Floats, Ints
-from phenon._lazy import linalg, sparse
 from phenon.data.encoding.numbers import Numbers
 from phenon.data.encoding.rows import DenseRows
 from phenon.model.coordinates import Coordinates, Linear, LogLinear
@@ -29,34 +27,22 @@ from phenon.model.json_fields import Field
 from phenon.model.membership import Unlinked
 from phenon.model.mixture import Counts, Mixture
 from phenon.model.priors import Prior
-from phenon.model.restriction import Restriction, table_rows
 from phenon.model.specification import Specification
+from phenon.model.traits.design import TraitDesign
 from phenon.model.traits.grid import Grid
-from phenon.model.traits.loadings import Loadings, turned_towards, varimax
+from phenon.model.traits.loadings import Loadings, turned_towards
 from phenon.model.traits.membership import shares_on_grid
 
 # From small loadings, EM turns first towards the strongest pattern that the clusters leave.
 _FIRST_LOADING = 0.3
 _ITEMS_A_PRIOR = 6  # more items than this share as many imaginary cells as these have
-_LOGISTIC_VARIANCE = np.pi**2 / 3
-# The part of an item's variance that the traits explain. For a binary item this is a loading of 10.
-_MOST_EXPLAINED, _MOST_EXPLAINED_OF_GAUSSIAN = 0.968, 0.995
 _NUDGE = 1e-4
-_TRACE = 1e-100  # of a row, so that an empty cluster's rows still lie somewhere on the grid
-
-
-class _Sums(NamedTuple):
-    """A stack's statistics, as the restricted M-step takes them."""
-
-    observed: Floats  # (starts, 1 + traits, lines, clusters)
-    totals: Floats  # (starts, tables, clusters, points)
 
 
 @dataclass(frozen=True, eq=False)
 class TraitSpecification(Specification):
     grid: Grid
     are_equal: bool = False  # whether all items have the same loading, in their own units
-    _restrictions: dict[int, Restriction] = field(default_factory=dict, init=False)
 
     @classmethod
     def adding(cls, plain: Specification, grid: Grid, are_equal: bool = False) -> Self:
@@ -83,25 +69,33 @@ class TraitSpecification(Specification):
 
     @cached_property
     def loadings(self) -> Loadings:
-        return Loadings.of(self.spans, len(self.level_starts) - 1)
+        return self._design.loadings
 
     @cached_property
     def n_item_lines(self) -> int:
-        return self.n_family_lines + self.n_traits * len(self.loadings)
+        return self._design.n_lines
 
     @cached_property
     def n_item_statistics(self) -> int:
-        return (1 + self.n_traits) * self.n_family_lines + len(self._tables) * self.n_points
+        return self._design.n_statistics
 
     def n_parameters(self, n_clusters: int) -> int:
         n_rotations = self.n_traits * (self.n_traits - 1) // 2
-        n_loadings = int(self._ties.shape[1]) * self.n_traits - n_rotations
+        n_loadings = int(self._design.ties.shape[1]) * self.n_traits - n_rotations
         return super().n_parameters(n_clusters) + n_loadings + self.is_skewed
 
     def loadings_in(self, values: Floats) -> Floats:
         """Return a view of the loadings in parameters: ``(..., traits, loadings, clusters)``."""
-        lines = values[..., self.n_family_lines : self.n_item_lines, :]
-        return lines.reshape(*lines.shape[:-2], self.n_traits, len(self.loadings), -1)
+        return self._design.loadings_in(values)
+
+    @cached_property
+    def _design(self) -> TraitDesign:
+        plain = Specification(self.level_starts, self.families, self.membership)
+        return TraitDesign(plain, self.grid, self.are_equal)
+
+    def _by_point(self, by_column: Floats) -> Floats:
+        *others, n_columns = by_column.shape
+        return by_column.reshape(*others, n_columns // self.n_points, self.n_points)
 
     # The E-step
 
@@ -115,7 +109,7 @@ class TraitSpecification(Specification):
         stack = values.reshape(-1, *values.shape[-2:])
         below = self.of_membership(stack)[..., None].repeat(self.n_points, axis=-1)
         below[:, -1] *= self.grid.weights
-        lines = np.concatenate((self._at_points(stack), below), axis=1)
+        lines = np.concatenate((self._design.at_points(stack), below), axis=1)
         return lines.reshape(*values.shape[:-2], lines.shape[1], -1)
 
     def over_grid(self, by_column: Floats) -> Floats:
@@ -126,7 +120,7 @@ class TraitSpecification(Specification):
         lines, n_lines = self._by_point(by_column.values), self.n_family_lines
         (size, _, n_clusters, _), of_families = lines.shape, lines[:, :n_lines]
         observed = np.moveaxis(of_families @ self.grid.features.T, -1, 1)
-        totals = self._rows_of_tables(of_families).swapaxes(2, 3)
+        totals = self._design.rows_of_tables(of_families).swapaxes(2, 3)
         parts = (each.reshape(size, -1, n_clusters) for each in (observed, totals))
         return by_column.like(np.concatenate((*parts, lines[:, n_lines:].sum(axis=-1)), axis=1))
 
@@ -142,9 +136,11 @@ class TraitSpecification(Specification):
         return replace(lifted, parts=lifted.parts * factors)
 
     def start_items(self, mixture: Mixture, rng: np.random.Generator | None) -> list[Floats]:
-        drawn = (rng or np.random.default_rng(0)).normal(size=(self._ties.shape[1], self.n_traits))
+        drawn = (rng or np.random.default_rng(0)).normal(
+            size=(self._design.ties.shape[1], self.n_traits)
+        )
         if self.are_equal:
-            loadings = self._ties @ np.ones_like(drawn) / self._ties.max()
+            loadings = self._design.ties @ np.ones_like(drawn) / self._design.ties.max()
         else:
             loadings = drawn / np.sqrt(self.loadings.n_steps)[:, None]
         lines = _FIRST_LOADING * loadings.T.reshape(-1, 1).repeat(mixture.n_clusters, axis=1)
@@ -158,20 +154,22 @@ class TraitSpecification(Specification):
         Without ``previous``, clusters were merged or split, and the sums times the traits are only
         rough. The variances then keep the traits' part until the next step.
         """
-        sums, n_clusters = self._sums(counts.values, prior), counts.n_clusters
+        sums, n_clusters = self._design.sums(counts.values, prior), counts.n_clusters
         if previous is None:
             near = np.ones((len(counts.values), self.n_item_lines, n_clusters))
             for family, span in self.numeric_spans:
                 near[:, span] = family.estimate(counts.values[:, span], prior)
         else:
             near = previous.values
-        coefficients, n_steps = self._coefficients(near), int(previous is not None)
-        weighted = self._weighted(sums, near)
-        self._restriction(n_clusters).fit(coefficients, *weighted, self.grid.features, n_steps)
+        coefficients, n_steps = self._design.coefficients(near), int(previous is not None)
+        weighted = self._design.weighted(sums, near)
+        self._design.restriction(n_clusters).fit(
+            coefficients, *weighted, self.grid.features, n_steps
+        )
         lines, slopes = coefficients[:, 0], coefficients[:, 1:]
         if previous is not None:
             for (family, span), own in zip(
-                self.numeric_spans, self._centred(sums, slopes), strict=True
+                self.numeric_spans, self._design.centred(sums, slopes), strict=True
             ):
                 lines[:, span] = family.estimate(own, replace(prior, constant=0))
         loadings = self.loadings.from_lines(slopes)
@@ -186,7 +184,10 @@ class TraitSpecification(Specification):
         total = np.zeros(len(mixtures.values))
         if prior.constant == 0:
             return total
-        at_points, pseudo_counts = self._at_points(mixtures.values), prior.pseudo_counts(n_clusters)
+        at_points, pseudo_counts = (
+            self._design.at_points(mixtures.values),
+            prior.pseudo_counts(n_clusters),
+        )
         logs = np.log(at_points[:, :n_levels]) @ self.grid.weights
         total += np.einsum("slk,l->s", logs, pseudo_counts[:-1])
         if pseudo_counts[-1]:
@@ -201,7 +202,7 @@ class TraitSpecification(Specification):
         """
         stack = np.array([mixture.values] * 2)
         self.loadings_in(stack)[0] *= 1 - _NUDGE
-        smaller, own = self._log_prior_of_numbers(self._at_points(stack), prior)
+        smaller, own = self._log_prior_of_numbers(self._design.at_points(stack), prior)
         return float(((smaller - own) / _NUDGE) ** 2 / (4 * n_rows * self.n_traits))
 
     def _log_prior_of_numbers(self, at_points: Floats, prior: Prior) -> Floats:
@@ -232,48 +233,6 @@ class TraitSpecification(Specification):
         by_column, columns = self.expanded(mixture.values), clusters * self.n_points + points
         return self.on_grid.draw_answers(mixture.like(by_column), columns, numbers, rng)
 
-    def standardised_loadings(self, values: Floats) -> Floats:
-        """Scale the loadings to lie between -1 and 1, as correlations: ``(..., traits, loadings)``.
-
-        A Gaussian item's are its correlations with the traits within a cluster. A binary item has
-        the logistic distribution's variance about what the traits explain, and an ordinal item that
-        of the mean of its steps. A count has that of a lognormal with a Poisson count's spread.
-        """
-        loadings, items = self.loadings_in(values)[..., 0], self.loadings.items
-        unexplained = np.tile(_LOGISTIC_VARIANCE / self.loadings.n_steps, (*loadings.shape[:-2], 1))
-        for family, span in self.numeric_spans:
-            variances = family.unexplained(values[..., span, :]) * values[..., -1:, :]
-            unexplained[..., np.searchsorted(items, family.items)] = variances.sum(axis=-1)
-        return np.asarray(loadings / np.sqrt(unexplained + (loadings**2).sum(-2))[..., None, :])
-
-    def runaway_items(self, values: Floats) -> Ints:
-        """Find the items that the traits all but decide, whose loadings run off to infinity."""
-        explained, items = (self.standardised_loadings(values) ** 2).sum(0), self.loadings.items
-        counts = [
-            i for each, _ in self.numeric_spans if not each.has_dispersions for i in each.items
-        ]
-        explained[np.isin(items, counts)] = 0.0  # a large count is rightly all but decided
-        gaussian = [i for each, _ in self.numeric_spans if each.has_dispersions for i in each.items]
-        most = np.where(np.isin(items, gaussian), _MOST_EXPLAINED_OF_GAUSSIAN, _MOST_EXPLAINED)
-        return np.unique(items[explained > most])
-
-    def rotation(self, values: Floats) -> Floats:
-        """Find the matrix that turns the traits into those that are reported."""
-        return varimax(self.standardised_loadings(values))
-
-    def oriented(self, mixture: Mixture) -> Mixture:
-        """Rotate the traits, put the strongest first, and make their loadings mostly positive."""
-        if self.grid.skewness:  # it was oriented before its skewness was estimated
-            return mixture
-        values = mixture.values.copy()
-        rotation = self.rotation(values)
-        rotated = rotation @ self.standardised_loadings(values)
-        rotation *= np.where(rotated.sum(axis=1, keepdims=True) < 0, -1.0, 1.0)
-        rotation = rotation[np.argsort(-(rotated**2).sum(axis=1), kind="stable")]
-        loadings = self.loadings_in(values)
-        loadings[:] = np.tensordot(rotation, loadings, axes=1)
-        return mixture.like(values)
-
     # Standard errors
 
     def coordinates(
@@ -288,7 +247,7 @@ class TraitSpecification(Specification):
             assert isinstance(own, LogLinear)
             parts[position] = own.around(mixture.values[span]), span
         span = slice(self.n_family_lines, self.n_item_lines)
-        design, information = self._free_loadings(mixture, counts)
+        design, information = self._design.free_loadings(mixture, counts)
         return [*parts, (Linear(mixture.values[span], design, information, lambda _, g: g), span)]
 
     def for_scores(self, mixtures: Mixture, counts: Counts, prior: Prior) -> Floats:
@@ -297,40 +256,18 @@ class TraitSpecification(Specification):
         The lines of the loadings get their gradient.
         """
         values, n_clusters = mixtures.values, mixtures.n_clusters
-        sums = self._sums(counts.values, prior)
-        observed, totals = self._weighted(sums, values)
-        expected = self._at_points(values) * totals[:, self._table_of_lines]
+        sums = self._design.sums(counts.values, prior)
+        observed, totals = self._design.weighted(sums, values)
+        expected = self._design.at_points(values) * totals[:, self._design.table_of_lines]
         residuals = observed - np.moveaxis(expected @ self.grid.features.T, -1, 1)
         lines = residuals[:, 0].copy()
         lines[:, : self.table_starts[-1]] -= prior.pseudo_counts(n_clusters)[:-1, None]
-        centred = self._centred(sums, self._coefficients(values)[:, 1:])
+        centred = self._design.centred(sums, self._design.coefficients(values)[:, 1:])
         for (family, span), own in zip(self.numeric_spans, centred, strict=True):
             lines[:, span] = own - family.of_prior(prior, n_clusters)
         gradient = self.loadings.to_lines().toarray().T @ residuals[:, 1:]
         below = self.membership_statistics(counts.values)
         return np.concatenate((lines, gradient.reshape(len(lines), -1, n_clusters), below), axis=1)
-
-    def _free_loadings(self, mixture: Mixture, counts: Counts) -> tuple[sparse.csc_array, Floats]:
-        """Return the design of the loadings' lines, and each parameter's rough information.
-
-        One loading is held fixed for each way to rotate the traits.
-        """
-        pooled = counts.values[: self.n_family_lines].sum(axis=1)
-        n_rows = self._rows_of_tables(pooled[None])[0, self._table_of_lines]
-        n_levels = self.table_starts[-1]
-        n_rows[:n_levels] = np.minimum(pooled, n_rows - pooled)[:n_levels] + 1
-        of_lines = (self.loadings.to_lines() @ self._ties).power(2)
-        information = np.tile(n_rows @ of_lines, self.n_traits)
-        loadings, turns = self.loadings_in(mixture.values)[..., 0], []
-        for first, second in combinations(range(self.n_traits), 2):
-            turn = np.zeros_like(loadings)
-            turn[first], turn[second] = loadings[second], -loadings[first]
-            turns.append(turn.ravel() * np.sqrt(information))
-        held = linalg.qr(np.array(turns), pivoting=True)[2][: len(turns)] if turns else []
-        free = np.delete(np.arange(len(information)), held)
-        by_trait = sparse.kron(self._ties, np.ones((mixture.n_clusters, 1)))
-        design = sparse.kron(sparse.eye_array(self.n_traits), by_trait, format="csc")
-        return design[:, free], information[free]
 
     # The model file
 
@@ -363,101 +300,3 @@ class TraitSpecification(Specification):
                 values[span] = family.values_from_json(field, n_clusters)
         lines = loadings.reshape(-1, 1).repeat(n_clusters, axis=1)
         return own, np.insert(values, own.n_family_lines, lines, axis=0)
-
-    # The restriction
-
-    @cached_property
-    def _tables(self) -> Ints:
-        """The tables, and then the mean of each numeric item, as a ``Restriction`` takes them."""
-        means = (
-            table_rows(span.start + family.mean_lines, 1, family.form)
-            for family, span in self.numeric_spans
-        )
-        return np.vstack((table_rows(self.table_starts[:-1], np.diff(self.table_starts)), *means))
-
-    @cached_property
-    def _table_of_lines(self) -> Ints:
-        """The table of each line. That of a numeric family's other lines is arbitrary."""
-        return np.searchsorted(self._tables[:, 0], np.arange(self.n_family_lines), "right") - 1
-
-    @cached_property
-    def _numeric_tables(self) -> list[Ints]:
-        return [self._table_of_lines[s.start + each.mean_lines] for each, s in self.numeric_spans]
-
-    @cached_property
-    def _ties(self) -> sparse.csc_array:
-        """The matrix from one trait's free parameters to its loadings."""
-        if not self.are_equal:
-            return sparse.eye_array(len(self.loadings), format="csc")
-        units = self.loadings.units
-        return sparse.csc_array((np.exp(np.log(units).mean()) / units)[:, None])
-
-    def _restriction(self, n_clusters: int) -> Restriction:
-        if n_clusters not in self._restrictions:
-            centre = [family.linear_design(n_clusters) for family in self.families]
-            slopes = sparse.kron(self.loadings.to_lines() @ self._ties, np.ones((n_clusters, 1)))
-            design = sparse.block_diag([*centre, *[slopes] * self.n_traits], format="csc")
-            self._restrictions[n_clusters] = Restriction.of(
-                self._tables, design, self.n_family_lines, n_clusters
-            )
-        return self._restrictions[n_clusters]
-
-    def _coefficients(self, values: Floats) -> Floats:
-        """Arrange a stack's parameters as the restriction takes them."""
-        slopes = self.loadings.on_lines(self.loadings_in(values))
-        stack = np.concatenate((values[:, None, : self.n_family_lines], slopes), axis=1)
-        return np.ascontiguousarray(stack)
-
-    def _at_points(self, values: Floats) -> Floats:
-        """Compute the families' lines of a stack: ``(starts, lines, clusters, points)``."""
-        restriction = self._restriction(values.shape[-1])
-        return restriction.on_grid(self._coefficients(values), self.grid.features)
-
-    def _by_point(self, by_column: Floats) -> Floats:
-        *others, n_columns = by_column.shape
-        return by_column.reshape(*others, n_columns // self.n_points, self.n_points)
-
-    def _rows_of_tables(self, statistics: Floats) -> Floats:
-        """Count the rows behind each table, from a stack whose second axis is the lines."""
-        levels = statistics[:, : self.table_starts[-1]]
-        counted = [np.add.reduceat(levels, self.table_starts[:-1], axis=1)]
-        counted += [statistics[:, span][:, : len(each.items)] for each, span in self.numeric_spans]
-        return np.concatenate(counted, axis=1)
-
-    def _sums(self, statistics: Floats, prior: Prior) -> _Sums:
-        """Unpack a stack's statistics, and add the prior's rows, evenly over the traits.
-
-        The search changes the families' lines, so the rows at the points are scaled to agree.
-        """
-        (size, _, n_clusters), weights = statistics.shape, self.grid.weights
-        end = (1 + self.n_traits) * self.n_family_lines
-        observed = statistics[:, :end].reshape(size, 1 + self.n_traits, -1, n_clusters).copy()
-        at_points = statistics[:, end : self.n_item_statistics]
-        spread = at_points.reshape(size, -1, self.n_points, n_clusters).swapaxes(2, 3)
-        spread = np.maximum(spread, 0.0) + _TRACE * weights
-        spread *= (self._rows_of_tables(observed[:, 0]) / spread.sum(axis=-1))[..., None]
-        of_numbers = (family.of_prior(prior, n_clusters) for family, _ in self.numeric_spans)
-        added = np.vstack((prior.pseudo_counts(n_clusters)[:-1, None], *of_numbers))
-        observed[:, 0] += added
-        return _Sums(observed, spread + self._rows_of_tables(added[None])[..., None] * weights)
-
-    def _weighted(self, sums: _Sums, values: Floats) -> _Sums:
-        """Divide the Gaussian items' sums by their variances, as weighted least squares does."""
-        if not self.numeric_spans:
-            return sums
-        observed, totals = sums.observed.copy(), sums.totals.copy()
-        for (family, span), tables in zip(self.numeric_spans, self._numeric_tables, strict=True):
-            dispersions = family.dispersions(values[:, span])
-            observed[:, :, span.start + family.mean_lines] /= dispersions[:, None]
-            totals[:, tables] /= dispersions[..., None]
-        return _Sums(observed, totals)
-
-    def _centred(self, sums: _Sums, slopes: Floats) -> Iterator[Floats]:
-        """Yield each numeric family's statistics, with what the traits explain taken out."""
-        for (family, span), tables in zip(self.numeric_spans, self._numeric_tables, strict=True):
-            lines = span.start + family.mean_lines
-            shifts = np.moveaxis(slopes[:, :, lines], 1, -1) @ self.grid.points
-            products = (slopes[:, :, lines] * sums.observed[:, 1:, lines]).sum(axis=1)
-            yield family.centred(
-                sums.observed[:, 0, span], sums.totals[:, tables], shifts, products
-            )
