@@ -253,7 +253,8 @@ def _correlated(rng, folder):
 @draws("related-items")
 def _near_copy(rng, folder):
     frame = answers(rng, 400, 8)
-    return study_of(frame.assign(q2=frame["q0"].where(rng.random(400) < 0.9, frame["q2"])), folder)
+    frame["q2"] = frame["q0"].where(rng.random(400) < 0.9, frame["q2"])
+    return study_of(frame, folder)
 
 
 @draws("continuum")

@@ -12,7 +12,7 @@ import phenon
 from phenon import LatentClassModel, PhenonError, SurveyDesign
 from phenon.analysis.assessment import battery
 from phenon.analysis.assessment.resampling import best_jaccard
-from phenon.analysis.assessment.verdict import verdict_on
+from phenon.analysis.assessment.verdict import doubt_about
 from phenon.data.variables.schema import Item, Schema
 from phenon.datasets import make_dependent, make_traits
 from phenon.model.assessment import Candidate
@@ -188,7 +188,8 @@ def candidate(n_clusters, n_traits, n_parameters, bic):
 def test_the_rules_of_the_verdict(verdict, candidates, n_items, effect):
     names = tuple(map(str, range(n_items)))
     schema = Schema(tuple(Item(name, (0, 1)) for name in names), names, True, {})
-    assert verdict_on([candidate(*each) for each in candidates], schema, effect) == verdict
+    ranked = [candidate(*each) for each in candidates]
+    assert ("unclear" if doubt_about(ranked, schema, effect) else ranked[0].verdict) == verdict
 
 
 def test_the_estimator_remembers_an_assessment_of_its_own_rows_only(tmp_path):
@@ -207,7 +208,7 @@ def test_the_estimator_remembers_an_assessment_of_its_own_rows_only(tmp_path):
 
 @pytest.mark.parametrize(
     ("key", "value"),
-    [("verdict", "maybe"), ("candidates", []), ("stability", [1]), ("picture", {"items": []})],
+    [("doubt", "maybe"), ("candidates", []), ("stability", [1]), ("picture", {"items": []})],
 )
 def test_a_damaged_assessment_is_refused(key, value, tmp_path):
     assessed("clusters")[1].save(path := tmp_path / "model.json")
@@ -222,6 +223,17 @@ def test_a_damaged_assessment_is_refused(key, value, tmp_path):
 def test_too_few_items_give_no_verdict_of_types_or_degrees(n_items):
     rows = assessed("two traits")[0].iloc[:, : 2 * n_items : 2]
     assert quick(rows, 2).assess(rows).verdict in ("unclear", "none")
+
+
+def test_traits_that_act_as_clusters_are_neither_believed_nor_recommended():
+    """Each item is a nearly exact threshold on one number, so its loading has no finite best."""
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.normal(size=(600, 1)) > np.linspace(-1, 1, 7)).add_prefix("q")
+    found = quick(rows, 2).assess(rows)
+    assert found.verdict in ("unclear", "none", "types")
+    ranked = [candidate(1, 1, 14, 0)._replace(runs_away=True), candidate(3, 0, 23, 200)]
+    assert doubt_about(ranked, found._model.schema, 1) == "runaway loadings"
+    assert "continuum" not in [each.code for each in found.findings]
 
 
 def test_only_a_fit_by_em_is_assessed():

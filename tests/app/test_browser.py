@@ -112,8 +112,9 @@ def test_a_finding_on_the_fit_comes_first_and_its_button_fits_again(page, run):
     shown = page.inner_text("#clusters")
     assert shown.count(page.inner_text("#clusters .serious span").removeprefix("Serious: ")) == 1
     assert "--dependence" not in shown
-    press(page, "Allow for them, and fit again")
-    expect(page.locator("#command")).to_contain_text("--dependence auto")
+    assert "Verdict: types" in shown
+    press(page, "Use that model, and fit again")
+    expect(page.locator("#command")).to_contain_text("--dependence")
     expect(page.locator("#clusters .remark.serious")).to_have_count(0)
     expect(page.locator("#finds_pairs")).to_be_checked()
     expect(page.locator("#staleness")).to_be_empty()

@@ -20,7 +20,8 @@ ITEMS = ROWS.iloc[:, 1:7]
 SHARED = {"n_bins": 3, "categorical": [1], "random_state": 1, "n_jobs": 1, "verbose": 0}
 BY_EM = {"n_init": 2, "max_iter": 50, "dependence": [[1, 2]], "kinds": {2: "nominal"}}
 ESTIMATORS = {
-    "LatentClassModel": BY_EM | {"n_clusters": [1, 2], "sample_size": 50, "search_rows": 500},
+    "LatentClassModel": BY_EM
+    | {"n_clusters": [1, 2], "sample_size": 50, "search_rows": 500, "n_traits": 1},
     "MultilevelModel": BY_EM | {"n_clusters": 2, "n_group_clusters": [1, 2]},
     "TransitionModel": BY_EM | {"n_clusters": 2},
     "AgglomerativeMixture": {"n_clusters": 2, "sample_size": 20},

@@ -39,6 +39,7 @@ ASKING = {
     "kinds": {"kinds": "auto"},
     "covariances": {"covariances": "equal", "gaussian": ["x,y"]},
     "traits": {"traits": 1},
+    "structure": {"structure": "auto"},
     "inference": {"inference": True},
     "bootstrap": {"bootstrap": 2},
     "base": {"base": "label"},
@@ -64,6 +65,7 @@ SIGNS = {
     "kinds": lambda run: "means" in run.tables,
     "covariances": lambda run: "covariances" in run.tables,
     "traits": lambda run: "loadings" in run.tables,
+    "structure": lambda run: run.model.study.structure,  # the assessment has tests of its own
     "inference": lambda run: "errors" in run.tables,
     "bootstrap": lambda run: any("boot" in each for each in run.tables["selection"]),
     "base": lambda run: {"p", "q"} <= set(run.model.cluster_names.values()),

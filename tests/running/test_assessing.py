@@ -63,7 +63,7 @@ def test_one_recommendation_replaces_the_hints_and_its_command_works(run):
     assert "unused-order" in codes(unassessed)
     assert codes(found) & {*hints, "continuum"} == {"continuum"}
     [added] = re.findall(
-        r"To fit that model, add (.*?) and use (.*?)\. Or", " ".join(found["warnings"])
+        r"To use that model, add (.*?) and use (.*?)\. Or", " ".join(found["warnings"])
     )
     followed = fitted(run, *shlex.split(" ".join(added)))
     assert (followed["n_clusters"], followed["n_traits"], followed["warnings"]) == (1, 1, [])
@@ -90,6 +90,7 @@ def test_structure_auto_keeps_covariates_groups_and_outcomes(run, data):
     options = ("--covariates", "age", "--groups", "sex", "--outcomes", "score")
     found = fitted(run, "-k", 2, "--structure", "auto", *options)
     assert (found["n_clusters"], found["n_traits"], len(found["items"])) == (1, 1, 7)
+    assert "no clusters to compare on covariates" in " ".join(found["notes"])
 
 
 def test_a_later_report_keeps_the_assessment_and_an_adopted_solution_gets_its_own(run):
@@ -97,9 +98,9 @@ def test_a_later_report_keeps_the_assessment_and_an_adopted_solution_gets_its_ow
     run("report", "out")
     assert first["assessment"]["text"] in Path("out/report.html").read_text(encoding="utf-8")
     other = 5 - first["n_clusters"]
-    run("adopt", "out", other, "data.csv")
-    assert len(pd.read_csv("out/stability.csv")) == other
-    assert pd.read_csv("out/candidates.csv").query("assessed")["n_clusters"].tolist() == [other]
+    run("adopt", "out", other, "data.csv", "-o", "other")
+    assert len(pd.read_csv("other/stability.csv")) == other
+    assert pd.read_csv("other/candidates.csv").query("assessed")["n_clusters"].tolist() == [other]
 
 
 def test_batches_give_the_verdict_of_the_whole_file(run, small_batches):

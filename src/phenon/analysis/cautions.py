@@ -145,13 +145,17 @@ def _has_ridges(model: FittedModel, source: Source) -> bool:
     return bool(Information(FittedRows.of_source(model, source)).of_ridges().unknown.size)
 
 
+def related_items_text(named: Sequence[Sequence[str]], n_clusters: int) -> str:
+    """Say that some pairs of items, given by name, go together within the clusters."""
+    worst = [quoted(pair) for pair in named[:_MOST_PAIRS]]
+    which = f"{len(named)} pairs of items (such as {'; '.join(worst)})" if named[1:] else worst[0]
+    message = f"{which} are related in a way that the model does not explain."
+    return message + " Some clusters may only reflect such pairs." * (n_clusters > 1)
+
+
 def _related_items(model: FittedModel, pairs: Sequence[Pair]) -> Finding:
     named = [[model.schema.items[item].name for item in pair] for pair in pairs]
-    worst = [quoted(pair) for pair in named[:_MOST_PAIRS]]
-    which = f"{len(pairs)} pairs of items (above all {'; '.join(worst)})" if pairs[1:] else worst[0]
-    message = f"{which} are related in a way that the model does not explain."
-    if model.n_clusters > 1:
-        message += " Some clusters may only reflect such pairs."
+    message = related_items_text(named, model.n_clusters)
     columns = dict.fromkeys(name for pair in named for name in pair)
     if not model.is_by_em:
         return serious("related-items", f"{message} A fit by EM can allow for them.", columns)

@@ -21,7 +21,7 @@ from phenon.learn.sequential.inbiac import InbiacSettings, fit_inbiac
 # The estimators' parameters in which every number is whole: counts, positions and seeds.
 _WHOLE = (
     *("n_clusters", "n_group_clusters", "n_init", "n_trials", "n_refine", "n_moves", "n_bins"),
-    *("max_iter", "patience", "sample_size", "search_rows"),
+    *("n_traits", "max_iter", "patience", "sample_size", "search_rows"),
     *("categorical", "dependence", "seeds", "random_state"),
 )
 

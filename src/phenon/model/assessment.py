@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,15 @@ from phenon.model.json_fields import Field
 
 TYPES, DEGREES, BOTH, NONE, UNCLEAR = VERDICTS = ("types", "degrees", "both", "none", "unclear")
 CLEAR_LEAD = 6.0  # in BIC; Kass and Raftery (1995) call this strong evidence
+
+
+class Doubt(StrEnum):
+    """Why a verdict is "unclear". Model files hold these words."""
+
+    FEW_ITEMS = "few items"
+    SMALL_LEAD = "small lead"
+    RUNAWAY = "runaway loadings"
+    ONLY_SIMPLER = "only simpler"
 
 
 class Candidate(NamedTuple):
@@ -25,6 +35,7 @@ class Candidate(NamedTuple):
     n_parameters: int
     log_likelihood: float
     bic: float
+    runs_away: bool = False  # whether the loadings of many items run off to infinity
     is_own: bool = False  # whether it is the model that was assessed
 
     @property
@@ -54,22 +65,18 @@ class Candidate(NamedTuple):
         return ", ".join([latent, *["ordinal"] * bool(self.ordinal), *pairs])
 
     @property
-    def essence(self) -> str:
-        """Its clusters and traits, in words that can follow "a model with"."""
+    def description(self) -> str:
+        """Its structure, in words that can follow "a model with"."""
         clusters = counted(self.n_clusters, "cluster")
-        return {
+        latent = {
             TYPES: clusters,
             DEGREES: f"{self._traits} and no clusters",
             BOTH: f"{clusters} and {self._traits} inside them",
             NONE: "no clusters and no trait",
         }[self.verdict]
-
-    @property
-    def description(self) -> str:
-        """Its ``essence``, with any ordinal items and pairs in brackets."""
         extras = [counted(len(self.ordinal), "ordinal item")] * bool(self.ordinal)
         extras += [counted(len(self.pairs), "dependent pair")] * bool(self.pairs)
-        return self.essence + f" ({listed(extras)})" * bool(extras)
+        return latent + f" ({listed(extras)})" * bool(extras)
 
     def differs_only_in_clusters(self, other: "Candidate") -> bool:
         fields = ("verdict", "n_traits", "is_skewed", "ordinal", "pairs")
@@ -100,7 +107,7 @@ class TraitPicture(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class AssessmentRecord:
-    verdict: str
+    doubt: Doubt | None
     candidates: Sequence[Candidate]  # the lowest BIC first
     stability: Floats  # of each of the model's clusters
     n_resamples: int
@@ -108,6 +115,10 @@ class AssessmentRecord:
     n_items: int
     is_sample: bool  # whether rows or items were left out to save time
     picture: TraitPicture | None = None
+
+    @property
+    def verdict(self) -> str:
+        return UNCLEAR if self.doubt else self.best.verdict
 
     @property
     def best(self) -> Candidate:
@@ -126,15 +137,18 @@ class AssessmentRecord:
     def to_json(self) -> dict[str, Any]:
         candidates = [each._asdict() for each in self.candidates]
         picture = self.picture and self.picture._asdict()
-        return vars(self) | {"candidates": candidates, "picture": picture}
+        return (
+            {"verdict": self.verdict} | vars(self) | {"candidates": candidates, "picture": picture}
+        )
 
     @classmethod
     def from_json(cls, field: Field, n_clusters: int) -> Self:
-        field["verdict"].require(field["verdict"].text() in VERDICTS, "is no verdict")
+        doubt = field.optional("doubt", Field.text)
+        field["doubt"].require(doubt in (None, *Doubt), "is not one that this Phenon has")
         candidates = list(map(_candidate, field["candidates"]))
         field["candidates"].require(candidates, "must not be empty")
         return cls(
-            field["verdict"].text(),
+            None if doubt is None else Doubt(doubt),
             candidates,
             field["stability"].amounts(n_clusters),
             field["n_resamples"].count(),
@@ -157,6 +171,7 @@ def _candidate(field: Field) -> Candidate:
         field["n_parameters"].count(),
         field["log_likelihood"].number(),
         field["bic"].number(),
+        field["runs_away"].flag(),
         field["is_own"].flag(),
     )
 

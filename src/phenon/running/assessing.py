@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from phenon.analysis.assessment.advice import options_for
+from phenon.analysis.assessment.advice import loss_without_clusters, options_for
 from phenon.analysis.assessment.assessing import assessed
 from phenon.errors import PhenonError
 from phenon.expectation.source import Source
@@ -37,11 +37,16 @@ def best_study(study: Study, model: FittedModel) -> Study:
 
 def choice_findings(first: FittedModel) -> list[Finding]:
     """Record which structure was chosen in place of a first model."""
-    if (record := first.assessment) is None or record.own is None or record.best.is_own:
+    if (record := first.assessment) is None or record.own is None:
         return []
+    if record.best.is_own:
+        return [
+            note("structure-chosen", "The assessment found no better model than the first fit.")
+        ]
     message = (
         f"The assessment chose a model with {record.best.description}. Its BIC was "
         f"{record.own.bic - record.best.bic:,.0f} below that of the first fit, with "
         f"{record.own.description}. Errors and tests take this choice as given."
+        + loss_without_clusters(first, record.best)
     )
     return [note("structure-chosen", message)]

@@ -84,6 +84,8 @@ def as_argument(option: Option, old: Any, new: Any) -> str:
         return f"set kinds={dict.fromkeys(new, _KINDS[name])!r}"
     if name == "dependence" and new == ("auto",):
         value = repr("auto")
+    elif name == "dependence":
+        value = repr([tuple(each.split("+", 1)) for each in new])
     ways = {
         FileOptions: f"pass {argument}={value} to read_table",
         DesignOptions: f"pass design=SurveyDesign({argument}={value}) to fit",

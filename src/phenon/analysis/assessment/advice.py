@@ -8,14 +8,16 @@ import numpy as np
 
 from phenon._words import counted, listed
 from phenon.analysis.assessment.battery import order_of
+from phenon.analysis.cautions import related_items_text
 from phenon.analysis.related_items import items_to_check
 from phenon.data.variables.schema import Kind
 from phenon.findings import Finding, Remedy, caution, note, remedy, serious
-from phenon.model.assessment import BOTH, CLEAR_LEAD, DEGREES, NONE, Candidate
+from phenon.model.assessment import BOTH, CLEAR_LEAD, DEGREES, Candidate
 from phenon.model.fitted import FittedModel
 
 UNSTABLE, STABLE = 0.6, 0.75  # in the mean Jaccard index (Hennig 2007)
 RECOMMENDATIONS = ("continuum", "related-items", "better-structure", "closer-fit")
+_MOST_NAMED_PAIRS = 6  # in a remedy; more are searched for afresh
 CODES = (*RECOMMENDATIONS, "unstable-clusters")
 
 
@@ -32,9 +34,11 @@ def recommended(model: FittedModel) -> Candidate | None:
     """Return the best candidate, if it is clearly better than the model and is of another kind."""
     assert model.assessment is not None
     best, own = model.assessment.best, model.assessment.own
-    if own is None or own.bic - best.bic < CLEAR_LEAD * model.design_effect:
+    if own is None or best.runs_away or own.bic - best.bic < CLEAR_LEAD * model.design_effect:
         return None
-    # The fit's own selection, on all the rows, is the better guide to the number of clusters.
+    # What the fit has searched for in full, it knows better than a quick search does.
+    if model.settings.get("dependence") == "auto":
+        own = own._replace(pairs=best.pairs)
     was_tried = best.n_clusters in model.solutions or model.assessment.is_sample
     return None if was_tried and best.differs_only_in_clusters(own) else best
 
@@ -70,23 +74,36 @@ def options_for(model: FittedModel, candidate: Candidate) -> dict[str, Any]:
     }
 
 
+def loss_without_clusters(model: FittedModel, candidate: Candidate) -> str:
+    """Say in a further sentence if a candidate has no clusters for the study's other columns."""
+    study = model.study
+    if candidate.n_clusters > 1 or not (study.covariates or study.outcomes or study.groups):
+        return ""
+    instead = " Relate those to its trait scores, which the assignments have." * bool(
+        candidate.n_traits
+    )
+    return f" That model has no clusters to compare on covariates, groups or outcomes.{instead}"
+
+
 def _recommendation(model: FittedModel) -> Iterator[Finding]:
     if (best := recommended(model)) is None:
         return
     assert model.assessment is not None
     own, verdict = model.assessment.own, model.assessment.verdict
     assert own is not None
-    evidence = f"model with {best.description} fits better, by {own.bic - best.bic:,.0f} in BIC."
+    without = " without the covariates, groups and labels" * model.membership.varies_by_row
+    evidence = (
+        f"model with {best.description} fits the items better, by {own.bic - best.bic:,.0f} in "
+        f"BIC{without}.{loss_without_clusters(model, best)}"
+    )
     remedies = _remedies(model, best)
     has_too_many = own.n_clusters > best.n_clusters
     if has_too_many and verdict in (DEGREES, BOTH):
         which = "The clusters" if verdict == DEGREES else "Some clusters"
         message = f"{which} may be only slices of a continuum. A {evidence}"
         yield serious("continuum", message, (), *remedies)
-    elif has_too_many and (new := [each for each in best.pairs if each not in own.pairs]):
-        which = "The clusters" if verdict == NONE else "Some clusters"
-        some = listed([f"{first!r} with {second!r}" for first, second in new], 3)
-        message = f"{which} may only reflect items that go together: {some}. A {evidence}"
+    elif new := [each for each in best.pairs if each not in own.pairs]:
+        message = f"{related_items_text(new, own.n_clusters)} A {evidence}"
         yield serious(
             "related-items", message, dict.fromkeys(e for pair in new for e in pair), *remedies
         )
@@ -111,8 +128,13 @@ def _remedies(model: FittedModel, best: Candidate) -> list[Remedy]:
         options |= {"kinds": "ordinal"}
     elif ordinal:
         options |= {"ordinal": ordinal}
-    options |= {"dependence": options["dependence"] and ["auto"], "adopt": None, "names": None}
-    return [remedy("Fit that model", **options), by_itself]
+    if pairs := options["dependence"]:
+        can_name = (
+            pairs != "auto" and len(pairs) <= _MOST_NAMED_PAIRS and not model.study.dependence
+        )
+        options["dependence"] = list(map("+".join, pairs)) if can_name else ["auto"]
+    options |= {"adopt": None, "names": None}
+    return [remedy("Use that model", **options), by_itself]
 
 
 def _unstable(model: FittedModel) -> Iterator[Finding]:

@@ -14,14 +14,14 @@ from phenon.analysis.assessment.advice import with_advice
 from phenon.analysis.assessment.battery import Battery
 from phenon.analysis.assessment.quick_fits import Fit, QuickFitter, best_of
 from phenon.analysis.assessment.resampling import stability
-from phenon.analysis.assessment.verdict import verdict_on
+from phenon.analysis.assessment.verdict import doubt_about
 from phenon.analysis.related_items import items_to_check
 from phenon.errors import PhenonError
 from phenon.expectation.source import MemorySource, Source, at_most
 from phenon.learn.progress import Progress, silent
 from phenon.model.assessment import AssessmentRecord, Candidate, TraitPicture
 from phenon.model.fitted import FittedModel
-from phenon.model.traits.rotation import oriented, standardised_loadings
+from phenon.model.traits.rotation import oriented, runaway_items, standardised_loadings
 from phenon.model.traits.specification import TraitSpecification
 
 Found = TypeVar("Found")
@@ -31,6 +31,7 @@ _USUAL_STEPS = 32  # candidates and resamples, for showing progress
 _MOST_ROWS = 200_000  # distinct ones, that are gathered before any are drawn
 _NEAR = 30.0  # in BIC; candidates this close to the best are converged further
 _NEAR_WITH_PAIRS = 100.0  # likewise, and these get a harder look for pairs
+_MANY_RUNAWAYS = 0.25  # of the items
 _SCORE_STEPS = (0.01, 0.1)  # in standard deviations, for a histogram and for a scatter
 
 
@@ -58,7 +59,7 @@ def assess(model: FittedModel, source: Source, progress: Progress = silent) -> A
     ranked = _ranked(battery, own, others)
     alone = [fit for fit in (own, *others) if fit.n_clusters == 1 and fit.specification.n_traits]
     return AssessmentRecord(
-        verdict_on(ranked, battery.dataset.schema, model.design_effect),
+        doubt_about(ranked, battery.dataset.schema, model.design_effect),
         ranked,
         indices,
         n_resamples,
@@ -120,7 +121,16 @@ def _as_candidate(battery: Battery, fit: Fit) -> Candidate:
         fit.n_parameters,
         fit.run.log_likelihood,
         fit.bic,
+        _runs_away(fit),
     )
+
+
+def _runs_away(fit: Fit) -> bool:
+    """Tell whether traits decide so many items that they act as clusters would."""
+    if not isinstance(specification := fit.specification, TraitSpecification):
+        return False
+    n_items = len(specification.level_starts) - 1
+    return len(runaway_items(specification, fit.run.mixture.values)) >= _MANY_RUNAWAYS * n_items
 
 
 def _picture(battery: Battery, fit: Fit) -> TraitPicture:

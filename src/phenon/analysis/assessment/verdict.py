@@ -4,39 +4,42 @@ import math
 from collections.abc import Sequence
 
 from phenon.data.variables.schema import Schema
-from phenon.model.assessment import CLEAR_LEAD, DEGREES, NONE, TYPES, UNCLEAR, Candidate
+from phenon.model.assessment import CLEAR_LEAD, DEGREES, NONE, TYPES, Candidate, Doubt
 
 _FEWEST_ITEMS, _FEWEST_PATTERNS = 4, 64
-_DECISIVE_LEAD = 60.0  # in BIC; no further check is made of so large a lead
+_DECISIVE_LEAD = 60.0  # in BIC; so large a lead is not checked against AIC
 _SIGN_OF_STRUCTURE = 10.0  # in AIC
 
 
-def has_too_few_items(schema: Schema) -> bool:
-    """Tell whether the items are so few that clusters and traits can imitate each other fully."""
-    n_patterns = math.prod(schema.n_levels.tolist())
-    return len(schema.items) < _FEWEST_ITEMS or (
-        n_patterns < _FEWEST_PATTERNS and not schema.numeric_items
-    )
+def doubt_about(
+    candidates: Sequence[Candidate], schema: Schema, design_effect: float
+) -> Doubt | None:
+    """Find a reason not to take the verdict from the first of some candidates, sorted by BIC.
 
-
-def verdict_on(candidates: Sequence[Candidate], schema: Schema, design_effect: float) -> str:
-    """Judge some candidates, which are sorted by BIC. Unequal weights make each lead count less."""
-    best = candidates[0]
+    Unequal sampling weights make each lead count less.
+    """
+    best, least = candidates[0], CLEAR_LEAD * design_effect
     rivals = [each for each in candidates if each.verdict != best.verdict]
-    if not rivals or rivals[0].bic - best.bic < CLEAR_LEAD * design_effect:
-        return UNCLEAR
-    if best.verdict != NONE and has_too_few_items(schema):
-        return UNCLEAR
+    if not rivals or (best.verdict != NONE and _has_too_few_items(schema)):
+        return Doubt.FEW_ITEMS
+    if rivals[0].bic - best.bic < least:
+        return Doubt.SMALL_LEAD
+    if best.runs_away:
+        return Doubt.RUNAWAY
     near = [each for each in rivals if each.bic - best.bic < _DECISIVE_LEAD * design_effect]
     if best.verdict == NONE:
-        least, leads = -_SIGN_OF_STRUCTURE, [_lead(best, each, 2) for each in near]
+        is_close = any(_lead(best, each, 2) < -_SIGN_OF_STRUCTURE * design_effect for each in near)
     else:
-        # Where the data say little, clusters and traits fit alike, and BIC prefers whichever has
-        # fewer parameters. That is no evidence, so the best must also lead in AIC.
-        least = CLEAR_LEAD
         leads = [_lead(best, each, 2) for each in near if each.verdict in (TYPES, DEGREES)]
-        leads += _leads_over_three_clusters(best, rivals)
-    return UNCLEAR if min(leads, default=math.inf) < least * design_effect else best.verdict
+        is_close = any(lead < least for lead in [*leads, *_leads_over_three_clusters(best, rivals)])
+    # Where clusters and traits fit alike, BIC prefers whichever has fewer parameters.
+    return Doubt.ONLY_SIMPLER if is_close else None
+
+
+def _has_too_few_items(schema: Schema) -> bool:
+    """Tell whether the items are so few that clusters and traits can imitate each other fully."""
+    has_few_patterns = math.prod(schema.n_levels.tolist()) < _FEWEST_PATTERNS
+    return len(schema.items) < _FEWEST_ITEMS or (has_few_patterns and not schema.numeric_items)
 
 
 def _leads_over_three_clusters(best: Candidate, rivals: Sequence[Candidate]) -> list[float]:

@@ -12,12 +12,11 @@ from phenon._words import counted
 from phenon.analysis.assessment.advice import RECOMMENDATIONS, STABLE, UNSTABLE, recommended
 from phenon.model.assessment import (
     BOTH,
-    CLEAR_LEAD,
     DEGREES,
     NONE,
     TYPES,
-    UNCLEAR,
     AssessmentRecord,
+    Doubt,
 )
 from phenon.model.fitted import FittedModel
 from phenon.report import wording
@@ -41,8 +40,14 @@ _MEANINGS = {
     BOTH: "There seem to be distinct groups, within which the rows also differ by degree. Clusters "
     "alone would cut those groups into slices.",
     NONE: "There is no sign of groups or of a continuum, so do not report clusters.",
-    UNCLEAR: "These data cannot tell types from degrees. Present any clusters as a summary, and "
-    "not as proof that types exist. More items or more rows could decide it.",
+}
+_DOUBTS = {
+    Doubt.FEW_ITEMS: "The items are too few to tell types from degrees.",
+    Doubt.SMALL_LEAD: "That is too close to call. More items or more rows could decide it.",
+    Doubt.RUNAWAY: "But in that model the traits all but decide many answers, as clusters would. A "
+    "distinct group, such as those to whom the questions do not apply, may be the cause.",
+    Doubt.ONLY_SIMPLER: "But the lead comes from having fewer parameters, not from a closer fit. "
+    "More items or more rows could decide it.",
 }
 
 
@@ -93,22 +98,32 @@ def verdict_text(model: FittedModel) -> str:
     """Say what was found, and what that means for the user's claims."""
     record = _record(model)
     best, rival = record.best, record.rival
-    found = f"The best of {counted(len(record.candidates), 'model')} by BIC has {best.description}"
-    if rival is None:
-        found += ", but the items are too few to fit another kind."
-    else:
-        lead = rival.bic - best.bic
-        only = "only " * (lead < CLEAR_LEAD)
-        found += f", {only}{lead:,.0f} ahead of the best with {rival.essence}."
-        if record.verdict == UNCLEAR and not only:
-            found += " With so little information, that lead is not enough."
-    meaning = _MEANINGS[record.verdict]
-    if record.verdict == TYPES and best.n_clusters < model.n_clusters and recommended(model):
-        meaning = (
+    n_models = counted(len(record.candidates), "model")
+    parts = [f"Of {n_models}, that with {best.description} has the lowest BIC."]
+    if rival:
+        lag = rival.bic - best.bic
+        parts.append(f"The best of another kind, with {rival.description}, is {lag:,.0f} behind.")
+    return " ".join([*parts, _meaning(model)])
+
+
+def _meaning(model: FittedModel) -> str:
+    record, has_clusters = _record(model), model.n_clusters > 1
+    if record.doubt:
+        advice = " Present the clusters as a summary, and not as proof that types exist."
+        return _DOUBTS[record.doubt] + advice * has_clusters
+    if record.verdict == TYPES and record.best.n_clusters < model.n_clusters and recommended(model):
+        return (
             "The rows seem to fall into distinct groups, but into fewer than the "
             f"{model.n_clusters} clusters of this fit. Describe only that model's as types."
         )
-    return f"{found} {meaning}"
+    if record.verdict == NONE and record.best.pairs:
+        return (
+            "Items go together in pairs, and that explains the rows better than groups or a "
+            "continuum do. If only some of the items belong to one topic, fit those alone."
+        )
+    if record.verdict == DEGREES and not has_clusters:
+        return "The rows seem to differ by degree and not in kind, so report scores and not types."
+    return _MEANINGS[record.verdict]
 
 
 def _scope(model: FittedModel) -> str:
@@ -116,7 +131,7 @@ def _scope(model: FittedModel) -> str:
     record, parts = _record(model), []
     if record.is_sample:
         parts.append(
-            f"To save time, the models were fitted to {counted(round(record.n_rows), 'row')} and "
+            f"These models were fitted to only {counted(round(record.n_rows), 'row')} and "
             f"{counted(record.n_items, 'item')}, so their figures are not those of the fit."
         )
     if model.membership.varies_by_row:
@@ -168,7 +183,7 @@ def _methods(analysis: Analysis) -> Iterator[str]:
     model, record = analysis.model, _record(analysis.model)
     sample = f" to {record.n_rows:,.0f} rows and {record.n_items} items" * record.is_sample
     rival = record.rival
-    against = f", against {rival.bic:,.1f} with {rival.essence}" if rival else ""
+    against = f", against {rival.bic:,.1f} with {rival.description}" if rival else ""
     yield (
         "To tell types from degrees, models with clusters, with up to three latent traits and "
         f"with both were fitted{sample}; BIC was lowest with {record.best.description} "

@@ -127,6 +127,8 @@ def _choice_sentence(model: FittedModel) -> str:
         return "Rows founded the clusters as they arrived."
     if len(tried) == 1 and model.settings.get("n_clusters") == "auto":
         return "The search saw no other number of clusters."
+    if len(tried) == 1 and model.study.structure:
+        return "The assessment chose the number of clusters."
     if len(tried) == 1:
         return "The number of clusters was given, not chosen."
     if model.selected:
