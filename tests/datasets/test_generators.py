@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import chi2_contingency
 
-from phenon import PhenonError
+from phenon import PhenonError, datasets
 from phenon.datasets import make_dependent, make_mixture, make_network, make_selective, make_sy32k
 
 
@@ -67,3 +67,17 @@ def test_in_a_network_items_depend_on_each_other_within_a_cluster():
         data, clusters, _ = make(20_000, 6, 2, random_state=0)
         inside = data[clusters == np.bincount(clusters).argmax()]
         assert any(dependence(inside[a], inside[b]) for a, b in combinations(data, 2)) == expected
+
+
+def test_traits_make_items_go_together_and_clusters_shift_them():
+    rows, clusters = datasets.make_traits(4000, n_items=4, n_traits=2, loading=3, random_state=0)
+    related = rows.corr().to_numpy()
+    assert not clusters.any()
+    assert set(np.unique(rows)) == {1, 2, 3, 4}
+    assert min(related[0, 2], related[1, 3]) > 2 * max(related[0, 1], related[2, 3]) > 0.3
+
+    options = {"n_traits": 0, "n_clusters": 3, "ordered": True, "missing": 0.2}
+    rows, clusters = datasets.make_traits(4000, random_state=0, **options)
+    assert (rows.groupby(clusters).mean().diff().dropna() > 0).all(axis=None)
+    assert np.bincount(clusters) / 4000 == pytest.approx([4 / 9, 3 / 9, 2 / 9], abs=0.03)
+    assert rows.isna().mean(axis=None) == pytest.approx(0.2, abs=0.01)

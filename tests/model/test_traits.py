@@ -8,10 +8,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize_scalar
-from scipy.stats import chi2
+from scipy.special import expit
+from scipy.stats import chi2, pearson3
 from sklearn.decomposition import FactorAnalysis
 
-from phenon import LatentClassModel
+from phenon import LatentClassModel, load
+from phenon.datasets import make_traits
 from tests.model.naive_traits import (
     KINDS,
     Naive,
@@ -246,3 +248,36 @@ def test_residuals_are_near_1_under_a_true_model_and_large_without_its_trait():
     assert (
         residuals.max() < 5 < fit(rows, **settings).bivariate_residuals(rows)["residual"].median()
     )
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_skewed_trait_has_the_likelihood_of_a_gamma_at_its_best_skewness(direction, tmp_path):
+    rows = make_traits(3000, n_items=8, n_levels=2, skewness=1.5, random_state=0)[0] - 1
+    rows = rows if direction > 0 else 1 - rows
+    model = fit(rows, 1, n_traits=1, trait_shape="skewed", prior="none", n_init=1)
+    model.save(tmp_path / "model.json")
+    saved = json.loads((tmp_path / "model.json").read_text())["traits"]
+    slopes, tables = np.array(saved["loadings"][0]), np.reshape(saved["tables"], (8, 2))
+    patterns = rows.value_counts()
+    cells = patterns.index.to_frame().to_numpy()
+
+    def log_likelihood(skewness):
+        traits = pearson3(skewness).ppf((np.arange(20_000) + 0.5) / 20_000)
+        chances = expit(np.log(tables[:, 1] / tables[:, 0]) + traits[:, None] * slopes)
+        logs = cells @ np.log(chances).T + (1 - cells) @ np.log1p(-chances).T
+        return np.log(np.exp(logs).mean(axis=1)) @ patterns.to_numpy()
+
+    assert model.n_parameters_ == 2 * 8 + 1
+    assert saved["skewness"] == pytest.approx(1.5 * direction, abs=0.4)
+    assert log_likelihood(saved["skewness"]) == pytest.approx(model.log_likelihood_, abs=0.02)
+    assert all(log_likelihood(saved["skewness"] + e) < model.log_likelihood_ for e in (-0.05, 0.05))
+    assert_array_equal(load(tmp_path / "model.json").trait_scores(rows), model.trait_scores(rows))
+
+
+def test_a_long_questionnaire_keeps_its_loadings_under_the_default_prior():
+    rows = make_traits(200, n_items=50, n_levels=7, random_state=0)[0]
+    weak, none = (
+        fit(rows, 1, n_traits=1, kinds="ordinal", prior=e, n_init=1).loadings_.to_numpy().mean()
+        for e in ("weak", "none")
+    )
+    assert weak / none == pytest.approx(1, abs=0.03)

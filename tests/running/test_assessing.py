@@ -87,7 +87,16 @@ def test_structure_auto_writes_the_best_candidate_and_its_study_repeats_it(run):
 def test_structure_auto_keeps_covariates_groups_and_outcomes(run, data):
     extra = {"age": range(500), "sex": ["f", "m"] * 250, "score": [1.5, 2.0, 4.0, 3.0] * 125}
     data.assign(**extra).to_csv("data.csv", index=False)
-    options = ("--covariates", "age", "--groups", "sex", "--outcomes", "score")
+    options = (
+        "--covariates",
+        "age",
+        "--groups",
+        "sex",
+        "--outcomes",
+        "score",
+        "--reference-cluster",
+        1,
+    )
     found = fitted(run, "-k", 2, "--structure", "auto", *options)
     assert (found["n_clusters"], found["n_traits"], len(found["items"])) == (1, 1, 7)
     assert "no clusters to compare on covariates" in " ".join(found["notes"])

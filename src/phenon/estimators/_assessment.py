@@ -75,7 +75,9 @@ class Assessment:
         model, best, X = self._model, self._record.best, self._X
         if best.is_own:
             return self._estimator
-        arguments = fit_arguments(model)
+        options, arguments = options_for(model, best), fit_arguments(model)
+        if "reference_cluster" in options:
+            del arguments["reference_cluster"]
         if isinstance(X, Table) and X.named:  # a study may have left out some of its columns
             unused = {name for name, why in model.schema.ignored.items() if why not in _USED_IN_FIT}
             X = replace(X, columns=tuple(each for each in X.columns if each.name not in unused))
@@ -84,7 +86,7 @@ class Assessment:
                 name: each for name, each in arguments.items() if name not in _OF_COVARIATES
             }
         other: LatentClassModel = clone(self._estimator)
-        other.set_params(**_parameters(model, options_for(model, best)))
+        other.set_params(**_parameters(model, options))
         return other.fit(X, sample_weight=self._sample_weight, **arguments)
 
     def __repr__(self) -> str:

@@ -106,7 +106,7 @@ CONFLICTS = (
     Conflict(("waves",), ("time",), "A person has either one row, or a row at each wave."),
     Conflict(("structure",), ("no_assess",), "It is the assessment that chooses the structure."),
     Conflict(
-        ("structure",), ("known", "adopt"), "The assessment chooses the number of clusters itself."
+        ("structure",), ("known",), "Known labels need clusters, whatever the assessment finds."
     ),
     Conflict(("base",), ("add_to",), "A base founds a model's first clusters."),
     Conflict(

@@ -82,7 +82,7 @@ def run_study(
     )
     if not study.structure:
         return _finished(study, *fit_study(study, on_screening))
-    first = fit_study(replace(study, bootstrap=0), on_screening)[0].model
+    first = fit_study(replace(study, bootstrap=0, adopt=None), on_screening)[0].model
     analysis, _, fit = fit_study(best_study(study, first), len)
     model = replace(analysis.model, findings=[*analysis.model.findings, *choice_findings(first)])
     return _finished(study, replace(analysis, model=model), reader, fit)

@@ -70,6 +70,11 @@ def options_for(model: FittedModel, candidate: Candidate) -> dict[str, Any]:
         "ordinal": ordinal,
         "dependence": ("auto" if has_unseen else pairs) if pairs else None,
         "association": None,
+        **(
+            {"reference_cluster": 0}
+            if model.study.reference_cluster >= candidate.n_clusters
+            else {}
+        ),
         **({"covariances": None} if candidate.n_traits else {}),
     }
 
@@ -79,10 +84,8 @@ def loss_without_clusters(model: FittedModel, candidate: Candidate) -> str:
     study = model.study
     if candidate.n_clusters > 1 or not (study.covariates or study.outcomes or study.groups):
         return ""
-    instead = " Relate those to its trait scores, which the assignments have." * bool(
-        candidate.n_traits
-    )
-    return f" That model has no clusters to compare on covariates, groups or outcomes.{instead}"
+    loss = " That model has no clusters to compare on covariates, groups or outcomes."
+    return f"{loss} Relate those to its trait scores instead." if candidate.n_traits else loss
 
 
 def _recommendation(model: FittedModel) -> Iterator[Finding]:

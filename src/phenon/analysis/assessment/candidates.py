@@ -54,20 +54,16 @@ def without_traits(fitter: QuickFitter) -> Iterator[Fit]:
         if len(ordinal) > len(fewer):
             fits.append(best_with(ordinal, best_of(fits).n_clusters))
     best = best_of(fits)
-    yield from [fits[0], best_of(fits[1:])] if fits[1:] else fits
+    yield fits[0]
+    yield from _best_if_any(fits[1:])
     if best.n_clusters == 2 and fitter.can_fit(best.specification, 3):  # the verdict may need it
         yield fitter.converged(fitter.fit(best.em, 3, best))
     # An order that fails between many clusters may hold once pairs have replaced some of them.
-    paired = [
-        each
-        for fit in [best, fits[-1]][: 1 + (best is not fits[-1])]
-        for each in _paired(fitter, fit)
-    ]
-    for alike in (
-        [e for e in paired if e.n_clusters == 1],
-        [e for e in paired if e.n_clusters > 1],
-    ):
-        yield from [best_of(alike)] if alike else []
+    paired = _paired(fitter, best)
+    if fits[-1] is not best:
+        paired += _paired(fitter, fits[-1])
+    yield from _best_if_any([fit for fit in paired if fit.n_clusters == 1])
+    yield from _best_if_any([fit for fit in paired if fit.n_clusters > 1])
 
 
 def with_traits(fitter: QuickFitter, to_beat: float) -> Iterator[Fit]:
@@ -75,41 +71,55 @@ def with_traits(fitter: QuickFitter, to_beat: float) -> Iterator[Fit]:
 
     ``to_beat`` is the BIC of the assessed model. Less work goes into what is far behind that.
     """
-    battery = fitter.battery
-    orders = [battery.ordered] + [battery.ordinal] * (len(battery.ordinal) < len(battery.ordered))
-    plain = (battery.specification(each, with_covariances=False) for each in orders)
-    possible = [TraitSpecification.adding(each, Grid(1)) for each in plain]
-    if not (ems := [fitter.em(each) for each in possible if fitter.can_fit(each, 1)]):
-        return
     reach = to_beat + _HOPELESS * abs(to_beat) + _FAR_BEHIND
-    alone = [best_of([fitter.on_fine_grid(fitter.fit(em, 1)) for em in ems])]
-    while len(alone) < MOST_TRAITS and (more := _with_another_trait(fitter, alone[-1])):
-        is_near = more.bic < min(best_of(alone).bic + _FAR_BEHIND, reach)
-        alone.append(fitter.on_fine_grid(more) if is_near else more)
-    if len(battery.items) >= _FEWEST_FOR_SKEWNESS and not alone[0].run.has_collapsed:
-        alone.append(fitter.skewed(alone[0]))
+    if not (alone := _traits_alone(fitter, reach)):
+        return
     yield from alone
-
-    mixed = []
-    if fitter.can_fit(alone[0].specification, 2) and not alone[0].run.has_collapsed:
-        two = fitter.fit(em := replace(alone[0].em), 2, alone[0])
-        yield (most := fitter.on_fine_grid(fitter.best_number(em, two, patience=1)))
-        mixed = [most, two][: 1 + (most.n_clusters > 2)]
+    one_trait, mixed = alone[0], []
+    if fitter.can_fit(one_trait.specification, 2) and not one_trait.run.has_collapsed:
+        two = fitter.fit(em := replace(one_trait.em), 2, one_trait)
+        yield (best := fitter.on_fine_grid(fitter.best_number(em, two, patience=1)))
+        mixed = [best, two] if best.n_clusters > 2 else [best]
 
     # Pairs gain most where one trait is all there is, which bounds their gain in any larger model.
-    paired = [fitter.with_pairs(alone[0])]
-    most_gain = alone[0].bic - paired[0].bic + _FAR_BEHIND
+    one_paired = fitter.with_pairs(one_trait)
+    most_gain = one_trait.bic - one_paired.bic + _FAR_BEHIND
     to_beat = min(to_beat, best_of([*alone, *mixed]).bic)
-    # They may also do the work of the last trait, so they are tried with one trait fewer.
+
+    def paired(fits: list[Fit]) -> list[Fit]:
+        hopeful = (fit for fit in fits if fit is not one_trait and fit.bic - most_gain < to_beat)
+        return list(map(fitter.with_pairs, hopeful))
+
+    # Pairs may do the work of the last trait, so they are also tried with one trait fewer.
     best = best_of(alone)
-    rivals = [
-        fit for fit in (best, *alone[: best.specification.n_traits - 1][-1:]) if fit is not alone[0]
-    ]
-    paired += [fitter.with_pairs(fit) for fit in rivals if fit.bic - most_gain < to_beat]
-    mixed = [fitter.with_pairs(fit) for fit in mixed if fit.bic - most_gain < to_beat]
-    for alike in (paired, mixed):
-        if helped := [fit for fit in alike if fit.specification.pairs]:
-            yield best_of([fitter.on_fine_grid(fit) if fit.bic < reach else fit for fit in helped])
+    fewer = [fit for fit in alone if fit.specification.n_traits == best.specification.n_traits - 1]
+    for alike in ([one_paired, *paired([best, *fewer[:1]])], paired(mixed)):
+        helped = [fit for fit in alike if fit.specification.pairs]
+        yield from _best_if_any([fitter.on_fine_grid(e) if e.bic < reach else e for e in helped])
+
+
+def _traits_alone(fitter: QuickFitter, reach: float) -> list[Fit]:
+    """Fit one cluster with ever more traits, and last with a skewed one.
+
+    A fit whose BIC is beyond ``reach`` stays on the coarsest grid.
+    """
+    battery, orders = fitter.battery, [fitter.battery.ordered]
+    if len(battery.ordinal) < len(battery.ordered):
+        orders.append(battery.ordinal)
+    plain = (battery.specification(each, with_covariances=False) for each in orders)
+    possible = [TraitSpecification.adding(each, Grid(1)) for each in plain]
+    ems = [fitter.em(each) for each in possible if fitter.can_fit(each, 1)]
+    fits = _best_if_any([fitter.on_fine_grid(fitter.fit(em, 1)) for em in ems])
+    while 0 < len(fits) < MOST_TRAITS and (more := _with_another_trait(fitter, fits[-1])):
+        is_near = more.bic < min(best_of(fits).bic + _FAR_BEHIND, reach)
+        fits.append(fitter.on_fine_grid(more) if is_near else more)
+    if fits and len(battery.items) >= _FEWEST_FOR_SKEWNESS and not fits[0].run.has_collapsed:
+        fits.append(fitter.skewed(fits[0]))
+    return fits
+
+
+def _best_if_any(fits: list[Fit]) -> list[Fit]:
+    return [best_of(fits)] if fits else []
 
 
 def _where_order_holds(fitter: QuickFitter, fit: Fit) -> Ints:

@@ -8,6 +8,7 @@ from phenon.model.assessment import CLEAR_LEAD, DEGREES, NONE, TYPES, Candidate,
 
 _FEWEST_ITEMS, _FEWEST_PATTERNS = 4, 64
 _DECISIVE_LEAD = 60.0  # in BIC; so large a lead is not checked against AIC
+_ALLOWANCE_FOR_SKEWNESS = 15.0  # three clusters fit a truly skewed trait about as well as it does
 _SIGN_OF_STRUCTURE = 10.0  # in AIC
 
 
@@ -31,7 +32,8 @@ def doubt_about(
         is_close = any(_lead(best, each, 2) < -_SIGN_OF_STRUCTURE * design_effect for each in near)
     else:
         leads = [_lead(best, each, 2) for each in near if each.verdict in (TYPES, DEGREES)]
-        is_close = any(lead < least for lead in [*leads, *_leads_over_three_clusters(best, rivals)])
+        is_close = any(lead < least for lead in leads)
+        is_close = is_close or _may_be_three_in_a_row(best, rivals, design_effect)
     # Where clusters and traits fit alike, BIC prefers whichever has fewer parameters.
     return Doubt.ONLY_SIMPLER if is_close else None
 
@@ -42,16 +44,22 @@ def _has_too_few_items(schema: Schema) -> bool:
     return len(schema.items) < _FEWEST_ITEMS or (has_few_patterns and not schema.numeric_items)
 
 
-def _leads_over_three_clusters(best: Candidate, rivals: Sequence[Candidate]) -> list[float]:
-    """Where the rows can pay for only two clusters, see that three would not fit as well as traits.
+def _may_be_three_in_a_row(
+    best: Candidate, rivals: Sequence[Candidate], design_effect: float
+) -> bool:
+    """Tell whether traits may have won only because three ordered clusters cost more parameters.
 
-    A trait also beats two clusters if there are really three in a row. Each parameter is charged
-    only what it gains by chance, so this compares how well the two structures could fit at all.
+    Each parameter is charged only what it gains by chance, which compares how well the structures
+    could fit at all. If the rows can pay for only two clusters, the traits must then lead clearly.
+    If they pay for three, the traits must not be clearly behind.
     """
     clusters = [each for each in rivals if each.verdict == TYPES]
-    if best.verdict != DEGREES or not clusters or clusters[0].n_clusters > 2:
-        return []
-    return [_lead(best, each, 1) for each in clusters if each.n_clusters == 3]
+    if best.verdict != DEGREES or not clusters or clusters[0].n_clusters > 3:
+        return False
+    least = CLEAR_LEAD
+    if clusters[0].n_clusters == 3:
+        least = -_ALLOWANCE_FOR_SKEWNESS if best.is_skewed else -CLEAR_LEAD
+    return any(_lead(best, e, 1) < least * design_effect for e in clusters if e.n_clusters == 3)
 
 
 def _lead(best: Candidate, rival: Candidate, penalty: float) -> float:
