@@ -259,7 +259,7 @@ def _near_copy(rng, folder):
 
 @draws("continuum")
 def _one_trait(rng, folder):
-    return study_of(make_traits(500, n_items=8, random_state=rng)[0], folder, clusters=3)
+    return study_of(make_traits(600, loading=2, random_state=rng)[0], folder, clusters=3)
 
 
 @draws("better-structure")

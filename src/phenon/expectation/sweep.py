@@ -117,7 +117,8 @@ def by_column(
 
     A column is a cluster at one point of the traits' grid or, without traits, just a cluster.
     """
-    stack = mixture.like(rows.specification.expanded(mixture.values[None]))
+    # A copy, since a read-only array or one in another order would compile the kernel again.
+    stack = mixture.like(np.array(rows.specification.expanded(mixture.values[None]), order="C"))
     for span, part in rows.parts:
         shape = (1, len(part.weights), stack.n_clusters)
         posteriors, log_probabilities = np.empty(shape), np.empty(shape[:2])

@@ -8,7 +8,8 @@ from phenon.model.assessment import CLEAR_LEAD, DEGREES, NONE, TYPES, Candidate,
 
 _FEWEST_ITEMS, _FEWEST_PATTERNS = 4, 64
 _DECISIVE_LEAD = 60.0  # in BIC; so large a lead is not checked against AIC
-_ALLOWANCE_FOR_SKEWNESS = 15.0  # three clusters fit a truly skewed trait about as well as it does
+# By chance, three clusters fit a true trait this much better than it does, above all a skewed one.
+_ALLOWANCE = 15.0
 _SIGN_OF_STRUCTURE = 10.0  # in AIC
 
 
@@ -51,14 +52,12 @@ def _may_be_three_in_a_row(
 
     Each parameter is charged only what it gains by chance, which compares how well the structures
     could fit at all. If the rows can pay for only two clusters, the traits must then lead clearly.
-    If they pay for three, the traits must not be clearly behind.
+    If they pay for three, the traits must not be far behind.
     """
     clusters = [each for each in rivals if each.verdict == TYPES]
     if best.verdict != DEGREES or not clusters or clusters[0].n_clusters > 3:
         return False
-    least = CLEAR_LEAD
-    if clusters[0].n_clusters == 3:
-        least = -_ALLOWANCE_FOR_SKEWNESS if best.is_skewed else -CLEAR_LEAD
+    least = CLEAR_LEAD if clusters[0].n_clusters == 2 else -_ALLOWANCE
     return any(_lead(best, e, 1) < least * design_effect for e in clusters if e.n_clusters == 3)
 
 
