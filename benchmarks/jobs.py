@@ -88,9 +88,12 @@ def _commands(versions: Sequence[_Version]) -> None:
         jobs[f"`binclass {command}`"] = (["-c", _BINCLASS, *command.split(), "vibrio"], 5)
     lines = []
     for name, (arguments, n_rounds) in jobs.items():
-        rounds = [
-            [seconds(partial(v.python, *arguments)) for v in versions] for _ in range(n_rounds)
+        own = ["--no-assess"] * ("fit" in arguments)  # work that the first release does not do
+        calls = [
+            partial(versions[0].python, *arguments),
+            partial(versions[1].python, *arguments, *own),
         ]
+        rounds = [list(map(seconds, calls)) for _ in range(n_rounds)]
         before, after = map(min, zip(*rounds, strict=True))
         lines.append([name, f"{before:.2f}", f"{after:.2f}", f"{before / after:.1f}"])
     print_table(["Command", "0.1.0, s", "s", "Times faster"], lines)
