@@ -20,6 +20,7 @@ from phenon._arrays import Floats
 from phenon._signals import on_main_thread, signals_held_back
 from phenon.data.batches.batches import Batches, Content, Result
 from phenon.data.tables.from_frames import as_table, is_lazy, weight_array
+from phenon.data.tables.table import Table
 from phenon.errors import PhenonError
 from phenon.expectation.parts import Weighted
 
@@ -57,12 +58,16 @@ class DaskBatches(Batches[Content]):
             return DaskBatches(dask.persist(*map(_task(function), self.tasks)))
 
 
-def partitions_of(frame: Any, weights: Any) -> DaskBatches[Weighted]:
-    """Make a batch of each partition of a Dask frame.
+def partitions_of(
+    frame: Any, weights: Any, prepare: Callable[[Table], Table]
+) -> DaskBatches[Weighted]:
+    """Make a batch of each partition of a Dask frame, with the table that ``prepare`` makes of it.
 
     ``weights`` is None, or a Dask series with the frame's partitions.
     """
-    return DaskBatches(list(map(_task(_weighted), *_side_by_side(frame, weights))))
+    return DaskBatches(
+        list(map(_task(partial(_weighted, prepare)), *_side_by_side(frame, weights)))
+    )
 
 
 def each_partition(frame: Any, weights: Any) -> Iterator[tuple[pd.DataFrame, Floats | None]]:
@@ -182,11 +187,13 @@ def _large_graphs() -> Iterator[None]:
         yield
 
 
-def _weighted(partition: pd.DataFrame, weights: Any = None) -> Weighted:
+def _weighted(
+    prepare: Callable[[Table], Table], partition: pd.DataFrame, weights: Any = None
+) -> Weighted:
     numbers = None if weights is None else weight_array(weights, len(partition))
     if not len(partition) or (numbers is not None and not numbers.any()):
         return None
-    return as_table(partition), numbers
+    return prepare(as_table(partition)), numbers
 
 
 def _with_index(function: Callable[[pd.DataFrame], Any], meta: Any, partition: pd.DataFrame) -> Any:

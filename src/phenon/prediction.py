@@ -15,9 +15,12 @@ from phenon.data.encoding.dataset import Dataset, Unseen, encode
 from phenon.data.encoding.numbers import Numbers
 from phenon.data.limits import require_memory
 from phenon.data.linked import links
+from phenon.data.preparing.choosing import require_some_chosen, with_chosen_cells
+from phenon.data.preparing.exclusions import Exclusions, of_all_rows
 from phenon.data.survey.design import Weighted, weighted
 from phenon.data.survey.variance import SampleStructure
 from phenon.data.survey.weights import weights_in
+from phenon.data.tables.reading import Reading
 from phenon.data.tables.table import MISSING, Column, Table, code_type, object_array
 from phenon.data.variables.schema import Item, Kind, Role
 from phenon.errors import PhenonWarning
@@ -91,19 +94,35 @@ class Assignment:
 def total_score(log_probabilities: Floats, weights: Floats) -> tuple[float, float]:
     """The log-likelihood of some rows, and the weight of those that are not empty."""
     is_empty = np.abs(log_probabilities) <= 1e-12  # no other row is certain
-    used = (weights > 0) & ~is_empty
+    used = (weights > 0) & ~is_empty & ~np.isnan(log_probabilities)
     return float(weights[used] @ log_probabilities[used]), float(weights[used].sum())
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Some rows, and what a model says of them."""
+    """Some rows, and what a model says of them.
+
+    The dataset, the assignment and the weights hold only the rows that meet the model's conditions.
+    """
 
     dataset: Dataset
     assignment: Assignment
     weights: Floats  # of the input rows; a row of weight zero is passed over
-    name_of: Callable[[int], str] = str  # a row, by its position in the batch
+    name_of: Callable[[int], str] = str  # a row, by its position among all the batch's rows
     lacks_weights: bool = False  # its clusters depend on weights that were not given
+    exclusions: Exclusions | None = None
+
+    @property
+    def n_rows(self) -> int:
+        """The number of all its rows, also of those that are left out."""
+        return len(self.exclusions.reasons if self.exclusions else self.weights)
+
+    def of_all_rows(self, what: str) -> Any:
+        """Give an attribute of the assignment for all rows, with -1 or NaN for any left out."""
+        return of_all_rows(self.exclusions, getattr(self.assignment, what))
+
+    def name_of_kept(self, row: int) -> str:
+        return self.name_of(int(self.exclusions.kept_rows[row]) if self.exclusions else row)
 
     def counting_rows(self) -> Dataset:
         return self.dataset.keep_rows(self.weights > 0, self.weights[self.weights > 0])
@@ -111,6 +130,11 @@ class Batch:
 
 def assign(model: FittedModel, dataset: Dataset, n_threads: int) -> Assignment:
     """Assign a dataset's rows to the clusters. A cumulative model may reject some rows, as -1."""
+    if not len(dataset):
+        scores = np.empty((0, 2 * model.specification.n_traits))
+        return Assignment(
+            np.empty((0, model.n_clusters)), np.empty(0), dataset.places, None, scores
+        )
     assignment = Assignment.of(model.parameters, dataset, n_threads, model.specification)
     if model.specification.n_traits:
         return replace(assignment, distinct_trait_scores=_trait_scores(model, dataset, n_threads))
@@ -148,6 +172,7 @@ def assign_table(
     In a multilevel model, the weights of a group's rows bear on the clusters of them all. Unless
     frequencies are given, the weights are therefore read from the column that the fit used.
     """
+    exclusions = _exclusions(model, table)
     table, weights = links.arranged_for(model.schema, table, weights)
     dataset = encode(table, model.schema)
     needs_weights = weights is None and _depends_on_weights(model)
@@ -162,7 +187,13 @@ def assign_table(
             weights = Weighted(weights / weights.max(), sample, parts).among(is_counted)
             dataset = replace(dataset, sample=sample)
     batch = _assigned(model, dataset, weights, n_threads, name_of)
-    return replace(batch, lacks_weights=needs_weights and weights is None)
+    return replace(batch, lacks_weights=needs_weights and weights is None, exclusions=exclusions)
+
+
+def _exclusions(model: FittedModel, table: Table) -> Exclusions | None:
+    if model.schema.link:  # without a row there is no group or person to assign
+        require_some_chosen(table)
+    return table.exclusions and table.exclusions.repeated(model.schema.n_wide_waves)
 
 
 def _depends_on_weights(model: FittedModel) -> bool:
@@ -181,10 +212,13 @@ def assign_sample(
 ) -> Batch:
     """The whole sample of a model with a survey design, weighted as in the fit."""
     assert model.sampling is not None
+    require_some_chosen(table)
+    exclusions = _exclusions(model, table)
     table = links.arranged_for(model.schema, table, None)[0]
     given = weighted(model.sampling.design, table, model.schema.link)
     dataset = replace(encode(table, model.schema), sample=given.sample)
-    return _assigned(model, dataset, given.among(_is_counted(model, dataset)), n_threads, name_of)
+    batch = _assigned(model, dataset, given.among(_is_counted(model, dataset)), n_threads, name_of)
+    return replace(batch, exclusions=exclusions)
 
 
 def _is_counted(model: FittedModel, dataset: Dataset) -> Bools:
@@ -211,7 +245,7 @@ def by_row(model: FittedModel, what: str, read: Callable[[Any], Table], rows: An
     batch = assign_table(model, read(rows), 1)
     for finding in Mismatches(model).add(batch).findings():
         warnings.warn(finding.message, PhenonWarning, stacklevel=1)
-    return getattr(batch.assignment, what)
+    return batch.of_all_rows(what)
 
 
 @dataclass
@@ -223,11 +257,13 @@ class Mismatches:
     _n_rows: int = 0
     _n_lacking: int = 0
     _lacks_weights: bool = False
+    _n_left_out: int = 0
 
     def add(self, batch: Batch) -> "Mismatches":
         self._unseen += batch.dataset.unseen
         self._n_rows += len(batch.weights)
         self._n_lacking += int((~self.model.specification.has_required(batch.dataset)).sum())
+        self._n_left_out += batch.n_rows - len(batch.weights)
         self._lacks_weights |= batch.lacks_weights
         return self
 
@@ -240,6 +276,10 @@ class Mismatches:
             means = "covariates" if self.model.is_panel else "shares"
             message = f"Used the mean {means} for {rows}, for want of {names}."
             found.append(caution("mean-shares-used", message, self.model.required_names))
+        if self._n_left_out and not self._n_rows:
+            conditions = quoted(self.model.flow.conditions.texts)
+            message = f"No row has a cluster, because none meets the fit's condition {conditions}."
+            found.append(caution("no-row-chosen", message))
         if self._lacks_weights:
             name = _weights_column(self.model)
             advice = f"Add the column {name!r}" if name else "Give the rows their weights"
@@ -271,7 +311,7 @@ def impute(model: FittedModel, table: Table, batch: Batch) -> Table:
         filled[column.name] = _with_cells(column, values, codes)
     if schema.link and schema.link.waves:
         filled = {each.name: each for each in links.widened(schema.link, filled.values())}
-    return replace(given, columns=tuple(filled.get(each.name, each) for each in given.columns))
+    return given.with_columns(with_chosen_cells(given, given[n], e) for n, e in filled.items())
 
 
 def sample(model: FittedModel, n_rows: int, rng: np.random.Generator) -> tuple[Table, Ints]:
@@ -298,7 +338,9 @@ def sample(model: FittedModel, n_rows: int, rng: np.random.Generator) -> tuple[T
     if not schema.named:  # positions must match, so the columns set aside come too, empty
         blank = Column("", np.empty(0), np.full(len(clusters), MISSING, dtype=np.int8))
         drawn = {name: drawn.get(name, replace(blank, name=name)) for name in schema.columns}
-    return Table(tuple(drawn.values()), len(clusters), schema.named), clusters
+    steps = model.reading and model.reading.steps  # which the rows need not go through again
+    reading = Reading(exact_labels=True, steps=steps) if steps else None
+    return Table(tuple(drawn.values()), len(clusters), schema.named, reading=reading), clusters
 
 
 def _draw_clusters(

@@ -47,6 +47,8 @@ class Digest:
     def add(self, batch: Batch) -> None:
         dataset, assignment = batch.dataset, batch.assignment
         self.n_batches += 1
+        if not len(dataset):
+            return
         self._keep(batch)
         gaps = dataset.rows.n_missing()
         copies = dataset.by_distinct(batch.weights)
@@ -125,7 +127,7 @@ def _example(batch: Batch, copies: Floats, rows: Ints, position: int) -> Example
     row = rows[position : position + 1]
     said, place = batch.assignment.take(row), batch.dataset.places[row]
     return Example(
-        name=batch.name_of(int(row[0])),
+        name=batch.name_of_kept(int(row[0])),
         cluster=int(said.labels[0]),
         log_probability=float(said.log_probabilities[0]),
         weight=float(copies[place[0]]),

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -25,6 +26,7 @@ from phenon.cli.options import (
     option,
 )
 from phenon.data.linked.links import item_columns
+from phenon.data.preparing.exclusions import RowFlow
 from phenon.data.tables.table import MISSING
 from phenon.errors import PhenonError
 from phenon.findings import Finding
@@ -48,10 +50,14 @@ def predict(
     output: OutputFile = None,
     own_table: SaveData = None,
     id: IdColumn = None,
+    all_rows: Annotated[
+        bool, option("--all-rows", help="Also assign the rows that the fit's --where leaves out.")
+    ] = False,
     jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
     fitted = _load(model, output, data)
+    fitted = replace(fitted, flow=RowFlow()) if all_rows else fitted
     reader = inputs.reader(data, file_options, jobs, fitted)
     sources, changes = [inputs.model_path(model), data], list[Finding]()
     rows = Pass(reader, fitted, count_threads(jobs))
@@ -92,10 +98,14 @@ def impute(
         nonlocal n_filled
         for each in rows.run(with_text=False):
             file, items = rows.file, item_columns(fitted.schema, rows.file.table)
-            n_filled += sum(int((column.codes == MISSING).sum()) for column in items)
+            chosen = item_columns(fitted.schema, file.table.chosen())
+            n_filled += sum(int((column.codes == MISSING).sum()) for column in chosen)
             filled = prediction.impute(fitted, file.table, each.batch)
             names = {column.name for column in items}
-            columns = [(filled if name in names else file.as_found)[name] for name in filled.names]
+            columns = [
+                (file.as_found if name in file.as_found and name not in names else filled)[name]
+                for name in filled.names
+            ]
             yield from outputs.table_lines(
                 [*filled.row_names, *columns], filled.n_rows, header=not file.n_before
             )

@@ -26,7 +26,17 @@ from phenon.study.study import Study
 
 EVERYDAY_OPTIONS = {
     "fit": (
-        *("clusters", "items", "ignore", "missing", "dependence", "kinds", "covariates"),
+        *(
+            "clusters",
+            "items",
+            "ignore",
+            "missing",
+            "where",
+            "clean",
+            "dependence",
+            "kinds",
+            "covariates",
+        ),
         *("outcomes", "sampling_weights", "inference", "excel", "output"),
     )
 }

@@ -8,20 +8,26 @@ from typing import Annotated, Any
 from phenon._words import counted
 from phenon.cli.options import DataArgument, option
 from phenon.data.encoding.training import counting_rows
+from phenon.data.preparing.choosing import chosen_rows
 from phenon.data.tables.table import Table
 from phenon.data.variables.schema import Item, Kind, infer_items
-from phenon.errors import PhenonError
-from phenon.findings import Finding, by_severity, notes_among, serious, warnings_among
+from phenon.findings import Finding, by_severity, notes_among, warnings_among
 from phenon.findings import as_json as finding_as_json
-from phenon.learn.methods import METHODS
-from phenon.pipeline.pipeline import Pipeline
 from phenon.report.labels import fitted_labels
 from phenon.report.text import aligned, one_line, wrapped
 from phenon.running import inputs
-from phenon.running.columns import ColumnPlan, plan_columns
+from phenon.running.cleaning import cleaned
+from phenon.running.columns import ColumnPlan
+from phenon.running.screening import screened
 from phenon.study.option import options_of
 from phenon.study.remedies import worded
-from phenon.study.sections import ColumnOptions, DesignOptions, FileOptions, KindOptions
+from phenon.study.sections import (
+    ColumnOptions,
+    DesignOptions,
+    FileOptions,
+    KindOptions,
+    PreparationOptions,
+)
 from phenon.study.study import Study
 
 _MOST_COLUMNS = 200
@@ -33,6 +39,7 @@ def inspect(
     study: Annotated[
         Study,
         FileOptions,
+        PreparationOptions,
         ColumnOptions,
         KindOptions,
         DesignOptions,
@@ -44,18 +51,25 @@ def inspect(
         bool, option("--json", help="Print one JSON object, with all levels.")
     ] = False,
 ) -> None:
-    file = inputs.reader_of_study(study := replace(study, file=data), None).whole()
+    reader, changes = (
+        inputs.reader_of_study(study := replace(study, file=data), None),
+        list[Finding](),
+    )
+    if study.clean:
+        study, reader, changes = cleaned(study, reader, lambda _, opened: opened.whole())
+    file = reader.whole()
     with inputs.naming(file):
-        plan = plan_columns(file.table, study)
-        modelled, screened = _screened(file.table, plan)
+        plan, modelled, of_fit = screened(file.table, study)
         columns = _describe(file.table, plan, modelled)
-    findings = by_severity([*screened, *file.reading.notes, *plan.notes])
+    findings = by_severity([*changes, *of_fit, *file.reading.notes, *plan.notes])
+    n_chosen = file.table.chosen().n_rows
     notes = [worded(each, study) for each in notes_among(findings)]
     warnings = [worded(each, study) for each in warnings_among(findings)]
 
     if as_json:
         found = {
             "n_rows": file.table.n_rows,
+            "n_rows_chosen": n_chosen,
             **file.reading.found,
             "columns": columns,
             "split": list(file.reading.derived.splits),
@@ -72,6 +86,7 @@ def inspect(
         f"{counted(len(columns), 'column')}, {counted(n_items, 'item')}"
     )
     facts = [[f"  {name}", one_line(value)] for name, value in file.reading.found.items()]
+    facts += [["  chosen", counted(n_chosen, "row")]] * bool(study.where)
     print(*aligned(facts, "<<"), "", sep="\n")
     # In a wide file, the columns that are set aside matter most.
     shown = sorted(
@@ -99,20 +114,10 @@ def _remedy(finding: Finding, study: Study) -> dict[str, Any]:
     }
 
 
-def _screened(table: Table, plan: ColumnPlan) -> tuple[Sequence[Item], Sequence[Finding]]:
-    """Find the items as a fit would have them, and the findings that it would begin with."""
-    method = METHODS["em"]
-    try:
-        pipeline = Pipeline(method, method.settings(), plan.roles, study=plan.study)
-        training = pipeline.prepared(table, plan.weights)
-    except PhenonError as refusal:  # the table of columns shows why
-        return (), [serious("fit-would-be-refused", str(refusal))]
-    return training.dataset.schema.items, training.preparation.findings
-
-
 def _describe(table: Table, plan: ColumnPlan, modelled: Sequence[Item]) -> list[dict[str, Any]]:
+    table, weights = chosen_rows(table, plan.weights)
     items, reasons = infer_items(
-        *counting_rows(table, plan.weights),
+        *counting_rows(table, weights),
         plan.roles.n_bins,
         plan.roles.categorical,
         plan.roles.set_aside(table),

@@ -23,6 +23,11 @@ def leave_out(columns: Iterable[str], label: str | None = None) -> Remedy:
     return remedy(label or f"Leave {'them' if names[1:] else 'it'} out", ignore=names)
 
 
+def keep_only(condition: str, label: str) -> Remedy:
+    """Offer to use only the rows that meet a condition."""
+    return remedy(label, where=[condition])
+
+
 def read_as_missing(tokens: Sequence[str], label: str) -> list[Remedy]:
     """Offer to read some values as missing, unless one holds the comma that separates them."""
     return [] if any("," in token for token in tokens) else [remedy(label, missing=list(tokens))]

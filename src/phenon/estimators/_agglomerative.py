@@ -72,4 +72,4 @@ class AgglomerativeMixture(MixtureEstimator):
 
     def _keep_row_results(self, fit: Fit) -> None:
         self.linkage_ = fit.details["linkage"]
-        self.leaves_ = fit.training.counting[fit.details["leaves"]]
+        self.leaves_ = fit.training.positions[fit.details["leaves"]]

@@ -3,12 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from itertools import chain
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from phenon._words import quoted
 from phenon.data.linked import links
+from phenon.data.preparing.exclusions import Conditions
+from phenon.data.preparing.steps import replaced_columns, replacement_notes
 from phenon.data.screening.non_items import metadata_of, non_items
 from phenon.data.screening.screen import third_step_findings
 from phenon.data.survey.design import roles_of
@@ -24,6 +27,8 @@ from phenon.findings import Finding, caution, serious
 from phenon.io.in_memory import with_codes_read
 from phenon.model.fitted import FittedModel
 from phenon.study.remedies import warn
+
+Where: TypeAlias = str | Sequence[str] | None
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,19 @@ def _names_in(model: FittedModel, role: Role) -> list[str]:
     return [each.name for each in model.schema.variables_with(role)]
 
 
+def conditions_of(where: Where, table: Table) -> Conditions:
+    """Read the argument ``where``, and add it to any conditions that a model has put on a table."""
+    texts = () if where is None else [where] if isinstance(where, str) else where
+    if not are_names(texts):
+        raise PhenonError(
+            "where takes a condition as text, such as 'age >= 18', so that the model can remember "
+            f"it; not a {type(where).__name__}. Put the column in X, and name it in the condition."
+        )
+    known = table.exclusions.conditions if table.exclusions else Conditions()
+    texts = tuple(dict.fromkeys((*known.texts, *texts)))
+    return Conditions(texts, known.columns or tuple(table.names)) if texts else known
+
+
 def free_names(given: Sequence[str] | str | None) -> Sequence[str] | str:
     return given if isinstance(given, str) else [] if given is None else list(map(str, given))
 
@@ -154,10 +172,14 @@ def table_roles(table: Table, given: Roles, *, is_first: bool) -> tuple[Roles, l
             "To model such a column, name it as categorical."
         )
         remarks.append(caution("metadata-set-aside", message, metadata))
+    replaced = replaced_columns(table, lambda _: is_first)
+    aside = {name: Role.REPLACED for name in chain(*replaced.values()) if name not in meant}
+    remarks += replacement_notes(replaced, aside)
     suspects = {
         name: role
         for name, role in non_items(table).items()
-        if name not in {*meant, *metadata} and role != Role.NUMBERS_AND_TEXT  # screening names it
+        if name not in {*meant, *metadata, *aside}
+        if role != Role.NUMBERS_AND_TEXT  # screening names it
     }
     remarks += [
         serious(
@@ -168,7 +190,7 @@ def table_roles(table: Table, given: Roles, *, is_first: bool) -> tuple[Roles, l
         )
         for role, names in group_by_reason(suspects).items()
     ]
-    return replace(given, ignored=metadata), remarks
+    return replace(given, ignored=aside | metadata), remarks
 
 
 def column_names(given: Sequence[str | int] | None, names: list[str]) -> list[str]:

@@ -22,7 +22,7 @@ from phenon.study.remedies import as_argument, worded
 if TYPE_CHECKING:
     from phenon.estimators._latent_class import LatentClassModel
 
-_USED_IN_FIT = set(USED_BESIDE_ITEMS) - {Role.WEIGHTS, Role.PREDICTOR, Role.OUTCOME}
+_USED_IN_FIT = set(USED_BESIDE_ITEMS) - {Role.WEIGHTS, Role.PREDICTOR, Role.OUTCOME, Role.DESCRIBED}
 _OF_COVARIATES = ("covariates", "reference_levels", "reference_cluster")
 
 
@@ -80,6 +80,7 @@ class Assessment:
             del arguments["reference_cluster"]
         if isinstance(X, Table) and X.named:  # a study may have left out some of its columns
             unused = {name for name, why in model.schema.ignored.items() if why not in _USED_IN_FIT}
+            arguments.pop("where", None)  # the table knows which of its rows are left out
             X = replace(X, columns=tuple(each for each in X.columns if each.name not in unused))
         if model.study.three_step:
             arguments = {

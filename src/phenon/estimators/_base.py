@@ -10,11 +10,14 @@ from typing import Any, Self
 import pandas as pd
 
 from phenon._threads import count_threads
+from phenon.analysis.description import Description, described_columns
 from phenon.analysis.trees import ClusterTree, model_tree
+from phenon.data.preparing.exclusions import of_all_rows
 from phenon.data.tables.from_frames import as_table, is_lazy
 from phenon.errors import PhenonError
 from phenon.estimators._arguments import (
     VariableArguments,
+    Where,
     row_names,
     variable_table,
 )
@@ -34,6 +37,7 @@ from phenon.report.analysis import Analysis
 from phenon.report.assignments import Assigned, own_data_writer
 from phenon.report.blocks import figure_formats
 from phenon.report.summary import summarise
+from phenon.report.tables import with_names
 from phenon.report.topics.profiles import profile_table, wide_profiles
 from phenon.report.topics.relevance import relevance_table
 from phenon.report.topics.selection import selection_table
@@ -180,12 +184,13 @@ class MixtureEstimator(CoreEstimator):
             delattr(other, name)
         if self._rows:
             dataset = replace(self._rows.dataset)
-            other.labels_ = assign(model, dataset, count_threads(self.n_jobs)).labels
-            other._rows = self._rows._replace(labels=other.labels_)
+            labels = assign(model, dataset, count_threads(self.n_jobs)).labels
+            other.labels_ = of_all_rows(self._rows.exclusions, labels)
+            other._rows = self._rows._replace(labels=labels)
             other._describe_rows(dataset)
         elif X is not None and not is_lazy(X):
             batch = other._weighted(X, sample_weight, covariates)
-            other.labels_ = batch.assignment.labels
+            other.labels_ = batch.of_all_rows("labels")
             other._describe_rows(batch.dataset)
         warn(model.findings[model.n_general_findings :], model.study, as_argument)
         return other
@@ -209,6 +214,41 @@ class MixtureEstimator(CoreEstimator):
         Gaussian and count items have no levels; they are in ``means_``.
         """
         return wide_profiles(self._fitted())
+
+    def describe(
+        self, X: Any, columns: str | Sequence[str], *, sample_weight: Any = None
+    ) -> pd.DataFrame:
+        """Compare the clusters on columns that are not modelled, such as age and sex.
+
+        Each row counts in its most probable cluster, so the figures are those of a crosstab.
+
+        Parameters
+        ----------
+        X : table
+            The items, and the columns to describe.
+        columns : str or list of str
+            Names, ranges such as ``"age:region"``, or patterns.
+        sample_weight : array-like, optional
+            How often each row counts.
+
+        Returns
+        -------
+        DataFrame
+            For each ``column``, ``cluster`` and ``level``, the ``estimate`` is the part of the
+            cluster's ``n_rows`` that has the level. A column with many numbers has a mean and an
+            ``sd`` instead. ``total`` is the estimate over all clusters. ``strength`` is Cramér's V
+            or eta, from 0 to 1, and ``p_value`` tests for any difference between the clusters.
+        """
+        words = [columns] if isinstance(columns, str) else list(map(str, columns))
+        description, parts = Description(self._fitted()), [(X, sample_weight)]
+        if is_lazy(X) and not self._model.schema.link:
+            from phenon.distributed import each_partition
+
+            parts = each_partition(X, sample_weight)  # type: ignore[assignment]
+        for rows, weights in parts:
+            table = self._table(rows)
+            description.add(self._weighted(table, weights), table, described_columns(table, words))
+        return with_names(self._model, description.table())
 
     def tree(self, criterion: str = "complexity", X: Any = None) -> ClusterTree:
         """Merge the clusters two at a time, always the pair that is lowest by ``criterion``.
@@ -289,8 +329,8 @@ class MixtureEstimator(CoreEstimator):
             for partition, weights in each_partition(X, sample_weight):
                 yield Assigned(self._assign(partition, variables, weights, row_names(partition)))
         elif X is not None:
-            has_third_step = self._model.study.outcomes or self._model.study.three_step
-            table = self._table(X) if has_third_step else None
+            study = self._model.study
+            table = self._table(X) if study.outcomes or study.three_step or study.describe else None
             yield Assigned(self._weighted(X, sample_weight, covariates), table=table)
         elif self._rows:
             yield self._rows.assigned(self._model, count_threads(self.n_jobs))
@@ -299,7 +339,9 @@ class MixtureEstimator(CoreEstimator):
 class StreamingEstimator(MixtureEstimator):
     """An estimator that can take its rows block by block."""
 
-    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def partial_fit(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, where: Where = None
+    ) -> Self:
         """Add a block of rows to the clusters so far, also after ``load``.
 
         A block may bring new levels; bin edges stay those of the first. ``labels_`` describes
@@ -312,5 +354,8 @@ class StreamingEstimator(MixtureEstimator):
         y : ignored
         sample_weight : array-like, optional
             How often each row counts.
+        where : str or list of str, optional
+            Use only the rows that meet this condition, in this block and all later ones.
         """
-        return self._learn(X, sample_weight, growing=True, earlier=getattr(self, "_model", None))
+        earlier = getattr(self, "_model", None)
+        return self._learn(X, sample_weight, where=where, growing=True, earlier=earlier)

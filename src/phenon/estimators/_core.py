@@ -22,6 +22,8 @@ from phenon._threads import count_threads
 from phenon.data.encoding.dataset import Dataset
 from phenon.data.encoding.training import require_no_frequencies
 from phenon.data.linked import links
+from phenon.data.preparing.choosing import frequencies
+from phenon.data.preparing.exclusions import Exclusions
 from phenon.data.survey.design import SurveyDesign, resolved
 from phenon.data.tables.from_frames import as_table, as_weights, is_lazy
 from phenon.data.tables.table import Column, Table, object_array
@@ -32,12 +34,14 @@ from phenon.data.variables.schema import Link, Role
 from phenon.errors import PhenonError
 from phenon.estimators._arguments import (
     VariableArguments,
+    Where,
     are_names,
     column_names,
+    conditions_of,
     row_names,
     table_roles,
 )
-from phenon.io.in_memory import table_as_in_fit
+from phenon.io.in_memory import table_as_in_fit, with_steps
 from phenon.io.read_table import files_behind
 from phenon.learn.methods import METHODS, Method
 from phenon.model.fitted import FittedModel
@@ -65,18 +69,31 @@ class TrainingRows(NamedTuple):
     name_of: Callable[[int], str]
     ids: Sequence[Column] | None = None  # these two are as in ``Assigned``
     table: Table | None = None
+    exclusions: Exclusions | None = None
 
     @classmethod
     def of(cls, rows: Assigned) -> "TrainingRows":
         batch = rows.batch
         bare = replace(batch.dataset)  # without the layout that it has cached
         return cls(
-            bare, batch.weights, batch.assignment.labels, batch.name_of, rows.ids, rows.table
+            bare,
+            batch.weights,
+            batch.assignment.labels,
+            batch.name_of,
+            rows.ids,
+            rows.table,
+            batch.exclusions,
         )
 
     def assigned(self, model: FittedModel, n_threads: int) -> Assigned:
         found = prediction.assign(model, dataset := replace(self.dataset), n_threads)
-        batch = Batch(dataset, replace(found, own_labels=self.labels), self.weights, self.name_of)
+        batch = Batch(
+            dataset,
+            replace(found, own_labels=self.labels),
+            self.weights,
+            self.name_of,
+            exclusions=self.exclusions,
+        )
         return Assigned(batch, self.ids, table=self.table)
 
 
@@ -100,7 +117,7 @@ class CoreEstimator(
     _data_files: Sequence[str] = ()
     _model_file: str | None = None
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, where: Where = None) -> Self:
         """Find the clusters.
 
         Parameters
@@ -111,8 +128,11 @@ class CoreEstimator(
         y : ignored
         sample_weight : array-like, optional
             How often each row counts.
+        where : str or list of str, optional
+            Use only the rows that meet this condition on the columns of ``X``, such as
+            ``"age >= 18"``. The others get the cluster -1.
         """
-        return self._learn(X, sample_weight)
+        return self._learn(X, sample_weight, where=where)
 
     def _learn(
         self,
@@ -124,6 +144,7 @@ class CoreEstimator(
         reference_cluster: int = 0,
         base: tuple[Ints, Values] | None = None,
         design: SurveyDesign | None = None,
+        where: Where = None,
         linking: Callable[[Table, dict[Role, list[str]]], Link] | None = None,
         **options: Any,
     ) -> Self:
@@ -134,7 +155,11 @@ class CoreEstimator(
         """
         in_parts, earlier = is_lazy(X) and self._method.takes_any_source, options.get("earlier")
         table = _first_rows(X) if in_parts else self._table(X) if earlier else as_table(X)
-        variables = variables or VariableArguments()
+        conditions = conditions_of(where, table)
+        table, variables = (
+            with_steps(table, conditions) if where else table,
+            variables or VariableArguments(),
+        )
         if in_parts and not all(map(are_names, variables.given.values())):
             raise PhenonError(_AMONG_ITS_COLUMNS)
         table, names = variables.for_fit(table)
@@ -163,6 +188,7 @@ class CoreEstimator(
             options.get("free_items", ()),
             whole_number(reference_cluster, "The reference cluster", least=0),
         )
+        study = replace(study, where=conditions.texts)
         combinations.require_allowed(
             study, combinations.as_argument, on_workers=in_parts, weights=sample_weight is not None
         )
@@ -181,7 +207,9 @@ class CoreEstimator(
             if in_parts:
                 from phenon.distributed import partitions_of
 
-                batches = partitions_of(X, sample_weight)
+                batches = partitions_of(
+                    X, sample_weight, partial(with_steps, conditions=conditions)
+                )
                 source, preparation = pipeline.prepared_batches(
                     batches, table if table.n_rows else None
                 )
@@ -190,9 +218,16 @@ class CoreEstimator(
             else:
                 fit = pipeline.fit_table(pipeline.prepared(table, sample_weight), base)
                 self._finish(fit.model, pipeline)
-                self.labels_, preparation = fit.assignment.labels, fit.training.preparation
+                preparation, exclusions = fit.training.preparation, fit.training.exclusions
                 everyone, name_of_row = fit.training.everyone, links.row_names(link, row_names(X))
-                batch = Batch(everyone, fit.assignment, fit.training.weights, name_of_row)
+                batch = Batch(
+                    everyone,
+                    fit.assignment,
+                    fit.training.weights,
+                    name_of_row,
+                    exclusions=exclusions,
+                )
+                self.labels_ = batch.of_all_rows("labels")
                 self._rows = TrainingRows.of(Assigned(batch))
                 self._keep_row_results(fit)
         self._drop_names_unless_text(X)
@@ -283,7 +318,9 @@ class CoreEstimator(
         model, given = self._fitted(), as_table(X)
         table = self._as_in_fit(given)
         filled = prediction.impute(model, table, self._assign(table))
-        recoded = {each.name for each in model.schema.match(table) if each is not given[each.name]}
+        filled = replace(filled, columns=tuple(filled[name] for name in given.names))
+        items = (each for each in model.schema.match(table) if each.name in given)
+        recoded = {each.name for each in items if each is not given[each.name]}
         return filled_like(X, filled, recoded)
 
     def sample(self, n_samples: int = 1, *, random_state: Any = None) -> tuple[Any, Ints]:
@@ -360,7 +397,7 @@ class CoreEstimator(
                 f"X has {len(table.columns)} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input."
             )
-        return table_as_in_fit(schema, self._model.reading, table)
+        return table_as_in_fit(self._model, table)
 
     def _current(self) -> FittedModel:
         model = self._fitted()
@@ -384,7 +421,10 @@ class CoreEstimator(
         table, model, variables = self._table(X), self._current(), VariableArguments(covariates)
         if not model.sampling:
             return self._assign(
-                table, variables, as_weights(sample_weight, table.n_rows), row_names(X)
+                table,
+                variables,
+                frequencies(table, 1.0 if sample_weight is None else sample_weight),
+                row_names(X),
             )
         require_no_frequencies(sample_weight)
         table = variables.for_model(table, model)
@@ -395,13 +435,13 @@ class CoreEstimator(
     def _by_row(self, what: str, X: Any, variables: VariableArguments | None = None) -> Any:
         """Get one attribute of the rows' assignment, which is lazy for a Dask DataFrame."""
         if not is_lazy(X):
-            return getattr(self._assign(X, variables).assignment, what)
+            return self._assign(X, variables).of_all_rows(what)
         from phenon.distributed import by_partition
 
         model = self._current()
         if variables and variables.given:
             raise PhenonError(_AMONG_ITS_COLUMNS)
-        model.schema.match(Table.of_names(X.columns))
+        model.schema.match(table_as_in_fit(model, Table.of_names(X.columns)))
         names = [f"posterior_{cluster}" for cluster in range(model.n_clusters)]
         scores = score_names(model.specification.n_traits)
         blanks = {
@@ -410,7 +450,7 @@ class CoreEstimator(
             "log_probabilities": pd.Series(name="log_probability", dtype=np.float64),
             "trait_scores": pd.DataFrame(columns=scores, dtype=np.float64),
         }
-        read = partial(table_as_in_fit, model.schema, model.reading)
+        read = partial(table_as_in_fit, model)
         return by_partition(X, partial(by_row, model, what, read), blanks[what])
 
     def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
@@ -420,6 +460,8 @@ class CoreEstimator(
 
             log_likelihood, n_rows_used = total_score(scores, sample_weight)
         else:
+            if np.shape(sample_weight) == scores.shape:  # a row that is left out needs no weight
+                sample_weight = np.where(np.isnan(scores), 1.0, sample_weight)
             weights = as_weights(sample_weight, len(scores))
             log_likelihood, n_rows_used = prediction.total_score(scores, weights)
         if not n_rows_used:

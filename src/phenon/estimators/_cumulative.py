@@ -9,6 +9,7 @@ from phenon.analysis.concordance import label_codes
 from phenon.data.tables.from_frames import as_table
 from phenon.data.variables.schema import DEFAULT_BINS
 from phenon.errors import PhenonError
+from phenon.estimators._arguments import Where
 from phenon.estimators._base import StreamingEstimator
 from phenon.learn.methods import METHODS
 from phenon.model.fitted import FittedModel
@@ -82,7 +83,15 @@ class CumulativeClustering(StreamingEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, base: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        base: Any = None,
+        where: Where = None,
+    ) -> Self:
         """Classify the rows, starting from a ``base`` classification if one is given.
 
         ``base`` has a label for each row that is already classified, and None, NaN or -1 for the
@@ -95,11 +104,13 @@ class CumulativeClustering(StreamingEstimator):
         sample_weight : array-like, optional
             How often each row counts.
         base : array-like, optional
+        where : str or list of str, optional
+            Use only the rows that meet this condition. The others get the cluster -1.
         """
         labelled = None if base is None else label_codes(base)
         if labelled and len(labelled[0]) != (n_rows := as_table(X).n_rows):
             raise PhenonError(f"The base has {len(labelled[0]):,} labels for {n_rows:,} rows.")
-        return self._learn(X, sample_weight, growing=True, base=labelled)
+        return self._learn(X, sample_weight, growing=True, base=labelled, where=where)
 
     def _hold(self, model: FittedModel) -> None:
         super()._hold(model)
@@ -108,7 +119,7 @@ class CumulativeClustering(StreamingEstimator):
 
     def _keep_row_results(self, fit: Fit) -> None:
         self.costs_ = np.full(len(self.labels_), np.nan)
-        self.costs_[fit.training.counting] = fit.details.get("costs", ())
+        self.costs_[fit.training.positions] = fit.details.get("costs", ())
 
     def _live_settings(self) -> dict[str, Any]:
         return dict(self.get_params())

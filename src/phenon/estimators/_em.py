@@ -18,6 +18,8 @@ from phenon.analysis.inference.fitted_rows import FittedRows
 from phenon.data.encoding.dataset import encode
 from phenon.data.encoding.training import require_no_frequencies
 from phenon.data.linked.links import arranged_for
+from phenon.data.preparing.choosing import frequencies, require_some_chosen
+from phenon.data.preparing.exclusions import of_all_rows
 from phenon.data.survey.design import weighted
 from phenon.data.survey.variance import SampleStructure
 from phenon.data.tables.from_frames import as_weights
@@ -129,9 +131,8 @@ class EMEstimator(MixtureEstimator):
         """Pair the model with ``X`` for inference, and warn if it was fitted to other rows."""
         model = self._fitted()
         table = (variables or VariableArguments()).for_model(self._table(X), model)
-        table, frequencies = arranged_for(
-            model.schema, table, self._frequencies(table, sample_weight)
-        )
+        require_some_chosen(table)
+        table, given = arranged_for(model.schema, table, frequencies(table, sample_weight))
         beside = model.schema.beside_items(table)
         if absent := [
             name for name in model.required_names if beside.variable_column(name) is None
@@ -140,9 +141,9 @@ class EMEstimator(MixtureEstimator):
         everyone = encode(table, model.schema)
         warn(everyone.unseen.findings())
         has_required = model.specification.has_required(everyone)
-        weights, sample = self._weights(table, frequencies, has_required & everyone.is_answered)
+        weights, sample = self._weights(table, given, has_required & everyone.is_answered)
         dataset = replace(everyone, sample=sample).keep_rows(weights > 0, weights[weights > 0])
-        listed = everyone.weighted(as_weights(frequencies, table.n_rows) * has_required).n_cases
+        listed = everyone.weighted(as_weights(given, table.n_rows) * has_required).n_cases
         if not np.isclose([listed, dataset.n_cases], [model.n_rows, model.n_rows_used]).any():
             both = f"{model.n_rows:,.8g} {model.case}s, and these are {listed:,.8g}"
             message = f"The model was fitted to {both}. Give the same rows and weights."
@@ -153,10 +154,6 @@ class EMEstimator(MixtureEstimator):
             )
             yield rows
         warn(rows.findings)
-
-    @staticmethod
-    def _frequencies(table: Table, sample_weight: Any) -> Floats | None:
-        return None if sample_weight is None else as_weights(sample_weight, table.n_rows)
 
     def _weights(
         self, table: Table, sample_weight: Any, counts: Bools
@@ -175,7 +172,8 @@ class EMEstimator(MixtureEstimator):
         fit = model.log_likelihood, model.n_rows_used
         if X is not None:
             if model.sampling and not model.schema.link:
-                sample_weight = self._weighted(X, sample_weight).weights
+                rows = self._weighted(X, sample_weight)
+                sample_weight = of_all_rows(rows.exclusions, rows.weights)
             fit = self._log_likelihood(X, sample_weight)
         return penalised_scores(
             *fit, model.scores.get("n_effective_parameters", self.n_parameters_)

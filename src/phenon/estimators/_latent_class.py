@@ -16,6 +16,7 @@ from phenon.analysis.inference.enumeration import one_fewer
 from phenon.analysis.inference.information import Information
 from phenon.analysis.inference.three_step import ThreeStep, fixed_posteriors, unadjusted_notes
 from phenon.data.encoding.dataset import encode
+from phenon.data.preparing.choosing import chosen_rows, frequencies
 from phenon.data.survey.design import SurveyDesign
 from phenon.data.tables.from_frames import is_lazy
 from phenon.data.variables.covariates import Coding
@@ -23,6 +24,7 @@ from phenon.data.variables.schema import DEFAULT_BINS
 from phenon.errors import PhenonError
 from phenon.estimators._arguments import (
     VariableArguments,
+    Where,
     column_names,
     free_names,
     variable_table,
@@ -210,6 +212,7 @@ class LatentClassModel(EMEstimator):
         free_items: Sequence[str] | str | None = None,
         known: Any = None,
         design: SurveyDesign | None = None,
+        where: Where = None,
     ) -> Self:
         """Find the clusters of a table, in which None and NaN are missing cells.
 
@@ -235,6 +238,10 @@ class LatentClassModel(EMEstimator):
             The cluster of each row that has a label. The labels name their clusters.
         design : SurveyDesign, optional
             Sampling weights, strata and PSUs. Errors and tests then follow the design.
+        where : str or list of str, optional
+            Use only the rows that meet this condition on the columns of ``X``, such as
+            ``"age >= 18"``. The others get the cluster -1. Under a design, the rows are analysed as
+            a subpopulation.
         """
         return self._learn(
             X,
@@ -244,6 +251,7 @@ class LatentClassModel(EMEstimator):
             reference_cluster=reference_cluster,
             free_items=free_names(free_items),
             design=design,
+            where=where,
         )
 
     def predict(self, X: Any, *, covariates: Any = None, groups: Any = None) -> Any:
@@ -601,11 +609,13 @@ class LatentClassModel(EMEstimator):
                 "Pairwise comparisons are of outcomes. For covariates, choose a reference."
             )
         table, model = self._table(X), self._fitted()
+        variables = variable_table(covariates if outcomes is None else outcomes, table)[0]
+        variables = replace(variables, exclusions=table.exclusions).chosen()
+        table, sample_weight = chosen_rows(table, frequencies(table, sample_weight))
         dataset = encode(table, model.schema)
         posteriors = fixed_posteriors(model, dataset, count_threads(self.n_jobs))
         weights, sample = self._weights(table, sample_weight, dataset.is_answered)
         analysis = ThreeStep.of(posteriors, weights, correction, sample)
-        variables = variable_table(covariates if outcomes is None else outcomes, table)[0]
         labelled = [variables[name].name for name in column_names(categorical, variables.names)]
         coding = Coding(
             [*labelled, *(model.settings.get("categorical") or ())], reference_levels or {}

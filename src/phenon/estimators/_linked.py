@@ -11,7 +11,7 @@ from phenon.estimators._em import EMEstimator
 class LinkedEstimator(EMEstimator):
     def _by_row(self, what: str, X: Any, variables: VariableArguments | None = None) -> Any:
         """Assign all rows at once, since a Dask partition might split a group or a person."""
-        return getattr(self._assign(X, variables).assignment, what)
+        return self._assign(X, variables).of_all_rows(what)
 
     def _log_likelihood(self, X: Any, sample_weight: Any) -> tuple[float, float]:
         rows = self._weighted(X, sample_weight)

@@ -37,7 +37,7 @@ def estimator_of_run(run: Run) -> MixtureEstimator:
     """Make the estimator that a fit of the same rows in Python would have left."""
     estimator = _holding(run.analysis.complete_model)
     estimator._data_files = [str(run.study.file)]
-    labels = [each.batch.assignment.labels for each in run.analysis.assigned()]
+    labels = [each.batch.of_all_rows("labels") for each in run.analysis.assigned()]
     estimator.labels_ = np.concatenate(labels)
     if run.fit:
         estimator._rows = TrainingRows.of(run.analysis.all_rows)

@@ -5,16 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from phenon.analysis.group_clusters import group_table
 from phenon.data.encoding.dataset import Dataset
+from phenon.data.preparing.choosing import frequencies
 from phenon.data.survey.design import SurveyDesign
-from phenon.data.tables.from_frames import as_weights
 from phenon.data.tables.table import Table
 from phenon.data.variables.schema import DEFAULT_BINS, Link, Role
 from phenon.errors import PhenonError
-from phenon.estimators._arguments import VariableArguments, row_names
+from phenon.estimators._arguments import VariableArguments, Where, row_names
 from phenon.estimators._linked import LinkedEstimator
 from phenon.learn.em.fitting import DEFAULT_MAX_ITER
 from phenon.learn.methods import METHODS
@@ -90,6 +91,7 @@ class MultilevelModel(LinkedEstimator):
         *,
         groups: Any = None,
         design: SurveyDesign | None = None,
+        where: Where = None,
     ) -> Self:
         """Find the clusters of the rows, and those of their groups.
 
@@ -103,6 +105,10 @@ class MultilevelModel(LinkedEstimator):
             The group of each row. None may be missing.
         design : SurveyDesign, optional
             A group's weight is the mean of its rows'. A PSU must hold whole groups.
+        where : str or list of str, optional
+            Use only the rows that meet this condition on the columns of ``X``, such as
+            ``"age >= 18"``. The others get the cluster -1. Under a design, the rows are analysed as
+            a subpopulation.
         """
         if groups is None:
             raise PhenonError("A multilevel model needs each row's group: fit(X, groups=...).")
@@ -111,9 +117,10 @@ class MultilevelModel(LinkedEstimator):
             sample_weight,
             variables=VariableArguments(groups=groups),
             design=design,
+            where=where,
             linking=_in_groups,
         )
-        if sample_weight is not None and (as_weights(sample_weight, len(self.labels_)) != 1).any():
+        if sample_weight is not None and (np.asarray(sample_weight, dtype=np.float64) != 1).any():
             settings = {**self._model.settings, HAD_FREQUENCIES: True}
             self._model = replace(self._model, settings=settings)
         return self
@@ -132,7 +139,7 @@ class MultilevelModel(LinkedEstimator):
             How often each row stands in its group. By default, the weights are read from the
             column of ``X`` that held them in the fit, if there was one.
         """
-        return self._assigned(X, groups, sample_weight).assignment.labels
+        return self._assigned(X, groups, sample_weight).of_all_rows("labels")
 
     def predict_proba(self, X: Any, *, groups: Any = None, sample_weight: Any = None) -> Any:
         """The probability of each cluster, for each row.
@@ -146,7 +153,7 @@ class MultilevelModel(LinkedEstimator):
             How often each row stands in its group. By default, the weights are read from the
             column of ``X`` that held them in the fit, if there was one.
         """
-        return self._assigned(X, groups, sample_weight).assignment.posteriors
+        return self._assigned(X, groups, sample_weight).of_all_rows("posteriors")
 
     def score_samples(self, X: Any, *, groups: Any = None, sample_weight: Any = None) -> Any:
         """Each row's part of its group's log-probability. The lowest are the anomalies.
@@ -160,7 +167,7 @@ class MultilevelModel(LinkedEstimator):
             How often each row stands in its group. By default, the weights are read from the
             column of ``X`` that held them in the fit, if there was one.
         """
-        return self._assigned(X, groups, sample_weight).assignment.log_probabilities
+        return self._assigned(X, groups, sample_weight).of_all_rows("log_probabilities")
 
     def predict_groups(
         self, X: Any, *, groups: Any = None, sample_weight: Any = None
@@ -237,8 +244,8 @@ class MultilevelModel(LinkedEstimator):
 
     def _assigned(self, X: Any, groups: Any, sample_weight: Any) -> Batch:
         table = self._table(X)
-        frequencies = self._frequencies(table, sample_weight)
-        return self._assign(table, VariableArguments(groups=groups), frequencies, row_names(X))
+        weights = frequencies(table, sample_weight)
+        return self._assign(table, VariableArguments(groups=groups), weights, row_names(X))
 
     def _weighted(self, X: Any, sample_weight: Any, covariates: Any = None) -> Batch:
         """Without ``sample_weight``, take the frequencies from the column that the fit used."""

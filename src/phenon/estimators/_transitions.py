@@ -16,7 +16,7 @@ from phenon.data.survey.design import SurveyDesign
 from phenon.data.tables.table import Table
 from phenon.data.variables.schema import DEFAULT_BINS, Link, Role
 from phenon.errors import PhenonError
-from phenon.estimators._arguments import VariableArguments, column_names, free_names
+from phenon.estimators._arguments import VariableArguments, Where, column_names, free_names
 from phenon.estimators._linked import LinkedEstimator
 from phenon.learn.em.fitting import DEFAULT_MAX_ITER
 from phenon.learn.methods import METHODS
@@ -105,6 +105,7 @@ class TransitionModel(LinkedEstimator):
         covariates: Any = None,
         reference_levels: Mapping[str, Any] | None = None,
         design: SurveyDesign | None = None,
+        where: Where = None,
     ) -> Self:
         """Find the clusters, and how persons move between them. Waves may be missing.
 
@@ -127,6 +128,10 @@ class TransitionModel(LinkedEstimator):
             What a covariate's other levels are compared with.
         design : SurveyDesign, optional
             Sampling weights, strata and PSUs of the persons.
+        where : str or list of str, optional
+            Use only the rows that meet this condition on the columns of ``X``, such as
+            ``"age >= 18"``. The others get the cluster -1. Under a design, the rows are analysed as
+            a subpopulation.
         """
         if (id is None) != (time is None) or (waves is None) == (id is None):
             raise PhenonError(
@@ -140,6 +145,7 @@ class TransitionModel(LinkedEstimator):
             reference_levels=reference_levels,
             free_items=free_names(self.free_items),
             design=design,
+            where=where,
             linking=partial(_over_waves, waves),
         )
 

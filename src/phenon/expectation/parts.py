@@ -21,6 +21,9 @@ from phenon.data.encoding.training import (
     empty_findings,
     encode_answered,
 )
+from phenon.data.preparing.choosing import chosen_rows, flow_of, none_chosen
+from phenon.data.preparing.exclusions import RowFlow
+from phenon.data.preparing.values import SoughtValues
 from phenon.data.screening import screen
 from phenon.data.survey.weights import WeightTally
 from phenon.data.tables.table import Table
@@ -145,12 +148,13 @@ def encode_in_parts(
     batches: Batches[Weighted], roles: Roles, n_threads: int, first_rows: Table | None = None
 ) -> tuple[PartedSource, Preparation]:
     """Two passes: one finds the schema of all the batches, and one encodes each against it."""
-    value_counts, n_lacking = None, 0.0
-    for own, n_own in batches.results(partial(_count_values, roles)):
-        value_counts, n_lacking = (
-            value_counts + own if value_counts and own else value_counts or own,
-            n_lacking + n_own,
-        )
+    value_counts, flow, sought = None, RowFlow(), SoughtValues()
+    for own, own_flow, own_sought in batches.results(partial(_count_values, roles)):
+        value_counts = value_counts + own if value_counts and own else value_counts or own
+        flow, sought = flow + own_flow, sought + own_sought
+    n_lacking = flow.n_incomplete
+    if value_counts is None and flow.conditions and not n_lacking:
+        raise none_chosen(flow.conditions, sought)
     roles.require_some_left(n_lacking, value_counts is not None)
     if value_counts is None:
         raise PhenonError("There is no row, or all weights are zero. A fit needs rows that count.")
@@ -158,32 +162,41 @@ def encode_in_parts(
     classical = Specification.of(schema.level_starts)
     parts = batches.kept(partial(_encoded, roles, schema, classical))
     source = PartedSource(parts, schema, n_threads, classical)
+    first_rows = first_rows.chosen() if first_rows else None
+    first_rows = first_rows if first_rows and first_rows.n_rows else None
+    sample = source.sample(_ROWS_SCREENED, np.random.default_rng(0)).dataset
     findings = (
+        *sought.findings(),
         *value_counts.code_findings(schema, first_rows),
         *(screen.column_findings(first_rows, schema) if first_rows else ()),
-        *screen.skipping_findings(source.sample(_ROWS_SCREENED, np.random.default_rng(0)).dataset),
+        *screen.questionnaire_findings(first_rows, None, sample, roles.named_items),
         *roles.lacking_findings(n_lacking, source.n_rows),
         *roles.kinds.findings(schema),
         *roles.kinds.off_scale_findings(schema, value_counts.outline.reading),
         *empty_findings(source.n_rows, source.n_empty_rows),
         *source.weight_tally.findings(source.n_rows, source.n_distinct, schema),
     )
-    return source, Preparation(roles, value_counts.outline.reading, findings, source.n_empty_rows)
+    reading = value_counts.outline.reading
+    return source, Preparation(roles, reading, findings, source.n_empty_rows, flow)
 
 
 def _counting(roles: Roles, batch: Weighted) -> tuple[Weighted, float]:
     """Keep the rows that count, and total the weight of those that lack a variable."""
-    if batch is None:
+    if batch is None or not (batch := chosen_rows(*batch))[0].n_rows:
         return None, 0.0
     weights, n_lacking = roles.counting_weights(*batch)
     return counting_rows(batch[0], weights) if weights is None or weights.any() else None, n_lacking
 
 
-def _count_values(roles: Roles, batch: Weighted) -> tuple[ValueCounts | None, float]:
+def _count_values(
+    roles: Roles, batch: Weighted
+) -> tuple[ValueCounts | None, RowFlow, SoughtValues]:
+    flow, exclusions = (flow_of(*batch), batch[0].exclusions) if batch else (RowFlow(), None)
     batch, n_lacking = _counting(roles, batch)
     unused = {name for name, why in roles.ignored.items() if why not in USED_BESIDE_ITEMS}
     unused.difference_update(roles.variable_names)
-    return batch and ValueCounts.of(*batch, unused), n_lacking
+    sought = exclusions.sought if exclusions else SoughtValues()
+    return batch and ValueCounts.of(*batch, unused), replace(flow, n_incomplete=n_lacking), sought
 
 
 def _encoded(

@@ -13,12 +13,19 @@ import numpy as np
 from phenon import __version__
 from phenon._arrays import Floats
 from phenon.data.limits import MAX_CLUSTERS, MAX_LEVELS
+from phenon.data.preparing.exclusions import RowFlow
 from phenon.data.survey.design import JACKKNIFE, SurveyDesign
 from phenon.data.variables.bins import Bins
 from phenon.data.variables.schema import Item, Kind, Link, Role, Schema
 from phenon.errors import PhenonError
 from phenon.findings import Finding, as_json, recorded
-from phenon.io.model_file_reading import parse_findings, parse_reading, reading_fields
+from phenon.io.model_file_reading import (
+    flow_fields,
+    parse_findings,
+    parse_flow,
+    parse_reading,
+    reading_fields,
+)
 from phenon.io.streams import Stream
 from phenon.model.assessment import AssessmentRecord
 from phenon.model.families import FAMILIES, NumericFamily
@@ -47,12 +54,19 @@ from phenon.study.study import Study
 FORMAT = "phenon-model"
 FORMAT_VERSION = 3
 _CLASSICAL_VERSION = 1  # which every release reads
-_TRAITS_VERSION = 3
+_TRAITS_VERSION = _STEPS_VERSION = 3
 _METHOD_SCORES = {"complexity": ("complexity",), "cumulative": ("complexity", "predictive_fit")}
 _MOST_OTHER_CELLS = 1_000_000  # of levels by clusters; each takes 40 bytes
 _BYTES_A_BYTE = 10  # of memory, to parse the file
 # The parts that bear on predictions, and in which the loss of an entry might not show otherwise.
-_COUNTED_PARTS = ("reading", "families", "traits", "design", *(kind.key for kind in MEMBERSHIPS))
+_COUNTED_PARTS = (
+    "reading",
+    "rows",
+    "families",
+    "traits",
+    "design",
+    *(kind.key for kind in MEMBERSHIPS),
+)
 
 
 def model_text(model: FittedModel) -> str:
@@ -81,6 +95,7 @@ def model_text(model: FittedModel) -> str:
             "named": schema.named,
             "ignored": dict(schema.ignored),
             "reading": model.reading and reading_fields(model.reading, model.study),
+            **({"rows": flow_fields(model.flow)} if model.flow != RowFlow() else {}),
             "regression": None,
             **_special_fields(model),
             **({"design": _design_fields(model.sampling)} if model.sampling else {}),
@@ -114,6 +129,8 @@ def _oldest_version(model: FittedModel) -> int:
     is_classical = not (model.special or model.sampling)
     if model.specification.n_traits:
         return _TRAITS_VERSION
+    if model.flow.conditions or (model.reading and model.reading.steps):
+        return _STEPS_VERSION
     return _CLASSICAL_VERSION if is_classical else model.membership.format_version
 
 
@@ -223,6 +240,7 @@ def _model(root: Field) -> FittedModel:
         starts=[_start(field) for field in root["starts"]],
         findings=findings,
         reading=root.optional("reading", parse_reading),
+        flow=root.optional("rows", parse_flow) or RowFlow(),
         command=root.optional("command", Field.text),
         sampling=root.optional("design", _sampling),
         selected=root.optional("selected", Field.count),

@@ -1,8 +1,11 @@
-"""The ``reading`` entry of ``model.json``: how the data were read, and what was found in them."""
+"""The entries of ``model.json`` on how the data were read, and on which rows were used."""
 
 from typing import Any
 
-from phenon.data.tables.reading import FIRST_RULES, Derived, Form, Reading, Split
+from phenon.data.preparing.exclusions import Conditions, RowFlow
+from phenon.data.preparing.steps import columns_read, recoded_columns
+from phenon.data.tables.reading import FIRST_RULES, Derived, Form, Reading, Split, Steps
+from phenon.errors import PhenonError
 from phenon.findings import Finding, from_json, recorded
 from phenon.model.json_fields import Field, Malformed
 from phenon.study.remedies import worded
@@ -35,7 +38,40 @@ def parse_reading(field: Field) -> Reading:
         questions=field.optional("questions", _texts_by_name) or {},
         item_labels=field.optional("item_labels", _texts_by_name) or {},
         blank_blocks_missing=field.optional("blank_blocks_missing", _blocks) or (),
+        column_names=field.optional("column_names", Field.texts) or (),
+        steps=field.optional("steps", _steps) or Steps(),
     )
+
+
+def flow_fields(flow: RowFlow) -> dict[str, Any]:
+    conditions = {"where": flow.conditions.texts, "columns": flow.conditions.columns}
+    return {**conditions, "n_excluded": flow.n_excluded, "n_incomplete": flow.n_incomplete}
+
+
+def parse_flow(field: Field) -> RowFlow:
+    conditions = Conditions(field["where"].texts(), field["columns"].texts())
+    _require_parsed(field, Steps(), conditions)
+    n_excluded = tuple(map(Field.number, field["n_excluded"]))
+    is_whole = len(n_excluded) == 2 * len(conditions.texts)
+    field["n_excluded"].require(is_whole, "must have two counts for each condition")
+    return RowFlow(conditions, n_excluded, field["n_incomplete"].number())
+
+
+def _steps(field: Field) -> Steps:
+    levels = {n: [e.label() for e in own] for n, own in field["levels"].members().items()}
+    steps = Steps(
+        field["recode"].texts(), field["derive"].texts(), field["columns"].texts(), levels
+    )
+    _require_parsed(field, steps, Conditions())
+    return steps
+
+
+def _require_parsed(field: Field, steps: Steps, conditions: Conditions) -> None:
+    try:
+        recoded_columns(steps)
+        columns_read(steps, conditions)
+    except PhenonError:
+        field.require(False, "has a step that does not suit its columns")
 
 
 def _derived(field: Field) -> Derived:

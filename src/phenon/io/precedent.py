@@ -7,10 +7,12 @@ guess is made again, and the model's names and levels settle it: a few rows cann
 import re
 import zlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from phenon.data.preparing.exclusions import Conditions
+from phenon.data.preparing.steps import columns_read, derivations, recoded_columns
 from phenon.data.tables.reading import Form, Reading
 from phenon.data.tables.table import Table, unique_names
 from phenon.data.variables.schema import Item, Schema
@@ -25,13 +27,16 @@ _FOREIGN_WORD = re.compile(r"\w*[^\x00-\x7f](?:\w|[^\x00-\x7f])*")
 
 @dataclass(frozen=True)
 class Precedent:
-    schema: Schema
+    schema: Schema  # of the fit's file, before any column was recoded or derived
     reading: Reading
+    conditions: Conditions = field(default_factory=Conditions)
+    needed: frozenset[str] = frozenset()  # the model's own items, which may be derived ones
 
     @classmethod
     def of(cls, model: "FittedModel") -> "Precedent":
         rules = model.reading or Reading(exact_labels=True)  # Python takes values as given
-        return cls(model.schema, rules)
+        conditions, items = model.flow.conditions, frozenset(e.name for e in model.schema.items)
+        return cls(_before_steps(model.schema, rules, conditions), rules, conditions, items)
 
     @property
     def form(self) -> Form:
@@ -86,6 +91,34 @@ class Precedent:
 
     def count_foreign_words(self, texts: Iterable[str]) -> int:
         return len(self.foreign_words & _foreign_words(texts))
+
+
+def _before_steps(schema: Schema, reading: Reading, conditions: Conditions) -> Schema:
+    """Describe the columns that the items and variables were made from, in place of those."""
+    steps = reading.steps
+    if not (steps or conditions):
+        return schema
+    sources: dict[str, list[str]] = {}
+    for name, expression in derivations(steps):
+        sources[name] = [e for read in expression.columns for e in sources.get(read, [read])]
+    recoded = recoded_columns(steps)
+    known = {e.name: e for e in (*schema.items, *schema.variables) if e.name not in recoded}
+
+    def as_in_file(name: str) -> Item:
+        labels = filter(None, reading.codebook.get(name, {}).values())
+        return known.get(name) or Item(name, tuple(steps.levels.get(name, dict.fromkeys(labels))))
+
+    items = dict.fromkeys(name for e in schema.items for name in sources.get(e.name, [e.name]))
+    read = (
+        e for e in columns_read(steps, conditions) if e in steps.levels or e in reading.codebook
+    )
+    others = dict.fromkeys((*(each.name for each in schema.variables), *recoded, *read))
+    return replace(
+        schema,
+        items=tuple(map(as_in_file, items)),
+        variables=tuple(as_in_file(e) for e in others if e not in items and e not in sources),
+        columns=tuple(name for name in schema.columns if name not in sources),
+    )
 
 
 def fingerprint(content: bytes) -> str:

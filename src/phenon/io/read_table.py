@@ -10,11 +10,13 @@ from typing import Any
 import pandas as pd
 
 from phenon.data.tables.labels import label_text
+from phenon.data.tables.reading import Steps
 from phenon.data.tables.to_frames import to_frame
 from phenon.errors import PhenonError
+from phenon.io.column_names import listed_names
 from phenon.io.reader import Reader
 from phenon.io.request import ReadOptions
-from phenon.study.remedies import worded
+from phenon.study.remedies import warn, worded
 from phenon.study.study import Study
 
 
@@ -30,6 +32,7 @@ def read_table(
     skip: int | None = None,
     footer: int | None = None,
     sheet: str | int | None = None,
+    column_names: str | Sequence[str] = (),
     baskets: bool = False,
     missing: Any = (),
     keep_na: bool = False,
@@ -38,6 +41,8 @@ def read_table(
     blank_blocks_missing: bool = False,
     split: str | Sequence[str] = (),
     join_dummies: bool = False,
+    recode: str | Sequence[str] = (),
+    derive: str | Sequence[str] = (),
 ) -> pd.DataFrame:
     """Read a table as the command line does. Whatever is left at None is found from the file.
 
@@ -62,6 +67,8 @@ def read_table(
         How many rows at the end are not data.
     sheet : str or int, optional
         A sheet's name, or its number from 1.
+    column_names : str or list of str
+        The names of the columns of a file that has none. Mplus's ranges work: ``"id u1-u4 x"``.
     baskets : bool
         Each line lists the items that are present. The frame is sparse.
     missing : str, number, sequence of them, or dict
@@ -79,6 +86,12 @@ def read_table(
         Columns whose cells hold several answers. Each gives way to a column for each option.
     join_dummies : bool
         Each set of 0/1 columns that encodes one question gives way to one column.
+    recode : str or list of str
+        Each maps values in some columns, as in ``"q1:q5: 1,2=agree; 3..5=other; 9="``. An empty
+        target is missing, and other values stay.
+    derive : str or list of str
+        Each adds a column, as in ``"heavy = drinks >= 5"``. In a fit, it takes the place of the
+        columns that it reads.
 
     Returns
     -------
@@ -100,6 +113,7 @@ def read_table(
     """
     if not isinstance(path, str | os.PathLike):
         raise PhenonError(f"read_table takes the path of a file, not a {type(path).__name__}.")
+    asked = Study(column_names=column_names, recode=recode, derive=derive)  # type: ignore[arg-type]
     options = ReadOptions(
         format=format,
         encoding=encoding,
@@ -110,6 +124,7 @@ def read_table(
         skip=skip,
         footer=footer,
         sheet=sheet,
+        column_names=listed_names(asked.column_names),
         baskets=baskets,
         missing=_tokens(missing),
         keep_na=keep_na,
@@ -118,8 +133,10 @@ def read_table(
         blank_blocks_missing=bool(blank_blocks_missing),
         split=[split] if isinstance(split, str) else list(map(str, () if split is None else split)),
         join_dummies=bool(join_dummies),
+        steps=Steps(asked.recode, asked.derive),
     )
     file = Reader(path, options).whole()
+    warn(file.reading.notes)
     sources = file.reading.derived.sources
     columns = tuple(column for column in file.table.columns if column.name not in sources)
     frame = to_frame(replace(file.table, columns=columns))

@@ -3,16 +3,27 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from phenon.data.preparing.steps import (
+    Preparer,
+    columns_read,
+    derivations,
+    recoded_columns,
+    require_well_formed,
+    written_for,
+)
 from phenon.data.screening.codes import SuspectedCodes
 from phenon.data.tables.reading import FIRST_RULES, LATEST_RULES, Derived, Form, Reading
 from phenon.data.tables.table import Table
 from phenon.data.variables.schema import Item
 from phenon.data.variables.value_labels import labelled_as_in_fit
+from phenon.errors import PhenonError
 from phenon.findings import Finding
 from phenon.io.batching import Found
 from phenon.io.binclass.header import header_path
@@ -22,6 +33,7 @@ from phenon.io.cells.derived import plan_derived, with_derived
 from phenon.io.cells.notes import cell_notes
 from phenon.io.cells.rules import Rules
 from phenon.io.cells.tick_boxes import TickBoxes
+from phenon.io.column_names import with_column_names
 from phenon.io.formats import (
     arff,
     arrow,
@@ -81,6 +93,7 @@ class TableFile:
 class Reader:
     def __init__(self, path: str | os.PathLike[str], options: ReadOptions) -> None:
         options.check(list(FORMATS))
+        require_well_formed(options.steps, options.conditions)
         self.options, self._folder = _with_inherited_rules(options), None
         self._form, self._is_file_of_fit = Form(), False
         if path != "-" and (folder := Path(path).expanduser()).is_dir():
@@ -114,6 +127,12 @@ class Reader:
             self.options, self._is_file_of_fit = replace(self.options, **settled), True
             self.options.check(list(FORMATS))
 
+    def with_options(self, options: ReadOptions) -> "Reader":
+        """Read the same content by other rules, which works for a pipe too."""
+        other = copy(self)
+        other.options = _with_inherited_rules(options)
+        return other
+
     def whole(self) -> TableFile:
         [file] = self._read(self._request(False))
         return file
@@ -140,6 +159,7 @@ class Reader:
             missing=rules.missing,
             finds_missing=False,
             derived=rules.derived,
+            steps=rules.steps,
         )
         like = next(parquet.read(request)).table.emptied()
         for spans in parquet.partitions(request):
@@ -179,10 +199,12 @@ class _Finisher:
         self._boxes: TickBoxes | None = None
         self._first_notes: list[Finding] = []
         self._known: dict[str, Item] | None = None
+        self._preparer: Preparer | None = None
 
     def finish(self, found: Table) -> TableFile:
         request, options, table = self._request, self._request.options, found
         if not options.baskets:
+            found = with_column_names(request, found)
             columns = tuple(replace(column, name=clean(column.name)) for column in found.columns)
             found = with_unique_names(request, replace(found, columns=columns))
             if self._known is None:
@@ -193,7 +215,9 @@ class _Finisher:
             if self._known is None:
                 self._known = request.variables_in(found.names, found.named)
             if self._rules is None:
-                unused = [*self._unused, *derived.sources]
+                with self._naming():
+                    read = _columns_of_steps(options, found)
+                unused = [name for name in (*self._unused, *derived.sources) if name not in read]
                 if options.finds_missing:
                     options = self._with_suspected_codes(found, self._known)
                 self._rules = Rules(request, self._typed, unused)
@@ -207,11 +231,6 @@ class _Finisher:
             if is_first:
                 self._first_notes = list(cell_notes(request, found, table))
         boxes = self._boxes
-        notes = [
-            *request.notes,
-            *(self._rules.notes() if self._rules else ()),
-            *(boxes.notes() if boxes else ()),
-        ]
         reading = Reading(
             missing=tuple(options.missing),
             keep_na=options.keep_na,
@@ -220,7 +239,6 @@ class _Finisher:
             tick_boxes=boxes.names if boxes else (),
             all_levels=self._kind == "binclass",
             found=request.found,
-            notes=tuple(dict.fromkeys([*notes, *self._first_notes])),
             form=request.form,
             derived=options.derived or Derived(),
             value_labels=request.value_labels,
@@ -229,8 +247,41 @@ class _Finisher:
             metadata=request.metadata,
             questions=request.questions,
             blank_blocks_missing=boxes.missing_if_blank if boxes else (),
+            column_names=request.column_names,
         )
-        return TableFile(request.stream.name, replace(table, reading=reading), found, reading)
+        with self._naming():
+            preparer = self._preparer = self._preparer or self._new_preparer(table, reading)
+            prepared = preparer.prepared(replace(table, reading=reading))
+        if boxes:
+            boxes.count_blank_blocks(table, prepared.exclusions)
+        notes = [
+            *request.notes,
+            *(self._rules.notes() if self._rules else ()),
+            *(boxes.notes() if boxes else ()),
+            *self._first_notes,
+            # A few rows that come to a model need not have every value that its steps name.
+            *(preparer.notes() if options.precedent else preparer.sought.findings()),
+        ]
+        reading = replace(reading, steps=preparer.steps, notes=tuple(dict.fromkeys(notes)))
+        return TableFile(request.stream.name, replace(prepared, reading=reading), found, reading)
+
+    def _new_preparer(self, table: Table, reading: Reading) -> Preparer:
+        options = self._request.options
+        precedent = options.precedent
+        return Preparer(
+            written_for(options.steps, table),
+            options.conditions,
+            {**(precedent.reading.codebook if precedent else {}), **reading.codebook},
+            not reading.exact_labels,
+            precedent.needed if precedent else (),
+        )
+
+    @contextmanager
+    def _naming(self) -> Iterator[None]:
+        try:
+            yield
+        except PhenonError as error:
+            raise self._request.refusal(str(error)) from None
 
     def _decoded(self, table: Table, trained: Reading, known: dict[str, Item]) -> Table:
         """Decode columns by the fit's codebook, except any column that has labels of its own."""
@@ -268,6 +319,14 @@ class _Finisher:
         return request.options
 
 
+def _columns_of_steps(options: ReadOptions, table: Table) -> set[str]:
+    """Find the columns that are recoded or computed from, and so must be read with care."""
+    steps, conditions = written_for(options.steps, table), options.conditions
+    names = (*table.names, *(each.name for each in derivations(steps)))
+    conditions = replace(conditions, columns=conditions.columns or names)
+    return {*recoded_columns(steps), *columns_read(steps, conditions)}
+
+
 def _with_inherited_rules(options: ReadOptions) -> ReadOptions:
     """A model's rules for cells hold in every file, beside those that are given."""
     if "auto" in options.missing:
@@ -276,8 +335,15 @@ def _with_inherited_rules(options: ReadOptions) -> ReadOptions:
     if options.precedent is None:
         return options
     rules, is_asked = options.precedent.reading, options.split or options.join_dummies
+    steps, conditions = rules.steps, options.precedent.conditions
     return replace(
         options,
+        steps=replace(
+            steps,
+            recode=_with_new(steps.recode, options.steps.recode),
+            derive=_with_new(steps.derive, options.steps.derive),
+        ),
+        conditions=replace(conditions, texts=_with_new(conditions.texts, options.conditions.texts)),
         missing=[*rules.missing, *options.missing],
         keep_na=options.keep_na or rules.keep_na,
         exact_labels=options.exact_labels or rules.exact_labels,
@@ -285,6 +351,10 @@ def _with_inherited_rules(options: ReadOptions) -> ReadOptions:
         derived=None if is_asked and not rules.derived.sources else rules.derived,
         blank_blocks_missing=rules.blank_blocks_missing or options.blank_blocks_missing,
     )
+
+
+def _with_new(known: tuple[str, ...], given: tuple[str, ...]) -> tuple[str, ...]:
+    return (*known, *(each for each in given if each not in known))
 
 
 def _read_partition(

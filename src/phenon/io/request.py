@@ -8,7 +8,8 @@ from typing import Any
 from phenon._arrays import with_ints
 from phenon._checks import one_of, whole_number
 from phenon._words import counted
-from phenon.data.tables.reading import FIRST_RULES, Derived, Form
+from phenon.data.preparing.exclusions import Conditions
+from phenon.data.tables.reading import FIRST_RULES, Derived, Form, Steps
 from phenon.data.variables.schema import Item
 from phenon.errors import PhenonError
 from phenon.findings import Finding, Remedy, note
@@ -31,6 +32,7 @@ class ReadOptions:
     skip: int | None = None
     footer: int | None = None
     sheet: str | int | None = None
+    column_names: Sequence[str] = ()
     baskets: bool = False
     missing: Sequence[str] = ()
     keep_na: bool = False
@@ -41,6 +43,8 @@ class ReadOptions:
     split_unless: Collection[str] | None = None  # if given, plain lists are split unasked
     join_dummies: bool = False
     derived: Derived | None = None  # once a fit or a first batch has settled those three
+    steps: Steps = field(default_factory=Steps)
+    conditions: Conditions = field(default_factory=Conditions)
     finds_missing: bool = False  # "auto" was among the missing tokens
     n_jobs: int | None = None
     precedent: Precedent | None = None  # of the model that the file is read for
@@ -76,6 +80,7 @@ class Request:
     metadata: dict[str, str] = field(default_factory=dict)  # likewise
     questions: dict[str, str] = field(default_factory=dict)  # likewise
     ticks: dict[str, str] = field(default_factory=dict)  # what a tick is in an export's boxes
+    column_names: tuple[str, ...] = ()  # that the columns were given
     is_file_of_fit: bool = False  # the options then say all that the fit settled
     _counted: dict[str, tuple[int, int]] = field(default_factory=dict)  # a note's place and count
 

@@ -13,6 +13,7 @@ from phenon._arrays import Floats, as_whole
 from phenon._words import counted, listed, quoted, single_line
 from phenon.data.encoding.dataset import Dataset
 from phenon.data.encoding.training import Preparation
+from phenon.data.preparing.exclusions import RowFlow
 from phenon.data.survey.design import SurveyDesign
 from phenon.data.tables.reading import Reading
 from phenon.data.variables.schema import Item, Role, Schema
@@ -129,6 +130,7 @@ class FittedModel:
     study: Study = field(default_factory=Study)  # what was asked, without the outputs
     command: str | None = None  # the shell or Python line that repeats the fit
     n_empty_rows: float = 0.0
+    flow: RowFlow = field(default_factory=RowFlow)  # the conditions on rows, and the rows lost
     sampling: Sampling | None = None
     others: Sequence[Solution] = ()  # at the other numbers of clusters that were tried
     selected: int | None = None  # the criterion's number of clusters, if the user adopted another
@@ -194,6 +196,7 @@ class FittedModel:
             },
             reading=preparation.reading,
             n_empty_rows=self.n_empty_rows + preparation.n_empty_rows,
+            flow=self.flow + preparation.flow,
         )
 
     def named(self, names: Sequence[object] | Mapping[Any, object]) -> "FittedModel":

@@ -57,6 +57,10 @@ def study_on_file(model: FittedModel, data: str) -> Study:
     if study.file is None:
         names = [item.name for item in schema.items] if schema.named and not study.waves else []
         study = replace(study, items=tuple(names), missing=reading.missing, keep_na=reading.keep_na)
+        steps = reading.steps
+        study = replace(
+            study, column_names=reading.column_names, recode=steps.recode, derive=steps.derive
+        )
     return replace(study, file=data)
 
 
@@ -198,6 +202,7 @@ def fit_arguments(model: FittedModel) -> dict[str, Any]:
         "reference_levels": dict(each.split("=", 1) for each in study.reference),
         "reference_cluster": study.reference_cluster,
         "design": model.sampling and model.sampling.design,
+        "where": study.where[0] if len(study.where) == 1 else list(study.where),
         "waves": link and [list(wave) for wave in link.waves],
         "id": study.id,
         "time": study.time,

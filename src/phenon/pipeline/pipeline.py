@@ -20,7 +20,10 @@ from phenon.data.batches.batches import Batches
 from phenon.data.encoding.dataset import Dataset
 from phenon.data.encoding.training import Preparation, Training, prepare
 from phenon.data.linked.links import coding_findings
+from phenon.data.preparing.choosing import chosen_rows, flow_of, frequencies, require_some_chosen
+from phenon.data.preparing.exclusions import RowFlow, of_kept_rows
 from phenon.data.screening import screen
+from phenon.data.survey.weights import blank_weight_findings
 from phenon.data.tables.labels import label_text
 from phenon.data.tables.table import Table
 from phenon.data.variables.kinds import Kinds
@@ -42,6 +45,7 @@ from phenon.model.specification import Estimate
 from phenon.pipeline.combinations import with_allowed_remedies
 from phenon.pipeline.describing import with_study
 from phenon.prediction import Assignment, assign
+from phenon.study.remedies import worded
 from phenon.study.study import Study
 
 
@@ -71,6 +75,11 @@ class Pipeline:
     def prepared(self, table: Table, weights: Any) -> Training:
         """Encode the rows as the fit will see them, and screen them for accidents of the file."""
         schema = self.earlier.schema if self.earlier else None
+        require_some_chosen(table)
+        require_weights(table, self.roles.design.weights if self.roles.design else None, self.study)
+        weights, exclusions = frequencies(table, weights), table.exclusions
+        flow = flow_of(table, weights, self.roles.link)
+        table, weights = chosen_rows(table, weights)
         miscoded = coding_findings(self.roles.link, table) if self.roles.link else []
         given = table
         table, weights = self.roles.arranged(table, weights)
@@ -79,21 +88,28 @@ class Pipeline:
             training = prepare(table, weights, roles)
         found = training.dataset.schema
         screened = [
-            *screen.table_findings(given, table, training.weights, training.dataset),
+            *(exclusions.sought.findings() if exclusions else ()),
+            *screen.table_findings(
+                given, table, training.weights, training.dataset, self.roles.named_items
+            ),
             *screen.frequency_findings(weights, found),
             *self._roles.kinds.off_scale_findings(found, table.reading),
         ]
         preparation = self._with_findings(training.preparation, [*miscoded, *screened])
-        return replace(training, preparation=preparation)
+        preparation = replace(preparation, flow=flow + preparation.flow)
+        exclusions = exclusions and exclusions.repeated(found.n_wide_waves)
+        return replace(training, preparation=preparation, exclusions=exclusions)
 
     def fit_table(self, training: Training, base: tuple[Ints, Values] | None = None) -> Fit:
         """Fit prepared rows. ``base`` has the codes and labels of rows already classified."""
         self.warn(training.preparation.findings)
-        given: dict[str, Any] = {} if base is None else {"base": base[0][training.counting]}
+        given: dict[str, Any] = {}
+        if base is not None:
+            given["base"] = of_kept_rows(training.exclusions, base[0])[training.counting]
         if self.earlier is not None:
             given["earlier"] = Earlier.of(self.earlier, training.dataset.schema)
         elif isinstance(self.settings, InbiacSettings):
-            given["positions"] = training.counting
+            given["positions"] = training.positions
         if self.earlier is not None and not len(training.dataset):  # a block of empty rows
             result = FitResult(replace(self.earlier, findings=()).prepared_by(training.preparation))
         else:
@@ -165,7 +181,9 @@ class Pipeline:
         result: FitResult = self.method.fit(source, self.settings, self.progress, **given)
         design = self.roles.design
         model = replace(
-            result.model, sampling=Sampling.of(design, source.whole().dataset) if design else None
+            result.model,
+            sampling=Sampling.of(design, source.whole().dataset) if design else None,
+            flow=self.earlier.flow if self.earlier else RowFlow(),
         )
         if self.study.adopt is not None and self.study.adopt != model.n_clusters:
             model = diagnosed(model.at(self.study.adopt), source.summaries)
@@ -176,6 +194,12 @@ class Pipeline:
             model, source, 0 if self.study.three_step else self.study.reference_cluster
         )
         return replace(result, model=model.prepared_by(preparation))
+
+
+def require_weights(table: Table, name: str | int | None, study: Study) -> None:
+    """Refuse rows that have no weight in a column, and say how to leave them out."""
+    for finding in blank_weight_findings(table, None if name is None else str(name)):
+        raise PhenonError(worded(finding, study))
 
 
 def adopt(model: FittedModel, n_clusters: int, rows: Dataset | None, n_threads: int) -> FittedModel:

@@ -1,7 +1,7 @@
 """What is written of each row: in assignments.csv, the workbook and the user's own table."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from phenon._arrays import Values
 from phenon.analysis.group_clusters import group_posteriors
 from phenon.data.linked.links import repeated
+from phenon.data.preparing.exclusions import of_all_rows
 from phenon.data.tables.reading import Reading
 from phenon.data.tables.table import Column, Table, object_array
 from phenon.data.tables.to_frames import plain_cells
@@ -38,8 +39,9 @@ class Assigned:
 
     def cells(self, model: FittedModel) -> Cells:
         """The columns of assignments.csv."""
-        n_rows, link, n_each = len(self.batch.weights), model.schema.link, model.schema.n_wide_waves
-        own = _assignment_cells(model, self.batch)
+        n_rows, link, n_each = self.batch.n_rows, model.schema.link, model.schema.n_wide_waves
+        cells = _assignment_cells(model, self.batch).items()
+        own = {name: _in_place(self.batch, each) for name, each in cells}
         if (ids := self.ids) is None:
             return {"row": object_array(map(self.batch.name_of, range(n_rows))), **own}
         if not ids:
@@ -51,8 +53,9 @@ class Assigned:
 
     def lines(self, model: FittedModel) -> Iterable[bytes]:
         """The batch's part of assignments.csv."""
-        n_rows = len(self.batch.weights)
-        return self.text or csv_parts(self.cells(model), n_rows, header=not self.n_before)
+        return self.text or csv_parts(
+            self.cells(model), self.batch.n_rows, header=not self.n_before
+        )
 
 
 def assignment_frame(model: FittedModel, batches: Iterable[Assigned]) -> pd.DataFrame:
@@ -64,7 +67,7 @@ def assignment_sheets(model: FittedModel, batches: Iterable[Assigned]) -> list[S
     """Make the workbook's sheet of rows, if there are any. None if they are too many for Excel."""
     parts, n_rows = [], 0
     for each in batches:
-        if (n_rows := n_rows + len(each.batch.weights)) > MOST_ROWS:
+        if (n_rows := n_rows + each.batch.n_rows) > MOST_ROWS:
             return None
         parts.append(each.cells(model))
     if not parts:
@@ -79,11 +82,23 @@ def assignment_sheets(model: FittedModel, batches: Iterable[Assigned]) -> list[S
 
 
 def _plain(cells: Cells) -> dict[str, Values]:
-    n_rows = len(np.asarray(cells["cluster"]))
+    n_rows = len(np.asarray(cells["probability"]))
     return {
         name: plain_cells(each, n_rows) if isinstance(each, Column) else each
         for name, each in cells.items()
     }
+
+
+def _in_place(batch: Batch, cells: Column | Values) -> Column | Values:
+    """Spread the cells of the kept rows over all rows. A row that is left out gets an empty one."""
+    if batch.exclusions is None:
+        return cells
+    if not isinstance(cells, Column):
+        if cells.dtype.kind == "f":
+            return np.asarray(of_all_rows(batch.exclusions, cells))
+        values, codes = np.unique(cells, return_inverse=True)
+        cells = Column("", values.astype(object), codes)
+    return replace(cells, codes=of_all_rows(batch.exclusions, cells.codes))
 
 
 def _assignment_cells(model: FittedModel, batch: Batch) -> Cells:
@@ -118,7 +133,7 @@ def _cluster_variables(model: FittedModel, batch: Batch, with_names: bool) -> li
     n_waves, variables = model.schema.n_wide_waves, []
     for wave in range(n_waves):
         clusters, chances = (
-            np.where(has_cluster, each, np.nan)[wave::n_waves]
+            of_all_rows(batch.exclusions, np.where(has_cluster, each, np.nan))[wave::n_waves]
             for each in (assignment.labels, assignment.probabilities)
         )
         name, when = (
@@ -133,6 +148,7 @@ def _cluster_variables(model: FittedModel, batch: Batch, with_names: bool) -> li
         variables.append(Variable(f"{name}_probability", chances, about))
     if link and not link.time:
         kinds = np.asarray(_link_cells(model, batch, link)["group_cluster"], dtype=np.float64)
+        kinds = of_all_rows(batch.exclusions, kinds)
         variables.append(Variable("group_cluster", kinds, "Most probable cluster of the group"))
     return [*variables, *_score_variables(model, batch)]
 
@@ -147,7 +163,11 @@ def _score_variables(model: FittedModel, batch: Batch) -> list[Variable]:
     ]
     columns = zip(score_names(n_traits), batch.assignment.trait_scores.T, labels, strict=True)
     return [
-        Variable(name, np.where(batch.dataset.is_answered, scores, np.nan), label)
+        Variable(
+            name,
+            of_all_rows(batch.exclusions, np.where(batch.dataset.is_answered, scores, np.nan)),
+            label,
+        )
         for name, scores, label in columns
     ]
 

@@ -35,8 +35,6 @@ def _opening(analysis: Analysis) -> Iterator[str]:
         f"{counted(len(model.schema.items), 'item')} by {METHOD_NAMES[model.method]}"
         f"{_SOURCES.get(model.method, '')}, with Phenon {__version__}."
     )
-    if model.n_empty_rows:
-        yield f"That excludes {counted(model.n_empty_rows, model.case)} with no answer."
 
 
 def _closing(analysis: Analysis) -> Iterator[str]:

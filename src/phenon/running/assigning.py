@@ -11,6 +11,7 @@ import pandas as pd
 from phenon._arrays import Ints
 from phenon._threads import count_threads, map_on_threads
 from phenon.data.encoding.training import require_no_frequencies
+from phenon.data.preparing.exclusions import of_kept_rows
 from phenon.data.screening import non_items
 from phenon.data.survey.weights import weights_in
 from phenon.data.tables.labels import label_text
@@ -105,7 +106,8 @@ class RowsAgain:
         for each in self._assigned(model):
             mismatches.add(batch := each.batch)
             if self._labels is not None:
-                own = self._labels[each.n_before : each.n_before + len(batch.weights)]
+                own = self._labels[each.n_before : each.n_before + batch.n_rows]
+                own = of_kept_rows(batch.exclusions, own)
                 batch = replace(batch, assignment=replace(batch.assignment, own_labels=own))
             yield replace(each, batch=batch)
         self.findings = list(mismatches.findings())
@@ -135,7 +137,7 @@ def labels_of_fit(model: FittedModel, model_file: Path, data: str) -> Ints | Non
     if not (is_whole and inputs.is_data_of_fit(data, record)):
         return None
     table = pd.read_csv(model_file.with_name(ASSIGNMENTS_FILE), usecols=["cluster"])
-    return np.asarray(table["cluster"], dtype=np.intp)
+    return np.asarray(table["cluster"].fillna(-1), dtype=np.intp)
 
 
 def row_name(ids: Sequence[Column], n_before: int, row: int) -> str:

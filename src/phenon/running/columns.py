@@ -5,14 +5,17 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from phenon._arrays import Floats, Values, are_whole
 from phenon._words import counted, quoted, single_line, suggestion
+from phenon.analysis.description import described_columns
 from phenon.data.encoding.rows import rank
-from phenon.data.linked.links import wide_link
+from phenon.data.linked import links
+from phenon.data.preparing.steps import replaced_columns, replacement_notes
 from phenon.data.screening import non_items
 from phenon.data.survey.design import JACKKNIFE, SurveyDesign, resolved, roles_of
 from phenon.data.survey.weights import weights_in
@@ -22,10 +25,11 @@ from phenon.data.tables.table import Column, Table
 from phenon.data.tables.to_frames import plain_cells
 from phenon.data.variables.kinds import OTHERS, Kinds
 from phenon.data.variables.roles import Roles
-from phenon.data.variables.schema import Kind, Link, Role
+from phenon.data.variables.schema import USED_BESIDE_ITEMS, Kind, Link, Role
 from phenon.errors import PhenonError
 from phenon.findings import Finding, note, remedy
 from phenon.io.reader import TableFile
+from phenon.pipeline.pipeline import require_weights
 from phenon.running.settings import reference_levels
 from phenon.study.option import given
 from phenon.study.remedies import worded
@@ -80,6 +84,7 @@ def plan_columns(table: Table, study: Study) -> ColumnPlan:
 
     covariates = named_columns(table, study.covariates)
     ignored |= {study.base: Role.BASE} if study.base else {}
+    ignored |= dict.fromkeys(_described(table, study, ignored), Role.DESCRIBED)
     ignored |= dict.fromkeys(named_columns(table, study.outcomes), Role.OUTCOME)
     ignored |= dict.fromkeys(covariates if study.three_step else (), Role.PREDICTOR)
     link = _link(table, study)
@@ -88,8 +93,19 @@ def plan_columns(table: Table, study: Study) -> ColumnPlan:
         Role.GROUPS: [one_column(table, study.groups)] if study.groups and not link else [],
         Role.KNOWN: [one_column(table, study.known)] if study.known else [],
     }
+    has_role = {
+        *ignored,
+        *chain(*in_model.values()),
+        *(links.roles_of(link, table) if link else ()),
+    }
+    has_role.update(*(link.waves if link else ()), _named_as_items(table, study))
+    replaced = replaced_columns(
+        table, lambda name: ignored.get(name, Role.OUTCOME) in USED_BESIDE_ITEMS
+    )
+    aside = {name: Role.REPLACED for name in chain(*replaced.values()) if name not in has_role}
+    notes += replacement_notes(replaced, aside)
     roles = Roles(
-        ignored,
+        ignored | aside,
         {role: names for role, names in in_model.items() if names},
         categorical,
         study.bins,
@@ -97,7 +113,9 @@ def plan_columns(table: Table, study: Study) -> ColumnPlan:
         _kinds(table, study),
         design,
         link,
+        named_items=_singly_named(table, study.items),
     )
+    require_weights(table, study.weights, study)
     weights = None if study.weights is None else weights_in(table, study.weights)
     return ColumnPlan(study, roles, id_column, weights, notes, _item_labels(table, study.label))
 
@@ -107,6 +125,24 @@ def free_items(table: Table, study: Study) -> list[str] | str:
     if study.free_items == ("all",) and "all" not in table:
         return "all"
     return named_columns(table, study.free_items)
+
+
+def _described(table: Table, study: Study, ignored: Mapping[str, str]) -> list[str]:
+    """Name the columns that are only described. One that has another use as well keeps that."""
+    names = described_columns(table, study.describe)
+    items = _singly_named(table, study.items)
+    return [e for e in names if ignored.get(e) not in USED_BESIDE_ITEMS and e not in items]
+
+
+def _named_as_items(table: Table, study: Study) -> list[str]:
+    """List the columns that the study names as items, or gives a kind by their own names."""
+    named = named_columns(table, _words(table, [*study.items, *study.categorical]))
+    return [*named, *_singly_named(table, [e for texts, _ in _wished_kinds(study) for e in texts])]
+
+
+def _singly_named(table: Table, texts: Sequence[str]) -> list[str]:
+    """List the columns that are named or numbered one by one, and not by a range or a pattern."""
+    return [name for word in _words(table, texts) if (name := single_column(table, word))]
 
 
 def _words(table: Table, texts: Sequence[str]) -> list[str]:
@@ -127,8 +163,8 @@ def _set_aside(
 
     items = set(named(study.items))
     # A pattern or a range may sweep in an identifier, so only a column named alone overrules.
-    with_kinds = [word for texts, _ in _wished_kinds(study) for word in parted(table, texts)]
-    meant = {single_column(table, word) for word in (*_words(table, study.items), *with_kinds)}
+    with_kinds = [text for texts, _ in _wished_kinds(study) for text in texts]
+    meant = set(_singly_named(table, [*study.items, *with_kinds]))
     meant.update(named_columns(table, _words(table, study.categorical)))
     ignored = {name: role for name, role in guessed.items() if name not in meant}
     ignored |= {name: why for name, why in derived.sources.items() if name in table}
@@ -187,7 +223,7 @@ def _design(table: Table, study: Study) -> SurveyDesign | None:
 
 def _link(table: Table, study: Study) -> Link | None:
     if study.waves:
-        return wide_link(table, [named_columns(table, [wave]) for wave in study.waves])
+        return links.wide_link(table, [named_columns(table, [wave]) for wave in study.waves])
     if study.time:
         return Link(str(study.id), one_column(table, study.time))
     return Link(one_column(table, str(study.groups))) if study.method == "multilevel" else None
@@ -262,7 +298,7 @@ def id_columns(file: TableFile, name: str | None) -> tuple[Column, ...]:
     """Pick the columns that name the rows in the output, spelt as in the file."""
     if name is None or name in [column.name for column in file.table.row_names]:
         return file.table.row_names
-    return (file.as_found[name],)
+    return (file.as_found[name] if name in file.as_found else file.table[name],)
 
 
 def _frequency_column(table: Table, modelled: list[Column]) -> str | None:

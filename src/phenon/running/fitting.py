@@ -9,10 +9,12 @@ from typing import TypeAlias
 from phenon._paths import as_typed
 from phenon._words import counted
 from phenon.analysis.concordance import label_codes
+from phenon.analysis.description import described_columns
 from phenon.data.batches.batches import Batches, LocalBatches
 from phenon.data.linked.links import row_names
 from phenon.data.survey.weights import weights_in
 from phenon.data.tables.table import Table
+from phenon.data.variables.schema import Role
 from phenon.errors import PhenonError
 from phenon.expectation.parts import Weighted
 from phenon.expectation.source import MemorySource
@@ -24,13 +26,14 @@ from phenon.learn.progress import Progress, silent
 from phenon.model.fitted import FittedModel
 from phenon.pipeline import combinations
 from phenon.pipeline.describing import renamed, with_study
-from phenon.pipeline.pipeline import Fit, Pipeline, adopt
+from phenon.pipeline.pipeline import Fit, Pipeline, adopt, require_weights
 from phenon.prediction import Batch
 from phenon.report.analysis import Analysis, Rows
 from phenon.report.assignments import Assigned
 from phenon.running import inputs, settings
 from phenon.running.assessing import best_study, choice_findings, with_assessment
 from phenon.running.assigning import Pass, RowsAgain, row_name
+from phenon.running.cleaning import cleaned
 from phenon.running.columns import ColumnPlan, cells_of, free_items, id_columns, plan_columns
 from phenon.study.names import parsed
 from phenon.study.study import Study
@@ -72,9 +75,13 @@ def run_study(
 
     progress("Reading", 0.0)
     reader = inputs.reader_of_study(study, n_threads, earlier)
+    changes: list[Finding] = []
+    if study.clean:
+        study, reader, changes = cleaned(study, reader, _first_rows)
     fit_study = partial(
         _fit,
         reader=reader,
+        remarks=changes,
         earlier=earlier,
         n_threads=n_threads,
         progress=progress,
@@ -93,6 +100,7 @@ def _fit(
     on_screening: Callable[[Sequence[Finding]], object],
     *,
     reader: Reader,
+    remarks: Sequence[Finding],
     earlier: FittedModel | None,
     n_threads: int,
     progress: Progress,
@@ -100,8 +108,7 @@ def _fit(
 ) -> tuple[Analysis, Reader, Fit | None]:
     name = study.method or "em"
     method, given = METHODS[name], settings.method_settings(study, name, earlier)
-    can_take_batches = method.takes_any_source and not study._needs_all_rows
-    first = next(reader.batches()) if can_take_batches else reader.whole()
+    first = _first_rows(study, reader)
     with inputs.naming(first):
         plan = plan_columns(first.table, study)
         pipeline = Pipeline(
@@ -115,6 +122,7 @@ def _fit(
             n_threads=n_threads,
             progress=progress,
             warn=on_screening,
+            remarks=remarks,
         )
     if first.is_last and not workers:
         fit, rows = _fit_whole(study, pipeline, first, plan)
@@ -122,6 +130,12 @@ def _fit(
     else:
         fit, (model, rows) = None, _fit_in_batches(study, pipeline, reader, first, plan, workers)
     return Analysis(model, rows, None, n_threads, progress), reader, fit
+
+
+def _first_rows(study: Study, reader: Reader) -> TableFile:
+    """Read the whole file or, if it is long and the study allows it, its first batch."""
+    can_take_batches = METHODS[study.method or "em"].takes_any_source and not study._needs_all_rows
+    return next(reader.batches()) if can_take_batches else reader.whole()
 
 
 def adopt_solution(
@@ -186,7 +200,9 @@ def _fit_whole(
         own = {**fit.model.settings, "three_step": settings.third_step(study)._asdict()}
         fit = fit._replace(model=replace(fit.model, settings=own))
     name_of = row_names(pipeline.roles.link, partial(row_name, ids, 0))
-    batch = Batch(training.everyone, fit.assignment, training.weights, name_of)
+    batch = Batch(
+        training.everyone, fit.assignment, training.weights, name_of, exclusions=training.exclusions
+    )
     return fit, lambda _: [Assigned(batch, ids, table=file.table)]
 
 
@@ -198,7 +214,12 @@ def _fit_in_batches(
     plan: ColumnPlan,
     workers: Workers | None,
 ) -> tuple[FittedModel, Rows]:
-    used = {study.weights, *pipeline.roles.variable_names}
+    used = {
+        study.weights,
+        *pipeline.roles.variable_names,
+        *described_columns(first.table, study.describe),
+    }
+    used.update(name for name, why in plan.ignored.items() if why == Role.REPLACED)
     unused = [name for name in plan.ignored if name not in used]
     with workers() if workers else nullcontext():
         batches: Batches[Weighted]
@@ -206,9 +227,9 @@ def _fit_in_batches(
             from phenon.distributed import DaskBatches
 
             recipes = reader.recipes(first, unused)
-            batches = DaskBatches.made_by(partial(_made, each, study.weights) for each in recipes)
+            batches = DaskBatches.made_by(partial(_made, each, study) for each in recipes)
         else:
-            produce = partial(_read, reader, unused, study.weights, pipeline.progress)
+            produce = partial(_read, reader, unused, study, pipeline.progress)
             batches = LocalBatches(produce, min(pipeline.n_threads, inputs.MOST_BATCHES))
         with inputs.naming(first):
             source, preparation = pipeline.prepared_batches(batches, first.table)
@@ -224,17 +245,18 @@ def _fit_in_batches(
 
 
 def _read(
-    reader: Reader, unused: Sequence[str], weights: str | None, progress: Progress
+    reader: Reader, unused: Sequence[str], study: Study, progress: Progress
 ) -> Iterator[Weighted]:
     for file in reader.batches(unused):
         progress(f"Read {counted(file.n_before, 'row')}", 0.0)
-        yield _weighted(file.table, weights, file.n_before)
+        yield _weighted(file.table, study, file.n_before)
 
 
-def _made(recipe: Callable[[], Table], weights: str | None) -> Weighted:
-    return _weighted(recipe(), weights, None)
+def _made(recipe: Callable[[], Table], study: Study) -> Weighted:
+    return _weighted(recipe(), study, None)
 
 
-def _weighted(table: Table, name: str | None, n_before: int | None) -> Weighted:
-    weights = None if name is None else weights_in(table, name, n_before)
+def _weighted(table: Table, study: Study, n_before: int | None) -> Weighted:
+    require_weights(table, study.weights, study)
+    weights = None if study.weights is None else weights_in(table, study.weights, n_before)
     return (table, weights) if weights is None or weights.any() else None

@@ -6,7 +6,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from phenon._paths import as_typed, is_stream
+from phenon.data.preparing.exclusions import Conditions
+from phenon.data.tables.reading import Steps
 from phenon.errors import PhenonError
+from phenon.io.column_names import listed_names
 from phenon.io.formats import parquet
 from phenon.io.precedent import Precedent
 from phenon.io.reader import Reader, TableFile
@@ -70,28 +73,48 @@ def reader(
 
     If ``whole_columns`` is given, any other column that holds lists of answers is split unasked.
     """
+    precedent = Precedent.of(model) if model else None
+    return Reader(data, _read_options(options, jobs, precedent, whole_columns))
+
+
+def _read_options(
+    options: FileOptions,
+    jobs: int | None,
+    precedent: Precedent | None,
+    whole_columns: Collection[str] | None,
+) -> ReadOptions:
     shared = given(options, FileOptions)
     shared["missing"] = split_lists(options.missing)
+    shared["column_names"] = listed_names(options.column_names)
+    if isinstance(options, Study):
+        shared |= {
+            "steps": Steps(options.recode, options.derive),
+            "conditions": Conditions(options.where),
+        }
     no_split = shared.pop("no_split", False)
-    return Reader(
-        data,
-        ReadOptions(
-            **shared,
-            split_unless=None if no_split else whole_columns,
-            n_jobs=jobs,
-            precedent=Precedent.of(model) if model else None,
-        ),
-    )
+    split_unless = None if no_split else whole_columns
+    return ReadOptions(**shared, split_unless=split_unless, n_jobs=jobs, precedent=precedent)
 
 
 def reader_of_study(study: Study, jobs: int | None, earlier: FittedModel | None = None) -> Reader:
-    """Open a study's data. A column that the study names for what its cells hold stays whole."""
     assert study.file is not None
+    return reader(as_typed(study.file), study, jobs, earlier, whole_columns=_whole_columns(study))
+
+
+def for_changed_study(opened: Reader, study: Study) -> Reader:
+    """Read a study's data again, after a remedy has changed its rules for cells or rows."""
+    before = opened.options
+    return opened.with_options(
+        _read_options(study, before.n_jobs, before.precedent, _whole_columns(study))
+    )
+
+
+def _whole_columns(study: Study) -> list[str]:
+    """List the columns that a study names for what their cells hold, and that are never split."""
     values = (getattr(study, name) for name in _NAMING_WHOLE_COLUMNS)
     words = [word for e in values if e for word in ([e] if isinstance(e, str) else e)]
     words += [each.partition("=")[0] for each in study.order]
-    whole = [*words, *split_lists(words)]
-    return reader(as_typed(study.file), study, jobs, earlier, whole_columns=whole)
+    return [*words, *split_lists(words)]
 
 
 def checksum(data: str) -> str | None:

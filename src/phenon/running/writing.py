@@ -294,7 +294,9 @@ def _in_folder(study: Study, folder: Path) -> Path | None:
 def _assignments(analysis: Analysis, with_digest: bool) -> Iterator[bytes]:
     for each in analysis.assigned(with_digest=with_digest):
         task = f"Wrote {counted(each.n_before, 'row')}" if each.n_before else "Assigning the rows"
-        analysis.progress(task, each.n_before / analysis.model.n_rows)
+        analysis.progress(
+            task, each.n_before / (analysis.model.n_rows + analysis.model.flow.n_lost)
+        )
         yield from each.lines(analysis.model)
 
 

@@ -17,6 +17,7 @@ from phenon.study.study import Study
 # Words one change of a field, from its declaration, its old value and its new one.
 Front: TypeAlias = Callable[[Option, Any, Any], str]
 
+_NEVER_JOINED = ("waves", "order", "split", "names", "label", "recode", "derive", "where")
 _KINDS = {"nominal": "nominal", "ordinal": "ordinal", "counts": "count", "gaussian": "gaussian"}
 
 
@@ -51,7 +52,7 @@ def as_option(option: Option, old: Any, new: Any) -> str:
     verb = "add" if old == option.default else "use"
     if option.is_list and new[: len(old)] == old:
         verb, new = "add", new[len(old) :]
-    if option.is_list and option.name not in ("waves", "order", "split", "names", "label"):
+    if option.is_list and option.name not in _NEVER_JOINED:
         new = new if any("," in each for each in new) else (",".join(new),)
     return f"{verb} {_shell.join(option.as_arguments(new))}"
 
@@ -74,6 +75,12 @@ def as_argument(option: Option, old: Any, new: Any) -> str:
     value = literal(new[len(old) :] if option.is_list else new)
     if name == "ignore":
         return f"drop the columns {value}"
+    if name == "describe":
+        return f"drop the columns {value} from the fit and pass them to describe"
+    if name == "where":
+        return f"pass where={literal(new[0] if len(new) == 1 else new)} to fit"
+    if name in ("recode", "derive"):
+        return f"pass {argument}={literal(new)} to read_table"
     if name == "structure":
         return "use assess(X).best"
     if name == "adopt":

@@ -23,7 +23,7 @@ class FileOptions(Section):
 
     _table, _panel = "data", "Reading the file (each is guessed if not given)"
 
-    format: Annotated[Text, Option("KIND", "csv, excel, sav, dta, parquet...")] = None
+    format: Annotated[Text, Option("KIND", "csv, excel, sav, dta, r, parquet...")] = None
     encoding: Annotated[Text, Option("NAME", "Such as utf-8 or cp1252.")] = None
     separator: Annotated[
         Text, Option("MARK", "A character, tab or blanks.", ("--separator", "--sep"))
@@ -36,6 +36,9 @@ class FileOptions(Section):
     skip: Annotated[Whole, Option("N", "How many lines stand above the table.")] = None
     footer: Annotated[Whole, Option("N", "How many rows at the end are not data.")] = None
     sheet: Annotated[Text, Option("NAME", "A sheet's name, or its number from 1.")] = None
+    column_names: Annotated[
+        Texts, Option("NAMES", "For a file without any, as Mplus lists them: 'id u1-u4'.")
+    ] = ()
     baskets: Annotated[bool, _switch("Each line lists the items present.", panel=_CELLS)] = False
     missing: Annotated[
         Texts, Option("TOKEN", "Also missing: 98,99 or AGE=99, or auto.", panel=_CELLS)
@@ -59,6 +62,21 @@ class FileOptions(Section):
     join_dummies: Annotated[
         bool, _switch("Make one item of each set of one-hot columns.", panel=_CELLS)
     ] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class PreparationOptions(Section):
+    """How the table is changed before the fit, and which of its rows are used."""
+
+    _table, _panel = "prepare", "Preparing the data (each may be repeated)"
+
+    recode: Annotated[Texts, Option("RULES", "Such as 'q1:q5: 1,2=agree; 3..5=other; 9='.")] = ()
+    derive: Annotated[Texts, Option("A=EXPR", "Add a column: 'heavy = drinks >= 5'.")] = ()
+    where: Annotated[Texts, Option("EXPR", "Use only these rows: 'age >= 18'.")] = ()
+    describe: Annotated[
+        Texts, Option("A,B", "Compare the clusters on these, which are no items.")
+    ] = ()
+    clean: Annotated[bool, _switch("Apply each remedy that is safe, and list them.")] = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,13 +21,14 @@ from phenon.study.sections import (
     ModelOptions,
     NameOptions,
     OutputOptions,
+    PreparationOptions,
     SettingOptions,
 )
 
 if TYPE_CHECKING:
     from phenon.running.results import Results
 
-_NO_ITEMS = ("ignore", "id", "weights", "sampling_weights", "strata", "psu")
+_NO_ITEMS = ("ignore", "describe", "id", "weights", "sampling_weights", "strata", "psu")
 _KINDS = ("nominal", "ordinal", "counts", "gaussian")
 
 
@@ -43,6 +44,7 @@ class Study(
     MembershipOptions,
     KindOptions,
     ColumnOptions,
+    PreparationOptions,
     FileOptions,
 ):
     """A whole analysis: the data file, how to read it, the model, the inference and the outputs.

@@ -1,6 +1,6 @@
 """From a table and the roles of its columns to the data that a fit sees."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from phenon._arrays import Bools, Floats, Ints
 from phenon._words import counted, quoted
 from phenon.data.encoding.dataset import Dataset, encode
 from phenon.data.left_out import rows_left_out
+from phenon.data.preparing.exclusions import Exclusions, RowFlow
 from phenon.data.survey.design import SurveyDesign, design_findings, weighted
 from phenon.data.survey.weights import WeightTally
 from phenon.data.tables.from_frames import as_weights
@@ -29,6 +30,7 @@ class Preparation:
     reading: Reading | None
     findings: tuple[Finding, ...]
     n_empty_rows: float  # the weight of the rows with no observed item
+    flow: RowFlow = field(default_factory=RowFlow)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,12 @@ class Training:
     counting: Ints  # their positions in the table
     everyone: Dataset  # also empty rows and those of weight zero, which are only assigned
     preparation: Preparation
+    exclusions: Exclusions | None = None  # of the rows that were left out of that table
+
+    @property
+    def positions(self) -> Ints:
+        """The places of the rows that count among all the user's rows, also those left out."""
+        return self.exclusions.kept_rows[self.counting] if self.exclusions else self.counting
 
     @property
     def weights(self) -> Floats:
@@ -98,7 +106,10 @@ def prepare(
         *empty_findings(n_rows, preparation.n_empty_rows, roles.case),
         *WeightTally.of(dataset.row_weights).findings(n_rows, len(dataset), dataset.schema),
     )
-    return replace(training, preparation=replace(preparation, findings=findings))
+    return replace(
+        training,
+        preparation=replace(preparation, findings=findings, flow=RowFlow(n_incomplete=n_lacking)),
+    )
 
 
 def require_no_frequencies(sample_weight: Any) -> None:
@@ -130,7 +141,12 @@ def _sampled(table: Table, roles: Roles, design: SurveyDesign) -> Training:
         *empty_findings(n_rows, n_empty_rows, roles.case),
         *design_findings(design, given.weights[is_analysed]),
     )
-    preparation = replace(training.preparation, findings=findings, n_empty_rows=n_empty_rows)
+    preparation = replace(
+        training.preparation,
+        findings=findings,
+        n_empty_rows=n_empty_rows,
+        flow=RowFlow(n_incomplete=n_lacking),
+    )
     return Training(dataset, counting, everyone, preparation)
 
 

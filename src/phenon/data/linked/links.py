@@ -14,6 +14,8 @@ from phenon import _shell
 from phenon._arrays import Bools, Floats, Ints, Values
 from phenon._words import counted, quoted, suggestion
 from phenon.data.linked.wave_names import paired_by_name
+from phenon.data.preparing.choosing import chosen_rows
+from phenon.data.preparing.expressions import name_text
 from phenon.data.tables.labels import Label, as_label, case_key, label_text, natural_key
 from phenon.data.tables.table import MISSING, Column, Table, object_array, unique_names
 from phenon.data.variables.covariates import has_values, numbers_of
@@ -76,7 +78,7 @@ def arranged(
         return _stacked(table, link), None if weights is None else weights.repeat(len(link.waves))
     units = unit_codes(link, table)
     if link.time is not None:
-        require_one_weight(units, weights)
+        require_one_weight(table, units, weights)
         _whole_codes(table, link.time, "time")
         order = _order_of_visits(link, table, units, wave_numbers(waves_of(link, table), table))
         for name in covariates:
@@ -88,7 +90,9 @@ def arranged(
 def arranged_for(
     schema: Schema, table: Table, weights: Floats | None
 ) -> tuple[Table, Floats | None]:
+    """Keep the rows that meet the table's conditions, and arrange them for a fitted model."""
     covariates = [each.name for each in schema.variables_with(Role.COVARIATE)]
+    table, weights = chosen_rows(table, weights)
     return arranged(schema.link, table, weights, covariates, lambda *_: schema.waves)
 
 
@@ -144,11 +148,11 @@ def case_parts(link: Link | None, table: Table, counts: Bools) -> Floats:
     return np.asarray(counts / np.maximum(np.bincount(persons, counts), 1)[persons])
 
 
-def require_one_weight(persons: Ints, weights: Floats | None) -> None:
+def require_one_weight(table: Table, persons: Ints, weights: Floats | None) -> None:
     if weights is not None and (row := first_apart(persons, weights)) is not None:
         raise PhenonError(
-            f"The weight in row {row + 1} differs from another of the same person. A person has "
-            "one weight for all waves."
+            f"The weight in row {table.row_number(row)} differs from another of the same person. "
+            "A person has one weight for all waves."
         )
 
 
@@ -286,7 +290,8 @@ def _whole_codes(table: Table, name: str, what: str) -> Ints:
     if len(lacking := np.flatnonzero(column.is_blank(table.n_rows))):
         raise PhenonError(
             f"The {what} ({name!r}) is missing in {counted(len(lacking), 'row')}, first in row "
-            f"{lacking[0] + 1} of the data. Fill it in, or drop those rows."
+            f"{table.row_number(lacking[0])} of the data. Fill it in, or leave those rows out "
+            f"with the condition answered({name_text(name)})."
         )
     return column.all_codes(table.n_rows).astype(np.intp)
 
@@ -315,8 +320,8 @@ def _order_of_visits(link: Link, table: Table, persons: Ints, waves: Ints) -> In
         first, second = order[again[0] : again[0] + 2].tolist()
         person, time = (_cell(table, str(name), first) for name in (link.unit, link.time))
         raise PhenonError(
-            f"Person {person!r} has two rows at time {time!r}: rows {first + 1} and {second + 1} "
-            "of the data. Keep one row for each person and time."
+            f"Person {person!r} has two rows at time {time!r}: rows {table.row_number(first)} and "
+            f"{table.row_number(second)} of the data. Keep one row for each person and time."
         )
     return np.asarray(order)
 

@@ -12,6 +12,7 @@ import numpy as np
 from phenon._arrays import Floats
 from phenon._words import counted, listed, quoted
 from phenon.data.left_out import read_as_missing
+from phenon.data.preparing.expressions import name_text
 from phenon.data.screening.gaps import USUAL_CODES, outlying_codes
 from phenon.data.screening.phrases import gives_no_value, means_no_answer
 from phenon.data.tables.labels import as_number, label_text
@@ -154,6 +155,8 @@ class SuspectedCodes:
         """List the codes, each tied to its columns if it is an answer in another that is used."""
         codes = set(chain(*self.cells.values()))
         answers = codes.intersection(chain(*(s.options for s in reading.derived.splits.values())))
+        if reading.steps.recode:  # codes are blanked first, so the recodes would lose them too
+            answers = codes
         for column in used:
             own, book = self.cells.get(column.name, ()), reading.codebook.get(column.name, {})
             answers |= _answers_among(codes - answers, column, own, book)
@@ -182,10 +185,12 @@ class SuspectedCodes:
         message = (
             "These look like codes for no answer, but are so common that they may be answers, as "
             f"when 88 means 'none': {self.described()}. They are used as they stand, even after an "
-            "automatic search for codes. If they stand for a number such as 0, put that number in "
-            "the data."
+            "automatic search for codes."
         )
         remedies = read_as_missing(tokens, "Read them as missing")
+        if all(_EIGHTS.fullmatch(code) for codes in self.cells.values() for code in codes):
+            recodes = [f"{name_text(name)}: {','.join(own)}=0" for name, own in self.cells.items()]
+            remedies.append(remedy("Read them as 0", recode=recodes))
         return caution("common-codes", message, self.cells, *remedies)
 
 

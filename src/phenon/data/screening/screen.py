@@ -1,6 +1,6 @@
 """All the checks together, the gravest first."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,11 @@ import numpy as np
 from phenon._arrays import Bools, Floats, Ints
 from phenon._words import counted, quoted
 from phenon.data.encoding.dataset import Dataset
-from phenon.data.left_out import leave_out
+from phenon.data.left_out import keep_only, leave_out
+from phenon.data.preparing.exclusions import Conditions
+from phenon.data.preparing.expressions import columns_text, name_text, value_text
+from phenon.data.preparing.steps import columns_read, derivations
+from phenon.data.screening.background import background_findings, background_items
 from phenon.data.screening.codes import SuspectedCodes, ends_in_code
 from phenon.data.screening.copies import copy_findings, find_copies
 from phenon.data.screening.design import design_column_findings
@@ -17,19 +21,30 @@ from phenon.data.screening.gaps import USUAL_CODES, far_codes
 from phenon.data.screening.phrases import means_no_answer
 from phenon.data.screening.several import several_findings
 from phenon.data.screening.strays import stray_findings
-from phenon.data.tables.labels import label_text
-from phenon.data.tables.reading import Reading
+from phenon.data.screening.unasked import unasked_findings
+from phenon.data.tables.labels import as_label, label_text
+from phenon.data.tables.reading import Reading, Steps
 from phenon.data.tables.table import Column, Table
 from phenon.data.variables.schema import USED_BESIDE_ITEMS, Role, Schema
 from phenon.findings import Finding, serious
 
 _ALMOST_NOTHING, _USUAL, _MANY_ROWS = 0.25, 0.6, 0.05  # parts of the items, and of the rows
 _WEIGHTS = (Role.WEIGHTS, Role.SAMPLING_WEIGHTS)
+_WITH_ANSWERS = (
+    *(Role.COVARIATE, Role.PREDICTOR, Role.OUTCOME, Role.KNOWN, Role.BASE),
+    *(Role.DESCRIBED, Role.REPLACED),
+)
+_READ_BY_A_STEP = "read by a condition or a derived column"
 _REPEATED_WEIGHT = 3  # rows; one or two large weights may equal a code by chance
 
 
-def table_findings(given: Table, table: Table, weights: Floats, dataset: Dataset) -> list[Finding]:
-    """Screen a whole table. ``table`` is the ``given`` one as the model takes it, in long form."""
+def table_findings(
+    given: Table, table: Table, weights: Floats, dataset: Dataset, meant: Collection[str]
+) -> list[Finding]:
+    """Screen a whole table. ``table`` is the ``given`` one as the model takes it, in long form.
+
+    ``meant`` are the columns that the user has named as items.
+    """
     if not len(dataset):
         return []
     schema, link = dataset.schema, dataset.schema.link
@@ -42,6 +57,7 @@ def table_findings(given: Table, table: Table, weights: Floats, dataset: Dataset
         for name in (given.beside.names if given.beside else ())
         if table.beside
     ]
+    beside += [(given[name], _READ_BY_A_STEP) for name in _only_read(given, schema)]
     by_item = zip(*link.waves, strict=True) if link else ()
     waves = {names[0]: [given[name] for name in names] for names in by_item}
     uneven = None if (weights == 1).all() else weights
@@ -56,8 +72,18 @@ def table_findings(given: Table, table: Table, weights: Floats, dataset: Dataset
         ),
         *structure_findings(beside, schema, lambda column: column.tally(table.n_rows)),
         *column_findings(table, schema),
-        *skipping_findings(dataset),
+        *questionnaire_findings(table, weights > 0, dataset, meant),
     ]
+
+
+def _only_read(table: Table, schema: Schema) -> list[str]:
+    """List the columns that a step reads, and that have no other use."""
+    exclusions = table.origin and table.origin.exclusions
+    steps = table.reading.steps if table.reading else Steps()
+    read = columns_read(steps, exclusions.conditions if exclusions else Conditions())
+    unused = schema.ignored.keys() - used_beside_items(schema).keys()
+    in_waves = {name for wave in (schema.link.waves if schema.link else ()) for name in wave}
+    return [name for name in read if name in unused - in_waves and name in table]
 
 
 def third_step_findings(variables: Table, table: Table) -> list[Finding]:
@@ -90,6 +116,8 @@ def code_findings(
     """
     reading, waves = _reading_of(table, waves or {}), waves or {}
     answers = [*items, *(each for each, role in beside if _holds_answers(role, schema))]
+    derived = {each.name for each in derivations(reading.steps)}  # their numbers are no codes
+    answers = [each for each in answers if each.name not in derived]
     codes = SuspectedCodes.of(answers, tally_of, reading.value_labels, reading.codebook)
     codes = codes.in_waves(waves, table.n_rows)
     others = [column for column, _ in beside]
@@ -104,7 +132,9 @@ def code_findings(
         ]
         against_auto = ""
         was_searched = any(each.code == "codes-found" for each in reading.notes)
-        if harmed:
+        if reading.steps.recode:
+            against_auto = "would come before the recodes, and might take values that they need"
+        elif harmed:
             against_auto = f"would also blank cells of {quoted(harmed)}"
         elif was_searched or any(
             own.keys() - taken.get(name, {}).keys() for name, own in codes.cells.items()
@@ -126,7 +156,7 @@ def structure_findings(
 ) -> Iterator[Finding]:
     """Warn of codes among weights, strata, PSUs, times and a multilevel model's groups.
 
-    No cell of such a column may be missing, so there is no remedy. ``count_of`` gives the
+    No cell of such a column may be missing, so the remedy leaves rows out. ``count_of`` gives the
     number of rows that have each value of a column.
     """
     for column, role in beside:
@@ -141,13 +171,18 @@ def structure_findings(
         if found := {
             label_text(column.values[p]): counts[p] for p in positions if counts[p] >= least
         }:
-            advice = "give those rows a weight of 0" if role in _WEIGHTS else "drop those rows"
+            values = ", ".join(
+                value_text(as_label(column.values[p]))
+                for p in positions
+                if label_text(column.values[p]) in found
+            )
             yield serious(
                 "codes-in-design",
                 f"These look like codes for a missing value, but are used as the {role}: "
                 f"{SuspectedCodes({column.name: found}).described()}. If they are codes, fill in "
-                f"the true values or {advice}.",
+                "the true values or leave those rows out.",
                 [column.name],
+                keep_only(f"{name_text(column.name)} not in ({values})", "Leave them out"),
             )
 
 
@@ -159,14 +194,14 @@ def frequency_findings(weights: Floats | None, schema: Schema) -> Iterator[Findi
         column = Column("weights", *np.unique(weights, return_inverse=True))
         beside = [(column, Role.WEIGHTS)]
         for found in structure_findings(beside, schema, lambda each: each.tally(len(weights))):
-            yield replace(found, columns=())
+            yield replace(found, columns=(), remedies=())
 
 
 def _holds_answers(role: str, schema: Schema | None) -> bool:
     """Tell whether a column with this role is one in which a row may lack a value."""
     if role == Role.GROUPS:
         return schema is None or schema.link is None
-    return role in (Role.COVARIATE, Role.PREDICTOR, Role.OUTCOME, Role.KNOWN, Role.BASE)
+    return role in (*_WITH_ANSWERS, _READ_BY_A_STEP)
 
 
 def _reading_of(table: Table, waves: Mapping[str, Sequence[Column]]) -> Reading:
@@ -200,7 +235,24 @@ def column_findings(table: Table, schema: Schema) -> list[Finding]:
     return _for_panel([*design, *copy_findings(copies), *dummy_findings(sets), *several], schema)
 
 
-def skipping_findings(dataset: Dataset) -> list[Finding]:
+def questionnaire_findings(
+    table: Table | None, counts: Bools | None, dataset: Dataset, meant: Collection[str]
+) -> list[Finding]:
+    """Look for background columns, and for rows that were not asked the questions.
+
+    ``counts`` is None if the table is only a file's first batch, and the dataset a sample.
+    """
+    schema, is_wide = dataset.schema, dataset.schema.n_wide_waves > 1
+    background = (
+        [] if is_wide else background_items(schema, table.reading if table else None, meant)
+    )
+    unasked = unasked_findings(table, schema, counts, background) if table else []
+    if all(each.severity == "note" for each in unasked):  # or else they explain most such rows
+        unasked += _nearly_empty_findings(dataset)
+    return [*unasked, *background_findings(background)]
+
+
+def _nearly_empty_findings(dataset: Dataset) -> list[Finding]:
     """Warn of rows that answered almost nothing, where most rows answered most items."""
     n_items, weights = len(dataset.schema.items), dataset.weights
     n_answered = n_items - dataset.rows.n_missing()
@@ -210,16 +262,19 @@ def skipping_findings(dataset: Dataset) -> list[Finding]:
     message = (
         f"{counted(n_rows, 'row')} ({n_rows / weights.sum():.0%}) answered almost nothing: at "
         f"most {int(_ALMOST_NOTHING * n_items)} of {n_items:,} items. Their clusters rest on those "
-        "few answers. If they broke off or were screened out, leave them out of the data or give "
-        "them a weight of 0."
+        "few answers."
     )
-    names, remedies = [dataset.schema.items[item].name for item in asked], []
+    items = [item.name for item in dataset.schema.items]
+    columns = columns_text(items, dataset.schema.columns)
+    condition = f"answered({columns}) > {int(_ALMOST_NOTHING * n_items)}"
+    names, remedies = (
+        [items[item] for item in asked],
+        [keep_only(condition, "Leave those rows out")],
+    )
     if len(asked):
         n_others = n_answered - len(asked) + dataset.rows.to_dense(asked).n_missing()
         if not _nearly_empty(n_others, n_items - len(asked), weights * (n_others > 0)).any():
-            remedies = [leave_out(names, "Leave out the items that they answered")]
-        else:
-            message += " Or leave out the items that everyone was asked."
+            remedies.append(leave_out(names, "Leave out the items that they answered"))
     return _for_panel([serious("nearly-empty-rows", message, names, *remedies)], dataset.schema)
 
 

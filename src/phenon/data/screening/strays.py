@@ -69,4 +69,4 @@ def _row(table: Table, name: str, word: str) -> str:
     column = table[name]
     codes = [code for code, value in enumerate(column.values) if label_text(value) == word]
     rows = np.flatnonzero(np.isin(column.all_codes(table.n_rows), codes))
-    return f" (row {rows[0] + 1})" if len(rows) else ""
+    return f" (row {table.row_number(rows[0])})" if len(rows) else ""

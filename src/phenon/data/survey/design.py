@@ -10,7 +10,15 @@ import numpy as np
 from phenon._arrays import Bools, Floats, Ints, with_ints
 from phenon._words import counted, quoted
 from phenon.data.encoding.rows import rank
-from phenon.data.linked.links import case_parts, first_apart, require_one_weight, unit_codes
+from phenon.data.left_out import keep_only
+from phenon.data.linked.links import (
+    case_parts,
+    first_apart,
+    require_one_weight,
+    unit_codes,
+    unit_column,
+)
+from phenon.data.preparing.expressions import name_text
 from phenon.data.survey.variance import SampleStructure
 from phenon.data.survey.weights import weights_in
 from phenon.data.tables.selectors import named_columns
@@ -123,6 +131,11 @@ def roles_of(design: SurveyDesign) -> dict[str, Role]:
 
 
 def weighted(design: SurveyDesign, table: Table, link: Link | None = None) -> Weighted:
+    """Read a table's weights and the structure of its sample.
+
+    If the table was chosen from a larger one, its rows are a subpopulation: the strata and PSUs of
+    the other rows are part of the sample too.
+    """
     if absent := [name for name in roles_of(design) if name not in table]:
         raise PhenonError(
             f"The model has a survey design. Give {quoted(absent)} too, as in the fit."
@@ -134,8 +147,10 @@ def weighted(design: SurveyDesign, table: Table, link: Link | None = None) -> We
         raise PhenonError("All sampling weights are zero.")
     units = unit_codes(link, table) if link else None
     if link and link.time and units is not None:
-        require_one_weight(units, weights)
-    sample = replace(_drawn(design, table, weights > 0, units), is_jackknifed=design.is_jackknifed)
+        require_one_weight(table, units, weights)
+    sample = replace(
+        _drawn(design, table, weights > 0, units, link), is_jackknifed=design.is_jackknifed
+    )
     if (
         link
         and units is not None
@@ -151,7 +166,9 @@ def weighted(design: SurveyDesign, table: Table, link: Link | None = None) -> We
         )
     if names := _replicate_names(design):
         factors = np.array([_factors(table, name, weights) for name in names])
-        scales = _inferred_scales(factors[:, weights > 0])
+        scales = _inferred_scales(
+            np.hstack((factors[:, weights > 0], _other_factors(design, table)))
+        )
         if design.replicate_scale is not None:
             scales[:] = design.replicate_scale
         sample = replace(sample, factors=factors, scales=scales)
@@ -165,9 +182,11 @@ def design_findings(design: SurveyDesign, weights: Floats) -> list[Finding]:
     message = (
         f"{n_zero:,} of the {len(weights):,} rows have a weight of 0, and count in N as in "
         "Mplus. The errors are right, but the criteria, residuals, sizes and Mplus's forms of "
-        "the Vuong test are those of all N. To choose the number of clusters, drop those rows."
+        "the Vuong test are those of all N."
     )
-    return [caution("zero-weights", message, [str(design.weights)])]
+    name = str(design.weights)
+    leaving = keep_only(f"{name_text(name)} > 0", "Analyse the other rows as a subpopulation")
+    return [caution("zero-weights", message, [name], leaving)]
 
 
 def _replicate_names(design: SurveyDesign) -> list[str]:
@@ -188,20 +207,31 @@ def _scale(given: Any, n_replicates: int) -> float | list[float] | None:
 
 
 def _drawn(
-    design: SurveyDesign, table: Table, counts: Bools, units: Ints | None
+    design: SurveyDesign, table: Table, counts: Bools, units: Ints | None, link: Link | None
 ) -> SampleStructure:
     """Find a sample's PSUs and strata. Without PSUs, the ``units`` were sampled one by one."""
     rows = np.arange(table.n_rows) if units is None else units
     if design.strata is None and design.psu is None and units is None:
         return SampleStructure(rows)
-    strata = np.zeros_like(rows) if design.strata is None else _codes(table, design.strata, counts)
-    psus = rows if design.psu is None else _codes(table, design.psu, counts)
+    if (others := _other_rows(table)) is not None:
+        own_units: Ints = table.n_rows + np.arange(others.n_rows)
+        if link and not link.waves:
+            own_units = unit_column(link, others).all_codes(others.n_rows)
+        rows = np.concatenate((rows, own_units))
+
+    def codes(name: str | int) -> Ints:
+        own = _codes(table, name, counts)
+        return own if others is None else np.append(own, others[str(name)].all_codes(others.n_rows))
+
+    strata = np.zeros_like(rows) if design.strata is None else codes(design.strata)
+    psus = rows if design.psu is None else codes(design.psu)
     is_placed = (strata != MISSING) & (psus != MISSING)
     digits = [(each[is_placed], int(each.max()) + 1) for each in (strata, psus)]
     examples, numbers = rank(digits, int(is_placed.sum()))
     psus = np.zeros_like(rows)
     psus[is_placed] = numbers
-    sample = SampleStructure(psus, np.unique(strata[is_placed][examples], return_inverse=True)[1])
+    of_psus = np.unique(strata[is_placed][examples], return_inverse=True)[1]
+    sample = SampleStructure(psus[: table.n_rows], of_psus)
     if sample.n_lone_psus == len(examples):
         raise PhenonError(
             "No stratum has two PSUs, so the design gives no errors. Check that the strata and the "
@@ -210,13 +240,38 @@ def _drawn(
     return sample
 
 
+def _other_rows(table: Table) -> Table | None:
+    """Give the rows that were left out when a table was chosen from another."""
+    if (origin := table.origin) is None or origin.exclusions is None:
+        return None
+    return origin.keep_rows(~origin.exclusions.is_kept)
+
+
+def _other_factors(design: SurveyDesign, table: Table) -> Floats:
+    """Compute the replicates' factors in the rows that were left out: ``(replicates, rows)``."""
+    names = _replicate_names(design)
+    if (others := _other_rows(table)) is None:
+        return np.empty((len(names), 0))
+
+    def cells(name: str) -> Floats:
+        return np.asarray(
+            np.append(others[name].numbers(), np.nan)[others[name].all_codes(others.n_rows)]
+        )
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        factors = np.array(list(map(cells, names)))
+        factors /= 1 if design.weights is None else cells(str(design.weights))
+    return np.asarray(factors[:, np.isfinite(factors).all(axis=0)])
+
+
 def _codes(table: Table, name: str | int, counts: Bools) -> Ints:
     column = table[str(name)]
     codes = column.all_codes(table.n_rows).astype(np.int64)
     if len(lacking := np.flatnonzero(column.is_blank(table.n_rows) & counts)):
         raise PhenonError(
             f"The design's column {name!r} is missing in {counted(len(lacking), 'row')}, first in "
-            f"row {lacking[0] + 1} of the data. Fill it in, or give those rows a weight of 0. "
+            f"row {table.row_number(lacking[0])} of the data. Fill it in, or leave those rows out "
+            f"with the condition answered({name_text(str(name))}). "
             "If NA is a label, use --keep-na."
         )
     return codes

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from phenon._arrays import Bools, Floats, are_whole
-from phenon._words import as_count
+from phenon._words import as_count, counted
+from phenon.data.left_out import keep_only
+from phenon.data.preparing.expressions import name_text
 from phenon.data.tables.labels import label_text
 from phenon.data.tables.table import MISSING, Table
 from phenon.data.variables.schema import Role, Schema
@@ -33,15 +35,35 @@ def weights_in(
     column = table[name]
     codes = column.all_codes(table.n_rows)
     numbers = np.append(column.numbers(), np.nan)[codes]
-    if len(wrong := np.flatnonzero(~(np.isfinite(numbers) & (signed | (numbers >= 0))) & among)):
+    is_wrong = ~(np.isfinite(numbers) & (signed | (numbers >= 0)))
+    if table.exclusions:  # a row that is left out needs no weight, and is counted as one row
+        numbers[is_wrong & ~table.exclusions.is_kept] = 1.0
+        is_wrong &= table.exclusions.is_kept
+    if len(wrong := np.flatnonzero(is_wrong & among)):
         code = codes[wrong[0]]
         cell = "missing" if code == MISSING else repr(label_text(column.values[code]))
-        row = "a row" if n_before is None else f"row {n_before + wrong[0] + 1}"
+        row = "a row" if n_before is None else f"row {n_before + table.row_number(wrong[0])}"
         raise PhenonError(
             f"The weight in column {column.name!r} is {cell} in {row} of the data. "
             f"Weights must be numbers{'' if signed else ', zero or more'}.{remedy}"
         )
     return numbers
+
+
+def blank_weight_findings(table: Table, name: str | None) -> list[Finding]:
+    """Report the rows that meet the table's conditions but have no weight, which stop a fit."""
+    if name is None or name not in table:
+        return []
+    is_blank = table[name].is_blank(table.n_rows)
+    is_blank = is_blank & table.exclusions.is_kept if table.exclusions else is_blank
+    if not is_blank.any():
+        return []
+    message = (
+        f"The weight in column {name!r} is missing in {counted(int(is_blank.sum()), 'row')}, and "
+        "a row cannot be used without one."
+    )
+    leaving = keep_only(f"answered({name_text(name)})", "Leave those rows out")
+    return [serious("blank-weights", message, [name], leaving)]
 
 
 class WeightTally(NamedTuple):

@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from phenon.data.tables.labels import Label
 from phenon.findings import Finding, as_json, from_json, recorded
 
 _LISTS = ("missing", "tick_boxes")
+_IF_ANY = ("column_names", "steps")
 
 # The first rules know nothing of exports or merged cells, and a model fitted by them keeps them.
 FIRST_RULES, LATEST_RULES = 1, 2
@@ -65,6 +67,24 @@ class Derived:
 
 
 @dataclass(frozen=True)
+class Steps:
+    """The recodes and derived columns of a table, as the user wrote them.
+
+    With the names of the ``columns`` that they were written for, #3 and q1:q5 mean the same in a
+    file that has its columns in another order.
+    """
+
+    recode: tuple[str, ...] = ()
+    derive: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    # The levels that each column which they read had before them; none for a measurement.
+    levels: Mapping[str, Sequence[Label]] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.recode or self.derive)
+
+
+@dataclass(frozen=True)
 class Reading:
     """The rules by which a file was read. A model keeps them, and reads new files alike."""
 
@@ -88,6 +108,8 @@ class Reading:
     questions: Mapping[str, str] = field(default_factory=dict)  # by column
     item_labels: Mapping[str, str] = field(default_factory=dict)  # the user's short ones
     blank_blocks_missing: Sequence[Sequence[str]] = ()  # the columns of each block of tick boxes
+    column_names: tuple[str, ...] = ()  # if the user gave them
+    steps: Steps = field(default_factory=Steps)
 
     def to_json(self) -> dict[str, Any]:
         """Write JSON's own types. ``notes`` holds texts, as older releases expect."""
@@ -96,7 +118,8 @@ class Reading:
         lists["blank_blocks_missing"] = list(map(list, self.blank_blocks_missing))
         lists["notes"] = [each.message for each in self.notes]
         lists["findings"] = list(map(as_json, self.notes))
-        return asdict(replace(self, notes=())) | lists | {"form": form}
+        plain = asdict(replace(self, notes=())) | lists | {"form": form}
+        return {name: e for name, e in plain.items() if name not in _IF_ANY or getattr(self, name)}
 
     @classmethod
     def from_json(cls, plain: Mapping[str, Any]) -> "Reading":
@@ -107,6 +130,9 @@ class Reading:
         derived = plain.get("derived", {})
         splits = {name: Split(**each) for name, each in derived.get("splits", {}).items()}
         fields["derived"] = Derived(splits, derived.get("joins", {}))
+        steps = plain.get("steps", {})
+        recode, derive, columns = (tuple(steps.get(e, ())) for e in ("recode", "derive", "columns"))
+        fields["steps"] = Steps(recode, derive, columns, steps.get("levels", {}))
         fields["codebook"] = _unpacked(plain.get("codebook", {}))
         if "findings" in plain:
             fields["notes"] = tuple(map(from_json, _unpacked(plain["findings"])))

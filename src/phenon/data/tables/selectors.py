@@ -1,7 +1,7 @@
 """The columns that a user's words stand for: names, numbers, ranges and patterns."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from phenon._words import suggestion
 from phenon.data.tables.table import Table
@@ -44,13 +44,9 @@ def _columns_of(table: Table, word: str) -> list[str]:
             for end in (word[: middle.start()], word[middle.end() :])
         ]
         if None not in ends:
-            first, last = sorted(names.index(str(end)) for end in ends)
-            return names[first : last + 1]
-    if "*" in word or "?" in word:  # brackets are common in names, and so stand for themselves
-        pattern = re.escape(word).replace(r"\*", ".*").replace(r"\?", ".")
-        for flags in (re.DOTALL, re.DOTALL | re.IGNORECASE):
-            if found := list(filter(re.compile(pattern, flags).fullmatch, names)):
-                return found
+            return columns_between(names, *map(str, ends))
+    if ("*" in word or "?" in word) and (found := columns_matching(names, word)):
+        return found
     if "*" in word:
         raise PhenonError(f"No column matches {word!r}. phenon inspect lists them all.")
     if word.isdecimal():
@@ -59,6 +55,23 @@ def _columns_of(table: Table, word: str) -> list[str]:
         start, end = word.split(":")
         word = end if single_column(table, start) else start if single_column(table, end) else word
     raise PhenonError(f"There is no column {word!r}. {suggestion(word, names)}")
+
+
+def columns_between(names: Sequence[str], one: str, other: str) -> list[str]:
+    first, last = sorted((names.index(one), names.index(other)))
+    return list(names[first : last + 1])
+
+
+def columns_matching(names: Sequence[str], pattern: str) -> list[str]:
+    """Match * and ?, in any case if need be. Brackets are common in names, and stay as they are."""
+    first, *later = (re.escape(part).replace(r"\?", ".") for part in pattern.split("*"))
+    # Taking each part at its first place loses no match, and many stars cannot then take hours.
+    middle = "".join(f"(?>.*?{part})" for part in later[:-1])
+    whole = f"{first}{middle}.*{later[-1]}" if later else first
+    for flags in (re.DOTALL, re.DOTALL | re.IGNORECASE):
+        if found := list(filter(re.compile(whole, flags).fullmatch, names)):
+            return found
+    return []
 
 
 def one_column(table: Table, word: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from phenon._arrays import Bools, Floats, Ints, Values, remap
 from phenon._words import suggestion
+from phenon.data.preparing.exclusions import Exclusions
 from phenon.data.tables.labels import as_number
 from phenon.data.tables.reading import Reading
 from phenon.errors import PhenonError
@@ -95,6 +96,8 @@ class Table:
     row_names: tuple[Column, ...] = ()  # they say which row is which, and are never items
     reading: Reading | None = None
     beside: "Table | None" = None  # variables that were given beside it
+    exclusions: Exclusions | None = None  # the rows that its conditions leave out, still in it
+    origin: "Table | None" = None  # the table with those rows, if this one was ``chosen`` from it
 
     @classmethod
     def of_names(cls, names: Iterable[object]) -> "Table":
@@ -141,9 +144,20 @@ class Table:
             _blank(each.name) if names is None or each.name in names else each
             for each in self.columns
         )
-        return replace(
-            self, columns=columns, row_names=tuple(_blank(e.name) for e in self.row_names)
-        )
+        row_names = tuple(_blank(each.name) for each in self.row_names)
+        return replace(self, columns=columns, row_names=row_names, origin=None)
+
+    def chosen(self) -> "Table":
+        """Keep the rows that meet the table's conditions, if it has any."""
+        if self.exclusions is None:
+            return self
+        return replace(self.keep_rows(self.exclusions.is_kept), origin=self)
+
+    def row_number(self, row: int) -> int:
+        """Count a row from 1 as the user would, among all the rows that the table came with."""
+        exclusions = self.origin and self.origin.exclusions
+        is_traced = exclusions and len(exclusions.kept_rows) == self.n_rows
+        return int(exclusions.kept_rows[row] if exclusions and is_traced else row) + 1
 
     def keep_rows(self, keep: Bools) -> "Table":
         renumbered = np.cumsum(keep) - 1
@@ -157,7 +171,12 @@ class Table:
         columns, row_names = (tuple(map(filtered, each)) for each in (self.columns, self.row_names))
         beside = self.beside and self.beside.keep_rows(keep)
         return replace(
-            self, columns=columns, row_names=row_names, n_rows=int(keep.sum()), beside=beside
+            self,
+            columns=columns,
+            row_names=row_names,
+            n_rows=int(keep.sum()),
+            beside=beside,
+            exclusions=None,
         )
 
 

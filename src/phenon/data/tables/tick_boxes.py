@@ -64,7 +64,7 @@ def blank_rows(table: Table, block: Sequence[str]) -> Bools:
     """Mark the rows with no tick and no text in a block of boxes whose gaps have been filled."""
     blank = np.ones(table.n_rows, dtype=bool)
     for column in (table[name] for name in block if name in table):
-        blank &= column.codes <= 0 if _is_filled(column) else column.is_blank(table.n_rows)
+        blank &= column.codes <= 0 if is_filled(column) else column.is_blank(table.n_rows)
     return blank
 
 
@@ -73,7 +73,7 @@ def with_blank_blocks_missing(table: Table, blocks: Sequence[Sequence[str]]) -> 
     for block in blocks:
         blank = blank_rows(table, block)
         for column in (table[name] for name in block if name in table):
-            if _is_filled(column):
+            if is_filled(column):
                 changed.append(replace(column, codes=np.where(blank, MISSING, column.codes)))
     return table.with_columns(changed)
 
@@ -90,5 +90,5 @@ def ticked_as_in_fit(table: Table, trained: Reading | None) -> Table:
     return with_blank_blocks_missing(table, trained.blank_blocks_missing)
 
 
-def _is_filled(column: Column) -> bool:
+def is_filled(column: Column) -> bool:
     return column.declared and column.values[:1].tolist() == [NOT_TICKED]

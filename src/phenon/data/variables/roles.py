@@ -43,6 +43,7 @@ class Roles:
     kinds: Kinds = field(default_factory=Kinds)
     design: SurveyDesign | None = None
     link: Link | None = None
+    named_items: Sequence[str] = ()  # one by one, so that the user surely means them
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n_bins", checked_bins(self.n_bins))

@@ -53,6 +53,8 @@ class Role(StrEnum):
     KNOWN = "known labels"
     OUTCOME = "outcome"
     BASE = "base classification"
+    DESCRIBED = "described"
+    REPLACED = "replaced by a derived column"
 
 
 class Kind(StrEnum):
@@ -65,6 +67,7 @@ class Kind(StrEnum):
 USED_BESIDE_ITEMS = (
     *(Role.WEIGHTS, Role.SAMPLING_WEIGHTS, Role.STRATA, Role.PSU, Role.REPLICATE_WEIGHTS),
     *(Role.COVARIATE, Role.GROUPS, Role.KNOWN, Role.PREDICTOR, Role.OUTCOME, Role.BASE),
+    *(Role.DESCRIBED, Role.REPLACED),
 )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from phenon._words import counted, listed, quoted, shortened
+from phenon.data.preparing.exclusions import Exclusions, of_kept_rows
 from phenon.data.tables import tick_boxes
 from phenon.data.tables.table import Table
 from phenon.data.tables.tick_boxes import NOT_TICKED, Block
@@ -51,11 +52,14 @@ class TickBoxes:
 
     def apply(self, table: Table) -> Table:
         table = tick_boxes.with_gaps_filled(table, self.names)
-        blanks = [tick_boxes.blank_rows(table, block) for block in self._blocks]
+        return tick_boxes.with_blank_blocks_missing(table, self.missing_if_blank)
+
+    def count_blank_blocks(self, table: Table, exclusions: Exclusions | None) -> None:
+        """Count the blank blocks in the rows that are used, in a table that ``apply`` has made."""
+        blanks = [of_kept_rows(exclusions, tick_boxes.blank_rows(table, e)) for e in self._blocks]
         for block, blank in zip(self._blocks, blanks, strict=True):
             self._n_blank[block] += int(blank.sum())
         self._n_rows += int(np.any(blanks, axis=0).sum())
-        return tick_boxes.with_blank_blocks_missing(table, self.missing_if_blank)
 
     def notes(self) -> Iterator[Finding]:
         if self.names:

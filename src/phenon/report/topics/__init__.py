@@ -16,6 +16,7 @@ from phenon.report.topics import (
     covariates,
     data,
     dependent_pairs,
+    description,
     groups,
     invariance,
     known_labels,
@@ -24,6 +25,7 @@ from phenon.report.topics import (
     numeric_items,
     ordinal_items,
     outcomes,
+    preparation,
     profiles,
     relevance,
     rows,
@@ -52,6 +54,7 @@ TOPICS = (
     numeric_items.TOPIC,
     ordinal_items.TOPIC,
     profiles.TOPIC,
+    description.TOPIC,
     dependent_pairs.TOPIC,
     neighbours.TOPIC,
     relevance.TOPIC,
@@ -67,6 +70,7 @@ TOPICS = (
     third_step.TOPIC,
     survey_design.TOPIC,
     rows.TOPIC,
+    preparation.TOPIC,
     data.TOPIC,
 )
 
@@ -90,6 +94,7 @@ IN_SUMMARY = _led_by(
 )
 IN_NOTEBOOK = _led_by(assessment.OPENING, clusters.TOPIC, dependent_pairs.TOPIC)
 IN_METHODS = _led_by(
+    preparation.TOPIC,
     traits.TOPIC,
     ordinal_items.TOPIC,
     numeric_items.TOPIC,

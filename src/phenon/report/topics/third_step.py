@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from phenon._words import counted, listed
 from phenon.analysis.inference.third_step import ThirdStep
+from phenon.data.preparing.exclusions import of_all_rows
 from phenon.data.tables.selectors import named_columns
 from phenon.data.tables.table import Table
 from phenon.data.variables.covariates import select_columns
@@ -27,7 +28,7 @@ def variables_of(analysis: Analysis, words: Sequence[str], variables: Table | No
         variables = select_columns(
             rows.table, named_columns(Table.of_names(analysis.model.schema.columns), words)
         )
-    return variables.keep_rows(rows.batch.weights > 0)
+    return variables.keep_rows(of_all_rows(rows.batch.exclusions, rows.batch.weights) > 0)
 
 
 def correction_in_brief(model: FittedModel) -> str:

@@ -1,0 +1,1 @@
+"""Preparing a table: recoding values, deriving columns and choosing rows."""
