@@ -13,7 +13,7 @@ STATIC = Path(__file__).with_name("static")
 # Each option for reading, with its label and an example.
 READING = {
     "missing": ("Codes for no answer", "98, 99"),
-    "sheet": ("Sheet", "name or number"),
+    "sheet": ("Sheet or R table", "name or number"),
     "separator": ("Separator", "; or tab"),
     "encoding": ("Encoding", "cp1252"),
     "skip": ("Lines above the table", "0"),
@@ -50,7 +50,7 @@ def _data(most_megabytes: int) -> TagChild:
     return [
         tags.h2("1. Data"),
         tags.div(
-            ui.input_file("file", "Drop a file here: CSV, Excel, SPSS, Stata…", width="100%"),
+            ui.input_file("file", "Drop a file here: CSV, Excel, SPSS, Stata, R…", width="100%"),
             tags.small(f"Up to {most_megabytes:,} MB. It stays on this computer."),
             class_="drop",
             data_most_bytes=most_megabytes * 10**6,

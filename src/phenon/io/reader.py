@@ -30,6 +30,7 @@ from phenon.io.formats import (
     delimited,
     json_lines,
     parquet,
+    r_data,
     sheets,
     statistical,
 )
@@ -58,6 +59,7 @@ FORMATS = {
     "dta": _Format(statistical.read, ".dta", rb"<stata_dta>"),
     "sas7bdat": _Format(statistical.read, ".sas7bdat", rb"\x00{12}\xc2\xea\x81\x60"),
     "xpt": _Format(statistical.read, ".xpt", rb"HEADER RECORD\*{7}LIB"),
+    "r": _Format(r_data.read, r_data.SUFFIXES, r_data.MAGIC),
     "parquet": _Format(parquet.read, " ".join(parquet.SUFFIXES), rb"PAR1\x15"),
     "arrow": _Format(arrow.read, ".arrow .arrows .feather .ipc", rb"ARROW1\x00|\xff{4}"),
     "jsonl": _Format(json_lines.read, ".jsonl .ndjson .json", rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"'),

@@ -1,7 +1,8 @@
-"""The calls into compiled readers, run as a script in a process of their own.
+"""The calls into other libraries' readers, run as a script in a process of their own.
 
-It imports nothing of Phenon, so that it starts at once. A request comes pickled on standard
-input. On standard output ``READY`` says that the reader has loaded, and the pickled answer follows.
+It imports only the reader that a job needs, so that it starts at once. A request comes pickled on
+standard input. On standard output ``READY`` says that the reader has loaded, and the pickled answer
+follows.
 """
 
 import os
@@ -18,6 +19,7 @@ LIBRARIES = {
     "statistical": "pyreadstat",
     "declared": "pyreadstat",
     "catalogue": "pyreadstat",
+    "r_contents": "phenon.io.formats.r_objects",
 }
 
 Range = tuple[int, int, int, int]  # of merged cells: its top, left, bottom and right among the rows
@@ -122,6 +124,13 @@ def catalogue(path: Path) -> dict[str, Any]:
     import pyreadstat
 
     return dict(pyreadstat.read_sas7bcat(path, output_format="dict")[1].value_labels)
+
+
+def r_contents(path: Path, wanted: str | None, encoding: str | None) -> Any:
+    """List the tables of an R file, and read the one that is wanted or else the likeliest."""
+    from phenon.io.formats.r_objects import contents
+
+    return contents(path.read_bytes(), wanted, encoding)
 
 
 def _limit_memory(n_bytes: int) -> None:

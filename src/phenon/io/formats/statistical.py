@@ -1,6 +1,6 @@
 """SPSS, Stata and SAS files, with their value labels."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -43,15 +43,26 @@ def read(request: Request) -> Table:
     lengths = set(map(len, cells.values()))
     if len(lengths) > 1:
         raise request.refusal("the file is damaged: its columns differ in length. Export it again.")
-    columns = [column_from(str(name), each) for name, each in cells.items()]
+    columns = (
+        replace(column_from(str(name), each), question=questions.get(name) or "")
+        for name, each in cells.items()
+    )
+    return Table(with_value_labels(request, columns, labels, ranges), max(lengths, default=0))
 
+
+def with_value_labels(
+    request: Request, found: Iterable[Column], labels: Mapping[str, Any], ranges: Mapping[str, Any]
+) -> tuple[Column, ...]:
+    """Put value labels in place of the codes of categories, and record each column's codebook.
+
+    ``labels`` and ``ranges`` hold each column's value labels and its ranges of missing values.
+    """
+    columns = list(found)
     known = request.variables_in([column.name for column in columns])
     options = replace(request.options, keep_na=True)  # a declared "NA" is a level
     measured: list[str] = []
     coded: list[str] = []
     for position, column in enumerate(columns):
-        if question := questions.get(column.name):
-            columns[position] = column = replace(column, question=question)
         if own := labels.get(column.name):
             item = known.get(column.name)
             missing = MissingTokens(options, column.name, item)
@@ -74,7 +85,7 @@ def read(request: Request) -> Table:
             "If a labelled code means no answer, declare it as missing.",
             measured,
         )
-    return Table(tuple(columns), max(lengths, default=0))
+    return tuple(columns)
 
 
 def _read_in(request: Request, encoding: str | None) -> _Content:
@@ -132,7 +143,7 @@ def _keeps_codes(
     codes = [code for code in column.values.tolist() if labels.get(code)]
     if _is_numeric(column, item):
         # With a label for every value, these may be codes of groups where the fit had numbers.
-        is_alike = request.options.precedent.reading.found.get("format") in _READERS
+        is_alike = request.options.precedent.reading.found.get("format") in (*_READERS, "r")
         return is_alike or len(codes) < len(column.values)
 
     def n_levels(values: list[Any]) -> int:

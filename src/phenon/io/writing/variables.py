@@ -16,8 +16,9 @@ from phenon.data.tables.labels import as_number, label_text
 from phenon.data.tables.table import MISSING, Column, Table, object_array
 from phenon.data.tables.tick_boxes import NOT_TICKED
 from phenon.data.tables.to_frames import plain_cells
-from phenon.io.formats import child
+from phenon.io.formats import child, r_data
 from phenon.io.formats.library import in_child_process
+from phenon.io.formats.r_columns import Stored
 from phenon.io.reader import TableFile
 from phenon.io.request import ReadOptions, Request
 from phenon.io.streams import Stream
@@ -106,7 +107,10 @@ def _variables_as_found(file: TableFile, path: str, kind: str) -> list[Variable]
     made = {*derived.joins, *(name for each in derived.splits.values() for name in each.columns)}
     found = file.as_found
     own = replace(found, columns=tuple(each for each in found.columns if each.name not in made))
-    return variables_of(own, kind, file.table)
+    variables = variables_of(own, kind, file.table)
+    if source == "r" and can_reread and file.reading.codebook:
+        return _with_labels_from_r(variables, file, path, kind)
+    return variables
 
 
 def variables_of(table: Table, kind: str, as_read: Table | None = None) -> list[Variable]:
@@ -229,6 +233,48 @@ def _declared(file: TableFile, path: str, source: str, is_same_format: bool) -> 
             for each in variables
         ]
     return [_without_declared_gaps(each, about) for each in variables]
+
+
+def _with_labels_from_r(
+    variables: list[Variable], file: TableFile, path: str, kind: str
+) -> list[Variable]:
+    """Read an R file again, for the codes and user-missing values of its labelled columns."""
+    options = ReadOptions(
+        sheet=file.reading.found.get("sheet"), encoding=file.reading.form.encoding
+    )
+    frame = r_data.read_frame(Request(Stream(path), options, {"format": "r"}))
+    if frame.n_rows != file.table.n_rows:
+        return variables
+    stored = dict(zip(file.as_found.names, frame.columns, strict=False))
+    return [
+        _labelled_in_r(each, own, kind)
+        if (own := stored.get(each.name)) and (own.value_labels or own.missing)
+        else each
+        for each in variables
+    ]
+
+
+def _labelled_in_r(variable: Variable, stored: Stored, kind: str) -> Variable:
+    column, spans = stored.column, stored.missing
+    values = column.values.astype(np.float64) if column.is_numeric else column.values
+    cells = _typed([*values.tolist(), None])[column.codes]
+    labels = {
+        code: text
+        for code, text in stored.value_labels.items()
+        if isinstance(code, str) != column.is_numeric
+    }
+    variable = Variable(variable.name, cells, variable.label, labels)
+    if len(labels) < len(stored.value_labels):
+        variable = variable.changed("tagged missing values were saved as plain gaps")
+    if column.is_numeric:
+        spans = [{end: as_number(value) for end, value in each.items()} for each in spans]
+    # SPSS has room for three missing values, and a range takes the place of two.
+    if kind == "sav" and sum(1 if each["lo"] == each["hi"] else 2 for each in spans) <= 3:
+        return replace(variable, declared={"missing_ranges": spans} if spans else {})
+    if kind == "sav":
+        return variable.changed("the missing values are ordinary values, as SPSS allows only three")
+    about = {"missing_user_values": {}, "missing_ranges": {variable.name: spans}}
+    return _without_declared_gaps(variable, about)
 
 
 def _with_whole_days(variable: Variable, stored: Values, day: int) -> Variable:
