@@ -1,74 +1,43 @@
-"""The order that labels have by their meaning: as numbers, or on an English answer scale."""
+"""The order that labels have by their meaning: by their words, their codes or their numbers."""
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+import unicodedata
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
+from itertools import pairwise
 
 from phenon.data.screening.codes import number_in_label
 from phenon.data.screening.gaps import codes_beyond_scale
 from phenon.data.screening.phrases import gives_no_value, means_other
 from phenon.data.tables.labels import Label, as_number
-
-_LEADING_NUMBER = re.compile(
-    r"(?:(?P<below><=?|≤|under|below|up to|(?:less|fewer|younger) than)"
-    r"|(?P<above>>=?|≥|over|above|(?:more|greater|older) than))?"
-    r" ?[(\[]?[$€£]?(?P<number>-?\d+(?:,\d{3})*(?:\.\d+)?)(?![a-jl-z\d])"
+from phenon.data.variables.scale_words import (
+    Order,
+    Words,
+    denies,
+    end_of_scale,
+    listed_words,
+    means_nothing,
+    order_by_words,
+    replaced,
+    sounds_like_rating,
+    words_of,
 )
-_OR_MORE = re.compile(r"\b(more|over|above|plus|older)\b|\+", re.IGNORECASE)
-_UNIT = re.compile(r"minute|hour|day|week|month|year|thousand|million|(?<=\d)k\b")
+from phenon.data.vocabulary import languages
 
-# Each from its low end to its high. A label of any of them may be absent.
-_SCALES = (
-    "never|almost never|hardly ever|very rarely|rarely|seldom|once in a while|occasionally"
-    "|sometimes|about half the time|fairly often|often|frequently|usually|most of the time"
-    "|very often|very frequently|nearly always|almost always|always",
-    "none of the time|a little of the time|some of the time|a good bit of the time"
-    "|most of the time|all of the time",
-    "not at all|several days|more than half the days|nearly every day",
-    "never|less than once a year|once a year or less|yearly|once a year|a few times a year"
-    "|several times a year|less than monthly|less than once a month|once a month or less|monthly"
-    "|once a month|a few times a month|a few times per month|several times a month|weekly"
-    "|once a week|a few times a week|a few times per week|several times a week|almost daily|daily"
-    "|every day|once a day|several times a day",
-    "terrible|very poor|very bad|poor|bad|below average|fair|average|above average|good|very good"
-    "|excellent|outstanding",
-    "none|none at all|not at all|very little|not much|a little|a little bit|slightly|some|somewhat"
-    "|moderately|a moderate amount|a fair amount|quite a bit|much|a lot|very|very much"
-    "|a great deal|extremely|completely",
-    "none|very low|low|medium|moderate|average|high|very high",
-    "none|absent|minimal|very mild|slight|mild|moderate|moderately severe|severe|very severe"
-    "|extreme",
-    "none|primary|less than high school|less than high school degree|secondary|high school"
-    "|high school degree|high school graduate|some college|some college or associate degree"
-    "|associate degree|tertiary|college|bachelor|bachelor degree|bachelor's degree|master"
-    "|master's degree|graduate degree|postgraduate|doctorate",
-    "very small|small|medium|large|very large",
-    "definitely not|definitely no|no|probably not|probably no|maybe|possibly|might or might not"
-    "|probably|probably yes|yes|definitely|definitely yes",
+_FIRST_NUMBER = re.compile(
+    r"(?P<before>\D*?) ?[(\[]?(?:R?\$|[€£¥])? ?(?P<number>(?:(?<!\w)-)?\d+(?:[.,]\d+| \d{3}\b)*)"
+    r"(?![a-jl-zA-JL-Z\d])(?P<after>.*)"
 )
-_DEGREES = {
-    "not at all": -9.0,
-    "not very": -2.0,
-    "not too": -2.0,
-    "not so": -2.0,
-    "not": -4.0,
-    **{"slightly": 1.0, "a little": 1.0, "tend to": 1.5, "somewhat": 2.0, "moderately": 3.0},
-    **{"fairly": 3.5, "pretty": 3.5, "": 4.0, "quite": 5.0, "mostly": 5.0, "much": 6.0},
-    **{"very": 7.0, "strongly": 8.0, "extremely": 8.0, "completely": 9.0, "totally": 9.0},
-}
-_DEGREE = "|".join(filter(None, _DEGREES))
-_GRADED = re.compile(rf"(?:({_DEGREE}) )?(.+?)(?: ({_DEGREE}))?")
-_NOT_AT_ALL = re.compile(r"^not (.+) at all$")
-_YES_OR_NO = re.compile(r"^(yes|no), ")
-_MIDDLE = re.compile(r"neither .*|neutral|undecided|(about )?the same|no change|moderate|mixed")
-_OPPOSITES = {
-    **{"oppose": "support", "favor": "support", "favour": "support", "difficult": "easy"},
-    **{"hard": "easy", "negative": "positive", "bad": "good", "poor": "good", "worse": "better"},
-    **{"liberal": "conservative", "false": "true", "less": "more", "decreased": "increased"},
-}
-_SYNONYMS = ("favor", "favour")  # of their pair's positive end
-_NEGATING = re.compile(r"(?:dis|un|in(?!t|form|cr|cl|vol|fl|dep))(?=\w{4})")
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([., ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_SEVERAL_CODES = re.compile(r"\d+(?:,\d\d?)+")
+_SIGNS = {"<": -1, "<=": -1, "≤": -1, ">": 1, ">=": 1, "≥": 1, "+": 0, "": 0}
+_CODE_FIRST = re.compile(r"[(\[]?(?P<code>[+-]?\d+)[)\]]?[ .:=)、\u2013-]*(?P<words>[^\W\d].*)")
+_CODE_LAST = re.compile(r"(?P<words>.*?) ?[(\[](?P<code>[+-]?\d+) ?[^\W\d]?[)\]]")
+_LETTER_FIRST = re.compile(r"^\(?[A-Ka-k](?:[.)、] ?|(?=[\u3400-\u9fff]))")
+_REMARK = re.compile(r"(?<=\S) ?\([^()]*\)$")
+LONGEST_SCALE = 11  # points, as from 0 to 10
+_LONGEST = 300  # characters of a label that is read for its meaning
 
 
 def off_scale(levels: Sequence[Label], book: Mapping[str, str]) -> list[Label]:
@@ -82,11 +51,19 @@ def off_scale(levels: Sequence[Label], book: Mapping[str, str]) -> list[Label]:
         return []
     declared = {label: as_number(code) for code, label in book.items() if label}
     beyond = () if _are_quantities(texts) else _beyond_gap(texts, declared)
-    return [
-        level
-        for level, text in zip(levels, texts, strict=True)
-        if text in beyond or gives_no_value(text) or means_other(text)
-    ]
+    unplaced = _unplaced(texts)
+    pairs = zip(levels, texts, strict=True)
+    return [level for level, text in pairs if text in beyond or text in unplaced]
+
+
+def _unplaced(texts: Sequence[str]) -> list[str]:
+    """Find the labels whose words put them off the scale.
+
+    "Not sure" is not one of them where it is a grade beside "Fairly sure" and "Very sure".
+    """
+    suspects = [text for text in texts if gives_no_value(text) or means_other(text)]
+    rest = [_tidy(text) for text in texts if text not in suspects]
+    return [text for text in suspects if len(rest) < 2 or _by_wording((*rest, _tidy(text))) is None]
 
 
 def _are_quantities(texts: Sequence[str]) -> bool:
@@ -96,7 +73,8 @@ def _are_quantities(texts: Sequence[str]) -> bool:
         return in_order(texts) is not None
     *_, last = ordered = sorted(numbered, key=number_in_label)
     words = [set(re.findall(r"[^\W\d]+", text.casefold())) for text in ordered]
-    return bool(_OR_MORE.search(last)) or any(words[-1] & each for each in words[:-1])
+    is_open = "+" in last or _has(words_of(last), "above")
+    return is_open or any(words[-1] & each for each in words[:-1])
 
 
 def _beyond_gap(texts: Sequence[str], declared: Mapping[str, float]) -> set[str]:
@@ -114,60 +92,237 @@ def _beyond_gap(texts: Sequence[str], declared: Mapping[str, float]) -> set[str]
 
 def in_order(labels: Sequence[Label]) -> list[Label] | None:
     """Sort labels from low to high by their meaning, or give None unless each has its own place."""
-    texts = [" ".join(str(label).casefold().replace("_", " ").split()) for label in labels]
-    ways: list[Callable[[Sequence[str]], Sequence[object] | None]] = [
-        _by_number,
-        _by_leading_number,
-        *(partial(_on_scale, scale.split("|")) for scale in _SCALES),
-        _by_degree,
-    ]
-    for way in ways:
-        if (ranks := way(texts)) is not None and len(set(ranks)) == len(labels):
-            return [label for _, label in sorted(zip(ranks, labels, strict=True))]
+    order = _order(tuple(map(_tidy, labels)))
+    return None if order is None else [labels[position] for position in order]
+
+
+def in_order_of_codes(labels: Sequence[Label]) -> list[Label] | None:
+    """Sort labels such as "North (1)" by their codes, whatever their words say."""
+    coded = _coded(list(map(_tidy, labels)))
+    order = _ascending([code for code, _ in coded]) if coded else None
+    return None if order is None else [labels[position] for position in order]
+
+
+def has_labelled_ends(labels: Sequence[Label]) -> bool:
+    """Tell whether some labels are bare numbers and the others are words without a number."""
+    texts = list(map(_tidy, labels))
+    words = [text for text in texts if math.isnan(as_number(text))]
+    return 0 < len(words) < len(texts) and not any(re.search(r"\d", text) for text in words)
+
+
+def with_numbers_reversed(labels: Sequence[Label]) -> list[Label]:
+    """Reverse the numbers between the labelled ends of a scale."""
+    first, last = (math.isnan(as_number(_tidy(labels[end]))) for end in (0, -1))
+    stop = len(labels) - last
+    return [*labels[:first], *reversed(labels[first:stop]), *labels[stop:]]
+
+
+def might_be_scale(labels: Sequence[Label], is_shared: bool) -> bool:
+    """Tell whether labels that have no known order could well be those of a rating scale.
+
+    ``is_shared`` says that several items have these labels, which is a sign in any language.
+    """
+    texts = list(map(_tidy, labels))
+    if not 3 <= len(texts) <= LONGEST_SCALE or any(map(means_other, texts)):
+        return False
+    wordings = [words for _, words in _coded(texts) or ()] or texts
+    if _are_unordered(wordings):
+        return False
+    n_signs = sum(sounds_like_rating(each) or bool(re.search(r"\b\d", each)) for each in wordings)
+    are_words = any(len(each) > 3 or not each.isascii() for each in wordings)  # unlike AA and AB
+    return 2 * n_signs >= len(texts) or (is_shared and are_words)
+
+
+def _are_unordered(texts: Sequence[str]) -> bool:
+    """Tell whether some label names a colour, a region, a party or the like."""
+    return any(_has(words, "unordered") for words in map(words_of, texts) if len(words) <= 3)
+
+
+def _tidy(label: Label) -> str:
+    """Write a label in characters of the usual width, without a full stop at its end."""
+    text = unicodedata.normalize("NFKC", str(label)[:_LONGEST]).replace("\u2212", "-")
+    return " ".join(text.replace("_", " ").split()).rstrip(".。 ")
+
+
+@lru_cache(maxsize=1024)
+def _order(texts: tuple[str, ...]) -> Order | None:
+    numbers = list(map(as_number, texts))
+    if not any(map(math.isnan, numbers)):
+        return _ascending(numbers)
+    if _unplaced(texts):
+        return None
+    return _by_codes(texts) or _by_wording(texts) or _by_quantity(texts) or _by_ends(texts)
+
+
+def _ascending(keys: Sequence[float] | Sequence[tuple[float, int]]) -> Order | None:
+    order = sorted(range(len(keys)), key=lambda position: keys[position])
+    return tuple(order) if len(set(keys)) == len(keys) else None
+
+
+@lru_cache(maxsize=1024)
+def _by_wording(texts: tuple[str, ...]) -> Order | None:
+    """Order labels by their words, if need be without their letters, codes or closing remarks."""
+    if coded := _coded(texts):
+        bare = [words for _, words in coded]
+    elif all(map(_LETTER_FIRST.match, texts)):
+        bare = [_LETTER_FIRST.sub("", text) for text in texts]
+    else:
+        bare = list(texts)
+    ways = dict.fromkeys((texts, tuple(bare), tuple(_REMARK.sub("", text) for text in bare)))
+    return next(filter(None, map(order_by_words, ways)), None)
+
+
+def _coded(texts: Sequence[str]) -> list[tuple[float, str]] | None:
+    """Split each label into its code and its words, or give None if one has no code."""
+    for pattern in (_CODE_LAST, _CODE_FIRST):
+        coded = [
+            (float(found["code"]), found["words"])
+            if (found := pattern.fullmatch(text))
+            else (as_number(text), text)
+            for text in texts
+        ]
+        if not any(math.isnan(code) for code, _ in coded):
+            return coded
     return None
 
 
-def _by_number(texts: Sequence[str]) -> list[float] | None:
-    numbers = list(map(as_number, texts))
-    return None if any(map(math.isnan, numbers)) else numbers
+def _by_codes(texts: tuple[str, ...]) -> Order | None:
+    """Order labels such as "Agree (4)" by their codes, if something shows them to be a scale.
 
-
-def _by_leading_number(texts: Sequence[str]) -> list[tuple[float, int]] | None:
-    """Give sort keys to labels such as "1 Extremely well", "18-29" and "Under $25,000".
-
-    Return None if a label has no leading number, or if mixed units would make the order wrong.
+    Survey tools number the options of every list, and leave the numbers when options are moved. So
+    the words decide where they contradict the codes.
     """
-    ranks = []
-    for text in texts:
-        if (found := _LEADING_NUMBER.match(text)) is None:
+    if (coded := _coded(texts)) is None or (order := _ascending([e for e, _ in coded])) is None:
+        return None
+    if by_words := _by_wording(texts):
+        return order if by_words == order[::-1] else by_words
+    if not any(map(_CODE_LAST.fullmatch, texts)):
+        return None
+    wordings = [words for _, words in coded]
+    if by_quantity := _by_quantity(wordings):
+        return by_quantity
+    if any(not each or each.isdecimal() for each in wordings):  # only a scale has bare points
+        return order
+    is_rated = 3 * sum(map(sounds_like_rating, wordings)) > 2 * len(texts)
+    return order if is_rated and not _are_unordered(wordings) else None
+
+
+@cache
+def _listed(key: str) -> list[Words]:
+    entries = (language.get(key, "") for language in languages().values())
+    return [phrase for entry in entries for phrase in listed_words(entry)]
+
+
+def _has(words: Words, key: str) -> bool:
+    return any(replaced(words, phrase) is not None for phrase in _listed(key))
+
+
+@cache
+def _measures(key: str) -> list[tuple[Words, int]]:
+    """List the units or the multiples of all languages, each with its position in its list."""
+    return [
+        (phrase, position)
+        for language in languages().values()
+        for position, entry in enumerate(language.get(key, ()))
+        for phrase in listed_words(entry)
+    ]
+
+
+def _measures_in(text: str, key: str) -> frozenset[int]:
+    words = words_of(text)
+    return frozenset(e for phrase, e in _measures(key) if replaced(words, phrase) is not None)
+
+
+def _by_quantity(texts: Sequence[str]) -> Order | None:
+    """Order labels such as "1 Extremely well", "18-29" and "Under $25,000" by their first number.
+
+    Return None if a label has no such number, or if mixed units would make the order wrong.
+    """
+    matches = [found for text in texts if (found := _FIRST_NUMBER.fullmatch(text))]
+    sides = [side for found in matches if (side := _side(found)) is not None]
+    if len(sides) < len(texts) or any(map(_SEVERAL_CODES.fullmatch, texts)):
+        return None
+    numbers = _numbers([found["number"] for found in matches])
+    if any(map(math.isnan, numbers)):
+        return None
+    are_codes = all(upper - lower == 1 for lower, upper in pairwise(sorted(numbers)))
+    # 2 weeks are less than 1 month, and 500 is less than 1 million.
+    afters = [found["after"] for found, number in zip(matches, numbers, strict=True) if number]
+    if are_codes:  # only what directly follows a code can be its unit
+        afters = [" ".join(words_of(after)[:1]) for after in afters]
+    units = set[int]().union(*(_measures_in(after, "units") for after in afters))
+    multiples = {_measures_in(re.split(r"\d", after)[0], "multiples") for after in afters}
+    if len(multiples) > 1:  # in "1-2 million", the multiple is that of both numbers
+        multiples = {_measures_in(after, "multiples") for after in afters}
+    if len(units) > 1 or len(multiples) > 1:
+        return None
+    return _ascending(list(zip(numbers, sides, strict=True)))
+
+
+def _side(found: re.Match[str]) -> int | None:
+    """Give -1 for a label that lies below its number, 1 for one above it, and otherwise 0.
+
+    Return None if the words before the number are not known.
+    """
+    before, after = words_of(found["before"]), words_of(found["after"])
+    if sign := _SIGNS.get(found["before"].strip()):
+        return sign
+    if found["before"].strip() not in _SIGNS:
+        known = (("below", -1), ("above", 1), ("from", 0))
+        return next((side for key, side in known if before in _listed(key)), None)
+    return 0 if any(map(str.isdecimal, after)) else _has(after, "above") - _has(after, "below")
+
+
+def _numbers(texts: Sequence[str]) -> list[float]:
+    """Read numbers in which a point or a comma may mark either thousands or decimals."""
+    ungrouped = "".join(text for text in texts if not _THOUSANDS.fullmatch(text))
+
+    def number(text: str) -> float:
+        if (grouped := _THOUSANDS.fullmatch(text)) and grouped[1] not in ungrouped:
+            text = text.replace(grouped[1], "")
+        return as_number(text.replace(",", "."))
+
+    return list(map(number, texts))
+
+
+def _by_ends(texts: Sequence[str]) -> Order | None:
+    """Order a scale that has words at its ends, or also in its middle, and numbers in between.
+
+    The numbers are taken to rise towards the high end.
+    """
+    numbered = [text for text in texts if re.search(r"\d", text)]
+    words = [text for text in texts if text not in numbered]
+    if not numbered or not 0 < len(words) <= 3 or (order := _by_quantity(numbered)) is None:
+        return None
+    inner = [numbered[position] for position in order]
+    points = list(map(as_number, inner))
+    if not all(point.is_integer() for point in points) or points[-1] - points[0] >= LONGEST_SCALE:
+        # Of amounts, only "None" has a sure place: "Never" is not next to "1 year ago".
+        is_plain = not any(_measures_in(text, "units") or text[0] == "-" for text in inner)
+        is_below = is_plain and len(words) == 1 and means_nothing(words[0]) and points[0] != 0
+        return tuple(map(texts.index, [*words, *inner])) if is_below else None
+    if middles := [word for word in words if end_of_scale(word) == 0]:
+        gaps = [place for place, (a, b) in enumerate(pairwise(points), 1) if b - a > 1]
+        if len(middles) > 1 or len(gaps) != 1 or points[-1] - points[0] != len(points):
             return None
-        side = bool(found["above"]) - bool(found["below"])
-        ranks.append((float(found["number"].replace(",", "")), side))
-    numbers = sorted(number for number, _ in ranks)
-    are_codes = numbers == [numbers[0] + step for step in range(len(numbers))]
-    units = {unit for text in texts for unit in _UNIT.findall(text)}
-    return ranks if are_codes or len(units) < 2 else None  # 2 weeks are less than 1 month
+        inner.insert(gaps[0], middles[0])
+    if (ends := _ends([word for word in words if word not in middles], points[0])) is None:
+        return None
+    return tuple(map(texts.index, [*ends[0], *inner, *ends[1]]))
 
 
-def _on_scale(scale: Sequence[str], texts: Sequence[str]) -> list[int] | None:
-    return list(map(scale.index, texts)) if set(texts) <= set(scale) else None
-
-
-def _by_degree(texts: Sequence[str]) -> list[float] | None:
-    """Rank labels that are degrees of one quality and of its opposite, or else give None.
-
-    Examples are "very unlikely" and "somewhat likely".
-    """
-    qualities, ranks = set(), []
-    for text in texts:
-        graded = _NOT_AT_ALL.sub(r"not at all \1", _YES_OR_NO.sub("", text))
-        if _MIDDLE.fullmatch(text) or (parts := _GRADED.fullmatch(graded)) is None:
-            ranks.append(0.0)
-            continue
-        degree, word = _DEGREES[parts[1] or parts[3] or ""], parts[2]
-        quality = _OPPOSITES.get(word) or (
-            _NEGATING.sub("", word, 1) if _NEGATING.match(word) else word
-        )
-        qualities.add(quality)
-        ranks.append(degree if quality == word or word in _SYNONYMS else -degree)
-    return ranks if len(qualities) == 1 else None
+def _ends(words: Sequence[str], lowest: float) -> tuple[Sequence[str], Sequence[str]] | None:
+    """Part words into the one below the ``lowest`` number and the one above all the numbers."""
+    ends = list(map(end_of_scale, words))
+    if not words or ends == [1]:
+        return (), words
+    if lowest == 0 or len(words) > 2:
+        return None
+    if len(words) == 1:  # beside 1 to 4, "Not at all" is 0, but "Very bad" could be 0 or 5
+        return (words, ()) if ends == [-1] and (lowest != 1 or means_nothing(words[0])) else None
+    by_words = order_by_words(words) if any(ends) else None
+    for low, high in ((0, 1), (1, 0)):
+        by_ends = (ends[low], ends[high]) == (-1, 1) or denies(words[low], words[high])
+        if by_words == (low, high) or (by_words is None and by_ends):
+            return [words[low]], [words[high]]
+    return None
