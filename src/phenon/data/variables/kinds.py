@@ -16,10 +16,18 @@ from phenon.data.tables.labels import Label, as_label, as_number
 from phenon.data.tables.reading import Reading
 from phenon.data.tables.table import Column, Table, object_array
 from phenon.data.variables.bins import Bins
-from phenon.data.variables.scales import in_order, off_scale
+from phenon.data.variables.scales import (
+    LONGEST_SCALE,
+    has_labelled_ends,
+    in_order,
+    in_order_of_codes,
+    might_be_scale,
+    off_scale,
+    with_numbers_reversed,
+)
 from phenon.data.variables.schema import MOST_UNBINNED_VALUES, Item, Kind, Schema, checked_numbers
 from phenon.errors import PhenonError
-from phenon.findings import Finding, caution
+from phenon.findings import Finding, caution, note
 
 AUTO, OTHERS = "auto", "*"
 _WORDS = (AUTO, *map(str, Kind))
@@ -28,6 +36,8 @@ _FEWEST_COUNTS, _TAIL = 5, 0.005  # a count thins out at its top, where a scale 
 _MOST_POINTS = 7  # of the usual scales
 _LEAST_COUNT = 2  # numbers that stay above this are far enough from 0 to pass for measurements
 _HEAP = 0.2  # the part of the rows that one value of a measurement may hold
+_BATTERY = 3  # so many items with the same levels are probably ratings
+_MOST_NOTES = 5  # on items whose order is unknown
 
 Wish = str | tuple[Label, ...]  # a word, or the order of an ordinal item
 
@@ -44,6 +54,7 @@ class Kinds:
     named: Mapping[str, Wish] = field(default_factory=dict)
     others: Wish | None = None
     rejected: Collection[str] = ()  # where a first fit spoke against what "auto" had seen
+    turned: Collection[str] = ()  # where it showed that a scale's numbers fall towards its high end
 
     @classmethod
     def of(cls, given: Any, name_of: Callable[[Any], str] = str) -> "Kinds":
@@ -87,6 +98,18 @@ class Kinds:
         numbers = np.array(list(map(as_number, item.levels)))
         return not outlying_codes(numbers, np.full(len(numbers), np.inf))[0]
 
+    def other_order(self, item: Item, reading: Reading | None) -> list[Label] | None:
+        """Give the other order that an ordinal item may have, if its own was partly a guess.
+
+        The labels "Agree", 2, 3, 4 and "Disagree" do not tell which of the two words is next to 2.
+        """
+        is_given = isinstance(self.named.get(item.name, self.others), tuple) or _book(item, reading)
+        is_guess = not is_given and has_labelled_ends(item.levels)
+        if not is_guess or in_order(item.levels) != list(item.levels):
+            return None
+        other = with_numbers_reversed(item.levels)
+        return None if other == list(item.levels) else other
+
     def applied(
         self,
         schema: Schema,
@@ -100,7 +123,8 @@ class Kinds:
                 return item
             source = tallied(item.name)
             if wish == AUTO:
-                wish = Kind.NOMINAL if item.name in categorical else _seeming_kind(item, source)
+                is_free = item.name not in categorical
+                wish = _seeming_kind(item, source, batteries) if is_free else Kind.NOMINAL
                 if item.name in self.rejected:
                     wish = Kind.NOMINAL if wish == Kind.ORDINAL else Kind.ORDINAL
             if wish == Kind.NOMINAL:
@@ -109,6 +133,7 @@ class Kinds:
                 order = (
                     _given_order(item, wish) if isinstance(wish, tuple) else _order(item, source)
                 )
+                order = with_numbers_reversed(order) if item.name in self.turned else order
                 return replace(item, levels=tuple(order), ordered=True, kind=Kind.ORDINAL)
             return _numeric(item.name, Kind(wish), source, n_bins)
 
@@ -116,6 +141,7 @@ class Kinds:
             return schema
         for name in self.named:
             one_of(name, schema.columns, "column")
+        batteries = _batteries(schema)
         return replace(schema, items=tuple(map(with_kind, schema.items)))
 
     def findings(self, schema: Schema) -> list[Finding]:
@@ -132,6 +158,36 @@ class Kinds:
         return [caution("binned-as-ordinal", message, binned)] if binned else []
 
     def off_scale_findings(self, schema: Schema, reading: Reading | None) -> list[Finding]:
+        """Tell of the items that "auto" left nominal, though they may be rating scales."""
+        return [*self._off_scale_levels(schema, reading), *self._unknown_orders(schema, reading)]
+
+    def _unknown_orders(self, schema: Schema, reading: Reading | None) -> list[Finding]:
+        """Note the items that have no known order, with one note for those with the same levels."""
+        batteries = _batteries(schema)
+        unknown = {
+            item.name: [level for level in item.levels if level not in off]
+            for item in schema.items
+            if item.kind == Kind.NOMINAL and self.is_judged(item.name) and len(item.levels) > 2
+            if not (item.ordered or _book(item, reading) or is_rating_scale(item))
+            if item.name not in batteries
+            if not any(means_other(str(each)) for each in item.levels)
+            for off in [_off_scale(item, reading)]
+        }
+        groups = [
+            names
+            for names in _with_same_levels(unknown)
+            if might_be_scale(unknown[names[0]], len(names) >= _BATTERY)
+        ]
+        groups.sort(key=len, reverse=True)
+        reasons = [
+            (names, f"the levels {quoted(unknown[names[0]], LONGEST_SCALE)}")
+            for names in groups[:_MOST_NOTES]
+        ]
+        if rest := [name for names in groups[_MOST_NOTES:] for name in names]:
+            reasons.append((rest, "their levels"))
+        return [_unknown_order(*each) for each in reasons]
+
+    def _off_scale_levels(self, schema: Schema, reading: Reading | None) -> list[Finding]:
         """Warn of the items that "auto" left nominal only because of a level off their scale."""
 
         def has_order(item: Item, off: Sequence[Label]) -> bool:
@@ -171,6 +227,37 @@ class Kinds:
         return [caution("off-scale-levels", message, spoilt, *remedies)]
 
 
+def _unknown_order(names: Sequence[str], levels: str) -> Finding:
+    message = (
+        f"Left {quoted(names, 3)} nominal, because no order is known for {levels}. If these form "
+        "a scale, give their order from the lowest to the highest."
+    )
+    return note("unknown-order", message, names)
+
+
+def _with_same_levels(levels: Mapping[str, Sequence[Label]]) -> list[list[str]]:
+    """Group the names of items that could have the same scale, with the fullest item first.
+
+    An item that lacks some of another's levels joins its group.
+    """
+    groups: dict[frozenset[Label], list[str]] = {}
+    for name in sorted(levels, key=lambda each: -len(levels[each])):
+        if 2 < len(own := frozenset(levels[name])) <= LONGEST_SCALE:
+            groups.setdefault(next(filter(own.issubset, groups), own), []).append(name)
+    return list(groups.values())
+
+
+def _batteries(schema: Schema) -> set[str]:
+    """Name the items that share labels with codes, such as "Rarely (2)", with several others."""
+    coded = {
+        item.name: item.levels
+        for item in schema.items
+        if any(isinstance(each, str) for each in item.levels) and in_order_of_codes(item.levels)
+    }
+    groups = (names for names in _with_same_levels(coded) if len(names) >= _BATTERY)
+    return {name for names in groups if might_be_scale(coded[names[0]], True) for name in names}
+
+
 def is_rating_scale(item: Item) -> bool:
     """Whether it has three or more levels with a known order, beside any that are off the scale."""
     if item.bins or not 3 <= len(item.levels) <= MOST_UNBINNED_VALUES:
@@ -186,7 +273,8 @@ def order_of_scale(item: Item, reading: Reading | None) -> Sequence[Label] | Non
         return item.levels
     if not is_rating_scale(item) or _off_scale(item, None) or _off_scale(item, reading):
         return None
-    return item.levels if item.ordered else in_order(item.levels)
+    is_as_coded = _book(item, reading) and has_labelled_ends(item.levels)
+    return item.levels if item.ordered or is_as_coded else in_order(item.levels)
 
 
 def _wish(given: Any) -> Wish:
@@ -219,13 +307,14 @@ def _numeric(name: str, kind: Kind, source: Tallied, n_bins: int) -> Item:
     return Item(name, bins.labels(), bins, True, kind)
 
 
-def _seeming_kind(item: Item, source: Tallied) -> Kind:
+def _seeming_kind(item: Item, source: Tallied, batteries: Collection[str]) -> Kind:
+    """Judge an item by its column. The codes of the items in ``batteries`` count as an order."""
     if len(item.levels) < 3 and not item.bins:
         return Kind.NOMINAL
     if not source.column.is_numeric:
         is_scale = not _off_scale(item, source.table.reading)
-        has_order = is_scale and _known_order(item, source) is not None
-        return Kind.ORDINAL if has_order else Kind.NOMINAL
+        has_order = _known_order(item, source) is not None or item.name in batteries
+        return Kind.ORDINAL if is_scale and has_order else Kind.NOMINAL
     numbers, weights = _occurring(source)
     parts, is_whole = weights / weights.sum(), are_whole(numbers)
     thins_out = parts[-1] <= _TAIL or weights[-1] <= 1 + 2 * (len(numbers) > _MOST_POINTS)
@@ -260,13 +349,15 @@ def _known_order(item: Item, source: Tallied) -> Sequence[Label] | None:
     if column.declared and by_meaning == list(item.levels[::-1]):
         return item.levels  # as the file has it
     has_codes = column.declared and reading is not None and column.name in reading.codebook
+    if has_codes and has_labelled_ends(item.levels):
+        return item.levels  # only the codes tell which end is next to which number
     return by_meaning or (item.levels if has_codes or len(item.levels) == 2 else None)
 
 
 def _order(item: Item, source: Tallied) -> Sequence[Label]:
     if len(item.levels) > 2 and (off := _off_scale(item, source.table.reading)):
         raise PhenonError(_without_place(item, off, "its scale"))
-    if (order := _known_order(item, source)) is None:
+    if (order := _known_order(item, source) or in_order_of_codes(item.levels)) is None:
         raise PhenonError(
             f"The order of {item.name!r} is unknown; its levels are {quoted(item.levels)}. Give it "
             f"with --order 'COLUMN=low<mid<high' (in Python, kinds={{{item.name!r}: [...]}})."
