@@ -108,6 +108,11 @@ def test_an_order_that_is_in_doubt_is_not_guessed(labels):
     assert found(labels.split("|")) is None
 
 
+def test_a_dash_is_off_the_scale_unless_it_is_a_tests_result():
+    assert off_scale(["-", "18-29", "30-59", "60+"], {}) == ["-"]
+    assert off_scale(["-", "1+", "2+"], {}) == []
+
+
 def full_width(text):
     return "".join(chr(ord(each) + 0xFEE0) if "!" <= each <= "~" else each for each in text)
 

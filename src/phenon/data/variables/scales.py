@@ -30,6 +30,8 @@ _FIRST_NUMBER = re.compile(
     r"(?![a-jl-zA-JL-Z\d])(?P<after>.*)"
 )
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([., ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_DASH = re.compile(r"[-\u2010-\u2015\u2212]")
+_TEST_RESULT = re.compile(r"\W*\d?\+\W*")  # beside "+" or "2+", a dash is a result too
 _SEVERAL_CODES = re.compile(r"\d+(?:,\d\d?)+")
 _SIGNS = {"<": -1, "<=": -1, "≤": -1, ">": 1, ">=": 1, "≥": 1, "+": 0, "": 0}
 _CODE_FIRST = re.compile(r"[(\[]?(?P<code>[+-]?\d+)[)\]]?[ .:=)、\u2013-]*(?P<words>[^\W\d].*)")
@@ -62,6 +64,8 @@ def _unplaced(texts: Sequence[str]) -> list[str]:
     "Not sure" is not one of them where it is a grade beside "Fairly sure" and "Very sure".
     """
     suspects = [text for text in texts if gives_no_value(text) or means_other(text)]
+    if not any(map(_TEST_RESULT.fullmatch, texts)):
+        suspects += filter(_DASH.fullmatch, texts)
     rest = [_tidy(text) for text in texts if text not in suspects]
     return [text for text in suspects if len(rest) < 2 or _by_wording((*rest, _tidy(text))) is None]
 
