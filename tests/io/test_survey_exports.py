@@ -110,8 +110,8 @@ def test_a_row_with_every_box_ticked_is_no_repeat_of_the_header():
 
 def test_a_box_with_a_tick_in_another_spelling_is_still_a_box():
     header, rows = surveymonkey(20)
-    rows[1][6] = "Plum."
-    assert read(header, rows)["Fruit? - Plum"][:2].tolist() == ["not ticked", "Plum."]
+    rows[1][6] = "Plum!"
+    assert read(header, rows)["Fruit? - Plum"][:2].tolist() == ["not ticked", "Plum!"]
 
 
 def test_an_answer_that_is_spelt_response_is_no_header():

@@ -25,6 +25,7 @@ from phenon.data.preparing.exclusions import RowFlow, of_kept_rows
 from phenon.data.screening import screen
 from phenon.data.survey.weights import blank_weight_findings
 from phenon.data.tables.labels import label_text
+from phenon.data.tables.reading import Reading
 from phenon.data.tables.table import Table
 from phenon.data.variables.kinds import Kinds
 from phenon.data.variables.roles import Roles
@@ -33,7 +34,7 @@ from phenon.expectation.parts import Weighted, encode_in_parts
 from phenon.expectation.source import MemorySource, Source
 from phenon.findings import Finding, caution
 from phenon.learn.diagnosis import diagnosed
-from phenon.learn.em.kinds import rejected_kinds
+from phenon.learn.em.kinds import revised_kinds
 from phenon.learn.methods import Method
 from phenon.learn.progress import Progress, silent
 from phenon.learn.results import BY_MIXTURE, FitResult
@@ -84,7 +85,7 @@ class Pipeline:
         given = table
         table, weights = self.roles.arranged(table, weights)
         training = prepare(table, weights, self._roles, growing=self.growing, earlier=schema)
-        if roles := self._revised(MemorySource(training.dataset, self.n_threads)):
+        if roles := self._revised(MemorySource(training.dataset, self.n_threads), table.reading):
             training = prepare(table, weights, roles)
         found = training.dataset.schema
         screened = [
@@ -133,7 +134,7 @@ class Pipeline:
         self, batches: Batches[Weighted], first_rows: Table | None
     ) -> tuple[Source, Preparation]:
         source, preparation = encode_in_parts(batches, self._roles, self.n_threads, first_rows)
-        if roles := self._revised(source):
+        if roles := self._revised(source, preparation.reading):
             del source  # to make room
             source, preparation = encode_in_parts(batches, roles, self.n_threads, first_rows)
         return source, self._with_findings(preparation, [])
@@ -168,12 +169,11 @@ class Pipeline:
             findings.append(caution("kinds-ignored", message))
         return replace(preparation, findings=with_allowed_remedies(findings, self.study))
 
-    def _revised(self, source: Source) -> Roles | None:
+    def _revised(self, source: Source, reading: Reading | None) -> Roles | None:
         """Revise the roles if a first fit speaks against kinds that were guessed."""
         kinds = self._roles.kinds
-        if not kinds or not (rejected := rejected_kinds(source, kinds, self.settings.criterion)):
-            return None
-        return replace(self.roles, kinds=replace(kinds, rejected=rejected))
+        revised = revised_kinds(source, kinds, self.settings.criterion, reading) if kinds else kinds
+        return None if revised is kinds else replace(self.roles, kinds=revised)
 
     def _fit(self, source: Source, preparation: Preparation, **given: Any) -> FitResult:
         covariances = getattr(self.settings, "covariances", "none")

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 from phenon import _shell
@@ -31,7 +31,19 @@ def worded(finding: Finding, study: Study, front: Front | None = None) -> str:
             sentences.append(
                 f"{'Or, to' if position else 'To'} {goal}, {listed(_joined(steps), 9)}."
             )
+    if finding.code == "unknown-order":  # no remedy, since only the user knows the order
+        sentences.append(_giving_order(finding.columns, front))
     return " ".join(sentences)
+
+
+def _giving_order(columns: Sequence[str], front: Front) -> str:
+    """Show how to give the order of some columns' levels, with placeholders for the levels."""
+    levels = ["LOWEST", "NEXT", "HIGHEST"]
+    if front is as_argument:
+        return f"To do so, set kinds={ {'*': 'auto', 'COLUMN': levels}!r}."
+    names = ",".join(columns)
+    names = names if len(names) <= 60 and "=" not in names else "COLUMNS"
+    return f"To do so, {front(options_of(Study)['order'], (), (f'{names}=' + '<'.join(levels),))}."
 
 
 def warn(

@@ -1,6 +1,7 @@
 """The order of a rating scale is found from its labels, and is never guessed."""
 
 import json
+import re
 import unicodedata
 from itertools import combinations
 
@@ -221,3 +222,28 @@ def test_a_files_codes_tell_which_end_is_next_to_which_number(run):
 def test_the_scales_of_real_surveys_are_found(shared, file, scale):
     table = read_table(shared / "surveys" / file, missing="-")
     assert scale.split("|") in [in_order(list(table[e].dropna().unique())) for e in table]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("options", [(), ("--ordinal", "q0:q3")])
+def test_a_first_fit_tells_which_end_is_next_to_which_number(run, step, options):
+    labels = ["Strongly disagree", *"234"[::step], "Strongly agree"]
+    assert inspected(run, ratings(labels), *options)[0]["q0"] == ("ordinal", labels)
+
+
+def test_a_stray_spelling_in_some_cells_joins_its_level(run):
+    labels = ["Disagree", "Neutral", "Agree"]
+    frame = ratings(labels)
+    frame.loc[:2, "q0"] = ["Agree.", full_width("Agree"), "Neutral。"]
+    assert inspected(run, frame)[0]["q0"] == ("ordinal", labels)
+
+
+def test_a_point_of_a_scale_is_not_taken_for_no_answer(run):
+    labels = ["Niet van toepassing", "Een beetje van toepassing", "Helemaal van toepassing"]
+    assert inspected(run, ratings(labels), "--missing", "auto")[0]["q0"] == ("ordinal", labels)
+
+
+def test_the_note_shows_the_option_that_gives_an_order(run):
+    ratings(WELSH).to_csv("s.csv", index=False)
+    [note] = json.loads(run("inspect", "s.csv", "--kinds", "auto", "--json").out)["notes"]
+    assert re.search(r"add --order .q0,q1,q2,q3=LOWEST<NEXT<HIGHEST.\.$", note)

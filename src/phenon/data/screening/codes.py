@@ -18,6 +18,7 @@ from phenon.data.screening.phrases import gives_no_value, means_no_answer
 from phenon.data.tables.labels import as_number, label_text
 from phenon.data.tables.reading import Reading
 from phenon.data.tables.table import Column, Table
+from phenon.data.variables.scale_words import order_by_words
 from phenon.findings import Finding, caution, remedy, serious
 
 Cells = Mapping[str, Mapping[str, float]]  # by column and code, the weight of its cells
@@ -67,7 +68,7 @@ class SuspectedCodes:
             words = [
                 position
                 for position, text in enumerate(own)
-                if means_no_answer(text)
+                if (means_no_answer(text) and not _is_point_of_scale(text, own))
                 or (not has_plus and _DASH.fullmatch(text))
                 or (not has_stars and text == "*")
             ]
@@ -200,6 +201,12 @@ def ends_in_code(column: Column) -> bool:
     if values.dtype.kind not in "iuf" or len(values) < 3:
         return False
     return values.min().item() in USUAL_CODES or values.max().item() in USUAL_CODES
+
+
+def _is_point_of_scale(text: str, labels: Sequence[str]) -> bool:
+    """Tell whether a label such as "Not applicable" is a grade, beside "Very applicable"."""
+    answers = [each for each in labels if not gives_no_value(each)]
+    return len(answers) > 1 and order_by_words([*answers, text]) is not None
 
 
 def number_in_label(text: str) -> float:

@@ -13,6 +13,8 @@ R_MISSING = -(2**31)  # how R stores a missing integer, which reticulate passes 
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 _EXACT_INTEGERS = 2**53
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_HAN = re.compile("[\u3400-\u9fff]")
 _SHORT_WORDS = {"y", "n", "t", "f", "m", "no"}
 _THREE_LETTERS = re.compile(r"(?:[^\W\d_].*?){3}", re.DOTALL)
 _GENOTYPE = re.compile(r"(?:([a-z])/?\1[ ;]?)+", re.IGNORECASE)  # AaBb
@@ -39,13 +41,18 @@ def label_text(value: object) -> str:
     return value if type(value) is str else str(as_label(value))
 
 
+def loosely(text: str) -> str:
+    """Write a text in lower case, in letters of the usual width, and without a last full stop."""
+    return (text if text.isascii() else text.translate(_NARROW)).casefold().rstrip(".。")
+
+
 def case_key(text: str) -> str:
-    """Make a key that is shared by spellings of a word that differ only in case.
+    """Make a key for the spellings of a word that differ only in case, width or a full stop.
 
     Short codes, such as the genotypes AA and Aa, keep distinct keys.
     """
-    folded = text.casefold()
-    is_word = folded in _SHORT_WORDS or _THREE_LETTERS.search(folded)
+    folded = loosely(text)
+    is_word = folded in _SHORT_WORDS or _THREE_LETTERS.search(folded) or _HAN.search(folded)
     return folded if is_word and not _GENOTYPE.fullmatch(text) else text
 
 

@@ -15,7 +15,7 @@ from phenon._arrays import Bools, Floats, Values, starts_of
 from phenon._lazy import pd
 from phenon._words import listed, quoted, shortened
 from phenon.data.screening.non_items import non_items
-from phenon.data.tables.labels import as_label, as_number, case_key, label_text
+from phenon.data.tables.labels import as_label, as_number, case_key, label_text, loosely
 from phenon.data.tables.table import MISSING, Column, Table, object_array
 from phenon.data.variables.schema import MOST_UNBINNED_VALUES, Item
 from phenon.findings import Finding, note, remedy
@@ -220,7 +220,7 @@ class Rules:
 
     def _in_one_case(self, column: Column, labels: Values, is_missing: Bools) -> Values:
         """Replace labels that differ only in case by the commonest of their spellings."""
-        if len({text.casefold() for text in labels}) == len(set(labels)):
+        if len(set(map(loosely, labels))) == len(set(labels)):
             return labels
         keys = [case_key(text) for text in labels]
         uses: Counter[str] = Counter()

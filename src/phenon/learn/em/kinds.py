@@ -3,11 +3,14 @@
 That fit is classical and bins the numbers, so it takes no side.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import xlogy
 
 from phenon._arrays import Floats, Ints
 from phenon._checks import one_of
+from phenon.data.tables.reading import Reading
 from phenon.data.variables.kinds import Kinds
 from phenon.data.variables.schema import Kind
 from phenon.expectation.source import MemorySource, Source, at_most
@@ -26,6 +29,7 @@ from phenon.model.specification import Estimate, Specification
 COVARIANCES = ("none", "equal", "varying")
 _MOST_ROWS, _MOST_CLUSTERS, _MOST_STEPS = 10_000, 30, 1000
 _MOST_DISPERSION = 3.0  # a count's variance over its mean, within the clusters
+_PLAIN_GAIN = 2.0  # in log-likelihood
 _FARTHEST_PART = 0.004
 _MOST_SKEWNESS = 2.5  # likewise within them; that of an exponential distribution is 2
 
@@ -65,8 +69,20 @@ class FirstFit:
             self._rows.posteriors(self._run.mixture)[0] * self._rows.dataset.weights[:, None]
         )
 
-    def against_order(self, items: Ints, criterion: str) -> Floats:
-        return gains_against_order(self._run.counts, items, criterion, self._rows.n_rows)
+    def against_order(self, items: Ints, criterion: str, orders: dict[int, list[int]]) -> Floats:
+        """Compute what free probabilities gain, with some items' levels in other ``orders``."""
+        counts = self._run.counts
+        lines = np.arange(len(counts.values))
+        for item, order in orders.items():
+            start = counts.level_starts[item]
+            lines[start : start + len(order)] = start + np.array(order)
+        moved = counts.like(counts.values[lines])
+        return gains_against_order(moved, items, criterion, self._rows.n_rows)
+
+    def prefers(self, item: int, order: list[int]) -> bool:
+        """Tell whether an ordinal item fits plainly better with its levels in another order."""
+        own, other = (self.against_order(np.array([item]), "bic", e) for e in ({}, {item: order}))
+        return bool(own[0] - other[0] > _PLAIN_GAIN)
 
     def dispersion(self, item: int) -> float:
         """Compute a count item's ratio of variance to mean: about 1 if each cluster is Poisson."""
@@ -102,22 +118,33 @@ class FirstFit:
         return members, means, cells[:, None] - means
 
 
-def rejected_kinds(source: Source, kinds: Kinds, criterion: str) -> list[str]:
-    """Items whose order does not hold, and numbers whose shape would make clusters of its own."""
+def revised_kinds(source: Source, kinds: Kinds, criterion: str, reading: Reading | None) -> Kinds:
+    """Correct by a first fit what was guessed of the items.
+
+    It rejects orders that do not hold, and numbers whose shape would make clusters of its own. It
+    turns the numbers of a scale with labelled ends if they plainly run the other way.
+    """
     schema = source.schema
     judged = np.flatnonzero([kinds.is_judged(item.name) for item in schema.items])
     ordinal, numeric = (np.intersect1d(judged, each) for each in (schema.ordinal, schema.numeric))
-    if not len(ordinal) + len(numeric):
-        return []
+    others = {
+        item: list(map(schema.items[item].levels.index, order))
+        for item in schema.ordinal.tolist()
+        if (order := kinds.other_order(schema.items[item], reading))
+    }
+    if not len(ordinal) + len(numeric) + len(others):
+        return kinds
     first, rejected = FirstFit(source), []
+    turned = {item: order for item, order in others.items() if first.prefers(item, order)}
     if len(ordinal):
-        rejected += ordinal[first.against_order(ordinal, criterion) > 0].tolist()
+        rejected += ordinal[first.against_order(ordinal, criterion, turned) > 0].tolist()
     for item in numeric.tolist():
         if schema.items[item].kind == Kind.COUNT:
             rejected += [item] * (first.dispersion(item) > _MOST_DISPERSION)
         else:
             rejected += [item] * (first.skewness(item) > _MOST_SKEWNESS)
-    return [schema.items[item].name for item in rejected]
+    names = [[schema.items[item].name for item in each] for each in (rejected, turned)]
+    return replace(kinds, rejected=names[0], turned=names[1]) if any(names) else kinds
 
 
 def overdispersed(source: Source, estimate: Estimate) -> dict[int, float]:
