@@ -154,10 +154,44 @@ def _design_as_items(rng, folder):
 
 
 @draws("nearly-empty-rows")
-def _screened_out(rng, folder):
+def _scattered_answers(rng, folder):
     frame = answers(rng, n_items=8)
-    frame.iloc[:40, 1:] = None
+    frame.iloc[:40, np.arange(8) != 6] = None
     return study_of(frame, folder)
+
+
+@draws("broke-off")
+def _broken_off(rng, folder):
+    frame = answers(rng, n_items=8)
+    frame.iloc[:20, 2:] = None
+    return study_of(frame, folder)
+
+
+def _asked_only_of_some(rng, n_skipped):
+    frame = answers(rng, n_items=12).assign(flies=rng.choice(["never", "often", "rarely"], 240))
+    frame.iloc[frame["flies"] == "never", :n_skipped] = None
+    return frame
+
+
+@draws("screened-out")
+def _screened_out(rng, folder):
+    return study_of(_asked_only_of_some(rng, 11), folder)
+
+
+@draws("skipped-block")
+def _follow_ups(rng, folder):
+    return study_of(_asked_only_of_some(rng, 3), folder)
+
+
+@draws("background-column")
+def _age_as_item(rng, folder):
+    return study_of(answers(rng).assign(age=rng.integers(18, 80, 240)), folder)
+
+
+@draws("background-columns")
+def _age_and_sex_as_items(rng, folder):
+    people = {"age": rng.integers(18, 80, 240), "sex": rng.choice(["f", "m"], 240)}
+    return study_of(answers(rng).assign(**people), folder)
 
 
 @draws("guessed-bits", "empty-bits")
@@ -176,6 +210,24 @@ def _table_of_frequencies(rng, folder):
 @draws("weights-inflate-n")
 def _sampling_weights_as_counts(rng, folder):
     return study_of(answers(rng).assign(w=rng.uniform(50, 90, 240)), folder, weights="w")
+
+
+@draws("blank-weights")
+def _blank_weights(rng, folder):
+    weights = np.where(np.arange(240) < 5, np.nan, rng.uniform(1, 2, 240))
+    return study_of(answers(rng).assign(w=weights), folder, sampling_weights="w")
+
+
+@draws("zero-weights")
+def _subpopulation_by_weights(rng, folder):
+    weights = rng.uniform(1, 2, 240) * (rng.random(240) < 0.7)
+    return study_of(answers(rng).assign(w=weights), folder, sampling_weights="w")
+
+
+@draws("codes-in-design")
+def _code_as_stratum(rng, folder):
+    strata = np.where(np.arange(240) < 10, -99, rng.integers(1, 4, 240))
+    return study_of(answers(rng).assign(s=strata), folder, strata="s")
 
 
 @draws("unequal-weights")

@@ -39,11 +39,11 @@ def read_shared(name):
     return pd.read_csv(SHARED_DATA / name, keep_default_na=False, na_values=[""])
 
 
-def study(name):
+def study(name, folder="studies"):
     """Another program's results for a case, and its data."""
-    cases = json.loads((SHARED_DATA / "studies" / "reference.json").read_text())["cases"]
+    cases = json.loads((SHARED_DATA / folder / "reference.json").read_text())["cases"]
     case = next(each for each in cases if each["id"] == name)
-    return case, read_shared(f"studies/{case['file']}")
+    return case, read_shared(f"{folder}/{case['file']}")
 
 
 def source_of(data, n_threads=1):

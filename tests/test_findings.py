@@ -18,6 +18,8 @@ from phenon.data.tables.reading import Reading
 from phenon.findings import SEVERITIES, as_json
 from phenon.io.reader import Reader
 from phenon.io.request import ReadOptions
+from phenon.running.inputs import reader_of_study
+from phenon.running.screening import screened
 from tests.flawed_studies import FLAWS, answers, study_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::phenon.PhenonWarning")
@@ -101,6 +103,8 @@ def test_every_code_with_a_remedy_has_a_flawed_study():
 
 
 def findings_of(study, code):
+    if code == "blank-weights":  # it stops a fit, so only an inspection lists it
+        return screened(reader_of_study(study, 1).whole().table, study).findings
     if code not in OF_EXPORT:
         return study.run().findings
     table = Reader(study.file, ReadOptions()).whole().table

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 from phenon import PhenonError
 from phenon.data.tables.from_frames import as_table
 from phenon.datasets import make_schools
+from phenon.io.in_memory import table_as_in_fit
 from phenon.io.model_file import load_model
 from phenon.io.precedent import Precedent
 from phenon.io.reader import Reader
@@ -67,7 +69,9 @@ def reading(name, **options):
 @pytest.mark.parametrize("file", sorted(SAVED.glob("*.json")), ids=lambda path: path.stem)
 def test_no_part_of_a_released_file_is_lost_unnoticed(tmp_path, file):
     table = as_table(pd.read_csv(SAVED / "rows.csv").head(30))
-    assert harmful_deletions(file, tmp_path / "model.json", lambda _: table) == []
+    assert (
+        harmful_deletions(file, tmp_path / "model.json", partial(table_as_in_fit, rows=table)) == []
+    )
 
 
 @pytest.mark.parametrize("name", exports.READ_OTHERWISE_AT_FIRST)

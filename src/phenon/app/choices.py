@@ -19,6 +19,7 @@ ITEM, UNUSED = "item", "ignore"
 USES = {
     "covariates": "Covariate",
     "outcomes": "Outcome",
+    "describe": "Background",
     "groups": "Groups",
     "weights": "Frequency",
     "sampling_weights": "Sampling weight",
@@ -26,7 +27,7 @@ USES = {
     "psu": "PSU",
     "id": "Identifier",
 }
-FOR_SEVERAL = ("covariates", "outcomes")
+FOR_SEVERAL = ("covariates", "outcomes", "describe")
 # The study's field for the items of each kind.
 KINDS = {"nominal": "nominal", "ordinal": "ordinal", "count": "counts", "gaussian": "gaussian"}
 

@@ -20,11 +20,12 @@ from phenon.errors import PhenonError
 from phenon.running.folder import FIGURES, REPORT_FILE, WORKBOOK_FILE
 from phenon.study.option import options_of
 from phenon.study.repeating import arguments, option_words, study_fields
-from phenon.study.sections import ColumnOptions, FileOptions, KindOptions
+from phenon.study.sections import ColumnOptions, FileOptions, KindOptions, PreparationOptions
 
 _LONGEST_NAME = 200  # in bytes
 # The fields of the page's study that ``phenon inspect`` takes.
-_INSPECTED = {*USES, *options_of(FileOptions), *options_of(ColumnOptions), *options_of(KindOptions)}
+_SECTIONS = (FileOptions, PreparationOptions, ColumnOptions, KindOptions)
+_INSPECTED = {*USES, *(name for section in _SECTIONS for name in options_of(section))}
 
 
 class Export(NamedTuple):

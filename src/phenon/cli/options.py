@@ -23,7 +23,7 @@ DataArgument = Annotated[
     str,
     typer.Argument(
         metavar="DATA",
-        help="A table: CSV, Excel, SPSS, Stata, Parquet (also a folder)... - is standard input.",
+        help="A table: CSV, Excel, SPSS, Stata, R, Parquet (or a folder)... - is standard input.",
     ),
 ]
 ModelArgument = Annotated[

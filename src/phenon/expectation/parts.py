@@ -172,7 +172,7 @@ def encode_in_parts(
         *screen.questionnaire_findings(first_rows, None, sample, roles.named_items),
         *roles.lacking_findings(n_lacking, source.n_rows),
         *roles.kinds.findings(schema),
-        *roles.kinds.off_scale_findings(schema, value_counts.outline.reading),
+        *roles.kinds.scale_findings(schema, value_counts.outline.reading),
         *empty_findings(source.n_rows, source.n_empty_rows),
         *source.weight_tally.findings(source.n_rows, source.n_distinct, schema),
     )

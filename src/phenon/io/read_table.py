@@ -51,7 +51,7 @@ def read_table(
     path : str or path
         The file, which may be compressed, or a folder of Parquet files; ``"-"`` is standard input.
     format : str, optional
-        One of csv, excel, sav, por, dta, sas7bdat, xpt, parquet, arrow, jsonl, arff, binclass.
+        One of csv, excel, sav, por, dta, sas7bdat, xpt, r, parquet, arrow, jsonl, arff, binclass.
     encoding : str, optional
     separator : str, optional
         One character, ``"tab"`` or ``"blanks"``.
@@ -66,7 +66,7 @@ def read_table(
     footer : int, optional
         How many rows at the end are not data.
     sheet : str or int, optional
-        A sheet's name, or its number from 1.
+        The name of a sheet or of a table in an R file, or its number from 1.
     column_names : str or list of str
         The names of the columns of a file that has none. Mplus's ranges work: ``"id u1-u4 x"``.
     baskets : bool

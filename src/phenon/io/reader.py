@@ -86,6 +86,7 @@ class TableFile:
 
     name: str
     table: Table
+    as_read: Table  # before any recodes, derived columns and conditions
     as_found: Table  # before the rules for cells, to write columns back as they came
     reading: Reading  # its notes cover the rows up to the end of this batch
     is_last: bool = True
@@ -265,7 +266,8 @@ class _Finisher:
             *(preparer.notes() if options.precedent else preparer.sought.findings()),
         ]
         reading = replace(reading, steps=preparer.steps, notes=tuple(dict.fromkeys(notes)))
-        return TableFile(request.stream.name, replace(prepared, reading=reading), found, reading)
+        prepared, table = (replace(each, reading=reading) for each in (prepared, table))
+        return TableFile(request.stream.name, prepared, table, found, reading)
 
     def _new_preparer(self, table: Table, reading: Reading) -> Preparer:
         options = self._request.options

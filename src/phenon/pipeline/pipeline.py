@@ -94,7 +94,7 @@ class Pipeline:
                 given, table, training.weights, training.dataset, self.roles.named_items
             ),
             *screen.frequency_findings(weights, found),
-            *self._roles.kinds.off_scale_findings(found, table.reading),
+            *self._roles.kinds.scale_findings(found, table.reading),
         ]
         preparation = self._with_findings(training.preparation, [*miscoded, *screened])
         preparation = replace(preparation, flow=flow + preparation.flow)
@@ -185,6 +185,8 @@ class Pipeline:
             sampling=Sampling.of(design, source.whole().dataset) if design else None,
             flow=self.earlier.flow if self.earlier else RowFlow(),
         )
+        if design:  # its weights were scaled to a whole number of rows
+            model = replace(model, n_rows_used=round(model.n_rows_used, 6))
         if self.study.adopt is not None and self.study.adopt != model.n_clusters:
             model = diagnosed(model.at(self.study.adopt), source.summaries)
             result = replace(result, labels=None)
@@ -196,9 +198,11 @@ class Pipeline:
         return replace(result, model=model.prepared_by(preparation))
 
 
-def require_weights(table: Table, name: str | int | None, study: Study) -> None:
+def require_weights(
+    table: Table, name: str | int | None, study: Study, n_before: int | None = 0
+) -> None:
     """Refuse rows that have no weight in a column, and say how to leave them out."""
-    for finding in blank_weight_findings(table, None if name is None else str(name)):
+    for finding in blank_weight_findings(table, None if name is None else str(name), n_before):
         raise PhenonError(worded(finding, study))
 
 

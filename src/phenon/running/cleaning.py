@@ -19,6 +19,7 @@ _SAFE = {
     "missing-codes": "read as missing the codes for no answer: {}",
     "background-columns": "described the clusters by these background columns, and did not "
     "model them: {}",
+    "background-column": "described the clusters by {}, and did not model it",
     "screened-out": "left out the rows that were screened out, by the condition {}",
     "broke-off": "left out the rows that broke off, by the condition {}",
     "nearly-empty-rows": "left out the rows that answered almost nothing, by the condition {}",

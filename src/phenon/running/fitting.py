@@ -257,6 +257,6 @@ def _made(recipe: Callable[[], Table], study: Study) -> Weighted:
 
 
 def _weighted(table: Table, study: Study, n_before: int | None) -> Weighted:
-    require_weights(table, study.weights, study)
+    require_weights(table, study.weights, study, n_before)
     weights = None if study.weights is None else weights_in(table, study.weights, n_before)
     return (table, weights) if weights is None or weights.any() else None

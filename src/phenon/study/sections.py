@@ -35,7 +35,9 @@ class FileOptions(Section):
     header_rows: Annotated[Whole, Option("N", "How many rows the header takes.")] = None
     skip: Annotated[Whole, Option("N", "How many lines stand above the table.")] = None
     footer: Annotated[Whole, Option("N", "How many rows at the end are not data.")] = None
-    sheet: Annotated[Text, Option("NAME", "A sheet's name, or its number from 1.")] = None
+    sheet: Annotated[Text, Option("NAME", "A sheet or an R file's table, by name or number.")] = (
+        None
+    )
     column_names: Annotated[
         Texts, Option("NAMES", "For a file without any, as Mplus lists them: 'id u1-u4'.")
     ] = ()

@@ -297,22 +297,16 @@ def test_a_cluster_is_not_described_by_what_few_of_it_answered(rng):
     assert model.bivariate_residuals(frame)["residual"].max() < 4
 
 
-def test_rows_that_answered_almost_nothing_are_counted():
+def test_rows_that_answered_almost_nothing_are_counted_and_can_be_left_out(run):
     frame = ANSWERS.astype(float)
     assert warnings_of(frame) == []
-    frame.iloc[:90, 1:] = np.nan
-    assert warnings_of(frame)[0].startswith("90 rows (15%) answered almost nothing: at most 1 of 6")
-
-
-def test_the_remedies_for_rows_that_answered_almost_nothing_work(run):
-    frame = ANSWERS.astype(float)
-    frame.iloc[:90, 1:] = frame.iloc[90:100, 2:] = np.nan
-    warning = warnings_of(frame)[0]
-    kept = frame.dropna(thresh=int(re.search(r"at most (\d+) of", warning)[1]) + 1)
-    assert (len(kept), warnings_of(kept)) == (510, [])
-    frame.assign(COL=(frame.index >= 90).astype(int)).to_csv("s.csv", index=False)
-    assert "give them a weight of 0" in warning
-    assert json.loads(run("inspect", "s.csv", "--json", "--weights", "COL").out)["warnings"] == []
+    frame[:90] = frame[:90].where(np.arange(90)[:, None] % 6 == np.arange(6))
+    [warning] = warnings_of(frame)
+    assert warning.startswith("90 rows (15%) answered almost nothing: at most 1 of 6")
+    assert warning.endswith("pass where='answered(item0:item5) > 1' to fit.")
+    frame.to_csv("s.csv", index=False)
+    found = json.loads(run("inspect", "s.csv", "--json", "--clean").out)
+    assert (found["warnings"], found["n_rows_chosen"]) == ([], 510)
 
 
 def test_dependent_items_and_tiny_clusters_are_warned_of_everywhere(rng, run):
@@ -330,7 +324,10 @@ def test_dependent_items_and_tiny_clusters_are_warned_of_everywhere(rng, run):
 
 @pytest.mark.parametrize("name", ["election.csv", "mushroom.csv.gz", "nltcs_test.csv", "dna60.csv"])
 def test_clean_data_draw_no_warning(shared, run, name):
-    assert json.loads(run("inspect", shared / name, "--json").out)["warnings"] == []
+    only_items = ["--items", "1:12"] * (name == "election.csv")
+    found = json.loads(run("inspect", shared / name, "--json", "--clean", *only_items).out)
+    assert found["warnings"] == []
+    assert "Cleaning found nothing to change." in found["notes"]
 
 
 def test_typed_answers_are_pooled_whole_however_many_type_one(rng):

@@ -203,6 +203,8 @@ def collapse(
     schema: Schema, rows: Rows, weights: Floats | None = None, numbers: Numbers = NO_NUMBERS
 ) -> Dataset:
     """Merge rows that are equal, also in their ``numbers``, and choose the cheaper layout."""
+    if not len(rows):  # as in a batch that a condition has emptied
+        return Dataset(schema, rows, np.empty(0), np.empty(0, np.intp), np.empty(0), numbers)
     distinct, places = rows.collapse()
     if isinstance(distinct, DenseRows) and is_cheaper_sparse(distinct):
         distinct, reordered = distinct.to_sparse().collapse()

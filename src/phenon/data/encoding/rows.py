@@ -40,7 +40,7 @@ class DenseRows:
     def n_missing(self) -> Ints:
         gaps = np.zeros(len(self), dtype=np.int32)
         for codes, missing in zip(self.codes, np.diff(self.level_starts).tolist(), strict=True):
-            if codes.max() == missing:
+            if codes.max(initial=0) == missing:
                 gaps += codes == missing
         return gaps
 

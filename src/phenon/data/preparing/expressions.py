@@ -285,7 +285,7 @@ class _Parser:
     def _pattern(self) -> str:
         """Take a pattern such as Q7_*, unless its stars can be read as multiplications."""
         text = self._sees(r"[\w.]*\*[\w.*]*")
-        if not text or "**" in text:
+        if not text or "**" in text or (text == "*" and not self._widths):
             return ""
         factors = text.split("*")
         if not factors[-1] and not self._sees(rf"{re.escape(text)}\s*([),=!~<>]|{_KEYWORD}|$)"):

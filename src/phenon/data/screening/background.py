@@ -10,7 +10,7 @@ from phenon._words import quoted
 from phenon.data.tables.reading import Reading
 from phenon.data.tables.tick_boxes import NOT_TICKED
 from phenon.data.variables.schema import Item, Schema
-from phenon.findings import Finding, caution, remedy
+from phenon.findings import Finding, caution, note, remedy
 
 _FEWEST_OTHERS = 3  # with fewer other items, the background is what is being clustered
 _MOST_LEVELS, _TELLING_PART = 60, 0.5
@@ -104,14 +104,17 @@ def background_items(schema: Schema, reading: Reading | None, meant: Collection[
 
 
 def background_findings(names: Sequence[str]) -> list[Finding]:
-    if not names:
-        return []
+    """Warn of several background columns. One alone does little harm, and gets a note."""
+    if len(names) == 1:
+        message = f"{quoted(names)} looks like a background column, but is modelled as an item."
+        describing = remedy("Describe the clusters by it instead", describe=list(names))
+        return [note("background-column", message, names, describing)]
     message = (
         f"These items look like background columns: {quoted(names, 8)}. As items they make "
         "clusters of who the people are, and can hide the clusters in what they answered."
     )
     describing = remedy("Describe the clusters by them instead", describe=list(names))
-    return [caution("background-columns", message, names, describing)]
+    return [caution("background-columns", message, names, describing)] if names else []
 
 
 def _topic_of(names: Sequence[str], item: Item) -> _Topic | None:

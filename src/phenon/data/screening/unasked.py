@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from phenon._arrays import Bools, Floats, Ints
-from phenon._words import counted, quoted
+from phenon._words import counted, listed, quoted
 from phenon.data.left_out import keep_only
 from phenon.data.preparing.expressions import columns_text, name_text, value_text
-from phenon.data.tables.labels import as_label, label_text
+from phenon.data.tables.labels import as_label, label_text, natural_key
 from phenon.data.tables.table import MISSING, Column, Table
 from phenon.data.tables.tick_boxes import is_filled, question_stem
 from phenon.data.variables.schema import MOST_UNBINNED_VALUES, USED_BESIDE_ITEMS, Role, Schema
@@ -188,15 +188,16 @@ def _screens_out(screen: _Screen, n_skipped: int, n_items: int, is_left: Bools) 
 
 def _screen_finding(screen: _Screen, many: str, questions: _Questions, is_out: bool) -> Finding:
     name, skipped = screen.column.name, questions.names(screen.block)
-    answers = [as_label(each) for each in screen.column.values[screen.codes]]
+    answers = sorted(map(as_label, screen.column.values[screen.codes]), key=natural_key)
     texts = list(map(value_text, answers))
     condition = name_text(name) + (
         f" not in ({', '.join(texts)})" if texts[1:] else f" != {texts[0]}"
     )
     if screen.spares_missing:
         condition = f"{condition} or missing({name_text(name)})"
+    said = listed(list(map(repr, answers)), last="or")
     fact = (
-        f"{many} answered {quoted(answers, last='or')} to {name!r}, and were not asked "
+        f"{many} answered {said} to {name!r}, and were not asked "
         f"{len(skipped):,} of the items, from {quoted(skipped[:1])} on."
     )
     keeping = keep_only(condition, "Use only those who were asked")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phenon._arrays import Bools, Floats, are_whole
-from phenon._words import as_count, counted
+from phenon._words import as_count
 from phenon.data.left_out import keep_only
 from phenon.data.preparing.expressions import name_text
 from phenon.data.tables.labels import label_text
@@ -50,17 +50,21 @@ def weights_in(
     return numbers
 
 
-def blank_weight_findings(table: Table, name: str | None) -> list[Finding]:
+def blank_weight_findings(
+    table: Table, name: str | None, n_before: int | None = 0
+) -> list[Finding]:
     """Report the rows that meet the table's conditions but have no weight, which stop a fit."""
     if name is None or name not in table:
         return []
     is_blank = table[name].is_blank(table.n_rows)
     is_blank = is_blank & table.exclusions.is_kept if table.exclusions else is_blank
-    if not is_blank.any():
+    if not is_blank.any() or np.isnan(table[name].numbers()).all():  # or it holds no weights
         return []
+    first, n_more = int(is_blank.argmax()) + 1, int(is_blank.sum()) - 1
+    place = "some rows" if n_before is None else f"row {n_before + first} of the data"
+    place += f", and in {n_more:,} more" if n_more and n_before == 0 else ""
     message = (
-        f"The weight in column {name!r} is missing in {counted(int(is_blank.sum()), 'row')}, and "
-        "a row cannot be used without one."
+        f"The weight in column {name!r} is missing in {place}. A row cannot be used without one."
     )
     leaving = keep_only(f"answered({name_text(name)})", "Leave those rows out")
     return [serious("blank-weights", message, [name], leaving)]

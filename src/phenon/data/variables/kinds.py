@@ -157,7 +157,7 @@ class Kinds:
         )
         return [caution("binned-as-ordinal", message, binned)] if binned else []
 
-    def off_scale_findings(self, schema: Schema, reading: Reading | None) -> list[Finding]:
+    def scale_findings(self, schema: Schema, reading: Reading | None) -> list[Finding]:
         """Tell of the items that "auto" left nominal, though they may be rating scales."""
         return [*self._off_scale_levels(schema, reading), *self._unknown_orders(schema, reading)]
 

@@ -1,4 +1,4 @@
-"""What an SPSS, Stata or SAS file declares, for a later export of its data that declares nothing.
+"""What an SPSS, Stata, SAS or R file declares, for a later export of its data that does not.
 
 A column's codebook gives each code its label. What stands for no answer has an empty one: a code,
 the label of such a code, or a range such as ``97 thru 99``.

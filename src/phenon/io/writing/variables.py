@@ -69,7 +69,9 @@ def variables_of_file(file: TableFile, path: str, kind: str) -> list[Variable]:
     if kind in _OWN_FORMAT and file.reading.found.get("format") in _OWN_FORMAT:
         return variables
     boxes = set(file.reading.tick_boxes).intersection(file.reading.questions)
-    return [_as_tick_box(e, file.table[e.name], kind) if e.name in boxes else e for e in variables]
+    return [
+        _as_tick_box(e, file.as_read[e.name], kind) if e.name in boxes else e for e in variables
+    ]
 
 
 def _as_tick_box(variable: Variable, read: Column, kind: str) -> Variable:
@@ -101,13 +103,13 @@ def _variables_as_found(file: TableFile, path: str, kind: str) -> list[Variable]
     can_reread = path != "-" and Path(path).expanduser().is_file()  # a pipe is empty by then
     if (source := file.reading.found.get("format")) in _OWN_FORMAT and can_reread:
         variables = _declared(file, path, str(source), kind == source)
-        if len(variables[0].cells) == file.table.n_rows:
+        if len(variables[0].cells) == file.as_read.n_rows:
             return variables
     derived = file.reading.derived
     made = {*derived.joins, *(name for each in derived.splits.values() for name in each.columns)}
     found = file.as_found
     own = replace(found, columns=tuple(each for each in found.columns if each.name not in made))
-    variables = variables_of(own, kind, file.table)
+    variables = variables_of(own, kind, file.as_read)
     if source == "r" and can_reread and file.reading.codebook:
         return _with_labels_from_r(variables, file, path, kind)
     return variables
@@ -243,7 +245,7 @@ def _with_labels_from_r(
         sheet=file.reading.found.get("sheet"), encoding=file.reading.form.encoding
     )
     frame = r_data.read_frame(Request(Stream(path), options, {"format": "r"}))
-    if frame.n_rows != file.table.n_rows:
+    if frame.n_rows != file.as_read.n_rows:
         return variables
     stored = dict(zip(file.as_found.names, frame.columns, strict=False))
     return [
